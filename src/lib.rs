@@ -1,0 +1,1 @@
+//! Changepoint detection with the fused lasso.
