@@ -1,1 +1,10 @@
 //! Changepoint detection with the fused lasso.
+
+#![warn(missing_docs)]
+
+mod detect;
+mod error;
+pub mod fit;
+
+pub use detect::{distance, haar, paper, regions, segment};
+pub use error::{Error, Result};

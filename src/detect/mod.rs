@@ -1,0 +1,5 @@
+pub mod distance;
+pub mod haar;
+pub mod paper;
+pub mod regions;
+pub mod segment;

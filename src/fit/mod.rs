@@ -1,0 +1,3 @@
+pub mod graph;
+pub mod poisson;
+pub mod trend;
