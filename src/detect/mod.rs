@@ -1,5 +1,10 @@
+//! Deciding which of a fit's knots are real changes.
+
+pub(crate) mod change;
 pub mod distance;
 pub mod haar;
+pub(crate) mod online;
 pub mod paper;
 pub mod regions;
 pub mod segment;
+pub(crate) mod settings;

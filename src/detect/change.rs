@@ -1,0 +1,105 @@
+//! What a detector reports: changes, and views of its state.
+
+use serde::{Deserialize, Serialize};
+
+/// The property of a series that changed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Kind {
+    /// The level stepped.
+    Level,
+    /// The rate of rise or fall changed.
+    Slope,
+    /// The noise grew, shrank or stopped.
+    Spread,
+}
+
+impl Kind {
+    /// The name used in events: `level`, `slope` or `spread`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Level => "level",
+            Self::Slope => "slope",
+            Self::Spread => "spread",
+        }
+    }
+}
+
+/// Which way a change went.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Direction {
+    /// `after` is above `before`.
+    Up,
+    /// `after` is below `before`.
+    Down,
+}
+
+impl Direction {
+    /// The name used in events: `up` or `down`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Up => "up",
+            Self::Down => "down",
+        }
+    }
+}
+
+/// One change in a stream. Indexes count the readings pushed from 0, missing ones included.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// What changed.
+    pub kind: Kind,
+    /// Which way it went.
+    pub direction: Direction,
+    /// The first reading of the new regime.
+    pub index: u64,
+    /// The lower end of a 95% interval for `index`.
+    pub index_low: u64,
+    /// The upper end of that interval, inclusive.
+    pub index_high: u64,
+    /// The reading whose arrival revealed the change.
+    pub detected_index: u64,
+    /// The level, the slope in units per reading, or the standard deviation before the change.
+    pub before: f64,
+    /// The same quantity after it.
+    pub after: f64,
+    /// The strength of the evidence, on the scale of `threshold`.
+    pub score: f64,
+    /// The score that the false-alarm budget demands.
+    pub threshold: f64,
+}
+
+/// A summary of a detector's present state.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Status {
+    /// Readings pushed so far, missing ones included.
+    pub readings: u64,
+    /// Whether the series is still too young for any change to be reported.
+    pub learning: bool,
+    /// The present level. NaN before the first reading.
+    pub level: f64,
+    /// The standard deviation of one reading around that level. NaN before the first reading.
+    pub noise: f64,
+    /// The strongest evidence of a change at the latest reading.
+    pub score: f64,
+    /// The score at which a change is reported.
+    pub threshold: f64,
+}
+
+/// The readings that a detector holds, oldest first. The four vectors are equally long.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Window {
+    /// The index of each reading. Missing readings leave holes.
+    pub indexes: Vec<u64>,
+    /// The readings.
+    pub values: Vec<f64>,
+    /// Their fused lasso fit.
+    pub fit: Vec<f64>,
+    /// The score when each reading arrived, as a fraction of the threshold.
+    pub scores: Vec<f64>,
+}
