@@ -1,3 +1,5 @@
+//! The `stepwatch` program: the service and the commands around the library's mathematics.
+
 mod cli;
 mod client;
 mod cluster;
@@ -20,4 +22,6 @@ mod state;
 mod tls;
 mod view;
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

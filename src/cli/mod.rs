@@ -1,11 +1,93 @@
+//! The command line: one module for each command, and the exit status that each outcome gets.
+//!
+//! The status is 0 for success and for a closed pipe, 2 for wrong usage or configuration, and 1
+//! for any other failure.
+
+mod generate;
 pub mod input;
 pub mod inspect;
+mod log;
 pub mod regions;
 pub mod segment;
+mod simulate;
 pub mod tail;
 pub mod top;
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
 
 /// Wrong usage or configuration: the program exits with status 2.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Usage(pub String);
+
+/// Tells you once, and soon, when a sensor's level has really moved
+#[derive(Parser)]
+#[command(
+    name = "stepwatch",
+    version,
+    max_term_width = 100,
+    after_help = "Try it:  stepwatch simulate | stepwatch watch"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// The least important messages to log on standard error
+    #[arg(
+        long,
+        global = true,
+        env = "STEPWATCH_LOG",
+        value_name = "LEVEL",
+        default_value = "info",
+        help_heading = "Logging",
+        display_order = 1000
+    )]
+    log_level: log::Verbosity,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Write a synthetic sensor feed with known changes
+    Simulate(simulate::Args),
+    /// Write manual pages or shell completions
+    #[command(subcommand)]
+    Generate(generate::Args),
+}
+
+/// Runs the command that the arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    log::init(cli.log_level, false);
+    crate::tls::install_provider();
+    let outcome = match cli.command {
+        Command::Simulate(args) => simulate::run(args),
+        Command::Generate(args) => generate::run(args),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            let lines: Vec<_> = format!("{error:#}").lines().map(log::harmless).collect();
+            let _ = writeln!(std::io::stderr(), "error: {}", lines.join("\n"));
+            let usage = error.is::<Usage>() || error.chain().any(|cause| cause.is::<Usage>());
+            ExitCode::from(if usage { 2 } else { 1 })
+        }
+    }
+}
+
+/// Whether the reader of our output went away, as `head` does.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.chain().any(|cause| {
+        let kind = if let Some(error) = cause.downcast_ref::<serde_json::Error>() {
+            error.io_error_kind()
+        } else if let Some(csv::ErrorKind::Io(error)) = cause.downcast_ref().map(csv::Error::kind) {
+            Some(error.kind())
+        } else {
+            cause.downcast_ref().map(std::io::Error::kind)
+        };
+        kind == Some(ErrorKind::BrokenPipe)
+    })
+}

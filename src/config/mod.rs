@@ -1,1 +1,5 @@
+//! The configuration file: text to validated settings.
 
+mod duration;
+
+pub use duration::Duration;
