@@ -1,1 +1,252 @@
+//! Readings, the series they belong to, and the batches in which they travel.
+//!
+//! A batch names each series once and refers to it by position, so that moving a reading costs
+//! neither an allocation nor a shared reference count.
 
+use std::cmp::Ordering;
+use std::fmt::{self, Write};
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// The identity of a series: a name and labels. Cheap to clone, hash and compare.
+#[derive(Clone)]
+pub struct SeriesKey {
+    hash: u64,
+    parts: Arc<Parts>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Parts {
+    name: String,
+    labels: Vec<(String, String)>,
+}
+
+impl SeriesKey {
+    /// A series with labels in any order. Of two labels with one name, the first is kept.
+    pub fn new(name: impl Into<String>, mut labels: Vec<(String, String)>) -> Self {
+        let name = name.into();
+        labels.sort_by(|a, b| a.0.cmp(&b.0));
+        labels.dedup_by(|a, b| a.0 == b.0);
+        labels.shrink_to_fit();
+        let hash = labels
+            .iter()
+            .flat_map(|(label, value)| [label, value])
+            .fold(xxh3_64_with_seed(name.as_bytes(), 0), |seed, text| {
+                xxh3_64_with_seed(text.as_bytes(), seed)
+            });
+        let parts = Arc::new(Parts { name, labels });
+        Self { hash, parts }
+    }
+
+    /// A series without labels.
+    pub fn named(name: impl Into<String>) -> Self {
+        Self::new(name, Vec::new())
+    }
+
+    pub fn name(&self) -> &str {
+        &self.parts.name
+    }
+
+    /// The labels, sorted by name.
+    pub fn labels(&self) -> &[(String, String)] {
+        &self.parts.labels
+    }
+
+    /// A hash that is the same in every run and on every machine.
+    pub fn stable_hash(&self) -> u64 {
+        self.hash
+    }
+}
+
+impl PartialEq for SeriesKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.hash == other.hash
+            && (Arc::ptr_eq(&self.parts, &other.parts) || self.parts == other.parts)
+    }
+}
+
+impl Eq for SeriesKey {}
+
+impl Hash for SeriesKey {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.hash);
+    }
+}
+
+impl Ord for SeriesKey {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.parts.cmp(&other.parts)
+    }
+}
+
+impl PartialOrd for SeriesKey {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// `name{label="value",...}`, with control characters escaped so that it is safe in a terminal.
+impl fmt::Display for SeriesKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write_escaped(f, self.name(), &[])?;
+        for (position, (label, value)) in self.labels().iter().enumerate() {
+            f.write_char(if position == 0 { '{' } else { ',' })?;
+            write_escaped(f, label, &[])?;
+            f.write_str("=\"")?;
+            write_escaped(f, value, &['"', '\\'])?;
+            f.write_char('"')?;
+        }
+        if self.labels().is_empty() {
+            Ok(())
+        } else {
+            f.write_char('}')
+        }
+    }
+}
+
+fn write_escaped(f: &mut fmt::Formatter<'_>, text: &str, also: &[char]) -> fmt::Result {
+    text.chars().try_for_each(|c| {
+        if c.is_control() || also.contains(&c) {
+            write!(f, "{}", c.escape_default())
+        } else {
+            f.write_char(c)
+        }
+    })
+}
+
+impl fmt::Debug for SeriesKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Serialize for SeriesKey {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.parts.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for SeriesKey {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Parts::deserialize(deserializer).map(|parts| Self::new(parts.name, parts.labels))
+    }
+}
+
+/// One reading of one series.
+#[derive(Clone, Copy, Debug)]
+pub struct Sample<'a> {
+    pub series: &'a SeriesKey,
+    /// Finite, or NaN for a missing reading.
+    pub value: f64,
+    /// Unix nanoseconds.
+    pub time: Option<i64>,
+}
+
+/// A reading as a batch stores it.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    /// The position of its series in [`Batch::series`].
+    pub series: u32,
+    /// Finite, or NaN for a missing reading.
+    pub value: f64,
+    time: i64,
+}
+
+const NO_TIME: i64 = i64::MIN;
+
+impl Reading {
+    /// Unix nanoseconds.
+    pub fn time(&self) -> Option<i64> {
+        (self.time != NO_TIME).then_some(self.time)
+    }
+}
+
+/// A line, or a cell of one, that could not be read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Problem {
+    /// Counted from 1.
+    pub line: u64,
+    /// The `reason` label under which the loss is counted.
+    pub reason: &'static str,
+    /// What is wrong. Quoted input is shortened and safe in a terminal.
+    pub message: String,
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {}: {}", self.line, self.message)
+    }
+}
+
+/// Readings in the order of arrival, with what went wrong while reading them.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    series: Vec<SeriesKey>,
+    readings: Vec<Reading>,
+    /// Input that was dropped. The source counts and reports each.
+    pub problems: Vec<Problem>,
+    /// Guesses that the user should know of, each given once. The source logs them.
+    pub warnings: Vec<String>,
+}
+
+impl Batch {
+    /// Adds a reading. An infinite value is stored as missing.
+    pub fn push(&mut self, series: &SeriesKey, value: f64, time: Option<i64>) {
+        let mut slot = self.series.len().saturating_sub(1) as u32;
+        self.push_at(series, &mut slot, value, time);
+    }
+
+    /// As [`push`](Self::push), for a caller that keeps a `slot` for each series. Any slot is
+    /// correct; the one left by the last call spares the batch a second entry for the series.
+    #[inline]
+    pub fn push_at(&mut self, series: &SeriesKey, slot: &mut u32, value: f64, time: Option<i64>) {
+        let known = self.series.get(*slot as usize);
+        if !known.is_some_and(|known| Arc::ptr_eq(&known.parts, &series.parts)) {
+            *slot = self.series.len() as u32;
+            self.series.push(series.clone());
+        }
+        self.readings.push(Reading {
+            series: *slot,
+            value: if value.is_finite() { value } else { f64::NAN },
+            time: time.unwrap_or(NO_TIME),
+        });
+    }
+
+    /// The series that the readings refer to. One series may be listed more than once.
+    pub fn series(&self) -> &[SeriesKey] {
+        &self.series
+    }
+
+    pub fn readings(&self) -> &[Reading] {
+        &self.readings
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Sample<'_>> {
+        self.readings.iter().map(|reading| Sample {
+            series: &self.series[reading.series as usize],
+            value: reading.value,
+            time: reading.time(),
+        })
+    }
+
+    /// The number of readings, missing ones included.
+    pub fn len(&self) -> usize {
+        self.readings.len()
+    }
+
+    /// Whether there are no readings. There may still be problems and warnings.
+    pub fn is_empty(&self) -> bool {
+        self.readings.is_empty()
+    }
+
+    /// Empties the batch and keeps its memory.
+    pub fn clear(&mut self) {
+        self.series.clear();
+        self.readings.clear();
+        self.problems.clear();
+        self.warnings.clear();
+    }
+}
