@@ -14,15 +14,13 @@ mod scan;
 mod tests;
 
 use crate::error::{Result, check_lambda, check_values};
+use crate::fit::is_ordinary;
 use funnel::Funnel;
 
 /// How many values scans may read for each one that they settle. Beyond it the funnel is faster.
 const READS_PER_VALUE: usize = 16;
 
-/// Values up to this size can be summed and multiplied by a length without overflow.
-const LARGEST: f64 = 1e260;
-
-/// 2⁻¹⁹², which brings any finite value below [`LARGEST`] without rounding it.
+/// 2⁻¹⁹², which brings any finite value below 10²⁶⁰ without rounding it.
 const SHRINK: f64 = f64::from_bits((1023 - 192) << 52);
 
 /// Fits the fused lasso: the θ that minimises ½Σ(yᵢ − θᵢ)² + λΣ|θᵢ₊₁ − θᵢ|.
@@ -44,11 +42,7 @@ const SHRINK: f64 = f64::from_bits((1023 - 192) << 52);
 pub fn solve(values: &[f64], lambda: f64) -> Result<Vec<f64>> {
     check_lambda(lambda)?;
     let mut fit = Vec::new();
-    // One pass without an early exit vectorises, and clears nearly every input.
-    let ordinary = values
-        .iter()
-        .fold(true, |all, value| all & (value.abs() <= LARGEST));
-    if ordinary && !values.is_empty() {
+    if is_ordinary(values) {
         Solver::default().solve(values, lambda, &mut fit);
         return Ok(fit);
     }
@@ -74,7 +68,7 @@ pub(crate) struct Solver {
 }
 
 impl Solver {
-    /// Replaces `fit` with the fit of `values`, which are finite and at most [`LARGEST`] in size.
+    /// Replaces `fit` with the fit of `values`, which are finite and at most 10²⁶⁰ in size.
     pub(crate) fn solve(&mut self, values: &[f64], lambda: f64, fit: &mut Vec<f64>) {
         fit.clear();
         fit.reserve(values.len());
