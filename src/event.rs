@@ -1,1 +1,126 @@
+//! The event, as every output of the service carries it.
+//!
+//! Its JSON form is a promise: fields may be added, never renamed or removed. Reading ignores
+//! fields and types that it does not know, so an older client can follow a newer service.
 
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use stepwatch::{Direction, Kind};
+
+/// What an event is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EventType {
+    /// The readings changed; [`Event::change`] says how.
+    Change,
+    /// A series that used to arrive has stopped.
+    Silent,
+    /// A silent series is back.
+    Resumed,
+    /// A type from a newer version.
+    #[serde(other)]
+    Unknown,
+}
+
+impl EventType {
+    /// The name used in JSON.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Change => "change",
+            Self::Silent => "silent",
+            Self::Resumed => "resumed",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+/// Something that happened to one series.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    #[serde(rename = "type")]
+    pub event_type: EventType,
+    /// The same when the same readings are replayed, and different for different changes.
+    pub id: String,
+    /// The place in the journal, from 1. It is 0 until the journal has taken the event.
+    pub seq: u64,
+    /// The name of the series.
+    pub series: String,
+    #[serde(default)]
+    pub labels: BTreeMap<String, String>,
+    /// Present exactly for [`EventType::Change`]. Its fields are the event's own in JSON.
+    #[serde(flatten)]
+    pub change: Option<Change>,
+    /// The time of the first reading of the new regime, of the last reading before a silence,
+    /// or of the first one after it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<Timestamp>,
+    /// The time of the reading that revealed a change, or when a silence or its end was noticed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detected_time: Option<Timestamp>,
+    /// For `silent`, how long nothing has come so far; for `resumed`, how long it was in all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub silent_seconds: Option<f64>,
+    /// Up to 100 `(index, value)` pairs that end at the latest reading, thinned if the change
+    /// took long to show.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub readings: Vec<(u64, f64)>,
+}
+
+/// The fields of a `change` event. Indexes count a series' readings from 0, missing ones included.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Change {
+    pub kind: Kind,
+    pub direction: Direction,
+    /// A level, a slope in units per reading, or a standard deviation.
+    pub before: f64,
+    pub after: f64,
+    /// The first reading of the new regime.
+    pub index: u64,
+    /// With `index_high`, a 95% interval for `index`.
+    pub index_low: u64,
+    pub index_high: u64,
+    /// The reading whose arrival raised the event.
+    pub detected_index: u64,
+    pub score: f64,
+    pub threshold: f64,
+}
+
+#[cfg(test)]
+impl Event {
+    /// A step up in the series `temp`, for tests.
+    pub fn example(id: &str) -> Self {
+        let json = serde_json::json!({
+            "type": "change", "id": id, "seq": 0, "series": "temp", "labels": {"room": "lab"},
+            "kind": "level", "direction": "up", "before": 6.1, "after": 14.5,
+            "index": 3080, "index_low": 3080, "index_high": 3080, "detected_index": 3082,
+            "score": 6.1, "threshold": 5.4,
+            "time": "2014-02-25T07:15:00Z", "detected_time": "2014-02-25T07:25:00Z",
+            "readings": [[3079, 6.0], [3080, 14.4], [3081, 14.6], [3082, 14.5]],
+        });
+        serde_json::from_value(json).unwrap()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_change_is_one_flat_object_that_reads_back() {
+        let event = Event::example("a1");
+        let text = serde_json::to_string(&event).unwrap();
+        let start = r#"{"type":"change","id":"a1","seq":0,"series":"temp","labels":{"room":"lab"},"kind":"level","#;
+        assert!(text.starts_with(start), "{text}");
+        assert!(text.contains(r#""time":"2014-02-25T07:15:00Z""#), "{text}");
+        assert_eq!(serde_json::from_str::<Event>(&text).unwrap(), event);
+    }
+
+    #[test]
+    fn unknown_types_and_fields_are_read() {
+        let text = r#"{"type":"melted","id":"a","seq":3,"series":"x","colour":"red"}"#;
+        let event: Event = serde_json::from_str(text).unwrap();
+        assert_eq!((event.event_type, event.change), (EventType::Unknown, None));
+    }
+}
