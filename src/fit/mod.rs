@@ -8,10 +8,13 @@ pub mod graph;
 #[cfg(test)]
 pub(crate) mod oracle;
 pub mod poisson;
+mod sliding;
 pub mod trend;
 
 pub(crate) use cold::Solver;
 pub use cold::{knots, solve};
+pub use sliding::Sliding;
+pub(crate) use sliding::Funnel;
 
 use crate::error::{Error, Result, check_lambda, check_values};
 
