@@ -1,0 +1,1 @@
+//! The journal in memory and on disk.
