@@ -41,7 +41,10 @@ static GAUGES: LazyLock<Gauges> = LazyLock::new(|| Gauges {
         "stepwatch_checkpoint_duration_seconds",
         "How long the last checkpoint took to write.",
     )),
-    size: register(IntGauge::new("stepwatch_checkpoint_bytes", "The size of the last checkpoint.")),
+    size: register(IntGauge::new(
+        "stepwatch_checkpoint_bytes",
+        "The size of the last checkpoint.",
+    )),
 });
 
 /// How one attempt went.
@@ -85,7 +88,11 @@ impl Checkpoints {
             self.await_writer();
         }
         let had_event = self.journal.last_seq() > self.last_seq;
-        let wait = if had_event { self.early_wait } else { self.wait };
+        let wait = if had_event {
+            self.early_wait
+        } else {
+            self.wait
+        };
         self.stale && self.writing.is_none() && self.began.elapsed() >= wait
     }
 
@@ -105,11 +112,18 @@ impl Checkpoints {
 
     /// Waits for the checkpoint that is being written, if one is, and plans the next.
     pub fn await_writer(&mut self) {
-        let Some(writer) = self.writing.take() else { return };
-        let attempt = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        let Some(writer) = self.writing.take() else {
+            return;
+        };
+        let attempt = writer
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         let every = *self.folder.settings().checkpoint_every;
         let (wait, early_wait) = match attempt.size {
-            Ok(size) => (2 * self.wait, Duration::from_secs_f64(size as f64 / EARLY_BYTES_A_SECOND)),
+            Ok(size) => (
+                2 * self.wait,
+                Duration::from_secs_f64(size as f64 / EARLY_BYTES_A_SECOND),
+            ),
             Err(_) => (FIRST_WAIT, FIRST_WAIT),
         };
         let least = attempt.took * (1 + REST_FACTOR);
@@ -132,7 +146,9 @@ impl Checkpoints {
 
 fn write(snapshot: Snapshot, folder: &Folder, journal: &Journal) -> Attempt {
     let began = Instant::now();
-    let size = journal.sync().and_then(|()| folder.save(|frames| snapshot.write(frames)));
+    let size = journal
+        .sync()
+        .and_then(|()| folder.save(|frames| snapshot.write(frames)));
     let took = began.elapsed();
     folder.report(Part::Checkpoint, &size);
     if let Ok(size) = size {

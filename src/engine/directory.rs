@@ -86,13 +86,19 @@ impl Directory {
     }
 
     pub fn is_silent(&self, key: &SeriesKey) -> bool {
-        let entry = self.ids.get(key).and_then(|&id| self.entries[id as usize].as_ref());
+        let entry = self
+            .ids
+            .get(key)
+            .and_then(|&id| self.entries[id as usize].as_ref());
         entry.is_some_and(|entry| entry.presence.silent)
     }
 
     /// What a checkpoint needs: the history, and the presence of each id.
     pub fn capture(&self) -> (History, Vec<Option<Presence>>) {
-        let presences = self.entries.iter().map(|entry| Some(entry.as_ref()?.presence));
+        let presences = self
+            .entries
+            .iter()
+            .map(|entry| Some(entry.as_ref()?.presence));
         (self.history.clone(), presences.collect())
     }
 
@@ -104,7 +110,13 @@ impl Directory {
         });
         let silence = self.rules.profile(&key).silence;
         self.ids.insert(key.clone(), id);
-        self.entries[id as usize] = Some(Entry { key, presence, silence, generation, round: 0 });
+        self.entries[id as usize] = Some(Entry {
+            key,
+            presence,
+            silence,
+            generation,
+            round: 0,
+        });
         id
     }
 
@@ -163,7 +175,11 @@ impl Directory {
             // that a walk through memory, where the map would miss the cache at every step.
             let id = match self.entries.get(next as usize) {
                 Some(Some(entry)) if entry.key == *key => Some(next),
-                _ => self.ids.get(key).copied().or_else(|| self.admit(key, round)),
+                _ => self
+                    .ids
+                    .get(key)
+                    .copied()
+                    .or_else(|| self.admit(key, round)),
             };
             let target = id.and_then(|id| {
                 next = id + 1;
@@ -171,7 +187,10 @@ impl Directory {
                 entry.presence.seen = self.history.clock.elapsed();
                 round.series += usize::from(entry.round != round.number);
                 entry.round = round.number;
-                Some(Target { place: Place::of(id, self.shards), unheard: origin.arrival.is_some() })
+                Some(Target {
+                    place: Place::of(id, self.shards),
+                    unheard: origin.arrival.is_some(),
+                })
             });
             self.targets.push(target);
         }
@@ -189,7 +208,11 @@ impl Directory {
             }
             return None;
         }
-        let generation = self.generations.get(&key.stable_hash()).copied().unwrap_or(0);
+        let generation = self
+            .generations
+            .get(&key.stable_hash())
+            .copied()
+            .unwrap_or(0);
         let id = self.insert(key.clone(), Presence::default(), generation);
         round.begin(Place::of(id, self.shards), key.clone(), generation);
         Some(id)
@@ -200,9 +223,14 @@ impl Directory {
         let listened = self.history.clock.elapsed();
         let idle_limit = self.settings.forget_after.as_millis() as u64;
         for id in 0..self.entries.len() {
-            let Some(entry) = &mut self.entries[id] else { continue };
+            let Some(entry) = &mut self.entries[id] else {
+                continue;
+            };
             if let Some(millis) = entry.presence.fall_silent(listened, entry.silence) {
-                round.push(Place::of(id as u32, self.shards), Step::Silent { millis, now });
+                round.push(
+                    Place::of(id as u32, self.shards),
+                    Step::Silent { millis, now },
+                );
             }
             if listened - entry.presence.seen > idle_limit {
                 self.forget(id as u32, round);
@@ -211,7 +239,9 @@ impl Directory {
     }
 
     fn forget(&mut self, id: u32, round: &mut Round) {
-        let Some(entry) = self.entries[id as usize].take() else { return };
+        let Some(entry) = self.entries[id as usize].take() else {
+            return;
+        };
         self.ids.remove(&entry.key);
         self.free.push(id);
         round.push(Place::of(id, self.shards), Step::Forget);

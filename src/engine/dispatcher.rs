@@ -46,16 +46,30 @@ impl Engine {
         folder: Option<Folder>,
     ) -> anyhow::Result<Self> {
         let cores = thread::available_parallelism().map_or(1, usize::from);
-        let shards = settings.threads.map_or(cores.min(MOST_THREADS_BY_DEFAULT), |n| n.get().into());
-        let load = |folder: &Folder| folder.load(|frames| restore(frames, &rules, settings, shards));
+        let shards = settings
+            .threads
+            .map_or(cores.min(MOST_THREADS_BY_DEFAULT), |n| n.get().into());
+        let load =
+            |folder: &Folder| folder.load(|frames| restore(frames, &rules, settings, shards));
         let (store, positions) = match folder.as_ref().map(load).transpose()?.flatten() {
-            Some(Restored { store, positions, last_seq, restarted }) => {
-                tracing::info!("resuming {} series from the checkpoint", store.directory.lock().len());
+            Some(Restored {
+                store,
+                positions,
+                last_seq,
+                restarted,
+            }) => {
+                tracing::info!(
+                    "resuming {} series from the checkpoint",
+                    store.directory.lock().len()
+                );
                 super::handle::log_restarted(restarted);
                 journal.skip_past(last_seq);
                 (store, positions)
             }
-            None => (Store::new(&rules, settings, shards, History::default()), Positions::new()),
+            None => (
+                Store::new(&rules, settings, shards, History::default()),
+                Positions::new(),
+            ),
         };
         let store = Arc::new(store);
         let (queue, inbox) = Queue::new();
@@ -66,7 +80,9 @@ impl Engine {
         let (finished, returns) = bounded(shards);
         let workers = (0..shards).map(|shard| spawn_worker(shard, &store, finished.clone()));
         let dispatcher = Dispatcher {
-            workers: workers.collect::<std::io::Result<_>>().context("cannot start a thread")?,
+            workers: workers
+                .collect::<std::io::Result<_>>()
+                .context("cannot start a thread")?,
             returns,
             running: 0,
             returned: (0..shards).map(|_| Work::default()).collect(),
@@ -81,7 +97,11 @@ impl Engine {
         let dispatcher = (thread::Builder::new().name("dispatcher".to_owned()))
             .spawn(move || dispatcher.run(&inbox))
             .context("cannot start a thread")?;
-        Ok(Self { handle, queue, dispatcher })
+        Ok(Self {
+            handle,
+            queue,
+            dispatcher,
+        })
     }
 
     pub fn handle(&self) -> Handle {
@@ -91,7 +111,9 @@ impl Engine {
     /// Deals with everything that was sent, writes a last checkpoint, and returns. It blocks.
     pub fn stop(self) -> anyhow::Result<()> {
         self.queue.stop();
-        self.dispatcher.join().map_err(|_| anyhow!("the engine failed: please report this"))?
+        self.dispatcher
+            .join()
+            .map_err(|_| anyhow!("the engine failed: please report this"))?
     }
 }
 
@@ -105,17 +127,19 @@ fn spawn_worker(
 ) -> std::io::Result<Sender<Work>> {
     let (sender, receiver) = bounded::<Work>(1);
     let store = Arc::clone(store);
-    thread::Builder::new().name(format!("shard-{shard}")).spawn(move || {
-        let mut grouping = Grouping::default();
-        for mut work in receiver {
-            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-                Shard::run(&store.shards[shard], &mut work, &mut grouping);
-            }));
-            if finished.send((shard, outcome.ok().map(|()| work))).is_err() {
-                break;
+    thread::Builder::new()
+        .name(format!("shard-{shard}"))
+        .spawn(move || {
+            let mut grouping = Grouping::default();
+            for mut work in receiver {
+                let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+                    Shard::run(&store.shards[shard], &mut work, &mut grouping);
+                }));
+                if finished.send((shard, outcome.ok().map(|()| work))).is_err() {
+                    break;
+                }
             }
-        }
-    })?;
+        })?;
     Ok(sender)
 }
 
@@ -148,7 +172,10 @@ impl Dispatcher {
             if self.checkpoints.as_mut().is_some_and(Checkpoints::is_due) {
                 self.drain();
                 let snapshot = self.snapshot();
-                self.checkpoints.as_mut().expect("one is due").start(snapshot);
+                self.checkpoints
+                    .as_mut()
+                    .expect("one is due")
+                    .start(snapshot);
             }
             if self.running == 0 {
                 self.handle.heartbeat().fetch_add(1, Ordering::Relaxed);
@@ -197,7 +224,9 @@ impl Dispatcher {
         for (shard, work) in self.round.shares.iter_mut().enumerate() {
             if !work.steps.is_empty() {
                 let work = std::mem::replace(work, std::mem::take(&mut self.returned[shard]));
-                self.workers[shard].send(work).expect("a shard's thread outlives the dispatcher");
+                self.workers[shard]
+                    .send(work)
+                    .expect("a shard's thread outlives the dispatcher");
                 self.running += 1;
             }
         }
@@ -234,7 +263,9 @@ impl Dispatcher {
 
     fn finish(&mut self) -> anyhow::Result<()> {
         self.drain();
-        self.checkpoints.iter_mut().for_each(Checkpoints::await_writer);
+        self.checkpoints
+            .iter_mut()
+            .for_each(Checkpoints::await_writer);
         match &self.checkpoints {
             Some(checkpoints) if checkpoints.stale => checkpoints.finish(self.snapshot()),
             _ => Ok(()),

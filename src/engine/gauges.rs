@@ -23,19 +23,40 @@ static ENGINE: Mutex<Option<Handle>> = Mutex::new(None);
 type PerSeries = (&'static str, &'static str, fn(&Summary) -> f64);
 
 const PER_SERIES: [PerSeries; 5] = [
-    ("stepwatch_series_level", "The present level of a series.", |row| row.status.level),
-    ("stepwatch_series_noise", "The standard deviation of one reading around the level.", |row| {
-        row.status.noise
-    }),
-    ("stepwatch_series_score_ratio", "The score over its threshold: a change is reported at 1.", |row| {
-        if row.status.learning { 0.0 } else { row.status.score / row.status.threshold }
-    }),
-    ("stepwatch_series_last_change_timestamp_seconds", "When the series last changed, or 0.", |row| {
-        row.last_change.map_or(0.0, |time| time.as_millisecond() as f64 / 1e3)
-    }),
-    ("stepwatch_series_silent", "1 while the series is silent, else 0.", |row| {
-        u8::from(row.silent).into()
-    }),
+    (
+        "stepwatch_series_level",
+        "The present level of a series.",
+        |row| row.status.level,
+    ),
+    (
+        "stepwatch_series_noise",
+        "The standard deviation of one reading around the level.",
+        |row| row.status.noise,
+    ),
+    (
+        "stepwatch_series_score_ratio",
+        "The score over its threshold: a change is reported at 1.",
+        |row| {
+            if row.status.learning {
+                0.0
+            } else {
+                row.status.score / row.status.threshold
+            }
+        },
+    ),
+    (
+        "stepwatch_series_last_change_timestamp_seconds",
+        "When the series last changed, or 0.",
+        |row| {
+            row.last_change
+                .map_or(0.0, |time| time.as_millisecond() as f64 / 1e3)
+        },
+    ),
+    (
+        "stepwatch_series_silent",
+        "1 while the series is silent, else 0.",
+        |row| u8::from(row.silent).into(),
+    ),
 ];
 
 /// Makes `handle` the one that scrapes look into.
@@ -57,7 +78,10 @@ impl Gauges {
     fn new() -> prometheus::Result<Self> {
         Ok(Self {
             series: Gauge::new("stepwatch_series", "Series being watched.")?,
-            learning: Gauge::new("stepwatch_series_learning", "Series too young to report a change.")?,
+            learning: Gauge::new(
+                "stepwatch_series_learning",
+                "Series too young to report a change.",
+            )?,
             without_metrics: Gauge::new(
                 "stepwatch_series_without_metrics",
                 "Series that have no metrics of their own, because of max_series_metrics.",
@@ -82,7 +106,8 @@ impl Collector for Gauges {
         let (rows, totals) = (handle.series_with_metrics(), handle.totals());
         self.series.set(totals.series as f64);
         self.learning.set(totals.learning as f64);
-        self.without_metrics.set(totals.series.saturating_sub(rows.len()) as f64);
+        self.without_metrics
+            .set(totals.series.saturating_sub(rows.len()) as f64);
         let mut families: Vec<_> = self.all().into_iter().flat_map(Gauge::collect).collect();
 
         let names: Vec<_> = rows.iter().map(|row| row.key.to_string()).collect();

@@ -13,7 +13,9 @@ use super::intake::{Queue, block_on};
 use super::series::Series;
 use super::snapshot::restore;
 use super::table::Store;
-use super::{Detail, Intake, Origin, Position, Positions, Rules, STOPPED, Settings, Stopped, Summary, Table};
+use super::{
+    Detail, Intake, Origin, Position, Positions, Rules, STOPPED, Settings, Stopped, Summary, Table,
+};
 use crate::metrics;
 use crate::sample::{Batch, SeriesKey};
 use crate::state::FrameReader;
@@ -52,7 +54,12 @@ struct Shared {
 }
 
 impl Handle {
-    pub(super) fn new(inlet: Inlet, positions: Option<Positions>, rules: Rules, settings: &Settings) -> Self {
+    pub(super) fn new(
+        inlet: Inlet,
+        positions: Option<Positions>,
+        rules: Rules,
+        settings: &Settings,
+    ) -> Self {
         let handle = Self(Arc::new(Shared {
             inlet,
             positions: positions.map(Mutex::new),
@@ -67,7 +74,12 @@ impl Handle {
 
     /// A handle without an engine: batches come out of `intake`, and queries go to the tables
     /// made by [`table`](Self::table). `positions` are the sources' saved ones.
-    pub fn remote(intake: mpsc::Sender<Intake>, positions: Positions, rules: Rules, settings: &Settings) -> Self {
+    pub fn remote(
+        intake: mpsc::Sender<Intake>,
+        positions: Positions,
+        rules: Rules,
+        settings: &Settings,
+    ) -> Self {
         Self::new(Inlet::Remote(intake), Some(positions), rules, settings)
     }
 
@@ -91,14 +103,28 @@ impl Handle {
     }
 
     fn stores(&self) -> Vec<Arc<Store>> {
-        self.0.stores.lock().iter().filter_map(Weak::upgrade).collect()
+        self.0
+            .stores
+            .lock()
+            .iter()
+            .filter_map(Weak::upgrade)
+            .collect()
     }
 
     /// Queues a batch, which may be empty, waiting while the queue is full. If the future is
     /// dropped first, nothing was sent or counted.
-    pub async fn send(&self, batch: Batch, origin: Origin, position: Option<Position>) -> Result<(), Stopped> {
+    pub async fn send(
+        &self,
+        batch: Batch,
+        origin: Origin,
+        position: Option<Position>,
+    ) -> Result<(), Stopped> {
         let (samples, latest) = (batch.len() as u64, position.clone());
-        let intake = Intake { batch, origin, position };
+        let intake = Intake {
+            batch,
+            origin,
+            position,
+        };
         let outcome = match &self.0.inlet {
             Inlet::Local(queue) => queue.send(intake).await,
             Inlet::Remote(sender) => sender.send(intake).await.or(Err(Stopped)),
@@ -113,7 +139,12 @@ impl Handle {
     }
 
     /// As [`send`](Self::send), for a plain thread.
-    pub fn blocking_send(&self, batch: Batch, origin: Origin, position: Option<Position>) -> Result<(), Stopped> {
+    pub fn blocking_send(
+        &self,
+        batch: Batch,
+        origin: Origin,
+        position: Option<Position>,
+    ) -> Result<(), Stopped> {
         block_on(self.send(batch, origin, position))
     }
 
@@ -134,7 +165,11 @@ impl Handle {
         let mut restarted = 0;
         for store in self.stores() {
             store.directory.lock().reload(&rules, settings);
-            restarted += store.shards.iter().map(|shard| shard.lock().reload(&rules)).sum::<usize>();
+            restarted += store
+                .shards
+                .iter()
+                .map(|shard| shard.lock().reload(&rules))
+                .sum::<usize>();
         }
         *configuration = (rules, settings.clone());
         log_restarted(restarted);
@@ -154,7 +189,11 @@ impl Handle {
         let mut totals = Totals::default();
         for store in self.stores() {
             totals.series += store.directory.lock().len();
-            totals.learning += store.shards.iter().map(|shard| shard.lock().learning).sum::<usize>();
+            totals.learning += store
+                .shards
+                .iter()
+                .map(|shard| shard.lock().learning)
+                .sum::<usize>();
         }
         totals
     }
@@ -180,9 +219,16 @@ impl Handle {
                 let slots = slots.min(shard.lock().slots.len());
                 for from in (0..slots).step_by(SERIES_A_TURN) {
                     let (turn, start) = (from..slots.min(from + SERIES_A_TURN), all.len());
-                    all.extend(shard.lock().slots[turn].iter().flatten().map(Series::summary));
+                    all.extend(
+                        shard.lock().slots[turn]
+                            .iter()
+                            .flatten()
+                            .map(Series::summary),
+                    );
                     let directory = store.directory.lock();
-                    all[start..].iter_mut().for_each(|row| row.silent = directory.is_silent(&row.key));
+                    all[start..]
+                        .iter_mut()
+                        .for_each(|row| row.silent = directory.is_silent(&row.key));
                 }
             }
         }

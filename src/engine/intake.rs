@@ -38,7 +38,10 @@ impl Origin {
 
     /// Samples that arrive now. Those without times get the present one.
     pub fn live() -> Self {
-        Self { arrival: Some(super::now()), ..Self::default() }
+        Self {
+            arrival: Some(super::now()),
+            ..Self::default()
+        }
     }
 }
 
@@ -89,8 +92,13 @@ impl Queue {
 
     pub async fn send(&self, intake: Intake) -> Result<(), Stopped> {
         let places = (1 + intake.batch.len() / SAMPLES_A_PLACE).min(PLACES as usize) as u32;
-        let permit = Arc::clone(&self.room).acquire_many_owned(places).await.or(Err(Stopped))?;
-        self.sender.send(Message::Samples(intake, permit)).or(Err(Stopped))
+        let permit = Arc::clone(&self.room)
+            .acquire_many_owned(places)
+            .await
+            .or(Err(Stopped))?;
+        self.sender
+            .send(Message::Samples(intake, permit))
+            .or(Err(Stopped))
     }
 
     /// Lets in the senders that are waiting, refuses later ones, and sends [`Message::Stop`].

@@ -38,7 +38,9 @@ impl Profile {
     pub fn with(mut self, settings: &SeriesSettings) -> Self {
         let detector = &mut self.detector;
         match settings.false_alarm_every {
-            Some(Span::Readings(count)) => (detector.false_alarm_every, self.budget) = (count, None),
+            Some(Span::Readings(count)) => {
+                (detector.false_alarm_every, self.budget) = (count, None)
+            }
             Some(Span::Time(time)) => {
                 // The default holds until the series has shown its sampling rate.
                 detector.false_alarm_every = Settings::default().false_alarm_every;
@@ -49,10 +51,16 @@ impl Profile {
         match settings.period {
             Some(Span::Readings(count)) => {
                 // A fraction becomes 0, which `validate` refuses.
-                let whole = if count.fract() == 0.0 { count as usize } else { 0 };
+                let whole = if count.fract() == 0.0 {
+                    count as usize
+                } else {
+                    0
+                };
                 (detector.period, self.period) = (Some(whole), None);
             }
-            Some(Span::Time(time)) => (detector.period, self.period) = (None, Some(time.as_nanos() as i64)),
+            Some(Span::Time(time)) => {
+                (detector.period, self.period) = (None, Some(time.as_nanos() as i64))
+            }
             None => {}
         }
         if let Some(kinds) = &settings.detect {
@@ -60,7 +68,9 @@ impl Profile {
         }
         detector.window = settings.window.unwrap_or(detector.window);
         detector.seed = settings.seed.unwrap_or(detector.seed);
-        detector.min_change = settings.min_change.map_or(detector.min_change, |size| size.0);
+        detector.min_change = settings
+            .min_change
+            .map_or(detector.min_change, |size| size.0);
         detector.direction = settings.direction.or(detector.direction);
         detector.min_duration = settings.min_duration.unwrap_or(detector.min_duration);
         detector.counts = settings.counts.unwrap_or(detector.counts);
@@ -72,8 +82,14 @@ impl Profile {
 
     pub fn validate(&self) -> anyhow::Result<()> {
         let detector = &self.detector;
-        ensure!(detector.period != Some(0), "period must be a whole number of readings, or a duration");
-        ensure!(detector.kinds.iter().next().is_some(), "detect must name at least one kind");
+        ensure!(
+            detector.period != Some(0),
+            "period must be a whole number of readings, or a duration"
+        );
+        ensure!(
+            detector.kinds.iter().next().is_some(),
+            "detect must name at least one kind"
+        );
         detector.validate()?;
         if self.method == Method::Paper {
             let unsupported = [
@@ -83,7 +99,10 @@ impl Profile {
                 (detector.min_duration != 1, "min_duration"),
             ];
             for (asked, what) in unsupported {
-                ensure!(!asked, "the paper method has no {what}: use the adaptive method");
+                ensure!(
+                    !asked,
+                    "the paper method has no {what}: use the adaptive method"
+                );
             }
         }
         Ok(())

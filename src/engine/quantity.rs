@@ -108,7 +108,10 @@ where
 
 impl<'de> Deserialize<'de> for Span {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        parse(deserializer, r#"a number of readings or a duration such as "30d""#)
+        parse(
+            deserializer,
+            r#"a number of readings or a duration such as "30d""#,
+        )
     }
 }
 
@@ -120,7 +123,10 @@ impl<'de> Deserialize<'de> for Size {
 
 impl<'de> Deserialize<'de> for Silence {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        parse(deserializer, r#""auto", "never" or a duration such as "5min""#)
+        parse(
+            deserializer,
+            r#""auto", "never" or a duration such as "5min""#,
+        )
     }
 }
 
@@ -133,7 +139,11 @@ mod tests {
         assert_eq!("1e6".parse(), Ok(Span::Readings(1e6)));
         assert_eq!("10_000".parse(), Ok(Span::Readings(1e4)));
         assert_eq!("2h".parse(), Ok(Span::Time(Duration::from_secs(7200))));
-        for (text, cause) in [("5m", "ambiguous"), ("0", "above zero"), ("nan", "above zero")] {
+        for (text, cause) in [
+            ("5m", "ambiguous"),
+            ("0", "above zero"),
+            ("nan", "above zero"),
+        ] {
             assert!(text.parse::<Span>().unwrap_err().contains(cause), "{text}");
         }
     }

@@ -22,7 +22,10 @@ pub(super) struct Place {
 impl Place {
     /// Ids are dealt out to the shards in turn.
     pub fn of(id: u32, shards: usize) -> Self {
-        Self { shard: id % shards as u32, slot: id / shards as u32 }
+        Self {
+            shard: id % shards as u32,
+            slot: id / shards as u32,
+        }
     }
 
     pub fn id(self, shards: usize) -> usize {
@@ -47,8 +50,14 @@ pub(super) enum Step {
     Read(Reading),
     /// The series at this position of [`Work::newcomers`] takes the slot.
     Begin(usize),
-    Silent { millis: u64, now: i64 },
-    Resumed { millis: u64, now: i64 },
+    Silent {
+        millis: u64,
+        now: i64,
+    },
+    Resumed {
+        millis: u64,
+        now: i64,
+    },
     Forget,
 }
 
@@ -82,13 +91,21 @@ pub(super) struct Round {
 impl Round {
     pub fn new(shards: usize) -> Self {
         let shares = (0..shards).map(|_| Work::default()).collect();
-        Self { shares, number: 1, series: 0, steps: 0 }
+        Self {
+            shares,
+            number: 1,
+            series: 0,
+            steps: 0,
+        }
     }
 
     #[inline]
     pub fn push(&mut self, place: Place, step: Step) {
         let work = &mut self.shares[place.shard as usize];
-        work.addresses.push(Address { slot: place.slot, position: self.steps as u32 });
+        work.addresses.push(Address {
+            slot: place.slot,
+            position: self.steps as u32,
+        });
         work.steps.push(step);
         self.steps += 1;
     }
@@ -116,7 +133,10 @@ impl Round {
 
 /// Takes the events of a finished round, in the order of the samples that raised them.
 pub(super) fn take_events(shares: &mut [Work]) -> impl Iterator<Item = Event> + use<> {
-    let mut events: Vec<_> = shares.iter_mut().flat_map(|work| work.events.drain(..)).collect();
+    let mut events: Vec<_> = shares
+        .iter_mut()
+        .flat_map(|work| work.events.drain(..))
+        .collect();
     events.sort_by_cached_key(|&(position, _)| position);
     events.into_iter().map(|(_, event)| event)
 }

@@ -1,15 +1,14 @@
 //! Which settings a series gets: the defaults, then every `[[series]]` that matches it, in order.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, ensure};
 use foldhash::HashMap;
-use globset::{GlobBuilder, GlobMatcher};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use stepwatch::{Direction, Kind};
 
+use super::pattern::Pattern;
 use super::profile::{Method, Profile};
 use super::quantity::{Silence, Size, Span};
 use crate::sample::SeriesKey;
@@ -18,11 +17,9 @@ use crate::sample::SeriesKey;
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SeriesSettings {
-    /// A glob that the name must match. Only in `[[series]]`.
+    /// The series that these settings are for. Only in `[[series]]`.
     #[serde(rename = "match")]
-    pub pattern: Option<String>,
-    /// Globs that labels must match; a label that is absent is empty. Only in `[[series]]`.
-    pub labels: BTreeMap<String, String>,
+    pub pattern: Option<Pattern>,
     pub false_alarm_every: Option<Span>,
     pub method: Option<Method>,
     pub detect: Option<Vec<Kind>>,
@@ -41,46 +38,6 @@ pub struct SeriesSettings {
     pub silent_after: Option<Silence>,
 }
 
-impl SeriesSettings {
-    fn selects(&self) -> bool {
-        self.pattern.is_some() || !self.labels.is_empty()
-    }
-}
-
-struct Override {
-    name: Option<GlobMatcher>,
-    labels: Vec<(String, GlobMatcher)>,
-    settings: SeriesSettings,
-}
-
-fn compile(pattern: &str) -> anyhow::Result<GlobMatcher> {
-    let glob = GlobBuilder::new(pattern).backslash_escape(true).build();
-    let glob = glob.map_err(|error| anyhow!("{pattern:?} is not a pattern: {}", error.kind()))?;
-    Ok(glob.compile_matcher())
-}
-
-impl Override {
-    fn new(settings: &SeriesSettings, defaults: &Profile) -> anyhow::Result<Self> {
-        ensure!(settings.selects(), "needs `match` or `labels` to say which series it is for");
-        defaults.clone().with(settings).validate()?;
-        let label = |(label, pattern): (&String, &String)| Ok((label.clone(), compile(pattern)?));
-        Ok(Self {
-            name: settings.pattern.as_deref().map(compile).transpose()?,
-            labels: settings.labels.iter().map(label).collect::<anyhow::Result<_>>()?,
-            settings: settings.clone(),
-        })
-    }
-
-    fn matches(&self, key: &SeriesKey) -> bool {
-        let value = |name: &str| {
-            let label = key.labels().iter().find(|(label, _)| label == name);
-            label.map_or("", |(_, value)| value)
-        };
-        self.name.as_ref().is_none_or(|glob| glob.is_match(key.name()))
-            && self.labels.iter().all(|(label, glob)| glob.is_match(value(label)))
-    }
-}
-
 /// Validated settings for any series. Cheap to clone.
 #[derive(Clone, Default)]
 pub struct Rules(Arc<Inner>);
@@ -88,7 +45,7 @@ pub struct Rules(Arc<Inner>);
 #[derive(Default)]
 struct Inner {
     defaults: Arc<Profile>,
-    overrides: Vec<Override>,
+    overrides: Vec<(Pattern, SeriesSettings)>,
     /// By the overrides that matched, so that like series share one profile.
     profiles: Mutex<HashMap<Vec<usize>, Arc<Profile>>>,
 }
@@ -96,11 +53,22 @@ struct Inner {
 impl Rules {
     /// Checks the settings. An error about one of `overrides` says which.
     pub fn new(defaults: &SeriesSettings, overrides: &[SeriesSettings]) -> anyhow::Result<Self> {
-        ensure!(!defaults.selects(), "`match` and `labels` belong in a [[series]], not in [defaults]");
+        ensure!(
+            defaults.pattern.is_none(),
+            "`match` belongs in a [[series]], not in [defaults]"
+        );
         let defaults = Profile::default().with(defaults);
         defaults.validate()?;
+        let check = |settings: &SeriesSettings| {
+            let pattern = settings
+                .pattern
+                .clone()
+                .context("needs `match` to say which series it is for")?;
+            defaults.clone().with(settings).validate()?;
+            anyhow::Ok((pattern, settings.clone()))
+        };
         let overrides = (1..).zip(overrides).map(|(number, settings)| {
-            Override::new(settings, &defaults).with_context(|| format!("[[series]] number {number}"))
+            check(settings).with_context(|| format!("[[series]] number {number}"))
         });
         Ok(Self(Arc::new(Inner {
             overrides: overrides.collect::<anyhow::Result<_>>()?,
@@ -110,15 +78,21 @@ impl Rules {
     }
 
     pub(super) fn profile(&self, key: &SeriesKey) -> Arc<Profile> {
-        let Inner { defaults, overrides, profiles } = &*self.0;
-        let matched: Vec<_> = (0..overrides.len()).filter(|&at| overrides[at].matches(key)).collect();
+        let Inner {
+            defaults,
+            overrides,
+            profiles,
+        } = &*self.0;
+        let matched: Vec<_> = (0..overrides.len())
+            .filter(|&at| overrides[at].0.matches(key))
+            .collect();
         if matched.is_empty() {
             return Arc::clone(defaults);
         }
         let mut profiles = profiles.lock();
         Arc::clone(profiles.entry(matched).or_insert_with_key(|matched| {
             let apply = |profile: Profile, &at: &usize| {
-                let combined = profile.clone().with(&overrides[at].settings);
+                let combined = profile.clone().with(&overrides[at].1);
                 let Err(error) = combined.validate() else {
                     return combined;
                 };
@@ -140,7 +114,10 @@ mod tests {
     use super::*;
 
     fn rules(defaults: &str, overrides: &[&str]) -> anyhow::Result<Rules> {
-        let overrides: Vec<_> = overrides.iter().map(|text| toml::from_str(text).unwrap()).collect();
+        let overrides: Vec<_> = overrides
+            .iter()
+            .map(|text| toml::from_str(text).unwrap())
+            .collect();
         Rules::new(&toml::from_str(defaults).unwrap(), &overrides)
     }
 
@@ -148,19 +125,27 @@ mod tests {
     fn overrides_apply_in_order_by_name_and_label() {
         let overrides = [
             "match = 'plant/*'\nwindow = 64\nseed = 5",
-            "labels = { room = 'lab?' }\nwindow = 128",
+            "match = '{room=lab?}'\nwindow = 128",
             "match = '*/slow'\nmin_duration = 100",
         ];
         let rules = rules("window = 256", &overrides).unwrap();
         let of = |name: &str, room: &str| {
             let profile = rules.profile(&SeriesKey::new(name, vec![("room".into(), room.into())]));
-            (profile.detector.window, profile.detector.seed, profile.detector.min_duration)
+            (
+                profile.detector.window,
+                profile.detector.seed,
+                profile.detector.min_duration,
+            )
         };
         assert_eq!(of("other", "hall"), (256, 1, 1));
         assert_eq!(of("plant/a/b", "hall"), (64, 5, 1));
         assert_eq!(of("plant/a", "lab1"), (128, 5, 1));
         assert_eq!(of("yard/slow", "hall"), (256, 1, 100));
-        assert_eq!(of("plant/slow", "hall"), (64, 5, 1), "the conflicting one is left out");
+        assert_eq!(
+            of("plant/slow", "hall"),
+            (64, 5, 1),
+            "the conflicting one is left out"
+        );
     }
 
     #[test]
@@ -169,10 +154,17 @@ mod tests {
             ("window = 3", "match = 'a'", "window must be"),
             ("match = 'a'", "match = 'a'", "not in [defaults]"),
             ("", "window = 64", "number 1: needs `match`"),
-            ("", "match = '[a'", "number 1: \"[a\" is not a pattern"),
-            ("", "match = 'a'\nfalse_alarm_every = 5", "number 1: false_alarm_every"),
+            (
+                "",
+                "match = 'a'\nfalse_alarm_every = 5",
+                "number 1: false_alarm_every",
+            ),
             ("period = 7.5", "match = 'a'", "whole number"),
-            ("method = 'paper'\ndetect = ['slope']", "match = 'a'", "paper"),
+            (
+                "method = 'paper'\ndetect = ['slope']",
+                "match = 'a'",
+                "paper",
+            ),
         ] {
             let error = format!("{:#}", rules(defaults, &[series]).err().unwrap());
             assert!(error.contains(expected), "{error}");

@@ -36,7 +36,12 @@ struct Tally {
 
 impl Shard {
     pub fn new(rules: Rules) -> Self {
-        Self { rules, slots: Vec::new(), learning: 0, saving: None }
+        Self {
+            rules,
+            slots: Vec::new(),
+            learning: 0,
+            saving: None,
+        }
     }
 
     /// Puts a series in a slot, or empties it.
@@ -97,14 +102,18 @@ impl Shard {
         // A bug that one series' readings set off must not end the watch over all the others.
         let mut rest = steps.iter();
         while catch_unwind(AssertUnwindSafe(|| {
-            rest.by_ref().for_each(|&at| self.step(slot, at as usize, work, tally));
+            rest.by_ref()
+                .for_each(|&at| self.step(slot, at as usize, work, tally));
         }))
         .is_err()
         {
             let failed = steps[steps.len() - rest.len() - 1];
             tally.failed += u64::from(matches!(work.steps[failed as usize], Step::Read(_)));
             if let Some(series) = &mut self.slots[slot] {
-                tracing::error!("the detector of {} failed, and starts again: please report this", series.key);
+                tracing::error!(
+                    "the detector of {} failed, and starts again: please report this",
+                    series.key
+                );
                 self.learning += usize::from(!series.learning);
                 series.relearn();
             }

@@ -54,11 +54,14 @@ impl Saving {
         let Some(presence) = self.marked.get_mut(slot).and_then(Option::take) else {
             return;
         };
-        let series = slots[slot].as_ref().expect("a marked slot holds its series");
+        let series = slots[slot]
+            .as_ref()
+            .expect("a marked slot holds its series");
         let open = self.frames.pop_if(|frame| frame.len() < FRAME_BYTES);
         let frame = open.unwrap_or_else(|| Vec::with_capacity(FRAME_BYTES + FRAME_BYTES / 4));
         let checked = self.encoded.is_multiple_of(CHECK_EVERY);
-        self.frames.push(encode(&(presence, series), checked, frame));
+        self.frames
+            .push(encode(&(presence, series), checked, frame));
         self.encoded += 1;
     }
 }
@@ -76,10 +79,22 @@ impl Snapshot {
         for (number, shard) in store.shards.iter().enumerate() {
             let marked = presences.iter().skip(number).step_by(store.shards.len());
             let marked = marked.copied().collect();
-            shard.lock().saving = Some(Saving { marked, encoded: 0, frames: Vec::new() });
+            shard.lock().saving = Some(Saving {
+                marked,
+                encoded: 0,
+                frames: Vec::new(),
+            });
         }
         let series = presences.iter().flatten().count();
-        Self { store: Arc::clone(store), head: Head { series, last_seq, positions, history } }
+        Self {
+            store: Arc::clone(store),
+            head: Head {
+                series,
+                last_seq,
+                positions,
+                history,
+            },
+        }
     }
 
     pub fn write(self, output: &mut FrameWriter<impl Write>) -> io::Result<()> {
@@ -93,7 +108,10 @@ impl Snapshot {
                 let shard = &mut *guard;
                 let saving = shard.saving.as_mut().expect("the snapshot has begun");
                 while *slot < saving.marked.len()
-                    && saving.frames.first().is_none_or(|frame| frame.len() < FRAME_BYTES)
+                    && saving
+                        .frames
+                        .first()
+                        .is_none_or(|frame| frame.len() < FRAME_BYTES)
                 {
                     saving.preserve(*slot, &shard.slots);
                     *slot += 1;
@@ -104,14 +122,19 @@ impl Snapshot {
             if frames.is_empty() {
                 return Ok(());
             }
-            frames.into_iter().try_for_each(|frame| output.write(&frame))?;
+            frames
+                .into_iter()
+                .try_for_each(|frame| output.write(&frame))?;
         }
     }
 }
 
 impl Drop for Snapshot {
     fn drop(&mut self) {
-        self.store.shards.iter().for_each(|shard| shard.lock().saving = None);
+        self.store
+            .shards
+            .iter()
+            .for_each(|shard| shard.lock().saving = None);
     }
 }
 
@@ -140,13 +163,22 @@ pub(super) fn restore(
             restarted += usize::from(series.adopt(rules.profile(&series.key)));
             let id = directory.insert(series.key.clone(), presence, series.generation);
             let place = Place::of(id, shards);
-            store.shards[place.shard as usize].get_mut().set(place.slot as usize, Some(series));
+            store.shards[place.shard as usize]
+                .get_mut()
+                .set(place.slot as usize, Some(series));
         }
     }
     if directory.len() != head.series {
-        return Err(ReadError::Layout("the number of series is wrong".to_owned()));
+        return Err(ReadError::Layout(
+            "the number of series is wrong".to_owned(),
+        ));
     }
-    Ok(Restored { store, positions: head.positions, last_seq: head.last_seq, restarted })
+    Ok(Restored {
+        store,
+        positions: head.positions,
+        last_seq: head.last_seq,
+        restarted,
+    })
 }
 
 /// Appends a record: its length, the hash of its meaning if it is `checked`, and the value.
@@ -190,7 +222,10 @@ fn meaning(value: &impl Serialize) -> u64 {
     }
 
     let mut hasher = Xxh3Default::new();
-    absorb(&serde_json::to_value(value).expect("state has a JSON form"), &mut hasher);
+    absorb(
+        &serde_json::to_value(value).expect("state has a JSON form"),
+        &mut hasher,
+    );
     hasher.digest()
 }
 
@@ -211,12 +246,24 @@ mod tests {
             level: f64,
         }
 
-        let then = Then { level: 20.0, noise: 0.5 };
+        let then = Then {
+            level: 20.0,
+            noise: 0.5,
+        };
         let bytes = encode(&then, true, Vec::new());
         assert_eq!(decode::<Then>(&mut &bytes[..]).unwrap(), then);
-        assert!(matches!(decode::<Swapped>(&mut &bytes[..]), Err(ReadError::Layout(_))));
+        assert!(matches!(
+            decode::<Swapped>(&mut &bytes[..]),
+            Err(ReadError::Layout(_))
+        ));
         let unchecked = encode(&then, false, Vec::new());
-        assert!(matches!(decode::<f64>(&mut &unchecked[..]), Err(ReadError::Layout(_))));
-        assert!(matches!(decode::<[f64; 3]>(&mut &unchecked[..]), Err(ReadError::Layout(_))));
+        assert!(matches!(
+            decode::<f64>(&mut &unchecked[..]),
+            Err(ReadError::Layout(_))
+        ));
+        assert!(matches!(
+            decode::<[f64; 3]>(&mut &unchecked[..]),
+            Err(ReadError::Layout(_))
+        ));
     }
 }

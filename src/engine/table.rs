@@ -22,8 +22,15 @@ pub(super) struct Store {
 impl Store {
     pub fn new(rules: &Rules, settings: &Settings, shards: usize, history: History) -> Self {
         Self {
-            directory: Mutex::new(Directory::new(rules.clone(), settings.clone(), shards, history)),
-            shards: (0..shards).map(|_| Mutex::new(Shard::new(rules.clone()))).collect(),
+            directory: Mutex::new(Directory::new(
+                rules.clone(),
+                settings.clone(),
+                shards,
+                history,
+            )),
+            shards: (0..shards)
+                .map(|_| Mutex::new(Shard::new(rules.clone())))
+                .collect(),
         }
     }
 }
@@ -40,12 +47,19 @@ pub struct Table {
 impl Table {
     /// Takes a store with one shard.
     pub(super) fn new(store: Arc<Store>) -> Self {
-        Self { store, round: Round::new(1), grouping: Grouping::default() }
+        Self {
+            store,
+            round: Round::new(1),
+            grouping: Grouping::default(),
+        }
     }
 
     /// Adds to `events` those that the batch raises, with `seq` 0.
     pub fn push(&mut self, batch: &Batch, origin: Origin, events: &mut Vec<Event>) {
-        self.store.directory.lock().stage(batch, origin, &mut self.round);
+        self.store
+            .directory
+            .lock()
+            .stage(batch, origin, &mut self.round);
         self.run(events);
     }
 
@@ -60,7 +74,11 @@ impl Table {
     }
 
     fn run(&mut self, events: &mut Vec<Event>) {
-        Shard::run(&self.store.shards[0], &mut self.round.shares[0], &mut self.grouping);
+        Shard::run(
+            &self.store.shards[0],
+            &mut self.round.shares[0],
+            &mut self.grouping,
+        );
         events.extend(take_events(&mut self.round.shares));
         self.round.restart();
     }

@@ -28,7 +28,11 @@ fn directory(folder: &Folder) -> PathBuf {
 
 /// A reader's name may hold anything, so the file gets its harmless part and a hash.
 fn file_name(name: &str) -> String {
-    let plain: String = name.chars().filter(char::is_ascii_alphanumeric).take(40).collect();
+    let plain: String = name
+        .chars()
+        .filter(char::is_ascii_alphanumeric)
+        .take(40)
+        .collect();
     format!("{plain}-{:016x}", xxh3_64(name.as_bytes()))
 }
 
@@ -43,7 +47,10 @@ fn decode(text: &str) -> Option<u64> {
 
 impl Cursors {
     pub fn open(folder: &Folder) -> io::Result<Self> {
-        let mut cursors = Self { folder: Some(folder.clone()), ..Self::default() };
+        let mut cursors = Self {
+            folder: Some(folder.clone()),
+            ..Self::default()
+        };
         if !directory(folder).exists() {
             return Ok(cursors);
         }
@@ -82,7 +89,11 @@ impl Cursors {
         let write = |name: &String| {
             let (path, text) = (directory(folder).join(name), encode(self.seqs[name]));
             fs::create_dir_all(directory(folder))?;
-            let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
+            let file = OpenOptions::new()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(path)?;
             file.write_all_at(text.as_bytes(), 0)?;
             file.set_len(text.len() as u64)
         };

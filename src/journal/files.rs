@@ -93,9 +93,16 @@ impl Files {
     pub fn between(&self, low: u64, high: u64, limit: usize) -> Selection {
         let lines = self.segments().flat_map(|segment| {
             let from = segment.lines.partition_point(|line| line.seq <= low);
-            segment.lines[from..].iter().map(|&line| (Arc::clone(&segment.file), line))
+            segment.lines[from..]
+                .iter()
+                .map(|&line| (Arc::clone(&segment.file), line))
         });
-        Selection(lines.take_while(|(_, line)| line.seq < high).take(limit).collect())
+        Selection(
+            lines
+                .take_while(|(_, line)| line.seq < high)
+                .take(limit)
+                .collect(),
+        )
     }
 
     /// The last `count` events.
@@ -120,7 +127,10 @@ impl Files {
         self.flush()?;
         // An earlier sync may have failed, and this is the attempt that follows it.
         self.folder.report(Part::Journal, &Ok(()));
-        Ok(self.segments().map(|segment| Arc::clone(&segment.file)).collect())
+        Ok(self
+            .segments()
+            .map(|segment| Arc::clone(&segment.file))
+            .collect())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -137,7 +147,10 @@ impl Files {
             let mut segment = self.take_writable()?;
             let written = segment.lines.last().map_or(0, |line| line.seq);
             let count = self.unwritten.len().min(EVENTS_A_WRITE);
-            let events = self.unwritten.range(..count).filter(|event| event.seq > written);
+            let events = self
+                .unwritten
+                .range(..count)
+                .filter(|event| event.seq > written);
             let outcome = segment.append(events);
             self.current = Some(segment);
             outcome?;
@@ -154,7 +167,11 @@ impl Files {
         let limit = u64::from(self.folder.settings().journal_file_mib.get()) << 20;
         let path = self.path(0);
         self.current.take_if(|segment| !segment.is_at(&path));
-        if self.current.as_ref().is_some_and(|segment| segment.size >= limit) {
+        if self
+            .current
+            .as_ref()
+            .is_some_and(|segment| segment.size >= limit)
+        {
             self.rotate()?;
         }
         match self.current.take() {
@@ -175,7 +192,9 @@ impl Files {
             self.rotated.pop_front();
         }
         // Any beyond that are left from when the limit was higher.
-        (self.kept() + 1..).map_while(|age| fs::remove_file(self.path(age)).ok()).for_each(drop);
+        (self.kept() + 1..)
+            .map_while(|age| fs::remove_file(self.path(age)).ok())
+            .for_each(drop);
         Ok(())
     }
 }

@@ -34,7 +34,10 @@ pub const RECENT_EVENTS: usize = 10_000;
 const FOLLOWER_BACKLOG: usize = 1024;
 
 static CHANGES: LazyLock<IntCounter> = LazyLock::new(|| {
-    register(IntCounter::new("stepwatch_changes_total", "Changes reported."))
+    register(IntCounter::new(
+        "stepwatch_changes_total",
+        "Changes reported.",
+    ))
 });
 
 static EVENTS: LazyLock<IntCounterVec> = LazyLock::new(|| {
@@ -63,6 +66,12 @@ struct Held {
     /// The `seq` of every event in memory or on disk, by the hash of its id.
     seqs: HashMap<u64, u64>,
     files: Option<Files>,
+}
+
+/// Counts an event in the metrics.
+pub fn count(event: &Event) {
+    CHANGES.inc_by((event.event_type == EventType::Change).into());
+    EVENTS.with_label_values(&[event.event_type.as_str()]).inc();
 }
 
 fn hash_id(id: &str) -> u64 {
@@ -97,13 +106,25 @@ impl Journal {
         })))
     }
 
-    /// Adds events, except those whose `id` is already held. Waits for followers that lag.
-    ///
-    /// An event with a `seq` above the last keeps it; any other gets the next.
+    /// Numbers, counts and adds events, except those whose `id` is already held. Waits for
+    /// followers that lag.
     pub fn append(&self, events: impl IntoIterator<Item = Event>) {
+        self.add(events, count);
+    }
+
+    /// As [`append`](Self::append), for events that were counted and numbered elsewhere. Their
+    /// `seq` must rise, and may skip.
+    pub fn mirror(&self, events: impl IntoIterator<Item = Event>) {
+        self.add(events, |_| {});
+    }
+
+    fn add(&self, events: impl IntoIterator<Item = Event>, count: impl Fn(&Event)) {
         let mut followers = self.0.followers.lock();
         let mut held = self.0.held.lock();
-        let added: Vec<_> = events.into_iter().filter_map(|event| held.add(event)).collect();
+        let added: Vec<_> = events
+            .into_iter()
+            .filter_map(|event| held.add(event))
+            .collect();
         let Some(last) = added.last() else { return };
         if let Some(files) = &mut held.files {
             files.append(&added);
@@ -112,8 +133,7 @@ impl Journal {
         drop(held);
         self.0.latest.send_replace(last.seq);
         for event in added {
-            CHANGES.inc_by((event.event_type == EventType::Change).into());
-            EVENTS.with_label_values(&[event.event_type.as_str()]).inc();
+            count(&event);
             followers.retain(|follower| follower.send(Arc::clone(&event)).is_ok());
         }
     }
@@ -152,7 +172,12 @@ impl Journal {
         let from = held.recent.partition_point(|event| event.seq <= seq);
         let recent: Vec<_> = held.recent.range(from..).take(limit).cloned().collect();
         drop(held);
-        stored.read().into_iter().chain(recent).take(limit).collect()
+        stored
+            .read()
+            .into_iter()
+            .chain(recent)
+            .take(limit)
+            .collect()
     }
 
     /// The last `limit` events in memory that `keep` accepts, oldest first.
@@ -201,7 +226,11 @@ impl Journal {
             return Ok(());
         };
         let files = self.0.held.lock().files.as_mut().map(Files::flushed);
-        let outcome = files.transpose()?.iter().flatten().try_for_each(|file| file.sync_data());
+        let outcome = files
+            .transpose()?
+            .iter()
+            .flatten()
+            .try_for_each(|file| file.sync_data());
         if outcome.is_err() {
             folder.report(Part::Journal, &outcome);
         }
@@ -230,9 +259,13 @@ impl Held {
     fn forget_old_ids(&mut self) {
         let stored = self.files.as_ref().map_or(0, Files::count);
         if self.seqs.len() > stored + RECENT_EVENTS + RECENT_EVENTS / 4 {
-            let recent = self.recent.iter().map(|event| (hash_id(&event.id), event.seq));
+            let recent = self
+                .recent
+                .iter()
+                .map(|event| (hash_id(&event.id), event.seq));
             self.seqs.clear();
-            self.seqs.extend(self.files.iter().flat_map(Files::ids).chain(recent));
+            self.seqs
+                .extend(self.files.iter().flat_map(Files::ids).chain(recent));
         }
     }
 }

@@ -38,16 +38,28 @@ impl Segment {
             seq: u64,
         }
 
-        let file = OpenOptions::new().read(true).append(true).create(true).open(path)?;
+        let file = OpenOptions::new()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(path)?;
         if !file.metadata()?.is_file() {
-            return Err(io::Error::other(format!("{} is not a regular file", path.display())));
+            return Err(io::Error::other(format!(
+                "{} is not a regular file",
+                path.display()
+            )));
         }
         let (mut reader, mut text) = (BufReader::with_capacity(1 << 16, &file), Vec::new());
         let (mut lines, mut offset, mut unreadable) = (Vec::new(), 0, 0);
         while reader.read_until(b'\n', &mut text)? > 0 && text.ends_with(b"\n") {
             match serde_json::from_slice(&text) {
                 Ok(Head { id, seq }) if seq > last_seq => {
-                    lines.push(Line { seq, id: hash_id(&id), offset, length: text.len() });
+                    lines.push(Line {
+                        seq,
+                        id: hash_id(&id),
+                        offset,
+                        length: text.len(),
+                    });
                     last_seq = seq;
                 }
                 _ => unreadable += 1,
@@ -62,13 +74,20 @@ impl Segment {
             tracing::warn!("{}: removing an unfinished last line", path.display());
             file.set_len(offset)?;
         }
-        Ok(Self { file: Arc::new(file), size: offset, lines })
+        Ok(Self {
+            file: Arc::new(file),
+            size: offset,
+            lines,
+        })
     }
 
     /// Whether `path` is still this file as it was last written.
     pub fn is_at(&self, path: &Path) -> bool {
         let identity = |m: std::fs::Metadata| (m.dev(), m.ino(), m.len());
-        match (self.file.metadata().map(identity), path.metadata().map(identity)) {
+        match (
+            self.file.metadata().map(identity),
+            path.metadata().map(identity),
+        ) {
             (Ok(open), Ok(named)) => open == named && open.2 == self.size,
             _ => false,
         }
@@ -82,7 +101,12 @@ impl Segment {
             serde_json::to_writer(&mut text, event)?;
             text.push(b'\n');
             let (offset, length) = (self.size + start as u64, text.len() - start);
-            lines.push(Line { seq: event.seq, id: hash_id(&event.id), offset, length });
+            lines.push(Line {
+                seq: event.seq,
+                id: hash_id(&event.id),
+                offset,
+                length,
+            });
         }
         if let Err(error) = (&*self.file).write_all(&text) {
             // If even this fails, the size is off, and the file is opened afresh before next use.

@@ -19,7 +19,10 @@ use crate::metrics::register;
 
 static FAILURES: LazyLock<IntCounterVec> = LazyLock::new(|| {
     let name = "stepwatch_state_write_failures_total";
-    let opts = Opts::new(name, "Failed writes to the state folder, by what was written.");
+    let opts = Opts::new(
+        name,
+        "Failed writes to the state folder, by what was written.",
+    );
     register(IntCounterVec::new(opts, &["part"]))
 });
 

@@ -80,9 +80,12 @@ impl<W: Write> FrameWriter<W> {
     }
 
     fn frame(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let length = u32::try_from(bytes.len()).map_err(io::Error::other)?.to_le_bytes();
+        let length = u32::try_from(bytes.len())
+            .map_err(io::Error::other)?
+            .to_le_bytes();
         self.crc = checksum(self.crc, [&length, bytes]);
-        self.output.write_all([length, self.crc.to_le_bytes()].as_flattened())?;
+        self.output
+            .write_all([length, self.crc.to_le_bytes()].as_flattened())?;
         self.output.write_all(bytes)
     }
 }
@@ -104,7 +107,11 @@ impl<R: Read> FrameReader<R> {
             return Err(ReadError::Damaged("its header is not a checkpoint's"));
         }
         match version {
-            VERSION => Ok(Self { input, crc, frame: Vec::new() }),
+            VERSION => Ok(Self {
+                input,
+                crc,
+                frame: Vec::new(),
+            }),
             0 => Err(ReadError::Layout("state format 0".to_owned())),
             newer => Err(ReadError::Newer(newer)),
         }
@@ -115,7 +122,9 @@ impl<R: Read> FrameReader<R> {
         let (length, crc) = (read_u32(&mut self.input)?, read_u32(&mut self.input)?);
         // The length is not yet verified, so memory is taken only as bytes really come.
         self.frame.clear();
-        (&mut self.input).take(length.into()).read_to_end(&mut self.frame)?;
+        (&mut self.input)
+            .take(length.into())
+            .read_to_end(&mut self.frame)?;
         if self.frame.len() < length as usize {
             return Err(ReadError::Damaged("it ends too soon"));
         }
@@ -124,7 +133,9 @@ impl<R: Read> FrameReader<R> {
             return Err(ReadError::Damaged("a checksum does not match"));
         }
         match length {
-            0 if self.input.read(&mut [0])? > 0 => Err(ReadError::Damaged("it goes on past its end")),
+            0 if self.input.read(&mut [0])? > 0 => {
+                Err(ReadError::Damaged("it goes on past its end"))
+            }
             0 => Ok(None),
             _ => Ok(Some(&self.frame)),
         }
@@ -169,6 +180,8 @@ mod tests {
             assert!(is_damaged(&good[..bit / 8]), "cut at {}", bit / 8);
         }
         assert!(is_damaged(&[&good[..], b"x"].concat()));
-        assert!(is_damaged(&[&good[..24], &good[37..50], &good[24..37], &good[50..]].concat()));
+        assert!(is_damaged(
+            &[&good[..24], &good[37..50], &good[24..37], &good[50..]].concat()
+        ));
     }
 }

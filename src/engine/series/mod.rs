@@ -119,7 +119,8 @@ impl Series {
         if value.is_nan() {
             return Ok(self.detector.push(value, None));
         }
-        self.timeline.push(index, reading.time, self.profile.detector.window);
+        self.timeline
+            .push(index, reading.time, self.profile.detector.window);
         if reading.time == NO_TIME {
             if self.profile.budget.is_some() || self.profile.period.is_some() {
                 self.warn_of_no_times();
@@ -127,7 +128,10 @@ impl Series {
         } else if reading.own_time || self.profile.budget.is_some() {
             self.keep_time(reading);
         }
-        let phase = self.profile.period.and_then(|period| time::phase(reading.time, period));
+        let phase = self
+            .profile
+            .period
+            .and_then(|period| time::phase(reading.time, period));
         Ok(self.detector.push(value, phase))
     }
 
@@ -148,7 +152,9 @@ impl Series {
     /// The budget in readings, at the present sampling rate.
     fn due_budget(&self) -> f64 {
         match self.profile.budget.zip(self.cadence.interval()) {
-            Some((budget, interval)) => (budget as f64 / interval).max(Settings::MIN_FALSE_ALARM_EVERY),
+            Some((budget, interval)) => {
+                (budget as f64 / interval).max(Settings::MIN_FALSE_ALARM_EVERY)
+            }
             None => self.profile.detector.false_alarm_every,
         }
     }
@@ -182,5 +188,8 @@ fn mix(state: u64, value: f64, own_time: Option<i64>) -> u64 {
         let product = (state ^ word).wrapping_mul(ODD);
         product ^ (product >> 32)
     };
-    stir(stir(state, value.to_bits()), own_time.unwrap_or(NO_TIME) as u64)
+    stir(
+        stir(state, value.to_bits()),
+        own_time.unwrap_or(NO_TIME) as u64,
+    )
 }

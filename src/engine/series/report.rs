@@ -40,7 +40,13 @@ impl Series {
     /// The event for a change that the last reading revealed.
     pub fn change_event(&mut self, found: &stepwatch::Change) -> Event {
         // JSON has no infinity, and a step in noiseless readings may score one.
-        let finite = |x: f64| if x.is_nan() { 0.0 } else { x.clamp(f64::MIN, f64::MAX) };
+        let finite = |x: f64| {
+            if x.is_nan() {
+                0.0
+            } else {
+                x.clamp(f64::MIN, f64::MAX)
+            }
+        };
         let change = event::Change {
             kind: found.kind,
             direction: found.direction,
@@ -56,7 +62,9 @@ impl Series {
         let mut times = self.timeline.last(self.held_since(change.index));
         times.retain(|&(index, _)| index >= change.index);
         self.changes += 1;
-        self.last_change = times.first().map_or(self.timeline.newest(), |&(_, time)| time);
+        self.last_change = times
+            .first()
+            .map_or(self.timeline.newest(), |&(_, time)| time);
         Event {
             change: Some(change),
             time: timestamp(self.last_change),
@@ -82,8 +90,18 @@ impl Series {
 
     fn event(&self, event_type: EventType, what: &str, index: u64) -> Event {
         // Own times tell one life of a series from the next, and then a replay should match.
-        let generation = if self.own_time { 0 } else { self.generation.into() };
-        let words = [self.key.stable_hash(), self.fingerprint, generation, index, self.readings];
+        let generation = if self.own_time {
+            0
+        } else {
+            self.generation.into()
+        };
+        let words = [
+            self.key.stable_hash(),
+            self.fingerprint,
+            generation,
+            index,
+            self.readings,
+        ];
         let identity = [words.map(u64::to_le_bytes).as_flattened(), what.as_bytes()].concat();
         Event {
             event_type,
@@ -109,7 +127,9 @@ impl Series {
         let stride = after.div_ceil(READINGS_A_SIDE).max(1);
         let recent = self.detector.recent(after + stride * READINGS_A_SIDE);
         let thinned = recent.iter().rev().step_by(stride).rev();
-        thinned.map(|&(index, value)| (self.detector_from + index, value)).collect()
+        thinned
+            .map(|&(index, value)| (self.detector_from + index, value))
+            .collect()
     }
 
     /// `silent` is left false: the directory knows that.
@@ -130,12 +150,19 @@ impl Series {
 
     pub fn detail(&self) -> Detail {
         let mut window = self.detector.window();
-        window.indexes.iter_mut().for_each(|index| *index += self.detector_from);
+        window
+            .indexes
+            .iter_mut()
+            .for_each(|index| *index += self.detector_from);
         let held = self.timeline.last(self.profile.detector.window);
         let time_of = |index: &u64| {
             let at = held.binary_search_by_key(index, |&(index, _)| index).ok()?;
             timestamp(held[at].1)
         };
-        Detail { summary: self.summary(), times: window.indexes.iter().map(time_of).collect(), window }
+        Detail {
+            summary: self.summary(),
+            times: window.indexes.iter().map(time_of).collect(),
+            window,
+        }
     }
 }

@@ -97,7 +97,10 @@ mod tests {
     /// The interval after these times, and the gaps on the way.
     fn follow(times: impl IntoIterator<Item = i64>) -> (Option<f64>, Vec<u64>) {
         let mut cadence = Cadence::default();
-        let gaps = times.into_iter().filter_map(|time| cadence.observe(time).missed).collect();
+        let gaps = times
+            .into_iter()
+            .filter_map(|time| cadence.observe(time).missed)
+            .collect();
         (cadence.interval(), gaps)
     }
 
@@ -115,12 +118,18 @@ mod tests {
 
     #[test]
     fn a_clock_that_is_set_back_leaves_the_rate_alone() {
-        assert_eq!(follow((0..300).chain(100..200).map(|n| n * 60)), (Some(60.0), vec![]));
+        assert_eq!(
+            follow((0..300).chain(100..200).map(|n| n * 60)),
+            (Some(60.0), vec![])
+        );
     }
 
     #[test]
     fn a_coarse_clock_and_bursts_give_the_mean_rate() {
-        assert_eq!(follow((0..5000).map(|n| n / 100 * 1000)), (Some(10.0), vec![]));
+        assert_eq!(
+            follow((0..5000).map(|n| n / 100 * 1000)),
+            (Some(10.0), vec![])
+        );
         let (interval, _) = follow((0..5000).map(|n| n / 16 * 1600 + n % 16));
         assert_eq!(interval, Some(100.0));
     }

@@ -31,7 +31,9 @@ impl Counter {
             }
             _ => f64::NAN,
         };
-        Some((count - base) / elapsed).filter(|rate| rate.is_finite()).unwrap_or(f64::NAN)
+        Some((count - base) / elapsed)
+            .filter(|rate| rate.is_finite())
+            .unwrap_or(f64::NAN)
     }
 }
 
@@ -49,7 +51,14 @@ mod tests {
 
     #[test]
     fn resets_and_holes_give_no_false_rate() {
-        let readings = [(100.0, 0), (120.0, 10), (f64::NAN, 20), (160.0, 30), (5.0, 40), (25.0, 50)];
+        let readings = [
+            (100.0, 0),
+            (120.0, 10),
+            (f64::NAN, 20),
+            (160.0, 30),
+            (5.0, 40),
+            (25.0, 50),
+        ];
         assert_eq!(rates(&readings, true), "[NaN, 2.0, NaN, 2.0, NaN, 2.0]");
         assert_eq!(rates(&readings, false), "[NaN, 20.0, NaN, 20.0, NaN, 20.0]");
     }

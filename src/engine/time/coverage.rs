@@ -51,12 +51,19 @@ mod tests {
 
     fn new_ones(seconds: &[i64]) -> Vec<i64> {
         let mut coverage = Coverage::default();
-        seconds.iter().copied().filter(|s| coverage.insert(s * 1_000_000_000)).collect()
+        seconds
+            .iter()
+            .copied()
+            .filter(|s| coverage.insert(s * 1_000_000_000))
+            .collect()
     }
 
     #[test]
     fn repeated_and_late_times_are_not_new() {
-        assert_eq!(new_ones(&[10, 20, 30, 20, 30, 25, 40, 10]), [10, 20, 30, 40]);
+        assert_eq!(
+            new_ones(&[10, 20, 30, 20, 30, 25, 40, 10]),
+            [10, 20, 30, 40]
+        );
         let days: Vec<i64> = (0..20).map(|day| day * 86_400).collect();
         assert_eq!(new_ones(&days.repeat(2)), days);
     }

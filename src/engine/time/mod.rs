@@ -31,7 +31,9 @@ pub fn now() -> i64 {
 }
 
 pub(super) fn timestamp(time: i64) -> Option<Timestamp> {
-    Timestamp::from_nanosecond(time.into()).ok().filter(|_| time != NO_TIME)
+    Timestamp::from_nanosecond(time.into())
+        .ok()
+        .filter(|_| time != NO_TIME)
 }
 
 /// The place of `time` in a cycle of `period` nanoseconds, from 0 to 1.
@@ -45,7 +47,11 @@ fn phase_in(zone: &TimeZone, time: i64, period: i64) -> Option<f64> {
     const SECOND: i64 = 1_000_000_000;
     let moment = timestamp(time)?;
     let daily = period % (86_400 * SECOND) == 0;
-    let offset = if daily { zone.to_offset(moment).seconds().into() } else { 0 };
+    let offset = if daily {
+        zone.to_offset(moment).seconds().into()
+    } else {
+        0
+    };
     Some(time.saturating_add(offset * SECOND).rem_euclid(period) as f64 / period as f64)
 }
 

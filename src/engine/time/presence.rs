@@ -71,7 +71,11 @@ impl Presence {
         if std::mem::take(&mut self.silent) {
             // One outage says nothing of a series' habits. Two in quick succession do: it has
             // slowed down, and must not be reported at every reading.
-            if self.since_outage.replace(0).is_some_and(|pauses| pauses < PAUSES_TO_LEARN) {
+            if self
+                .since_outage
+                .replace(0)
+                .is_some_and(|pauses| pauses < PAUSES_TO_LEARN)
+            {
                 (self.mean, self.longest) = (pause as f32, pause as f32);
             }
             self.mark = now;
@@ -93,7 +97,9 @@ impl Presence {
         let regular = self.pauses >= PAUSES_TO_LEARN && self.longest <= REGULAR_WITHIN * self.mean;
         let limit = match silence {
             Silence::After(limit) => limit.as_millis() as u64,
-            Silence::Auto if regular => SHORTEST_SILENCE.max((PAUSES_TO_SILENCE * self.longest) as u64),
+            Silence::Auto if regular => {
+                SHORTEST_SILENCE.max((PAUSES_TO_SILENCE * self.longest) as u64)
+            }
             Silence::Auto | Silence::Never => return None,
         };
         self.silent = pause >= limit;
@@ -133,7 +139,10 @@ mod tests {
     #[test]
     fn an_outage_is_not_learned_but_a_slower_pace_is() {
         assert_eq!(silences((0..=20).chain(1000..=1002), 2000), [30, 1012]);
-        assert_eq!(silences((0..=20).chain((60..=1200).step_by(60)), 2000), [30, 70, 1500]);
+        assert_eq!(
+            silences((0..=20).chain((60..=1200).step_by(60)), 2000),
+            [30, 70, 1500]
+        );
     }
 
     #[test]

@@ -96,7 +96,9 @@ impl Point {
 
     fn advance(&mut self, readings: u64) {
         self.index += self.stride * readings;
-        self.time = self.time.wrapping_add(self.step.wrapping_mul(readings as i64));
+        self.time = self
+            .time
+            .wrapping_add(self.step.wrapping_mul(readings as i64));
     }
 }
 
@@ -118,7 +120,12 @@ impl Timeline {
     pub fn push(&mut self, index: u64, time: i64, keep: usize) {
         let last = self.newest;
         let (stride, step) = (index - last.index, time.wrapping_sub(last.time));
-        self.newest = Point { index, time, stride, step };
+        self.newest = Point {
+            index,
+            time,
+            stride,
+            step,
+        };
         if (stride, step) == (last.stride, last.step) {
             self.run += 1;
         } else {
@@ -191,8 +198,15 @@ mod tests {
             for _ in 0..3000 {
                 timeline.push(index, time, keep);
                 truth.push((index, time));
-                assert_eq!(timeline.last(keep), truth[truth.len().saturating_sub(keep)..]);
-                index += if rng.random_bool(0.05) { rng.random_range(1..500) } else { 1 };
+                assert_eq!(
+                    timeline.last(keep),
+                    truth[truth.len().saturating_sub(keep)..]
+                );
+                index += if rng.random_bool(0.05) {
+                    rng.random_range(1..500)
+                } else {
+                    1
+                };
                 step = match rng.random_range(0..30) {
                     0 => rng.random(),
                     1 => rng.random_range(-9..9) * MILLISECOND,
@@ -207,14 +221,18 @@ mod tests {
     #[test]
     fn a_full_window_is_small() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
-        for (jitter, unit, most_bytes) in [(0, 1, 64), (20, MILLISECOND, 2000), (100_000, 1, 4000)] {
+        for (jitter, unit, most_bytes) in [(0, 1, 64), (20, MILLISECOND, 2000), (100_000, 1, 4000)]
+        {
             let mut timeline = Timeline::default();
             for index in 0..20_000 {
                 let time = 1000 * MILLISECOND * index + rng.random_range(-jitter..=jitter) * unit;
                 timeline.push(index as u64, time, 1024);
             }
             let bytes = timeline.tokens.capacity();
-            assert!(bytes <= most_bytes, "{bytes} bytes for jitter of {jitter} x {unit} ns");
+            assert!(
+                bytes <= most_bytes,
+                "{bytes} bytes for jitter of {jitter} x {unit} ns"
+            );
         }
     }
 }
