@@ -1,0 +1,85 @@
+//! The kinds of sink, side by side. Adding one touches this file and a file of its own.
+
+use anyhow::Result;
+use serde::Deserialize;
+
+use super::alert::Alert;
+use super::failure::Failure;
+use super::{alertmanager, command, file, grafana, mqtt, nats, webhook};
+
+/// A sink's `type`, with the keys of that type.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Config {
+    File(file::Config),
+    Webhook(webhook::Config),
+    Alertmanager(alertmanager::Config),
+    Grafana(grafana::Config),
+    Mqtt(mqtt::Config),
+    Nats(nats::Config),
+    Command(command::Config),
+}
+
+impl Config {
+    pub fn type_name(&self) -> &'static str {
+        match self {
+            Self::File(_) => "file",
+            Self::Webhook(_) => "webhook",
+            Self::Alertmanager(_) => "alertmanager",
+            Self::Grafana(_) => "grafana",
+            Self::Mqtt(_) => "mqtt",
+            Self::Nats(_) => "nats",
+            Self::Command(_) => "command",
+        }
+    }
+}
+
+pub enum Destination {
+    File(file::Sink),
+    Webhook(webhook::Sink),
+    Alertmanager(alertmanager::Sink),
+    Grafana(grafana::Sink),
+    Mqtt(Box<mqtt::Sink>),
+    Nats(Box<nats::Sink>),
+    Command(command::Sink),
+}
+
+impl Destination {
+    /// Checks the settings and reads the secrets. Nothing is contacted before the first event.
+    pub fn new(config: &Config) -> Result<Self> {
+        Ok(match config {
+            Config::File(config) => Self::File(file::Sink::new(config)?),
+            Config::Webhook(config) => Self::Webhook(webhook::Sink::new(config)?),
+            Config::Alertmanager(config) => Self::Alertmanager(alertmanager::Sink::new(config)?),
+            Config::Grafana(config) => Self::Grafana(grafana::Sink::new(config)?),
+            Config::Mqtt(config) => Self::Mqtt(mqtt::Sink::new(config)?.into()),
+            Config::Nats(config) => Self::Nats(nats::Sink::new(config)?.into()),
+            Config::Command(config) => Self::Command(command::Sink::new(config)?),
+        })
+    }
+
+    /// One attempt. It succeeds only once the other end has the event, and may be dropped midway.
+    pub async fn send(&mut self, alert: &Alert) -> Result<(), Failure> {
+        match self {
+            Self::File(sink) => sink.send(alert).await,
+            Self::Webhook(sink) => sink.send(alert).await,
+            Self::Alertmanager(sink) => sink.send(alert).await,
+            Self::Grafana(sink) => sink.send(alert).await,
+            Self::Mqtt(sink) => sink.send(alert).await,
+            Self::Nats(sink) => sink.send(alert).await,
+            Self::Command(sink) => sink.send(alert).await,
+        }
+    }
+
+    /// What is due every few seconds between events.
+    pub async fn upkeep(&mut self) -> Result<(), Failure> {
+        match self {
+            Self::Alertmanager(sink) => sink.repeat().await,
+            Self::Mqtt(sink) => {
+                sink.disconnect().await;
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+}
