@@ -17,6 +17,9 @@ use url::Url;
 use crate::metrics;
 use crate::tls::{self, Secret};
 
+/// The reason under which a message is dropped when a source cannot keep up with NATS.
+pub const OVERFLOW: &str = "nats_overflow";
+
 /// A server that vanishes without closing its socket is given up after three of these, which
 /// is within a cluster's default lease.
 const PING_INTERVAL: Duration = Duration::from_millis(1500);
@@ -142,7 +145,7 @@ fn report(role: &str, event: Event, complaint: &Mutex<Option<String>>) {
     match event {
         Event::Disconnected => tracing::warn!("{role}: lost the connection to NATS; reconnecting"),
         Event::Connected => tracing::info!("{role}: connected to NATS"),
-        Event::SlowConsumer(_) => metrics::rejected("nats_overflow", 1),
+        Event::SlowConsumer(_) => metrics::rejected(OVERFLOW, 1),
         Event::ServerError(error) => {
             let text = error.to_string();
             if complaint.lock().replace(text.clone()).as_ref() != Some(&text) {

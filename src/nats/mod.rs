@@ -1,5 +1,5 @@
-//! NATS: the connection that the source, the sink and the cluster share, and the source.
+//! The connection to NATS that the source, the sink and the cluster share.
 
 mod connection;
 
-pub use connection::{Connection, Link, check_subject};
+pub use connection::{Connection, Link, OVERFLOW, check_subject};
