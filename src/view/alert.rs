@@ -82,11 +82,21 @@ impl Table {
     }
 
     /// One line for each event, of at most `columns` if there is a limit.
-    pub fn lines<'a>(
-        &mut self,
-        events: impl Iterator<Item = &'a Event>,
-        columns: Option<usize>,
-    ) -> String {
+    pub fn lines<'a>(&mut self, events: impl Iterator<Item = &'a Event>, columns: Option<usize>) -> String {
+        let mut text = String::new();
+        for row in self.rows(events, columns) {
+            for (style, piece) in row {
+                let style = if self.colour { style } else { Style::new() };
+                let _ = write!(text, "{style}{piece}{style:#}");
+            }
+            text.truncate(text.trim_end_matches(' ').len());
+            text.push('\n');
+        }
+        text
+    }
+
+    /// The same lines as styled pieces, for a screen that draws them itself.
+    pub fn rows<'a>(&mut self, events: impl Iterator<Item = &'a Event>, columns: Option<usize>) -> Vec<Vec<(Style, String)>> {
         let rows: Vec<_> = events
             .map(|event| (event, Words::of(event, &self.zone)))
             .collect();
@@ -100,23 +110,19 @@ impl Table {
                 .max(words.before.len().max(words.after.len()).min(WIDEST_VALUE));
             widths.untimed |= event.change.is_some() && words.delay_time.is_empty();
         }
-        let mut text = String::new();
-        for (event, words) in &rows {
-            let (layout, name_room) = match columns {
-                Some(columns) => self.choose(!words.clock.is_empty(), columns),
-                None => (LAYOUTS[0], usize::MAX),
+        let lay_out = |(event, words): &(&Event, Words)| {
+            let Some(mut room) = columns else {
+                return self.pieces(event, words, LAYOUTS[0], usize::MAX);
             };
-            let mut room = columns.unwrap_or(usize::MAX);
-            for (style, piece) in self.pieces(event, words, layout, name_room) {
-                let style = if self.colour { style } else { Style::new() };
-                let piece = clip(&piece, room);
+            let (layout, name_room) = self.choose(!words.clock.is_empty(), room);
+            let mut pieces = self.pieces(event, words, layout, name_room);
+            for (_, piece) in &mut pieces {
+                piece.truncate(clip(piece, room).len());
                 room = room.saturating_sub(width(piece));
-                let _ = write!(text, "{style}{piece}{style:#}");
             }
-            text.truncate(text.trim_end_matches(' ').len());
-            text.push('\n');
-        }
-        text
+            pieces
+        };
+        rows.iter().map(lay_out).collect()
     }
 
     /// The richest layout that fits, and the columns that it leaves for the name.

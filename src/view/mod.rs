@@ -12,6 +12,7 @@ mod terminal;
 mod text;
 mod words;
 
+pub use alert::Table;
 pub use number::{count, counted, duration, number, number_to, pair, percent};
 pub use printer::Printer;
 pub use status::{Progress, StatusLine, Summary, summary};

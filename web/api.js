@@ -1,0 +1,136 @@
+// The service's API, as docs/http.md describes it.
+//
+// The page polls, and holds no connection open. Each link in an alert opens another tab, and a
+// browser allows one host only six connections for all its tabs.
+
+import { recall } from "./storage.js";
+
+/**
+ * @typedef {object} Common
+ * @property {string} id
+ * @property {number} seq
+ * @property {string} series
+ * @property {Record<string, string>} labels
+ * @property {string} [time]
+ * @property {string} [detected_time]
+ * @property {[number, number][]} [readings]
+ *
+ * @typedef {object} ChangeFields
+ * @property {"change"} type
+ * @property {"level" | "slope" | "spread"} kind
+ * @property {"up" | "down"} direction
+ * @property {number} before
+ * @property {number} after
+ * @property {number} index
+ * @property {number} index_low
+ * @property {number} index_high
+ * @property {number} detected_index
+ * @property {number} score
+ * @property {number} threshold
+ *
+ * @typedef {Common & ChangeFields} Change
+ * @typedef {Change | Common & { type: "silent" | "resumed", silent_seconds?: number }} StepEvent
+ */
+
+/**
+ * @typedef {object} Series
+ * @property {string} key
+ * @property {string} series
+ * @property {Record<string, string>} labels
+ * @property {number} readings
+ * @property {boolean} learning
+ * @property {boolean} silent
+ * @property {number | null} level
+ * @property {number | null} noise
+ * @property {number | null} score
+ * @property {number | null} threshold
+ * @property {string | null} last_time
+ * @property {number} change_count
+ *
+ * @typedef {object} SeriesWindow
+ * @property {number[]} indexes
+ * @property {number[] | null} times Unix seconds
+ * @property {number[]} values
+ * @property {(number | null)[]} fit
+ * @property {(number | null)[]} scores
+ *
+ * @typedef {Series & { window: SeriesWindow, changes: Change[] }} Detail
+ * @typedef {{ rows: Series[], total: number, matching: number, learning: number }} Listing
+ */
+
+const PATIENCE_MS = 10_000;
+
+/** The service wants a token, or another one. */
+export class Unauthorized extends Error {}
+
+/**
+ * The body and headers of an answer. The body is null if there is no such thing.
+ * @param {string} route
+ * @param {Record<string, string | number>} query
+ */
+async function get(route, query = {}) {
+  const token = recall("token");
+  // No header can carry anything else, and the service has no such token.
+  if (token && !/^[!-~]+$/.test(token)) throw new Unauthorized();
+  const parameters = new URLSearchParams(Object.entries(query).map(([name, value]) => [name, String(value)]));
+  const response = await fetch(`api/v1/${route}?${parameters}`, {
+    headers: token ? { Authorization: `Bearer ${token}` } : {},
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  });
+  if (response.status === 401) throw new Unauthorized();
+  if (!response.ok && response.status !== 404) throw new Error(`HTTP ${response.status}`);
+  return { body: response.ok ? await response.json() : null, headers: response.headers };
+}
+
+/**
+ * @param {string} search
+ * @param {string} sort
+ * @param {number} limit
+ * @returns {Promise<Listing>}
+ */
+export async function listSeries(search, sort, limit) {
+  const { body, headers } = await get("series", { search, sort, limit });
+  if (!body) throw new Error("HTTP 404");
+  const [total, matching, learning] = ["total", "matching", "learning"].map((name) =>
+    Number(headers.get(`stepwatch-${name}`)),
+  );
+  return { rows: body, total, matching, learning };
+}
+
+/**
+ * @param {{ key: string } | { event: string }} which
+ * @returns {Promise<Detail | null>}
+ */
+export const oneSeries = async (which) => (await get("series", which)).body;
+
+/**
+ * @param {string} id
+ * @returns {Promise<StepEvent | null>}
+ */
+export const oneEvent = async (id) => (await get(`events/${encodeURIComponent(id)}`)).body;
+
+/** The latest events that a filter accepts, kept up to date by asking only for what is new. */
+export class Feed {
+  static LENGTH = 100;
+
+  /** @type {StepEvent[]} newest first */
+  events = [];
+  #filter = "";
+
+  /**
+   * Gives the events that are news: none when the filter has just changed.
+   * @param {Record<string, string>} filter
+   */
+  async update(filter) {
+    const continued = JSON.stringify(filter) === this.#filter;
+    const newest = continued ? this.events[0] : undefined;
+    const cursor = newest && { after: newest.seq, after_id: newest.id };
+    const { body, headers } = await get("events", { ...filter, ...cursor, last: Feed.LENGTH });
+    /** @type {StepEvent[]} */
+    const fresh = (body ?? []).toReversed();
+    const kept = continued && !headers.has("stepwatch-restarted") ? this.events : [];
+    this.events = [...fresh, ...kept].slice(0, Feed.LENGTH);
+    this.#filter = JSON.stringify(filter);
+    return continued ? fresh : [];
+  }
+}

@@ -1,0 +1,113 @@
+// The list of series and the feed of events.
+
+/** @import { Change, Listing, Series, StepEvent } from "./api.js" */
+
+import { byId, element, setRows, setText } from "./dom.js";
+import { count, headline, numberTo, percent, tone, when } from "./format.js";
+import { eventLink, seriesLink } from "./route.js";
+
+/** From this share of its threshold, a series' meter is coloured. */
+const CLOSE = 0.75;
+
+/** @param {Series} series */
+export const closeness = ({ score, threshold }) => (score && threshold ? Math.max(0, score / threshold) : 0);
+
+/** @param {Record<string, string>} labels */
+export const labelTexts = (labels) => Object.entries(labels).map(([name, value]) => `${name}=${value}`);
+
+/** @param {Series | StepEvent} named */
+export const fullName = ({ series, labels }) => [series, ...labelTexts(labels)].join(" ");
+
+/**
+ * @param {Listing} listing
+ * @param {string | undefined} chosen the key of the series on show
+ * @param {boolean} extendable whether the list may still be made longer
+ */
+export function showSeries({ rows, total, matching }, chosen, extendable) {
+  const list = byId("series");
+  const links = rows.map((series) => ({
+    href: seriesLink(series.key),
+    title: series.key,
+    current: series.key === chosen,
+    cells: [
+      element("span", "name", series.series),
+      element("span", "", numberTo(series.level, series.noise)),
+      element("span", "minor", labelTexts(series.labels).join(" ") || changes(series)),
+      state(series),
+    ],
+  }));
+  // A ranking that moved under the pointer or the cursor keys would open the wrong series.
+  if (list.matches(":hover, :has(:focus-visible)") && matchMedia("(hover: hover)").matches) {
+    const places = new Map([...list.querySelectorAll("a")].map((link, place) => [link.getAttribute("href"), place]));
+    links.sort((a, b) => (places.get(a.href) ?? places.size) - (places.get(b.href) ?? places.size));
+  }
+  setRows(list, links);
+
+  const cut = rows.length < matching;
+  let note = cut ? `The first ${count(rows.length)} of ${count(matching)}. Search to find others.` : "";
+  if (matching === 0) note = total === 0 ? "No series yet." : "No series matches the search.";
+  setText(byId("series-note"), note);
+  byId("more").hidden = !(cut && extendable);
+}
+
+/** @param {Series} series */
+const changes = ({ change_count: n }) => (n === 1 ? "1 change" : `${n ? count(n) : "no"} changes`);
+
+/** @param {Series} series */
+function state(series) {
+  if (series.silent) return element("span", "minor silent", "silent");
+  if (series.learning) return element("span", "minor", "learning");
+  const share = Math.min(1, closeness(series));
+  const bar = element("span", "");
+  bar.style.width = `${Math.round(share * 100)}%`;
+  const meter = element("span", share >= CLOSE ? "meter close" : "meter", bar);
+  meter.title = `Its score is at ${bar.style.width} of the threshold`;
+  return meter;
+}
+
+/**
+ * @param {StepEvent[]} events newest first
+ * @param {string | undefined} chosen the id of the event on show
+ * @param {boolean} filtered
+ */
+export function showEvents(events, chosen, filtered) {
+  const links = events.map((event) => ({
+    href: eventLink(event.id),
+    title: fullName(event),
+    current: event.id === chosen,
+    cells: [
+      element("span", "name", event.series, element("span", "minor", Object.values(event.labels).join(" "))),
+      element("span", "minor", when(event)),
+      element("span", tone(event), headline(event), " ", element("span", "minor", event.type === "change" ? percent(event) : "")),
+      event.type === "change" ? sparkline(event) : element("span", ""),
+    ],
+  }));
+  setRows(byId("events"), links);
+  const none = filtered ? "No events for this choice of series." : "No events yet. A change appears here as soon as it is noticed.";
+  setText(byId("events-note"), events.length === 0 ? none : "");
+}
+
+/**
+ * The readings before the change in grey, and those after it in its colour.
+ * @param {Change} change
+ */
+function sparkline(change) {
+  const all = change.readings ?? [];
+  const after = all.filter(([index]) => index >= change.index).length;
+  const values = all.slice(-(after + Math.max(14, after))).map(([, value]) => value);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const points = values.map((value, at) => {
+    const height = (value - low) / (high - low) || 0;
+    return `${((at / values.length) * 72).toFixed(1)},${(21 - height * 20).toFixed(1)}`;
+  });
+
+  const namespace = "http://www.w3.org/2000/svg";
+  const picture = document.createElementNS(namespace, "svg");
+  picture.setAttribute("class", `spark ${change.direction}`);
+  picture.setAttribute("aria-hidden", "true");
+  const split = points.length - after;
+  for (const part of [points.slice(0, split), points.slice(Math.max(0, split - 1))]) {
+    picture.appendChild(document.createElementNS(namespace, "polyline")).setAttribute("points", part.join(" "));
+  }
+  return picture;
+}

@@ -1,0 +1,165 @@
+// Keeps the page in step with the service: asks once a second, and at once when the reader acts.
+//
+// One round of requests runs at a time, so answers cannot overtake each other, and a slow
+// service is asked less often.
+
+/** @import { Listing } from "./api.js" */
+
+import { Feed, Unauthorized, listSeries, oneEvent, oneSeries } from "./api.js";
+import { charts, showAbsent, showEvent, showLive, showWelcome } from "./detail.js";
+import { byId, setText, steerWithArrows } from "./dom.js";
+import { count, dateTime, headline } from "./format.js";
+import { fullName, showEvents, showSeries } from "./lists.js";
+import { currentRoute } from "./route.js";
+import { recall, store } from "./storage.js";
+import { followTheme } from "./theme.js";
+
+const INTERVAL_MS = 1000;
+
+/** The list grows by a page on request. Beyond the longest, searching is the better way. */
+const PAGE = 100;
+const LONGEST_LIST = 1000;
+
+const search = byId("search", HTMLInputElement);
+const sort = byId("sort", HTMLSelectElement);
+const only = byId("only", HTMLInputElement);
+const feed = new Feed();
+
+let limit = PAGE;
+/** @type {string | undefined} the key of the series on show */
+let chosen;
+/** @type {number | undefined} when the service last answered */
+let answered;
+
+/** Shows what the address asks for. */
+async function updateDetail() {
+  const address = location.hash;
+  const route = currentRoute();
+  const event = route.event ? await oneEvent(route.event) : null;
+  const key = route.event ? undefined : (route.series ?? chosen ?? (await firstChoice()));
+  const which = event ? { event: event.id } : key !== undefined && { key };
+  const series = which ? await oneSeries(which) : null;
+  if (address !== location.hash) return;
+  chosen = series?.key;
+  if (event) {
+    showEvent(event, series);
+  } else if (series) {
+    showLive(series);
+  } else if (route.event) {
+    showAbsent("This event is no longer held", "The service keeps its last 10,000 events, and more with a state folder. Without one, a restart forgets them.");
+  } else if (route.series) {
+    showAbsent("No such series", `The service is not watching ${route.series} now. It will appear here when a sample of it arrives.`);
+  } else {
+    showWelcome(recall("token") !== null);
+  }
+}
+
+/** With no series named, the one that changed last is the most likely to be wanted. */
+async function firstChoice() {
+  return (await listSeries("", "changed", 1)).rows[0]?.key;
+}
+
+async function updateLists() {
+  /** @type {Record<string, string>} */
+  const filter = only.checked && chosen !== undefined ? { key: chosen } : { search: search.value };
+  // Both must have ended before another round may start, even if one fails.
+  const asked = /** @type {const} */ ([listSeries(search.value, sort.value, limit), feed.update(filter)]);
+  await Promise.allSettled(asked);
+  const [listing, [news]] = await Promise.all(asked);
+  showSeries(listing, chosen, limit < LONGEST_LIST);
+  showTotals(listing);
+  showEvents(feed.events, currentRoute().event, Object.values(filter).some(Boolean));
+  if (news) setText(byId("announcer"), `${fullName(news)}: ${headline(news)}`);
+}
+
+/** @param {Listing} listing */
+function showTotals({ total, learning }) {
+  setText(byId("totals"), `${count(total)} series${learning ? `, ${count(learning)} still learning` : ""}`);
+}
+
+/** @param {"live" | "lost" | "locked"} state */
+function showConnection(state) {
+  byId("connection").dataset.state = state;
+  setText(byId("connection"), { live: "Live", lost: "Disconnected", locked: "Locked" }[state]);
+  const stale = answered ? ` What you see is from ${dateTime(answered)}.` : "";
+  setText(byId("trouble"), state === "lost" ? `The service does not answer. The page keeps trying.${stale}` : "");
+  byId("trouble").hidden = state !== "lost";
+  byId("app").hidden = state === "locked";
+  byId("login").hidden = state !== "locked";
+  if (state === "locked") {
+    byId("refused").hidden = recall("token") === null;
+    byId("token").focus();
+  }
+}
+
+let running = false;
+let again = false;
+let timer = 0;
+
+async function refresh() {
+  again = running;
+  if (running) return;
+  running = true;
+  clearTimeout(timer);
+  let locked = false;
+  try {
+    await updateDetail();
+    await updateLists();
+    answered = Date.now();
+    showConnection("live");
+  } catch (error) {
+    locked = error instanceof Unauthorized;
+    showConnection(locked ? "locked" : "lost");
+    if (!locked) console.warn(error);
+  }
+  running = false;
+  if (again) timer = setTimeout(refresh);
+  else if (!locked && !document.hidden) timer = setTimeout(refresh, INTERVAL_MS);
+}
+
+for (const control of [search, sort]) {
+  control.addEventListener("input", () => {
+    limit = PAGE;
+    refresh();
+  });
+}
+only.addEventListener("input", refresh);
+byId("more").addEventListener("click", () => {
+  limit += PAGE;
+  refresh();
+});
+document.addEventListener("visibilitychange", refresh);
+addEventListener("hashchange", () => {
+  // On a phone the lists are below the chart.
+  scrollTo({ top: 0 });
+  refresh();
+});
+
+byId("login").addEventListener("submit", (submission) => {
+  submission.preventDefault();
+  const token = byId("token", HTMLInputElement);
+  store("token", token.value.trim(), byId("remember", HTMLInputElement).checked);
+  token.value = "";
+  refresh();
+});
+
+document.addEventListener("keydown", (press) => {
+  if (press.key === "/" && !(press.target instanceof HTMLInputElement && press.target.type !== "checkbox")) {
+    press.preventDefault();
+    search.select();
+    search.focus();
+  }
+});
+search.addEventListener("keydown", (press) => {
+  const first = byId("series").querySelector("a");
+  if (press.key === "Enter") first?.click();
+  if (press.key === "ArrowDown") {
+    press.preventDefault();
+    first?.focus();
+  }
+});
+steerWithArrows(byId("series"), search);
+steerWithArrows(byId("events"));
+
+followTheme(() => charts.recolour());
+refresh();
