@@ -52,6 +52,10 @@ struct Cli {
 enum Command {
     /// Write a synthetic sensor feed with known changes
     Simulate(simulate::Args),
+    /// Follow a running service's events
+    Tail(tail::Args),
+    /// Show a running service live in the terminal
+    Top(top::Args),
     /// Write manual pages or shell completions
     #[command(subcommand)]
     Generate(generate::Args),
@@ -64,6 +68,8 @@ pub fn main() -> ExitCode {
     crate::tls::install_provider();
     let outcome = match cli.command {
         Command::Simulate(args) => simulate::run(args),
+        Command::Tail(args) => tail::run(args),
+        Command::Top(args) => top::run(args),
         Command::Generate(args) => generate::run(args),
     };
     match outcome {

@@ -14,7 +14,8 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::{info, warn};
 
 use crate::client::{self, Client, Failure, Follower, Received};
-use crate::http::api::{KINDS, Pattern};
+use crate::engine::Pattern;
+use crate::http::api::KINDS;
 use crate::journal::RECENT_EVENTS;
 use crate::view::{self, Printer, StatusLine};
 
@@ -51,7 +52,9 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let client = Client::new(&args.service)?;
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(async {
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut terminate = signal(SignalKind::terminate())?;
@@ -68,24 +71,43 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 async fn follow(client: &Client, args: &Args) -> Result<()> {
-    let mut filters: Vec<_> = args.series.iter().map(|pattern| ("series", pattern.clone())).collect();
+    let mut filters: Vec<_> = args
+        .series
+        .iter()
+        .map(|pattern| ("series", pattern.clone()))
+        .collect();
     filters.extend(args.kind.iter().map(|kind| ("kind", kind.clone())));
     filters.extend(args.since.map(|since| ("since", since.to_string())));
-    let last = args.last.map(usize::from).or(args.since.is_none().then_some(DEFAULT_LAST));
+    let last = args
+        .last
+        .map(usize::from)
+        .or(args.since.is_none().then_some(DEFAULT_LAST));
     let mut follower = Follower::new(client, filters, last);
-    follower.connect().await.map_err(|failure| client.explain(failure))?;
+    follower
+        .connect()
+        .await
+        .map_err(|failure| client.explain(failure))?;
 
     let mut printer = Printer::new(args.json);
     let status = StatusLine::new();
     let mut shown = 0;
     loop {
-        let so_far = if shown == 0 { "no events yet".to_owned() } else { view::counted(shown, "event") };
+        let so_far = if shown == 0 {
+            "no events yet".to_owned()
+        } else {
+            view::counted(shown, "event")
+        };
         let line = format!("following {} · {so_far}", client.address());
         match showing(&status, &line, follower.next()).await {
             Ok(received) => {
                 shown += received.len() as u64;
                 if args.json {
-                    printer.write(&received.iter().map(|Received { json, .. }| format!("{json}\n")).collect::<String>())?;
+                    printer.write(
+                        &received
+                            .iter()
+                            .map(|Received { json, .. }| format!("{json}\n"))
+                            .collect::<String>(),
+                    )?;
                 } else {
                     printer.print(received.iter().map(|received| &received.event))?;
                 }
@@ -115,7 +137,10 @@ async fn reconnect(follower: &mut Follower<'_>) -> Result<(), Failure> {
         info!("reconnected");
     }
     if opened.missed > 0 {
-        warn!("the service no longer holds {} from the meantime", view::counted(opened.missed, "event"));
+        warn!(
+            "the service no longer holds {} from the meantime",
+            view::counted(opened.missed, "event")
+        );
     }
     Ok(())
 }
@@ -139,7 +164,11 @@ async fn reader_gone() {
         tokio::time::sleep(TICK).await;
         let mut watched = [PollFd::new(&stdout, PollFlags::empty())];
         let polled = rustix::event::poll(&mut watched, Some(&Timespec::default()));
-        if polled.is_ok() && watched[0].revents().intersects(PollFlags::ERR | PollFlags::HUP) {
+        if polled.is_ok()
+            && watched[0]
+                .revents()
+                .intersects(PollFlags::ERR | PollFlags::HUP)
+        {
             return;
         }
     }
@@ -154,9 +183,14 @@ fn moment(text: &str) -> Result<Timestamp, String> {
         return Ok(moment);
     }
     if let Ok(local) = text.parse::<DateTime>() {
-        return TimeZone::system().to_timestamp(local).map_err(|error| error.to_string());
+        return TimeZone::system()
+            .to_timestamp(local)
+            .map_err(|error| error.to_string());
     }
-    let ago: crate::config::Duration =
-        text.parse().map_err(|cause| format!("{cause}; a time is written like \"2025-03-01 14:30\""))?;
-    Timestamp::now().checked_sub(ago.0).map_err(|error| error.to_string())
+    let ago: crate::config::Duration = text
+        .parse()
+        .map_err(|cause| format!("{cause}; a time is written like \"2025-03-01 14:30\""))?;
+    Timestamp::now()
+        .checked_sub(ago.0)
+        .map_err(|error| error.to_string())
 }

@@ -27,15 +27,29 @@ const PATIENCE: Duration = Duration::from_secs(15);
 #[group(id = "service")]
 pub struct Args {
     /// The service's address
-    #[arg(env = "STEPWATCH_URL", default_value = "http://127.0.0.1:19473", hide_env_values = true)]
+    #[arg(
+        env = "STEPWATCH_URL",
+        default_value = "http://127.0.0.1:19473",
+        hide_env_values = true
+    )]
     url: String,
 
     /// A file with the service's bearer token
-    #[arg(long, env = "STEPWATCH_TOKEN_FILE", value_name = "FILE", help_heading = "Connection")]
+    #[arg(
+        long,
+        env = "STEPWATCH_TOKEN_FILE",
+        value_name = "FILE",
+        help_heading = "Connection"
+    )]
     token_file: Option<PathBuf>,
 
     /// The certificate authority to trust for https, in place of the system's
-    #[arg(long, env = "STEPWATCH_CA_FILE", value_name = "FILE", help_heading = "Connection")]
+    #[arg(
+        long,
+        env = "STEPWATCH_CA_FILE",
+        value_name = "FILE",
+        help_heading = "Connection"
+    )]
     ca_file: Option<PathBuf>,
 }
 
@@ -68,11 +82,19 @@ pub struct Client {
 impl Client {
     pub fn new(args: &Args) -> Result<Self, Usage> {
         let usage = |error: anyhow::Error| Usage(format!("{error:#}"));
-        let tls = tls::Client { ca_file: args.ca_file.clone(), ..tls::Client::default() };
+        let tls = tls::Client {
+            ca_file: args.ca_file.clone(),
+            ..tls::Client::default()
+        };
         Ok(Self {
             base: base_url(&args.url)?,
             http: tls.http().map_err(usage)?,
-            token: args.token_file.as_deref().map(Secret::read).transpose().map_err(usage)?,
+            token: args
+                .token_file
+                .as_deref()
+                .map(Secret::read)
+                .transpose()
+                .map_err(usage)?,
         })
     }
 
@@ -99,16 +121,27 @@ impl Client {
 
     /// The series whose key has every word of `search`, in the order `sort`.
     pub async fn series(&self, search: &str, sort: &str, limit: usize) -> Result<Listing, Failure> {
-        let query = [("search", search.to_owned()), ("sort", sort.to_owned()), ("limit", limit.to_string())];
+        let query = [
+            ("search", search.to_owned()),
+            ("sort", sort.to_owned()),
+            ("limit", limit.to_string()),
+        ];
         let response = self.get("series", &query, "application/json").await?;
-        let [total, matching, learning] =
-            [headers::TOTAL, headers::MATCHING, headers::LEARNING].map(|name| header(&response, name).unwrap_or(0));
-        Ok(Listing { rows: self.json(response).await?, total, matching, learning })
+        let [total, matching, learning] = [headers::TOTAL, headers::MATCHING, headers::LEARNING]
+            .map(|name| header(&response, name).unwrap_or(0));
+        Ok(Listing {
+            rows: self.json(response).await?,
+            total,
+            matching,
+            learning,
+        })
     }
 
     /// One series with its window, if the service has it.
     pub async fn detail(&self, key: &str) -> Result<Option<Detail>, Failure> {
-        let response = self.send("series", &[("key", key.to_owned())], "application/json").await?;
+        let response = self
+            .send("series", &[("key", key.to_owned())], "application/json")
+            .await?;
         if response.status() == StatusCode::NOT_FOUND {
             return Ok(None);
         }
@@ -118,25 +151,44 @@ impl Client {
     /// The last events of the series whose key has every word of `search`, oldest first.
     pub async fn events(&self, search: &str, last: usize) -> Result<Vec<Event>, Failure> {
         let query = [("search", search.to_owned()), ("last", last.to_string())];
-        self.json(self.get("events", &query, "application/json").await?).await
+        self.json(self.get("events", &query, "application/json").await?)
+            .await
     }
 
-    async fn get(&self, route: &str, query: &[(&str, String)], accept: &str) -> Result<Response, Failure> {
+    async fn get(
+        &self,
+        route: &str,
+        query: &[(&str, String)],
+        accept: &str,
+    ) -> Result<Response, Failure> {
         self.accept(self.send(route, query, accept).await?).await
     }
 
-    async fn send(&self, route: &str, query: &[(&str, String)], accept: &str) -> Result<Response, Failure> {
-        let mut request = self.http.get(format!("{}/api/v1/{route}", self.address())).query(query).header(ACCEPT, accept);
+    async fn send(
+        &self,
+        route: &str,
+        query: &[(&str, String)],
+        accept: &str,
+    ) -> Result<Response, Failure> {
+        let mut request = self
+            .http
+            .get(format!("{}/api/v1/{route}", self.address()))
+            .query(query)
+            .header(ACCEPT, accept);
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.expose());
         }
-        patiently(request.send()).await.map_err(|failure| match failure {
-            Failure::Unreachable(cause) if cause.contains("certificate") => Failure::Refused(format!(
-                "cannot trust {}: {cause}; name its certificate authority with --ca-file",
-                self.address()
-            )),
-            other => other,
-        })
+        patiently(request.send())
+            .await
+            .map_err(|failure| match failure {
+                Failure::Unreachable(cause) if cause.contains("certificate") => {
+                    Failure::Refused(format!(
+                        "cannot trust {}: {cause}; name its certificate authority with --ca-file",
+                        self.address()
+                    ))
+                }
+                other => other,
+            })
     }
 
     /// Passes a successful response on, and turns any other into a failure.
@@ -144,11 +196,18 @@ impl Client {
         let address = self.address();
         Err(match response.status() {
             StatusCode::OK => return Ok(response),
-            StatusCode::UNAUTHORIZED if self.token.is_some() => Failure::Refused(format!("{address} refused the token")),
-            StatusCode::UNAUTHORIZED => Failure::Refused(format!("{address} needs a token: give --token-file FILE")),
+            StatusCode::UNAUTHORIZED if self.token.is_some() => {
+                Failure::Refused(format!("{address} refused the token"))
+            }
+            StatusCode::UNAUTHORIZED => {
+                Failure::Refused(format!("{address} needs a token: give --token-file FILE"))
+            }
             StatusCode::BAD_REQUEST => {
                 let body: serde_json::Value = self.json(response).await?;
-                Failure::Refused(format!("{address} refused the request: {}", body["error"].as_str().unwrap_or("no reason given")))
+                Failure::Refused(format!(
+                    "{address} refused the request: {}",
+                    body["error"].as_str().unwrap_or("no reason given")
+                ))
             }
             // A proxy answers like this while the service behind it restarts.
             status if status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS => {
@@ -163,15 +222,23 @@ impl Client {
     }
 
     fn stranger(&self) -> Failure {
-        Failure::Refused(format!("what answers at {} is not stepwatch's API", self.address()))
+        Failure::Refused(format!(
+            "what answers at {} is not stepwatch's API",
+            self.address()
+        ))
     }
 }
 
 /// Keeps only the root cause, which is the part of a network error that a user can act on.
 async fn patiently<T>(step: impl Future<Output = reqwest::Result<T>>) -> Result<T, Failure> {
     match tokio::time::timeout(PATIENCE, step).await {
-        Ok(outcome) => outcome.map_err(|error| Failure::Unreachable(anyhow::Error::from(error).root_cause().to_string())),
-        Err(_) => Err(Failure::Unreachable(format!("no answer in {}s", PATIENCE.as_secs()))),
+        Ok(outcome) => outcome.map_err(|error| {
+            Failure::Unreachable(anyhow::Error::from(error).root_cause().to_string())
+        }),
+        Err(_) => Err(Failure::Unreachable(format!(
+            "no answer in {}s",
+            PATIENCE.as_secs()
+        ))),
     }
 }
 
@@ -181,14 +248,24 @@ fn header<T: FromStr>(response: &Response, name: &str) -> Option<T> {
 
 /// Takes `HOST:PORT` as `--listen` does, and the address of any view of the web page.
 fn base_url(text: &str) -> Result<Url, Usage> {
-    let full = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
-    let wrong = |cause: &str| Usage(format!("the service's address {cause}: write one such as http://127.0.0.1:19473"));
+    let full = if text.contains("://") {
+        text.to_owned()
+    } else {
+        format!("http://{text}")
+    };
+    let wrong = |cause: &str| {
+        Usage(format!(
+            "the service's address {cause}: write one such as http://127.0.0.1:19473"
+        ))
+    };
     let mut url = Url::parse(&full).map_err(|error| wrong(&format!("cannot be read ({error})")))?;
     if !matches!(url.scheme(), "http" | "https") {
         return Err(wrong("must be that of its HTTP server"));
     }
     if !url.username().is_empty() || url.password().is_some() {
-        return Err(Usage("the service's address takes no password: give --token-file FILE".to_owned()));
+        return Err(Usage(
+            "the service's address takes no password: give --token-file FILE".to_owned(),
+        ));
     }
     url.set_fragment(None);
     url.set_query(None);
@@ -201,8 +278,16 @@ mod tests {
 
     #[test]
     fn an_address_may_be_short_or_copied_from_the_browser() {
-        assert_eq!(base_url("localhost:8000").unwrap().as_str(), "http://localhost:8000/");
-        assert_eq!(base_url("https://example.org/sw/#/event/1").unwrap().as_str(), "https://example.org/sw/");
+        assert_eq!(
+            base_url("localhost:8000").unwrap().as_str(),
+            "http://localhost:8000/"
+        );
+        assert_eq!(
+            base_url("https://example.org/sw/#/event/1")
+                .unwrap()
+                .as_str(),
+            "https://example.org/sw/"
+        );
         for wrong in ["tcp://localhost:1", "http://me:secret@localhost", "http://"] {
             assert!(!base_url(wrong).unwrap_err().0.contains("secret"));
         }

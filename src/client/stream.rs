@@ -45,8 +45,19 @@ pub struct Follower<'a> {
 }
 
 impl<'a> Follower<'a> {
-    pub fn new(client: &'a Client, filters: Vec<(&'static str, String)>, last: Option<usize>) -> Self {
-        Self { client, filters, last, cursor: None, response: None, unread: Vec::new() }
+    pub fn new(
+        client: &'a Client,
+        filters: Vec<(&'static str, String)>,
+        last: Option<usize>,
+    ) -> Self {
+        Self {
+            client,
+            filters,
+            last,
+            cursor: None,
+            response: None,
+            unread: Vec::new(),
+        }
     }
 
     /// Opens a connection that starts at the cursor.
@@ -59,9 +70,15 @@ impl<'a> Follower<'a> {
             }
             None => query.extend(self.last.map(|last| ("last", last.to_string()))),
         }
-        let response = self.client.get("events", &query, "text/event-stream").await?;
+        let response = self
+            .client
+            .get("events", &query, "text/event-stream")
+            .await?;
         let after = header(&response, headers::AFTER).ok_or_else(|| self.client.stranger())?;
-        self.cursor = Some((after, header(&response, headers::AFTER_ID).unwrap_or_default()));
+        self.cursor = Some((
+            after,
+            header(&response, headers::AFTER_ID).unwrap_or_default(),
+        ));
         let opened = Opened {
             missed: header(&response, headers::MISSED).unwrap_or(0),
             restarted: header(&response, headers::RESTARTED).unwrap_or(false),
@@ -74,7 +91,10 @@ impl<'a> Follower<'a> {
     /// Waits for more of the stream, and gives the events in it, which may be none.
     pub async fn next(&mut self) -> Result<Vec<Received>, Failure> {
         let lost = |cause: &str| Failure::Unreachable(cause.to_owned());
-        let response = self.response.as_mut().ok_or_else(|| lost("the connection was closed"))?;
+        let response = self
+            .response
+            .as_mut()
+            .ok_or_else(|| lost("the connection was closed"))?;
         match tokio::time::timeout(3 * HEARTBEAT, response.chunk()).await {
             Ok(Ok(Some(chunk))) => self.unread.extend(chunk),
             Ok(Ok(None)) => return Err(lost("the service closed the connection")),
@@ -105,10 +125,19 @@ fn take_events(unread: &mut Vec<u8>) -> Option<Vec<Received>> {
     let complete = memchr::memrchr(b'\n', unread).map_or(0, |end| end + 1);
     let received = (str::from_utf8(&unread[..complete]).ok()?.lines())
         .filter_map(|line| line.strip_prefix("data:"))
-        .map(|json| Some(Received { event: serde_json::from_str(json).ok()?, json: json.trim().to_owned() }))
+        .map(|json| {
+            Some(Received {
+                event: serde_json::from_str(json).ok()?,
+                json: json.trim().to_owned(),
+            })
+        })
         .collect();
     unread.drain(..complete);
-    if unread.len() > LONGEST_LINE { None } else { received }
+    if unread.len() > LONGEST_LINE {
+        None
+    } else {
+        received
+    }
 }
 
 #[cfg(test)]
@@ -124,7 +153,10 @@ mod tests {
             let mut events = take_events(&mut unread).unwrap();
             unread.extend(&stream[cut..]);
             events.extend(take_events(&mut unread).unwrap());
-            assert_eq!(events.iter().map(|event| &event.json).collect::<Vec<_>>(), [json]);
+            assert_eq!(
+                events.iter().map(|event| &event.json).collect::<Vec<_>>(),
+                [json]
+            );
         }
     }
 }

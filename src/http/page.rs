@@ -18,7 +18,11 @@ const STYLE: &str = "text/css; charset=utf-8";
 
 macro_rules! asset {
     ($file:literal, $media_type:expr) => {
-        (concat!("/assets/", $file), $media_type, include_str!(concat!("../../web/", $file)))
+        (
+            concat!("/assets/", $file),
+            $media_type,
+            include_str!(concat!("../../web/", $file)),
+        )
     };
 }
 
@@ -60,7 +64,10 @@ fn serve(request: &HeaderMap, media_type: &str, text: &'static str, tag: &str) -
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::REFERRER_POLICY, "no-referrer"),
     ];
-    if request.get(header::IF_NONE_MATCH).is_some_and(|held| held == tag) {
+    if request
+        .get(header::IF_NONE_MATCH)
+        .is_some_and(|held| held == tag)
+    {
         (StatusCode::NOT_MODIFIED, head).into_response()
     } else {
         (head, text).into_response()

@@ -82,7 +82,11 @@ impl Table {
     }
 
     /// One line for each event, of at most `columns` if there is a limit.
-    pub fn lines<'a>(&mut self, events: impl Iterator<Item = &'a Event>, columns: Option<usize>) -> String {
+    pub fn lines<'a>(
+        &mut self,
+        events: impl Iterator<Item = &'a Event>,
+        columns: Option<usize>,
+    ) -> String {
         let mut text = String::new();
         for row in self.rows(events, columns) {
             for (style, piece) in row {
@@ -96,7 +100,11 @@ impl Table {
     }
 
     /// The same lines as styled pieces, for a screen that draws them itself.
-    pub fn rows<'a>(&mut self, events: impl Iterator<Item = &'a Event>, columns: Option<usize>) -> Vec<Vec<(Style, String)>> {
+    pub fn rows<'a>(
+        &mut self,
+        events: impl Iterator<Item = &'a Event>,
+        columns: Option<usize>,
+    ) -> Vec<Vec<(Style, String)>> {
         let rows: Vec<_> = events
             .map(|event| (event, Words::of(event, &self.zone)))
             .collect();

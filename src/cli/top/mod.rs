@@ -30,7 +30,9 @@ const LISTED_SERIES: usize = 500;
 const LISTED_EVENTS: usize = 50;
 
 #[derive(clap::Args)]
-#[command(after_help = "Keys: arrows choose, Tab moves between series and events, / searches, s sorts, q quits.")]
+#[command(
+    after_help = "Keys: arrows choose, Tab moves between series and events, / searches, s sorts, q quits."
+)]
 pub struct Args {
     #[command(flatten)]
     service: client::Args,
@@ -39,12 +41,19 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let client = Client::new(&args.service)?;
     if !io::stdout().is_terminal() {
-        return Err(Usage("top needs a terminal; for a pipe or a file, use stepwatch tail".to_owned()).into());
+        return Err(Usage(
+            "top needs a terminal; for a pipe or a file, use stepwatch tail".to_owned(),
+        )
+        .into());
     }
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(async {
         let mut state = State::new(client.address());
-        let first = fetch(&client, &state.wanted).await.map_err(|failure| client.explain(failure))?;
+        let first = fetch(&client, &state.wanted)
+            .await
+            .map_err(|failure| client.explain(failure))?;
         state.receive(Ok(first));
         show(&client, state).await
     });
@@ -55,7 +64,12 @@ pub fn run(args: Args) -> Result<()> {
 
 async fn show(client: &Client, mut state: State) -> Result<()> {
     let mut endings = SelectAll::new();
-    for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup(), SignalKind::quit()] {
+    for kind in [
+        SignalKind::interrupt(),
+        SignalKind::terminate(),
+        SignalKind::hangup(),
+        SignalKind::quit(),
+    ] {
         let mut ending = signal(kind)?;
         endings.push(stream::poll_fn(move |context| ending.poll_recv(context)));
     }
@@ -66,7 +80,9 @@ async fn show(client: &Client, mut state: State) -> Result<()> {
     let (sender, mut answers) = mpsc::channel(1);
     let mut polling = std::pin::pin!(poll(client, requests, sender));
     loop {
-        wanted.send_if_modified(|request| std::mem::replace(request, state.wanted.clone()) != *request);
+        wanted.send_if_modified(|request| {
+            std::mem::replace(request, state.wanted.clone()) != *request
+        });
         if inputs.is_empty() {
             screen.0.draw(|frame| screen::draw(frame, &state))?;
         }
@@ -87,7 +103,11 @@ async fn show(client: &Client, mut state: State) -> Result<()> {
 }
 
 /// Asks at every refresh, and at once when the request changes.
-async fn poll(client: &Client, mut requests: watch::Receiver<Request>, answers: mpsc::Sender<Result<Snapshot, Failure>>) {
+async fn poll(
+    client: &Client,
+    mut requests: watch::Receiver<Request>,
+    answers: mpsc::Sender<Result<Snapshot, Failure>>,
+) {
     loop {
         let _ = tokio::time::timeout(REFRESH, requests.changed()).await;
         let request = requests.borrow_and_update().clone();
@@ -98,14 +118,25 @@ async fn poll(client: &Client, mut requests: watch::Receiver<Request>, answers: 
 }
 
 async fn fetch(client: &Client, request: &Request) -> Result<Snapshot, Failure> {
-    let listing = client.series(&request.search, request.order.parameter(), LISTED_SERIES).await?;
+    let listing = client
+        .series(&request.search, request.order.parameter(), LISTED_SERIES)
+        .await?;
     let mut events = client.events(&request.search, LISTED_EVENTS).await?;
     events.reverse();
-    let detail = match request.chosen.as_ref().or(listing.rows.first().map(|row| &row.key)) {
+    let detail = match request
+        .chosen
+        .as_ref()
+        .or(listing.rows.first().map(|row| &row.key))
+    {
         Some(key) => client.detail(key).await?,
         None => None,
     };
-    Ok(Snapshot { request: request.clone(), listing, events, detail })
+    Ok(Snapshot {
+        request: request.clone(),
+        listing,
+        events,
+        detail,
+    })
 }
 
 /// Keys and resizes. The thread is left blocked on the terminal at the exit.

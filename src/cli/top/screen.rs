@@ -8,7 +8,9 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::{Color, Modifier, Style, Stylize};
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{Block, BorderType, HighlightSpacing, List, ListState, Padding, Paragraph, Wrap};
+use ratatui::widgets::{
+    Block, BorderType, HighlightSpacing, List, ListState, Padding, Paragraph, Wrap,
+};
 
 use super::chart::Chart;
 use super::state::State;
@@ -24,13 +26,22 @@ const CLOSE: f64 = 0.75;
 
 pub fn draw(frame: &mut Frame, state: &State) {
     let area = frame.area();
-    let event_rows = if area.height < 18 { 0 } else { (area.height / 4).clamp(5, 12) };
-    let [header, middle, events, footer] = Layout::vertical([Length(1), Fill(1), Length(event_rows), Length(1)]).areas(area);
+    let event_rows = if area.height < 18 {
+        0
+    } else {
+        (area.height / 4).clamp(5, 12)
+    };
+    let [header, middle, events, footer] =
+        Layout::vertical([Length(1), Fill(1), Length(event_rows), Length(1)]).areas(area);
     let [series, chart] = if area.width >= WIDE {
         Layout::horizontal([Length((area.width / 5 * 2).min(64)), Fill(1)]).areas(middle)
     } else {
         let listed = state.snapshot.listing.rows.len().max(2) as u16 + 2;
-        let series_rows = if middle.height < 12 { middle.height } else { listed.min(middle.height / 5 * 2) };
+        let series_rows = if middle.height < 12 {
+            middle.height
+        } else {
+            listed.min(middle.height / 5 * 2)
+        };
         Layout::vertical([Length(series_rows), Fill(1)]).areas(middle)
     };
     frame.render_widget(header_line(state), header);
@@ -54,12 +65,19 @@ fn header_line(state: &State) -> Line<'static> {
     let listing = &state.snapshot.listing;
     let mut line = Line::from(" stepwatch  ".bold());
     if let Some(trouble) = &state.trouble {
-        line.push_span(format!("○ disconnected, trying again: {}", harmless(trouble)).red().bold());
+        line.push_span(
+            format!("○ disconnected, trying again: {}", harmless(trouble))
+                .red()
+                .bold(),
+        );
     } else {
         line.push_span("● live  ".green());
         line.push_span(format!("{} series", view::count(listing.total)));
         if listing.learning > 0 {
-            line.push_span(format!(", {} still learning", view::count(listing.learning)));
+            line.push_span(format!(
+                ", {} still learning",
+                view::count(listing.learning)
+            ));
         }
     }
     line.push_span(format!("  {}", state.address).dim());
@@ -70,12 +88,27 @@ fn footer_line(state: &State) -> Line<'static> {
     let mut line = Line::from(" ");
     let search = harmless(&state.wanted.search);
     if state.typing || !search.is_empty() {
-        line.push_span(format!("/{search}{}  ", if state.typing { "▏" } else { "" }).yellow().bold());
+        line.push_span(
+            format!("/{search}{}  ", if state.typing { "▏" } else { "" })
+                .yellow()
+                .bold(),
+        );
     }
     let keys: &[_] = match (state.typing, &state.event) {
         (true, _) => &[("enter", "keep"), ("esc", "clear")],
-        (_, Some(_)) => &[("q", "quit"), ("↑↓", "choose"), ("enter", "its live chart"), ("tab", "series")],
-        _ => &[("q", "quit"), ("↑↓", "choose"), ("/", "search"), ("s", "sort"), ("tab", "events")],
+        (_, Some(_)) => &[
+            ("q", "quit"),
+            ("↑↓", "choose"),
+            ("enter", "its live chart"),
+            ("tab", "series"),
+        ],
+        _ => &[
+            ("q", "quit"),
+            ("↑↓", "choose"),
+            ("/", "search"),
+            ("s", "sort"),
+            ("tab", "events"),
+        ],
     };
     for &(key, action) in keys {
         line.extend([key.bold(), format!(" {action}   ").dim()]);
@@ -84,8 +117,16 @@ fn footer_line(state: &State) -> Line<'static> {
 }
 
 fn pane(title: Line<'_>, focused: bool) -> Block<'_> {
-    let border = if focused { Color::Blue } else { Color::DarkGray };
-    Block::bordered().border_type(BorderType::Rounded).border_style(border).title_style(Color::Reset).title(title)
+    let border = if focused {
+        Color::Blue
+    } else {
+        Color::DarkGray
+    };
+    Block::bordered()
+        .border_type(BorderType::Rounded)
+        .border_style(border)
+        .title_style(Color::Reset)
+        .title(title)
 }
 
 fn note(frame: &mut Frame, text: &str, block: Block, area: Rect) {
@@ -105,7 +146,10 @@ fn list(frame: &mut Frame, lines: Vec<Line>, chosen: Option<usize>, block: Block
 
 fn draw_series(frame: &mut Frame, state: &State, area: Rect) {
     let listing = &state.snapshot.listing;
-    let title = Line::from(vec![" Series ".bold(), format!("{} ", state.snapshot.request.order.title()).dim()]);
+    let title = Line::from(vec![
+        " Series ".bold(),
+        format!("{} ", state.snapshot.request.order.title()).dim(),
+    ]);
     let mut block = pane(title, state.event.is_none());
     if listing.rows.is_empty() {
         let text = match listing.total {
@@ -115,12 +159,18 @@ fn draw_series(frame: &mut Frame, state: &State, area: Rect) {
         return note(frame, text, block, area);
     }
     if (listing.rows.len() as u64) < listing.matching {
-        let cut = format!(" the first {} of {} ", listing.rows.len(), view::count(listing.matching));
+        let cut = format!(
+            " the first {} of {} ",
+            listing.rows.len(),
+            view::count(listing.matching)
+        );
         block = block.title_bottom(Line::from(cut.dim()).right_aligned());
     }
     let levels: Vec<_> = listing.rows.iter().map(level).collect();
     let level_width = levels.iter().map(String::len).max().unwrap_or(0);
-    let name_width = usize::from(area.width).saturating_sub(level_width + 20).max(8);
+    let name_width = usize::from(area.width)
+        .saturating_sub(level_width + 20)
+        .max(8);
     let lines = listing.rows.iter().zip(levels).map(|(row, level)| {
         let name = harmless(&row.key);
         let name = view::shorten(&name, name_width);
@@ -146,8 +196,16 @@ fn meter(row: &Row) -> Vec<Span<'static>> {
     }
     let share = row.closeness().min(1.0);
     let filled = (share * 8.0).round() as usize;
-    let colour = if share >= CLOSE { Color::Magenta } else { Color::Blue };
-    vec!["━".repeat(filled).fg(colour), "─".repeat(8 - filled).dark_gray(), format!(" {:>3.0}%", share * 100.0).into()]
+    let colour = if share >= CLOSE {
+        Color::Magenta
+    } else {
+        Color::Blue
+    };
+    vec![
+        "━".repeat(filled).fg(colour),
+        "─".repeat(8 - filled).dark_gray(),
+        format!(" {:>3.0}%", share * 100.0).into(),
+    ]
 }
 
 fn draw_live(frame: &mut Frame, detail: &Detail, area: Rect) {
@@ -159,7 +217,13 @@ fn draw_live(frame: &mut Frame, detail: &Detail, area: Rect) {
         view::counted(row.change_count, "change"),
         view::counted(row.readings, "reading"),
     );
-    draw_chart(frame, &harmless(&row.key), &facts, &Chart::live(detail), area);
+    draw_chart(
+        frame,
+        &harmless(&row.key),
+        &facts,
+        &Chart::live(detail),
+        area,
+    );
 }
 
 fn draw_event(frame: &mut Frame, event: &Event, area: Rect) {
@@ -181,7 +245,9 @@ fn draw_event(frame: &mut Frame, event: &Event, area: Rect) {
 
 fn draw_chart(frame: &mut Frame, name: &str, facts: &str, chart: &Chart, area: Rect) {
     let name = view::shorten(name, usize::from(area.width).saturating_sub(6));
-    let block = pane(Line::from(format!(" {name} ").bold()), false).title_bottom(facts).padding(Padding::horizontal(1));
+    let block = pane(Line::from(format!(" {name} ").bold()), false)
+        .title_bottom(facts)
+        .padding(Padding::horizontal(1));
     frame.render_widget(chart, block.inner(area));
     frame.render_widget(block, area);
 }
@@ -192,8 +258,14 @@ fn draw_events(frame: &mut Frame, state: &State, area: Rect) {
         return note(frame, "No events yet.", block, area);
     }
     let columns = usize::from(area.width).saturating_sub(3);
-    let rows = view::Table::new(TimeZone::system(), true).rows(state.snapshot.events.iter(), Some(columns));
-    let lines = rows.into_iter().map(|pieces| pieces.into_iter().map(|(style, text)| Span::styled(text, converted(style))).collect());
+    let rows = view::Table::new(TimeZone::system(), true)
+        .rows(state.snapshot.events.iter(), Some(columns));
+    let lines = rows.into_iter().map(|pieces| {
+        pieces
+            .into_iter()
+            .map(|(style, text)| Span::styled(text, converted(style)))
+            .collect()
+    });
     list(frame, lines.collect(), state.event_row(), block, area);
 }
 
@@ -203,7 +275,10 @@ fn converted(style: anstyle::Style) -> Style {
     if let Some(anstyle::Color::Ansi(colour)) = style.get_fg_color() {
         converted = converted.fg(Color::Indexed(anstyle::Ansi256Color::from_ansi(colour).0));
     }
-    for (effect, modifier) in [(anstyle::Effects::BOLD, Modifier::BOLD), (anstyle::Effects::DIMMED, Modifier::DIM)] {
+    for (effect, modifier) in [
+        (anstyle::Effects::BOLD, Modifier::BOLD),
+        (anstyle::Effects::DIMMED, Modifier::DIM),
+    ] {
         if style.get_effects().contains(effect) {
             converted = converted.add_modifier(modifier);
         }

@@ -86,27 +86,40 @@ pub struct State {
 
 impl State {
     pub fn new(address: &str) -> Self {
-        Self { address: address.to_owned(), ..Self::default() }
+        Self {
+            address: address.to_owned(),
+            ..Self::default()
+        }
     }
 
     pub fn receive(&mut self, answer: Result<Snapshot, Failure>) {
         self.trouble = answer.as_ref().err().map(Failure::to_string);
         let Ok(snapshot) = answer else { return };
         if snapshot.request == self.wanted {
-            self.wanted.chosen = snapshot.detail.as_ref().map(|detail| detail.row.key.clone());
+            self.wanted.chosen = snapshot
+                .detail
+                .as_ref()
+                .map(|detail| detail.row.key.clone());
         }
         self.snapshot = snapshot;
     }
 
     /// The row of the chosen series, if it is listed.
     pub fn series_row(&self) -> Option<usize> {
-        self.snapshot.listing.rows.iter().position(|row| Some(&row.key) == self.wanted.chosen.as_ref())
+        self.snapshot
+            .listing
+            .rows
+            .iter()
+            .position(|row| Some(&row.key) == self.wanted.chosen.as_ref())
     }
 
     /// The row of the chosen event, if it is listed.
     pub fn event_row(&self) -> Option<usize> {
         let chosen = self.event.as_ref()?;
-        self.snapshot.events.iter().position(|event| event.id == chosen.id)
+        self.snapshot
+            .events
+            .iter()
+            .position(|event| event.id == chosen.id)
     }
 
     pub fn press(&mut self, key: KeyEvent) -> Action {
@@ -136,7 +149,12 @@ impl State {
             KeyCode::Char('s') => self.wanted.order = self.wanted.order.next(),
             KeyCode::Tab | KeyCode::BackTab => {
                 self.typing = false;
-                self.event = self.snapshot.events.first().filter(|_| self.event.is_none()).cloned();
+                self.event = self
+                    .snapshot
+                    .events
+                    .first()
+                    .filter(|_| self.event.is_none())
+                    .cloned();
             }
             KeyCode::Up | KeyCode::Char('k') => self.step(-1),
             KeyCode::Down | KeyCode::Char('j') => self.step(1),
@@ -156,12 +174,14 @@ impl State {
 
     fn step(&mut self, rows: isize) {
         fn moved<T>(list: &[T], from: Option<usize>, rows: isize) -> Option<&T> {
-            list.get(from.map_or(0, |from| from.saturating_add_signed(rows))).or(list.last())
+            list.get(from.map_or(0, |from| from.saturating_add_signed(rows)))
+                .or(list.last())
         }
         if self.event.is_some() {
             self.event = moved(&self.snapshot.events, self.event_row(), rows).cloned();
         } else {
-            self.wanted.chosen = moved(&self.snapshot.listing.rows, self.series_row(), rows).map(|row| row.key.clone());
+            self.wanted.chosen = moved(&self.snapshot.listing.rows, self.series_row(), rows)
+                .map(|row| row.key.clone());
         }
     }
 }

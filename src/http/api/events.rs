@@ -35,20 +35,33 @@ pub(super) async fn list(
 ) -> Result<Response, Refusal> {
     let query = EventQuery::parse(query.as_deref(), &request)?;
     let accepted = request.get_all(header::ACCEPT);
-    let live = accepted.iter().any(|value| value.to_str().is_ok_and(|text| text.contains("text/event-stream")));
+    let live = accepted.iter().any(|value| {
+        value
+            .to_str()
+            .is_ok_and(|text| text.contains("text/event-stream"))
+    });
     blocking(move || {
         let start = Start::find(&api.journal, &query, live);
-        let mut response = if live { follow(api, start.after, query.filter) } else { page(&api.journal, start.after, &query) };
+        let mut response = if live {
+            follow(api, start.after, query.filter)
+        } else {
+            page(&api.journal, start.after, &query)
+        };
         start.describe(response.headers_mut());
         Ok(response)
     })
     .await
 }
 
-pub(super) async fn one(State(api): State<Api>, Path(id): Path<String>) -> Result<Response, Refusal> {
+pub(super) async fn one(
+    State(api): State<Api>,
+    Path(id): Path<String>,
+) -> Result<Response, Refusal> {
     blocking(move || match api.journal.find(&id) {
         Some(event) => Ok(Json(event).into_response()),
-        None => Err(Refusal::not_found(format!("the journal holds no event with the id {id:?}"))),
+        None => Err(Refusal::not_found(format!(
+            "the journal holds no event with the id {id:?}"
+        ))),
     })
     .await
 }
@@ -81,7 +94,9 @@ impl Start {
         let after = match (query.last, cursor) {
             (Some(last), _) => {
                 let wanted = cursor.unwrap_or(0).saturating_add(1)..=latest;
-                let events = journal.last(last.min(RECENT_EVENTS), |event| wanted.contains(&event.seq) && query.filter.accepts(event));
+                let events = journal.last(last.min(RECENT_EVENTS), |event| {
+                    wanted.contains(&event.seq) && query.filter.accepts(event)
+                });
                 events.first().map_or(latest, |first| first.seq - 1)
             }
             (None, Some(cursor)) => cursor,
@@ -89,12 +104,21 @@ impl Start {
             (None, None) => 0,
         };
         let missed = cursor.map_or(0, |cursor| expired_after(journal, cursor));
-        Self { after, after_id: id_at(after), missed, restarted }
+        Self {
+            after,
+            after_id: id_at(after),
+            missed,
+            restarted,
+        }
     }
 
     fn describe(&self, response: &mut HeaderMap) {
         response.insert(headers::AFTER, self.after.into());
-        if let Some(id) = self.after_id.as_deref().and_then(|id| HeaderValue::from_str(id).ok()) {
+        if let Some(id) = self
+            .after_id
+            .as_deref()
+            .and_then(|id| HeaderValue::from_str(id).ok())
+        {
             response.insert(headers::AFTER_ID, id);
         }
         if self.missed > 0 {
@@ -108,11 +132,18 @@ impl Start {
 
 /// How many events between `cursor` and the oldest one held are gone.
 fn expired_after(journal: &Journal, cursor: u64) -> u64 {
-    journal.after(0, 1).first().map_or(0, |oldest| (oldest.seq - 1).saturating_sub(cursor))
+    journal
+        .after(0, 1)
+        .first()
+        .map_or(0, |oldest| (oldest.seq - 1).saturating_sub(cursor))
 }
 
 fn page(journal: &Journal, mut after: u64, query: &EventQuery) -> Response {
-    let limit = query.limit.or(query.last).unwrap_or(DEFAULT_LIMIT).min(RECENT_EVENTS);
+    let limit = query
+        .limit
+        .or(query.last)
+        .unwrap_or(DEFAULT_LIMIT)
+        .min(RECENT_EVENTS);
     let mut events: Vec<Arc<Event>> = Vec::new();
     while events.len() < limit {
         let held = journal.after(after, STRIDE);
@@ -135,11 +166,23 @@ struct Follower {
 
 fn follow(api: Api, after: u64, filter: Filter) -> Response {
     let admitted = after.saturating_add(expired_after(&api.journal, after));
-    let follower = Follower { api, filter, after, admitted };
-    let messages = stream::unfold(follower, |mut follower| async move { Some((follower.next().await?, follower)) });
-    let body = stream::iter([": stepwatch\n\n".to_owned()]).chain(messages).map(Ok::<_, Infallible>);
+    let follower = Follower {
+        api,
+        filter,
+        after,
+        admitted,
+    };
+    let messages = stream::unfold(follower, |mut follower| async move {
+        Some((follower.next().await?, follower))
+    });
+    let body = stream::iter([": stepwatch\n\n".to_owned()])
+        .chain(messages)
+        .map(Ok::<_, Infallible>);
     // The second header stops nginx from holding events back.
-    let head = [("content-type", "text/event-stream"), ("x-accel-buffering", "no")];
+    let head = [
+        ("content-type", "text/event-stream"),
+        ("x-accel-buffering", "no"),
+    ];
     (head, Body::from_stream(body)).into_response()
 }
 
@@ -155,7 +198,10 @@ impl Follower {
             let (events, expired) = blocking(move || {
                 let events = journal.after(after, STRIDE);
                 let skips = events.first().is_some_and(|first| first.seq - 1 > after);
-                (events, skips && expired_after(&journal, after.max(admitted)) > 0)
+                (
+                    events,
+                    skips && expired_after(&journal, after.max(admitted)) > 0,
+                )
             })
             .await;
             if expired {
@@ -184,5 +230,9 @@ impl Follower {
 }
 
 fn message(event: &Event) -> Option<String> {
-    Some(format!("id: {}\ndata: {}\n\n", event.seq, serde_json::to_string(event).ok()?))
+    Some(format!(
+        "id: {}\ndata: {}\n\n",
+        event.seq,
+        serde_json::to_string(event).ok()?
+    ))
 }

@@ -14,7 +14,7 @@ use axum::{Json, Router};
 use tokio_util::sync::CancellationToken;
 
 pub use self::events::HEARTBEAT;
-pub use self::query::{KINDS, Pattern};
+pub use self::query::KINDS;
 pub use self::series::{Detail, Row};
 use crate::engine::Handle;
 use crate::journal::Journal;
@@ -51,11 +51,17 @@ pub fn routes(engine: Handle, journal: Journal, stop: CancellationToken) -> Rout
         .route("/api/v1/events/{id}", get(events::one))
         .route("/api/v1/series", get(series::get))
         .layer(axum::middleware::map_response(never_cached))
-        .with_state(Api { engine, journal, stop })
+        .with_state(Api {
+            engine,
+            journal,
+            stop,
+        })
 }
 
 async fn never_cached(mut response: Response) -> Response {
-    response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response
+        .headers_mut()
+        .insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     response
 }
 

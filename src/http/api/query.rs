@@ -6,71 +6,80 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use axum::http::HeaderMap;
-use globset::{GlobBuilder, GlobMatcher};
+
 use jiff::Timestamp;
 
 use super::Refusal;
+use crate::engine::Pattern;
 use crate::event::Event;
 use crate::view::key_of;
 
 /// What events can be filtered by: the kinds of change, and the other types.
 pub const KINDS: [&str; 5] = ["level", "slope", "spread", "silent", "resumed"];
 
-/// The most values that a filter may be given, and the longest that a pattern or search may be.
+/// The most parameters in a request, words in a search, or braces in a pattern.
 const MOST_VALUES: usize = 64;
-const LONGEST_TEXT: usize = 4096;
+const LONGEST_PATTERN: usize = 1024;
 
 /// The parameters of one request.
 pub(super) struct Parameters(Vec<(String, String)>);
 
 impl Parameters {
     pub fn parse(query: Option<&str>, known: &[&str]) -> Result<Self, Refusal> {
-        let pairs: Vec<_> = url::form_urlencoded::parse(query.unwrap_or("").as_bytes()).into_owned().collect();
-        if let Some((name, _)) = pairs.iter().find(|(name, _)| !known.contains(&name.as_str())) {
-            return Err(Refusal::bad_request(format!("unknown parameter {name:?}: use {}", known.join(", "))));
+        let pairs: Vec<_> = url::form_urlencoded::parse(query.unwrap_or("").as_bytes())
+            .into_owned()
+            .collect();
+        if let Some((name, _)) = pairs
+            .iter()
+            .find(|(name, _)| !known.contains(&name.as_str()))
+        {
+            return Err(Refusal::bad_request(format!(
+                "unknown parameter {name:?}: use {}",
+                known.join(", ")
+            )));
         }
         if pairs.len() > MOST_VALUES {
-            return Err(Refusal::bad_request(format!("more than {MOST_VALUES} parameters")));
+            return Err(Refusal::bad_request(format!(
+                "more than {MOST_VALUES} parameters"
+            )));
         }
         Ok(Self(pairs))
     }
 
     /// Every value of a parameter. `expected` completes "must be" in the error.
-    pub fn all<T: FromStr<Err: Display>>(&self, name: &str, expected: &str) -> Result<Vec<T>, Refusal> {
+    pub fn all<T: FromStr<Err: Display>>(
+        &self,
+        name: &str,
+        expected: &str,
+    ) -> Result<Vec<T>, Refusal> {
         let values = self.0.iter().filter(|(given, _)| given == name);
         let wrong = |error| Refusal::bad_request(format!("{name} must be {expected}: {error}"));
-        values.map(|(_, value)| value.parse().map_err(wrong)).collect()
+        values
+            .map(|(_, value)| value.parse().map_err(wrong))
+            .collect()
     }
 
     /// The last value of a parameter.
-    pub fn one<T: FromStr<Err: Display>>(&self, name: &str, expected: &str) -> Result<Option<T>, Refusal> {
+    pub fn one<T: FromStr<Err: Display>>(
+        &self,
+        name: &str,
+        expected: &str,
+    ) -> Result<Option<T>, Refusal> {
         Ok(self.all(name, expected)?.pop())
     }
 }
 
-/// A glob for a series' name or its whole key. It also matches the text that it is written as, so
-/// that `Temp [C]` and `temp{room="lab"}` need no escaping.
-pub struct Pattern {
-    text: String,
-    glob: GlobMatcher,
-}
+/// A pattern from a client, which is refused before it is compiled if that would be costly.
+struct Selector(Pattern);
 
-impl FromStr for Pattern {
+impl FromStr for Selector {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        if text.len() > LONGEST_TEXT || text.matches('{').count() > MOST_VALUES {
+        if text.len() > LONGEST_PATTERN || text.matches('{').count() > MOST_VALUES {
             return Err("it is too long".to_owned());
         }
-        let glob = GlobBuilder::new(text).backslash_escape(true).build().map_err(|error| error.kind().to_string())?;
-        Ok(Self { text: text.to_owned(), glob: glob.compile_matcher() })
-    }
-}
-
-impl Pattern {
-    fn matches(&self, event: &Event) -> bool {
-        let matches = |text: &str| text == self.text || self.glob.is_match(text);
-        matches(&event.series) || (!event.labels.is_empty() && matches(&key_of(event).to_string()))
+        text.parse().map(Self)
     }
 }
 
@@ -84,7 +93,9 @@ impl FromStr for Search {
     /// A key's punctuation only separates words, so that a pasted key finds its series.
     fn from_str(text: &str) -> Result<Self, String> {
         let text = text.to_lowercase().replace('"', "");
-        let words = text.split([' ', '{', '}', ',']).filter(|word| !word.is_empty());
+        let words = text
+            .split([' ', '{', '}', ','])
+            .filter(|word| !word.is_empty());
         let words: Vec<_> = words.map(str::to_owned).collect();
         if words.len() > MOST_VALUES {
             return Err(format!("it has more than {MOST_VALUES} words"));
@@ -94,7 +105,11 @@ impl FromStr for Search {
 }
 
 impl Search {
-    pub fn finds<'a>(&self, name: &str, labels: impl Iterator<Item = (&'a String, &'a String)>) -> bool {
+    pub fn finds<'a>(
+        &self,
+        name: &str,
+        labels: impl Iterator<Item = (&'a String, &'a String)>,
+    ) -> bool {
         if self.0.is_empty() {
             return true;
         }
@@ -110,7 +125,7 @@ impl Search {
 
 /// Which events a request is for.
 pub(super) struct Filter {
-    patterns: Vec<Pattern>,
+    patterns: Vec<Selector>,
     key: Option<String>,
     search: Search,
     kinds: Vec<String>,
@@ -119,12 +134,23 @@ pub(super) struct Filter {
 
 impl Filter {
     pub fn accepts(&self, event: &Event) -> bool {
-        let kind = event.change.map_or(event.event_type.as_str(), |change| change.kind.as_str());
+        let kind = event
+            .change
+            .map_or(event.event_type.as_str(), |change| change.kind.as_str());
         let noticed = event.detected_time.or(event.time);
         (self.kinds.is_empty() || self.kinds.iter().any(|wanted| wanted == kind))
-            && self.since.is_none_or(|since| noticed.is_some_and(|noticed| noticed >= since))
-            && (self.patterns.is_empty() || self.patterns.iter().any(|pattern| pattern.matches(event)))
-            && self.key.as_ref().is_none_or(|key| key_of(event).to_string() == *key)
+            && self
+                .since
+                .is_none_or(|since| noticed.is_some_and(|noticed| noticed >= since))
+            && (self.patterns.is_empty()
+                || self
+                    .patterns
+                    .iter()
+                    .any(|pattern| pattern.0.matches(&key_of(event))))
+            && self
+                .key
+                .as_ref()
+                .is_none_or(|key| key_of(event).to_string() == *key)
             && self.search.finds(&event.series, event.labels.iter())
     }
 }
@@ -140,12 +166,21 @@ pub(super) struct EventQuery {
 
 impl EventQuery {
     pub fn parse(query: Option<&str>, request: &HeaderMap) -> Result<Self, Refusal> {
-        let known = ["after", "after_id", "limit", "last", "series", "key", "search", "kind", "since"];
+        let known = [
+            "after", "after_id", "limit", "last", "series", "key", "search", "kind", "since",
+        ];
         let given = Parameters::parse(query, &known)?;
         let kinds: Vec<String> = given.all("kind", "text")?;
-        let kinds: Vec<_> = kinds.iter().flat_map(|list| list.split(',')).map(str::to_owned).collect();
+        let kinds: Vec<_> = kinds
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(str::to_owned)
+            .collect();
         if let Some(kind) = kinds.iter().find(|kind| !KINDS.contains(&kind.as_str())) {
-            return Err(Refusal::bad_request(format!("unknown kind {kind:?}: use {}", KINDS.join(", "))));
+            return Err(Refusal::bad_request(format!(
+                "unknown kind {kind:?}: use {}",
+                KINDS.join(", ")
+            )));
         }
         let mut query = Self {
             after: given.one("after", "an event's seq")?,
@@ -163,7 +198,9 @@ impl EventQuery {
         // A browser that reconnects repeats its first URL, and adds this header.
         if let Some(value) = request.get("last-event-id") {
             let seq = value.to_str().ok().and_then(|text| text.parse().ok());
-            let seq = seq.ok_or_else(|| Refusal::bad_request("Last-Event-ID must be an event's seq".to_owned()))?;
+            let seq = seq.ok_or_else(|| {
+                Refusal::bad_request("Last-Event-ID must be an event's seq".to_owned())
+            })?;
             (query.after, query.after_id, query.last) = (Some(seq), None, None);
         }
         Ok(query)
@@ -186,7 +223,7 @@ mod tests {
             ("series=te", false),
             ("series=x&series=temp", true),
             (r#"series=temp{room="lab"}"#, true),
-            (r#"series=*room="hall"*"#, false),
+            (r#"series={room="h*"}"#, false),
             (r#"key=temp{room="lab"}"#, true),
             ("key=temp", false),
             ("search=LAB+tem", true),
@@ -197,7 +234,11 @@ mod tests {
             ("since=2014-02-25T07:25:00Z", true),
             ("since=2014-02-25T07:25:01Z", false),
         ] {
-            assert_eq!(parse(query).unwrap().filter.accepts(&Event::example("a")), accepted, "{query}");
+            assert_eq!(
+                parse(query).unwrap().filter.accepts(&Event::example("a")),
+                accepted,
+                "{query}"
+            );
         }
     }
 

@@ -69,7 +69,11 @@ impl Row {
 }
 
 fn closeness(score: f64, threshold: f64) -> f64 {
-    if threshold > 0.0 { (score / threshold).max(0.0) } else { 0.0 }
+    if threshold > 0.0 {
+        (score / threshold).max(0.0)
+    } else {
+        0.0
+    }
 }
 
 /// JSON has no infinity, so that becomes the largest number.
@@ -99,17 +103,27 @@ impl From<&Summary> for Row {
     }
 }
 
-pub(super) async fn get(State(api): State<Api>, RawQuery(query): RawQuery) -> Result<Response, Refusal> {
-    let given = Parameters::parse(query.as_deref(), &["search", "sort", "limit", "offset", "key", "event"])?;
+pub(super) async fn get(
+    State(api): State<Api>,
+    RawQuery(query): RawQuery,
+) -> Result<Response, Refusal> {
+    let given = Parameters::parse(
+        query.as_deref(),
+        &["search", "sort", "limit", "offset", "key", "event"],
+    )?;
     blocking(move || {
         let key: Option<String> = given.one("key", "text")?;
         let event: Option<String> = given.one("event", "text")?;
         let found = match (key, event) {
             (Some(key), _) => find(&api, &key),
-            (None, Some(id)) => api.journal.find(&id).and_then(|event| api.engine.detail(&key_of(&event))),
+            (None, Some(id)) => api
+                .journal
+                .find(&id)
+                .and_then(|event| api.engine.detail(&key_of(&event))),
             (None, None) => return list(&api, &given),
         };
-        let found = found.ok_or_else(|| Refusal::not_found("no such series is being watched".to_owned()))?;
+        let found = found
+            .ok_or_else(|| Refusal::not_found("no such series is being watched".to_owned()))?;
         Ok(Json(detail(&api, found)).into_response())
     })
     .await
@@ -124,17 +138,33 @@ fn list(api: &Api, given: &Parameters) -> Result<Response, Refusal> {
         None | Some("name") => |_, _| std::cmp::Ordering::Equal,
         Some("score") => |a, b| rank(b).total_cmp(&rank(a)),
         Some("changed") => |a, b| recency(a).cmp(&recency(b)),
-        Some(other) => return Err(Refusal::bad_request(format!("unknown sort {other:?}: use name, score or changed"))),
+        Some(other) => {
+            return Err(Refusal::bad_request(format!(
+                "unknown sort {other:?}: use name, score or changed"
+            )));
+        }
     };
     let order = |a: &&Summary, b: &&Summary| order(a, b).then_with(|| a.key.cmp(&b.key));
 
     let all = api.engine.series();
-    let found = |series: &&Summary| search.finds(series.key.name(), series.key.labels().iter().map(|(label, value)| (label, value)));
+    let found = |series: &&Summary| {
+        search.finds(
+            series.key.name(),
+            series
+                .key
+                .labels()
+                .iter()
+                .map(|(label, value)| (label, value)),
+        )
+    };
     let mut wanted: Vec<_> = all.iter().filter(found).collect();
     let counts = [
         (headers::TOTAL, all.len()),
         (headers::MATCHING, wanted.len()),
-        (headers::LEARNING, all.iter().filter(|series| series.status.learning).count()),
+        (
+            headers::LEARNING,
+            all.iter().filter(|series| series.status.learning).count(),
+        ),
     ];
     let end = limit.saturating_add(offset);
     if end < wanted.len() {
@@ -143,12 +173,20 @@ fn list(api: &Api, given: &Parameters) -> Result<Response, Refusal> {
     }
     wanted.sort_unstable_by(order);
     let rows: Vec<_> = wanted.into_iter().skip(offset).map(Row::from).collect();
-    Ok((counts.map(|(name, count)| (name, count.to_string())), Json(rows)).into_response())
+    Ok((
+        counts.map(|(name, count)| (name, count.to_string())),
+        Json(rows),
+    )
+        .into_response())
 }
 
 /// A series that is learning or silent is about to raise no change, whatever its last score was.
 fn rank(series: &Summary) -> f64 {
-    if series.status.learning || series.silent { -1.0 } else { closeness(series.status.score, series.status.threshold) }
+    if series.status.learning || series.silent {
+        -1.0
+    } else {
+        closeness(series.status.score, series.status.threshold)
+    }
 }
 
 fn recency(series: &Summary) -> impl Ord {
@@ -159,7 +197,8 @@ fn recency(series: &Summary) -> impl Ord {
 fn find(api: &Api, key: &str) -> Option<engine::Detail> {
     api.engine.detail(&SeriesKey::named(key)).or_else(|| {
         let all = api.engine.series();
-        api.engine.detail(&all.iter().find(|series| is_written(&series.key, key))?.key)
+        api.engine
+            .detail(&all.iter().find(|series| is_written(&series.key, key))?.key)
     })
 }
 
@@ -178,7 +217,14 @@ fn is_written(key: &SeriesKey, text: &str) -> bool {
     std::fmt::write(&mut expected, format_args!("{key}")).is_ok() && expected.0.is_empty()
 }
 
-fn detail(api: &Api, engine::Detail { summary, window, times }: engine::Detail) -> Detail {
+fn detail(
+    api: &Api,
+    engine::Detail {
+        summary,
+        window,
+        times,
+    }: engine::Detail,
+) -> Detail {
     let row = Row::from(&summary);
     // A series that was forgotten has left events whose indexes mean other readings. They are
     // older than all of this life's, which are counted.
@@ -186,12 +232,19 @@ fn detail(api: &Api, engine::Detail { summary, window, times }: engine::Detail) 
         event.change.is_some() && event.series == row.series && event.labels == row.labels
     });
     let held = window.indexes.first().copied().unwrap_or(u64::MAX)..row.readings;
-    let in_window = of_this_life.iter().filter(|event| event.change.is_some_and(|change| held.contains(&change.index)));
+    let in_window = of_this_life.iter().filter(|event| {
+        event
+            .change
+            .is_some_and(|change| held.contains(&change.index))
+    });
     Detail {
         changes: in_window.map(|event| Event::clone(event)).collect(),
         window: Window {
             indexes: window.indexes,
-            times: times.iter().map(|time| time.map(|time| time.as_microsecond() as f64 / 1e6)).collect(),
+            times: times
+                .iter()
+                .map(|time| time.map(|time| time.as_microsecond() as f64 / 1e6))
+                .collect(),
             values: window.values,
             fit: window.fit.into_iter().map(known).collect(),
             scores: window.scores.into_iter().map(known).collect(),
