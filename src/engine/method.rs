@@ -1,18 +1,51 @@
 //! One interface over the library's two streaming detectors.
 
 use serde::{Deserialize, Serialize};
-use stepwatch::{Change, Detector, Status, Window};
+use stepwatch::{Change, Detector, Direction, MinChange, Status, Window, paper};
 
-use super::profile::Profile;
+use super::profile::{Method, Profile};
+
+/// The paper's method is run on the whole window this many times as the window turns over.
+const PAPER_RUNS_A_WINDOW: usize = 8;
 
 #[derive(Serialize, Deserialize)]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "a box would cost the usual case a cache miss"
+)]
 pub(super) enum AnyDetector {
     Adaptive(Detector),
+    Paper(Box<Paper>),
+}
+
+/// The paper's monitor, with the filters that it lacks.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Paper {
+    monitor: paper::Monitor,
+    min_change: MinChange,
+    direction: Option<Direction>,
 }
 
 impl AnyDetector {
     pub fn new(profile: &Profile) -> Self {
-        Self::Adaptive(Detector::new(profile.detector.clone()).expect("profiles are validated"))
+        let settings = &profile.detector;
+        let detector = match profile.method {
+            Method::Adaptive => Detector::new(settings.clone()).map(Self::Adaptive),
+            Method::Paper => {
+                let mut published = paper::Settings::default();
+                published.seed = settings.seed;
+                let stride = settings.window / PAPER_RUNS_A_WINDOW;
+                let (min_change, direction) = (settings.min_change, settings.direction);
+                paper::Monitor::new(published, settings.window, stride).map(|monitor| {
+                    Self::Paper(Box::new(Paper {
+                        monitor,
+                        min_change,
+                        direction,
+                    }))
+                })
+            }
+        };
+        detector.expect("profiles are validated")
     }
 
     #[inline]
@@ -20,38 +53,47 @@ impl AnyDetector {
         match (self, phase) {
             (Self::Adaptive(detector), None) => detector.push(value),
             (Self::Adaptive(detector), Some(phase)) => detector.push_at_phase(value, phase),
+            (Self::Paper(paper), _) => paper.monitor.push(value).filter(|change| {
+                paper.min_change.admits(change.before, change.after)
+                    && paper
+                        .direction
+                        .is_none_or(|wanted| wanted == change.direction)
+            }),
         }
     }
 
+    /// The paper's method takes no notice of gaps.
     pub fn gap(&mut self, missed: u64) {
-        match self {
-            Self::Adaptive(detector) => detector.gap(missed),
+        if let Self::Adaptive(detector) = self {
+            detector.gap(missed);
         }
     }
 
+    /// The paper's method has no budget.
     pub fn set_false_alarm_every(&mut self, readings: f64) {
-        match self {
-            Self::Adaptive(detector) => {
-                (detector.set_false_alarm_every(readings)).expect("budgets are kept in range");
-            }
+        if let Self::Adaptive(detector) = self {
+            (detector.set_false_alarm_every(readings)).expect("budgets are kept in range");
         }
     }
 
     pub fn status(&self) -> Status {
         match self {
             Self::Adaptive(detector) => detector.status(),
+            Self::Paper(paper) => paper.monitor.status(),
         }
     }
 
     pub fn window(&self) -> Window {
         match self {
             Self::Adaptive(detector) => detector.window(),
+            Self::Paper(paper) => paper.monitor.window(),
         }
     }
 
     pub fn recent(&self, count: usize) -> Vec<(u64, f64)> {
         match self {
             Self::Adaptive(detector) => detector.recent(count),
+            Self::Paper(paper) => paper.monitor.recent(count),
         }
     }
 }

@@ -57,6 +57,11 @@ impl Rules {
             defaults.pattern.is_none(),
             "`match` belongs in a [[series]], not in [defaults]"
         );
+        if defaults.method == Some(Method::Paper) && defaults.false_alarm_every.is_some() {
+            tracing::warn!(
+                "the paper method ignores the false-alarm budget: it tests each window at the 95% level"
+            );
+        }
         let defaults = Profile::default().with(defaults);
         defaults.validate()?;
         let check = |settings: &SeriesSettings| {

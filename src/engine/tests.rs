@@ -1,1 +1,0 @@
-//! The engine as its callers see it.
