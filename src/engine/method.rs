@@ -5,9 +5,6 @@ use stepwatch::{Change, Detector, Direction, MinChange, Status, Window, paper};
 
 use super::profile::{Method, Profile};
 
-/// The paper's method is run on the whole window this many times as the window turns over.
-const PAPER_RUNS_A_WINDOW: usize = 8;
-
 #[derive(Serialize, Deserialize)]
 #[allow(
     clippy::large_enum_variant,
@@ -31,19 +28,14 @@ impl AnyDetector {
         let settings = &profile.detector;
         let detector = match profile.method {
             Method::Adaptive => Detector::new(settings.clone()).map(Self::Adaptive),
-            Method::Paper => {
-                let mut published = paper::Settings::default();
-                published.seed = settings.seed;
-                let stride = settings.window / PAPER_RUNS_A_WINDOW;
+            Method::Paper => profile.monitor().map(|monitor| {
                 let (min_change, direction) = (settings.min_change, settings.direction);
-                paper::Monitor::new(published, settings.window, stride).map(|monitor| {
-                    Self::Paper(Box::new(Paper {
-                        monitor,
-                        min_change,
-                        direction,
-                    }))
-                })
-            }
+                Self::Paper(Box::new(Paper {
+                    monitor,
+                    min_change,
+                    direction,
+                }))
+            }),
         };
         detector.expect("profiles are validated")
     }

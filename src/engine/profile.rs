@@ -2,7 +2,7 @@
 
 use anyhow::ensure;
 use serde::{Deserialize, Serialize};
-use stepwatch::{Kinds, Settings};
+use stepwatch::{Kinds, Settings, paper};
 
 use super::quantity::{Silence, Span};
 use super::rules::SeriesSettings;
@@ -23,6 +23,8 @@ pub enum Method {
 pub(super) struct Profile {
     pub method: Method,
     pub detector: Settings,
+    pub paper: paper::Settings,
+    pub stride: Option<usize>,
     /// The false-alarm budget in nanoseconds, if it was given as a duration.
     pub budget: Option<i64>,
     /// The length of the cycle in nanoseconds, if it was given as a duration.
@@ -74,6 +76,16 @@ impl Profile {
         detector.direction = settings.direction.or(detector.direction);
         detector.min_duration = settings.min_duration.unwrap_or(detector.min_duration);
         detector.counts = settings.counts.unwrap_or(detector.counts);
+        let (paper, given) = (&mut self.paper, &settings.paper);
+        paper.seed = detector.seed;
+        paper.bandwidth = given.bandwidth.or(paper.bandwidth);
+        paper.permutations = given.permutations.unwrap_or(paper.permutations);
+        paper.quantile = given.quantile.unwrap_or(paper.quantile);
+        paper.lambda = given.lambda.map_or(paper.lambda, |penalty| penalty.0);
+        paper.refit_lambda = given
+            .refit_lambda
+            .map_or(paper.refit_lambda, |penalty| penalty.0);
+        self.stride = given.stride.or(self.stride);
         self.method = settings.method.unwrap_or(self.method);
         self.rate = settings.rate.or(self.rate);
         self.silence = settings.silent_after.unwrap_or(self.silence);
@@ -92,6 +104,7 @@ impl Profile {
         );
         detector.validate()?;
         if self.method == Method::Paper {
+            self.monitor()?;
             let unsupported = [
                 (detector.kinds != Kinds::default(), "kinds other than level"),
                 (detector.counts, "counts"),
@@ -108,11 +121,23 @@ impl Profile {
         Ok(())
     }
 
+    /// A new monitor for the paper's method.
+    pub fn monitor(&self) -> stepwatch::Result<paper::Monitor> {
+        let window = self.detector.window;
+        paper::Monitor::new(
+            self.paper.clone(),
+            window,
+            self.stride.unwrap_or(window / 8),
+        )
+    }
+
     /// Whether what was learned under `self` still holds under `other`.
     pub fn learns_like(&self, other: &Self) -> bool {
         let mut detector = other.detector.clone();
         detector.false_alarm_every = self.detector.false_alarm_every;
         self.detector == detector
+            && (self.method != Method::Paper
+                || (&self.paper, self.stride) == (&other.paper, other.stride))
             && (self.method, self.period, self.rate) == (other.method, other.period, other.rate)
     }
 }

@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, de};
 use stepwatch::MinChange;
+use stepwatch::paper::Lambda;
 
 use crate::config::Duration;
 
@@ -74,6 +75,23 @@ impl FromStr for Silence {
     }
 }
 
+/// The paper's λ: `min` or `1se` to choose it by cross-validation, or a number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Penalty(pub Lambda);
+
+impl FromStr for Penalty {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match (text.trim(), text.trim().parse()) {
+            ("min", _) => Ok(Self(Lambda::Minimum)),
+            ("1se", _) => Ok(Self(Lambda::OneStandardError)),
+            (_, Ok(lambda)) => Ok(Self(Lambda::Fixed(lambda))),
+            (_, Err(_)) => Err(format!("{text:?} is not min, 1se or a number")),
+        }
+    }
+}
+
 /// Reads a string or a bare number through `T`'s `FromStr`.
 fn parse<'de, T, D>(deserializer: D, expecting: &'static str) -> Result<T, D::Error>
 where
@@ -127,6 +145,12 @@ impl<'de> Deserialize<'de> for Silence {
             deserializer,
             r#""auto", "never" or a duration such as "5min""#,
         )
+    }
+}
+
+impl<'de> Deserialize<'de> for Penalty {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        parse(deserializer, r#""min", "1se" or a number"#)
     }
 }
 

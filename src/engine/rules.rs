@@ -10,7 +10,7 @@ use stepwatch::{Direction, Kind};
 
 use super::pattern::Pattern;
 use super::profile::{Method, Profile};
-use super::quantity::{Silence, Size, Span};
+use super::quantity::{Penalty, Silence, Size, Span};
 use crate::sample::SeriesKey;
 
 /// `[defaults]`, or one `[[series]]`. What is left out keeps the value that it had.
@@ -36,6 +36,20 @@ pub struct SeriesSettings {
     /// The length of a known cycle.
     pub period: Option<Span>,
     pub silent_after: Option<Silence>,
+    pub paper: PaperSettings,
+}
+
+/// The settings that only the paper's method has.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PaperSettings {
+    pub bandwidth: Option<usize>,
+    pub permutations: Option<usize>,
+    pub quantile: Option<f64>,
+    pub lambda: Option<Penalty>,
+    pub refit_lambda: Option<Penalty>,
+    /// Readings between runs on the whole window. By default an eighth of the window.
+    pub stride: Option<usize>,
 }
 
 /// Validated settings for any series. Cheap to clone.
@@ -163,6 +177,11 @@ mod tests {
                 "",
                 "match = 'a'\nfalse_alarm_every = 5",
                 "number 1: false_alarm_every",
+            ),
+            (
+                "method = 'paper'\npaper.stride = 0",
+                "match = 'a'",
+                "stride",
             ),
             ("period = 7.5", "match = 'a'", "whole number"),
             (

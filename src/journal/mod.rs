@@ -74,6 +74,11 @@ pub fn count(event: &Event) {
     EVENTS.with_label_values(&[event.event_type.as_str()]).inc();
 }
 
+/// How many changes this process has reported.
+pub fn changes() -> u64 {
+    CHANGES.get()
+}
+
 fn hash_id(id: &str) -> u64 {
     xxhash_rust::xxh3::xxh3_64(id.as_bytes())
 }

@@ -12,7 +12,7 @@ fn events_carry_the_times_of_their_rows_however_those_run() {
     let mut values = square_wave(1, 3000, 700);
     values
         .iter_mut()
-        .skip(3)
+        .skip(4)
         .step_by(9)
         .for_each(|value| *value = f64::NAN);
     let clocks: [fn(i64) -> i64; 5] = [

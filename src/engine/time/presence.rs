@@ -132,8 +132,8 @@ mod tests {
 
     #[test]
     fn young_and_irregular_series_are_never_silent() {
-        assert_eq!(silences([0, 60, 120], 5000), []);
-        assert_eq!(silences([0, 1, 300, 302, 303, 310, 311, 320], 5000), []);
+        assert_eq!(silences([0, 60, 120], 5000), [0; 0]);
+        assert_eq!(silences([0, 1, 300, 302, 303, 310, 311, 320], 5000), [0; 0]);
     }
 
     #[test]

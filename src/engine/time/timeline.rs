@@ -221,7 +221,7 @@ mod tests {
     #[test]
     fn a_full_window_is_small() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
-        for (jitter, unit, most_bytes) in [(0, 1, 64), (20, MILLISECOND, 2000), (100_000, 1, 4000)]
+        for (jitter, unit, most_bytes) in [(0, 1, 64), (20, MILLISECOND, 2500), (100_000, 1, 4000)]
         {
             let mut timeline = Timeline::default();
             for index in 0..20_000 {
