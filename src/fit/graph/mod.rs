@@ -15,7 +15,7 @@ mod split;
 mod tests;
 mod topology;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::fit::check_arguments;
 pub use topology::Graph;
 
@@ -37,14 +37,7 @@ pub use topology::Graph;
 /// ```
 pub fn solve(graph: &Graph, values: &[f64], lambda: f64) -> Result<Vec<f64>> {
     check_arguments(values, lambda)?;
-    if values.len() != graph.nodes() {
-        let reason = format!(
-            "must be one for each of {} nodes, not {}",
-            graph.nodes(),
-            values.len()
-        );
-        return Err(Error::invalid("values", reason));
-    }
+    graph.check_one_for_each(values)?;
     if lambda == 0.0 {
         return Ok(values.to_vec());
     }

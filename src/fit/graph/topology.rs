@@ -114,6 +114,15 @@ impl Graph {
             .map(|&head| head as usize)
     }
 
+    /// Accepts as many values as there are nodes.
+    pub(crate) fn check_one_for_each(&self, values: &[f64]) -> Result<()> {
+        let (nodes, count) = (self.nodes(), values.len());
+        if count == nodes {
+            return Ok(());
+        }
+        Err(Error::invalid("values", format!("must be one for each of {nodes} nodes, not {count}")))
+    }
+
     pub(super) fn arcs(&self, node: usize) -> Range<usize> {
         self.starts[node] as usize..self.starts[node + 1] as usize
     }
