@@ -33,13 +33,18 @@ pub(super) struct Pieces {
 }
 
 impl Pieces {
-    /// The pieces that the fused lasso leaves, for readings that come in steps of `resolution`.
-    pub(super) fn fit(graph: &Graph, values: &[f64], resolution: f64) -> Result<Self> {
-        let noise = noise::scale(graph, values, resolution);
+    /// The pieces that the fused lasso leaves, for noise of the standard deviation `noise`.
+    pub(super) fn fit(graph: &Graph, values: &[f64], noise: f64) -> Result<Self> {
         let means = noise::bounded(graph, values, noise);
         let fit = graph::solve(graph, &means, penalty(graph) * noise)?;
         let (parents, sizes) = ((0..values.len()).collect(), vec![1.0; values.len()]);
-        let mut pieces = Self { parents, sizes, means, borders: Vec::new(), noise };
+        let mut pieces = Self {
+            parents,
+            sizes,
+            means,
+            borders: Vec::new(),
+            noise,
+        };
         for (from, to) in graph.edges() {
             if fit[from] == fit[to] {
                 pieces.join(from, to);
@@ -48,10 +53,6 @@ impl Pieces {
             }
         }
         Ok(pieces)
-    }
-
-    pub(super) fn noise(&self) -> f64 {
-        self.noise
     }
 
     /// Whether two pieces still touch, after [`Self::merge_up_to`].
@@ -105,7 +106,12 @@ impl Pieces {
         let (from, to) = (self.root(from), self.root(to));
         let variance = self.sizes[from].recip() + self.sizes[to].recip();
         let freedom = length as f64 + libm::log(self.parents.len() as f64);
-        (self.means[from] - self.means[to]).abs() / self.noise / (variance * freedom).sqrt()
+        let contrast = (self.means[from] - self.means[to]).abs();
+        if contrast == 0.0 {
+            0.0
+        } else {
+            contrast / (self.noise * (variance * freedom).sqrt())
+        }
     }
 
     /// One border for each pair of pieces that touch, with its score, weakest first.
@@ -122,7 +128,8 @@ impl Pieces {
             kept.2 += if is_same { next.2 } else { 0 };
             is_same
         });
-        let score = |&(from, to, length)| (self.score_between((from, to), length), (from, to, length));
+        let score =
+            |&(from, to, length)| (self.score_between((from, to), length), (from, to, length));
         let mut scored: Vec<_> = borders.iter().map(score).collect();
         scored.sort_by(|one, other| one.0.total_cmp(&other.0));
         self.borders = borders;
@@ -142,9 +149,14 @@ impl Pieces {
         if one == other {
             return;
         }
-        let (large, small) = if self.sizes[one] >= self.sizes[other] { (one, other) } else { (other, one) };
+        let (large, small) = if self.sizes[one] >= self.sizes[other] {
+            (one, other)
+        } else {
+            (other, one)
+        };
         self.parents[small] = large;
         self.sizes[large] += self.sizes[small];
-        self.means[large] += (self.means[small] - self.means[large]) * (self.sizes[small] / self.sizes[large]);
+        self.means[large] +=
+            (self.means[small] - self.means[large]) * (self.sizes[small] / self.sizes[large]);
     }
 }

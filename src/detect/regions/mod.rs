@@ -30,7 +30,10 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { alpha: 0.05, seed: crate::Settings::default().seed }
+        Self {
+            alpha: 0.05,
+            seed: crate::Settings::default().seed,
+        }
     }
 }
 
@@ -44,7 +47,10 @@ impl Settings {
         if (0.001..=0.5).contains(&self.alpha) {
             return Ok(());
         }
-        Err(Error::invalid("alpha", format!("must be from 0.001 to 0.5, not {}", self.alpha)))
+        Err(Error::invalid(
+            "alpha",
+            format!("must be from 0.001 to 0.5, not {}", self.alpha),
+        ))
     }
 }
 
@@ -117,16 +123,20 @@ pub fn find(graph: &Graph, values: &[f64], settings: &Settings) -> Result<Partit
     settings.validate()?;
     let (nodes, graph) = with_readings(graph, values)?;
     let readings: Vec<f64> = nodes.iter().map(|&node| values[node]).collect();
-    let (pieces, threshold) = threshold::divide(&graph, &readings, settings)?;
+    let resolution = noise::resolution(&graph, &readings);
+    let noise = noise::along_edges(&graph, &readings, resolution);
+    let (pieces, threshold) = threshold::divide(&graph, &readings, noise, resolution, settings)?;
 
-    let noise = pieces.noise();
     let spikes = noise::spikes(&graph, &readings, noise);
     let places = pieces.labels();
     let mut labels = vec![None; values.len()];
     let mut regions = Vec::new();
     for (&node, &place) in nodes.iter().zip(&places) {
         if place == regions.len() {
-            regions.push(Region { nodes: Vec::new(), level: 0.0 });
+            regions.push(Region {
+                nodes: Vec::new(),
+                level: 0.0,
+            });
         }
         regions[place].nodes.push(node);
         labels[node] = Some(place);
@@ -136,32 +146,57 @@ pub fn find(graph: &Graph, values: &[f64], settings: &Settings) -> Result<Partit
         region.level = level(&region.nodes, values, &spikes);
     }
     let mut borders = BTreeMap::new();
-    for (from, to) in graph.edges().filter(|&(from, to)| places[from] != places[to]) {
-        let (from, to) = if places[from] < places[to] { (from, to) } else { (to, from) };
+    for (from, to) in graph
+        .edges()
+        .filter(|&(from, to)| places[from] != places[to])
+    {
+        let (from, to) = if places[from] < places[to] {
+            (from, to)
+        } else {
+            (to, from)
+        };
         let edges: &mut Vec<_> = borders.entry((places[from], places[to])).or_default();
         edges.push((from, to));
     }
     let borders = borders.into_iter().map(|(regions, edges)| Border {
         regions,
         score: pieces.score_between(edges[0], edges.len()),
-        edges: edges.iter().map(|&(from, to)| (nodes[from], nodes[to])).collect(),
+        edges: edges
+            .iter()
+            .map(|&(from, to)| (nodes[from], nodes[to]))
+            .collect(),
     });
-    Ok(Partition { regions, labels, borders: borders.collect(), spikes, noise, threshold })
+    Ok(Partition {
+        regions,
+        labels,
+        borders: borders.collect(),
+        spikes,
+        noise,
+        threshold,
+    })
 }
 
 /// The nodes that have a reading, and the graph on them alone.
 fn with_readings(graph: &Graph, values: &[f64]) -> Result<(Vec<usize>, Graph)> {
     graph.check_one_for_each(values)?;
-    let nodes: Vec<usize> = (0..values.len()).filter(|&node| values[node].is_finite()).collect();
+    let nodes: Vec<usize> = (0..values.len())
+        .filter(|&node| values[node].is_finite())
+        .collect();
     if nodes.is_empty() {
         return Err(Error::invalid("values", "must not all be missing"));
     }
     if let Some(&node) = nodes.iter().find(|&&node| values[node].abs() > 1e100) {
-        let reason = format!("must be within ±1e100, but index {node} holds {:e}", values[node]);
+        let reason = format!(
+            "must be within ±1e100, but index {node} holds {:e}",
+            values[node]
+        );
         return Err(Error::invalid("values", reason));
     }
     let place = |node| nodes.binary_search(&node).ok();
-    let edges: Vec<_> = graph.edges().filter_map(|(from, to)| place(from).zip(place(to))).collect();
+    let edges: Vec<_> = graph
+        .edges()
+        .filter_map(|(from, to)| place(from).zip(place(to)))
+        .collect();
     let graph = Graph::new(nodes.len(), &edges)?;
     Ok((nodes, graph))
 }

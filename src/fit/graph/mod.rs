@@ -41,6 +41,6 @@ pub fn solve(graph: &Graph, values: &[f64], lambda: f64) -> Result<Vec<f64>> {
     if lambda == 0.0 {
         return Ok(values.to_vec());
     }
-    let shares = relax::shares(graph, values, lambda, relax::STEPS);
+    let shares = relax::shares(graph, values, lambda, relax::steps(graph));
     Ok(split::fit(graph, values, lambda, &shares))
 }

@@ -5,8 +5,11 @@
 
 use super::Graph;
 
-/// The number of steps at which a 512 × 512 grid is solved soonest (`benches/graph.rs`).
-pub(super) const STEPS: usize = 300;
+/// How many steps are worth taking. A small graph has no wide plateau, and beyond 300 they cost
+/// more than they save on a 512 × 512 grid (`benches/graph.rs`).
+pub(super) fn steps(graph: &Graph) -> usize {
+    (graph.nodes() / 16).min(300)
+}
 
 struct Edge {
     from: u32,

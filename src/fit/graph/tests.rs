@@ -33,8 +33,8 @@ fn assert_optimal(graph: &Graph, values: &[f64], lambda: f64, fit: &[f64]) {
     }
 }
 
-/// The fit by augmenting paths alone, which a good first flow would leave little to do.
-fn solve_from_nothing(graph: &Graph, values: &[f64], lambda: f64) -> Vec<f64> {
+/// The fit from a first flow of so many gradient steps.
+fn solve_after(steps: usize, graph: &Graph, values: &[f64], lambda: f64) -> Vec<f64> {
     split::fit(
         graph,
         values,
@@ -95,7 +95,7 @@ proptest! {
     fn the_fit_is_optimal((graph, values) in small_problems(), lambda in lambdas()) {
         assert_optimal(&graph, &values, lambda, &solve(&graph, &values, lambda).unwrap());
         if lambda > 0.0 {
-            assert_optimal(&graph, &values, lambda, &solve_from_nothing(&graph, &values, lambda));
+            assert_optimal(&graph, &values, lambda, &solve_after(100, &graph, &values, lambda));
         }
     }
 
@@ -127,7 +127,7 @@ proptest! {
         let values: Vec<f64> = (0..400).map(|cell| noise[cell] + patch(cell)).collect();
         let grid = Graph::grid(20, 20).unwrap();
         let expected = fit_by_lines(&values, 20, lambda);
-        for fit in [solve(&grid, &values, lambda).unwrap(), solve_from_nothing(&grid, &values, lambda)] {
+        for fit in [solve(&grid, &values, lambda).unwrap(), solve_after(0, &grid, &values, lambda)] {
             for (level, expected) in fit.iter().zip(&expected) {
                 prop_assert!((level - expected).abs() < 1e-6, "{level} against {expected}");
             }

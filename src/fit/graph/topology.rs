@@ -120,7 +120,10 @@ impl Graph {
         if count == nodes {
             return Ok(());
         }
-        Err(Error::invalid("values", format!("must be one for each of {nodes} nodes, not {count}")))
+        Err(Error::invalid(
+            "values",
+            format!("must be one for each of {nodes} nodes, not {count}"),
+        ))
     }
 
     pub(super) fn arcs(&self, node: usize) -> Range<usize> {
