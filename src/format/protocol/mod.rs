@@ -1,0 +1,5 @@
+//! Formats that say themselves what is a name, a label, a value and a time.
+
+pub mod influx;
+pub mod named;
+pub mod remote_write;

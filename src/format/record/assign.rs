@@ -1,0 +1,307 @@
+//! The first role of a column, from the options, its name and its first cell.
+
+use super::column::{Column, Role};
+use super::heading::Hint;
+use super::trend::{Rise, Trend};
+use super::{Records, Row};
+use crate::format::Error;
+use crate::format::cell::{self, Cell};
+use crate::format::context::{Context, quote};
+use crate::format::time::{self, Clock, Written};
+use crate::sample::Batch;
+
+/// What stands for no column at all in an option that names columns.
+const NONE: &str = "none";
+
+/// The cells of a row whose columns are about to get a role.
+type Fresh<'a> = [(usize, &'a str)];
+
+fn names(wanted: &str, column: &Column, position: usize) -> bool {
+    column.name.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(position + 1)
+}
+
+fn is_number(text: &str) -> bool {
+    cell::plain(text).is_some() || matches!(cell::read(text, None), Cell::Number(_) | Cell::Flag(_))
+}
+
+fn has_unit(text: &str) -> bool {
+    matches!(cell::read(text, None), Cell::Number(number) if !number.unit.is_empty())
+}
+
+impl Records {
+    /// Gives a new column the role that the options name for it.
+    pub(super) fn force(&mut self, position: usize, cx: &Context) {
+        let column = &mut self.columns[position];
+        let options = &cx.options;
+        let index = |wanted: &[String]| wanted.iter().position(|name| names(name, column, position));
+        column.role = match index(&options.time_column) {
+            Some(0) => Role::Time,
+            Some(_) => Role::TimeOfDay,
+            None if index(options.name_column.as_slice()).is_some() => Role::Name,
+            None if index(&options.label_column).is_some() => Role::Label,
+            None if index(&options.value_column).is_some() => Role::Reading,
+            None => return,
+        };
+        column.forced = true;
+        if column.role == Role::Time {
+            self.clock = Clock::new(&column.name, self.continental);
+        }
+    }
+
+    /// The first column that the options name and the input does not have.
+    pub(super) fn absent_column<'a>(&self, cx: &'a Context) -> Option<&'a String> {
+        let options = &cx.options;
+        let lists = [&options.time_column, &options.label_column, &options.value_column];
+        let mut wanted = lists.into_iter().flatten().chain(&options.name_column);
+        wanted.find(|name| {
+            let mut columns = self.columns.iter().enumerate();
+            *name != NONE && !columns.any(|(position, column)| names(name, column, position))
+        })
+    }
+
+    pub(super) fn check_named_columns(&self, cx: &Context) -> Result<(), Error> {
+        self.absent_column(cx).map_or(Ok(()), |name| {
+            let known: Vec<_> = self.columns.iter().take(20).map(|c| quote(&c.name)).collect();
+            let message = format!("there is no column {}; the table has {}", quote(name), known.join(", "));
+            Err(Error::Options(message))
+        })
+    }
+
+    /// Gives a role to each column that holds something for the first time.
+    pub(super) fn assign(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) {
+        let fresh: Vec<_> = row
+            .cells()
+            .filter(|&(position, text)| {
+                self.columns[position].role == Role::Undecided
+                    && !text.is_empty()
+                    && !cx.marks_missing(text)
+                    && cell::read(text, None) != Cell::Missing
+            })
+            .collect();
+        if fresh.is_empty() && self.rows > 0 {
+            return;
+        }
+        let has_time = row.cells().any(|(at, _)| matches!(self.columns[at].role, Role::Time | Role::Part(_)));
+        let lone = row.fields.len() == 1;
+        if cx.options.time_column.is_empty() && !has_time && !lone && (self.keyed || self.rows == 0) {
+            self.assign_time(&fresh, cx);
+        }
+        for &(position, text) in &fresh {
+            if self.columns[position].role == Role::Undecided {
+                self.assign_one(position, text, lone, cx);
+            }
+        }
+        self.assign_identity(row, &fresh, cx);
+        self.recount();
+        if self.rows == 0 && !self.keyed && !lone {
+            self.suspect(&fresh, cx);
+            self.recount();
+        }
+        if let Some(name) = self.absent_column(cx).filter(|_| self.rows == 0) {
+            let message = format!("line {}: the first record has no field {}", cx.line, quote(name));
+            cx.warn(batch, "absent field", || message);
+        }
+    }
+
+    fn assign_time(&mut self, fresh: &Fresh, cx: &Context) {
+        let options = &cx.options;
+        let ranked = fresh.iter().filter_map(|&(position, text)| {
+            let column = &self.columns[position];
+            let named = column.heading.hint == Hint::Time;
+            let rank = match Written::parse(text) {
+                Some(written) if written.date.is_some() => 2 * u8::from(!named) + u8::from(written.second.is_none()),
+                _ if options.time_format.is_some() && (named || position == 0) => 1 + u8::from(!named),
+                None if named && options.time_unit.is_some() && cell::plain(text).is_some() => 1,
+                None if named && Clock::new(&column.name, false).reads_number(text) => 1,
+                None if self.keyed && column.name == "t" && cell::plain(text).is_some_and(time::is_recent_epoch) => 3,
+                _ => return None,
+            };
+            // A date that appears in a later record is more likely about something else.
+            (named || self.rows == 0).then_some((rank, position, text))
+        });
+        let Some((_, date, text)) = ranked.min() else {
+            return self.assign_time_parts(fresh);
+        };
+        self.columns[date].role = Role::Time;
+        let mut heading = self.columns[date].name.clone();
+        let written = Written::parse(text).or_else(|| Written::compact(text));
+        let date_only = written.map_or(text.len() <= 6, |written| written.second.unwrap_or(0) == 0);
+        let time_of_day = fresh.iter().find(|&&(position, other)| {
+            let named = matches!(self.columns[position].heading.hint, Hint::Time | Hint::Part(3));
+            let beside = position == date + 1 && other.matches('.').count() == 2;
+            let has_colons = Written::parse(other).is_some_and(|written| written.date.is_none());
+            // Beside a full time at midnight, a number is a count of seconds or the like.
+            let bare = (named || beside) && written.is_none_or(|written| written.second.is_none());
+            position != date && (has_colons || bare && Written::time_of_day(other).is_some())
+        });
+        if let Some(&(position, _)) = time_of_day.filter(|_| date_only) {
+            self.columns[position].role = Role::TimeOfDay;
+            heading = format!("{heading} {}", self.columns[position].name);
+        }
+        if !self.timed {
+            self.clock = Clock::new(&heading, self.continental);
+        }
+    }
+
+    /// Columns for the year, the month and so on, as far as they go without a gap.
+    fn assign_time_parts(&mut self, fresh: &Fresh) {
+        let mut found: Vec<usize> = Vec::new();
+        for part in 0..6 {
+            let next = fresh.iter().find(|&&(position, text)| {
+                let column = &self.columns[position];
+                let minute = part == 4 && column.name.to_lowercase().starts_with("mm");
+                let follows = part < 4 || found.last() == Some(&position.wrapping_sub(1));
+                (column.heading.hint == Hint::Part(part) || minute)
+                    && follows
+                    && cell::plain(text).is_some()
+            });
+            let Some(&(position, _)) = next else { break };
+            found.push(position);
+        }
+        if found.len() >= 2 {
+            for (part, position) in found.into_iter().enumerate() {
+                self.columns[position].role = Role::Part(part);
+            }
+        }
+    }
+
+    fn assign_one(&mut self, position: usize, text: &str, lone: bool, cx: &Context) {
+        let headed = self.columns.iter().any(|column| !column.unnamed);
+        let leading = self.keyed || position < 3;
+        let guess_labels = cx.options.label_column.is_empty();
+        let column = &mut self.columns[position];
+        let hint = column.heading.hint;
+        column.role = if lone {
+            if is_number(text) || !self.keyed { Role::Reading } else { Role::Text }
+        } else if Written::parse(text).is_some() && !matches!(hint, Hint::Identity { .. }) {
+            Role::OtherTime
+        } else if !is_number(text) {
+            match hint {
+                Hint::Identity { .. } if guess_labels => Role::Label,
+                _ => Role::Text,
+            }
+        } else {
+            let row_name = headed && column.unnamed && position == 0;
+            match hint {
+                Hint::Identity { numbered: true } if guess_labels && cell::is_whole(text) => Role::Label,
+                Hint::Id if leading && cell::is_whole(text) => Role::Text,
+                Hint::Time | Hint::Counter | Hint::Part(0) if !has_unit(text) => Role::Counter,
+                _ if row_name => Role::Counter,
+                _ => Role::Reading,
+            }
+        };
+        if column.role == Role::Counter {
+            column.trend = Some(Trend::new(Rise::OneWay));
+        }
+    }
+
+    /// Decides which text tells series apart, and which of it names them.
+    fn assign_identity(&mut self, row: Row, fresh: &Fresh, cx: &Context) {
+        let with_role = |columns: &[Column], wanted: &[Role]| -> Vec<usize> {
+            let positions = row.cells().map(|(position, _)| position);
+            positions.filter(|&at| wanted.contains(&columns[at].role)).collect()
+        };
+        if self.rows == 0 && with_role(&self.columns, &[Role::Reading, Role::Undecided]).is_empty() {
+            // Something must be the reading: the value that is a word for now, or the last number.
+            let value = fresh.iter().find(|(at, _)| self.columns[*at].heading.is_value);
+            let number = fresh.iter().rfind(|(at, text)| self.columns[*at].role != Role::Time && is_number(text));
+            if let Some(&(position, _)) = value.or(number).filter(|_| !self.keyed) {
+                (self.columns[position].role, self.columns[position].trend) = (Role::Reading, None);
+            }
+        }
+        let mut readings = with_role(&self.columns, &[Role::Reading]);
+        if readings.is_empty() {
+            readings = with_role(&self.columns, &[Role::Undecided]);
+        }
+        let times = with_role(&self.columns, &[Role::Time, Role::Part(0)]);
+        let has_text = !with_role(&self.columns, &[Role::Text, Role::Name]).is_empty();
+        let measured: Vec<_> = (readings.iter().copied())
+            .filter(|&at| readings.len() == 1 || !self.may_be_epoch(at, row))
+            .collect();
+        if let [only] = measured[..] && self.rows == 0 {
+            let named_by_user = cx.options.name_column.is_some();
+            let column = &mut self.columns[only];
+            column.heading.is_value |= column.unnamed || named_by_user;
+            if column.unnamed && !has_text && !times.is_empty() && self.columns.iter().all(|c| c.role != Role::Undecided) {
+                self.columns[only].name.clone_from(&cx.default_name);
+            }
+        }
+        let long = readings.iter().any(|&at| self.columns[at].heading.is_value);
+        let has_label = !with_role(&self.columns, &[Role::Label]).is_empty();
+        for &(position, text) in fresh {
+            let anchor = times.first().copied().unwrap_or(0);
+            let between = anchor.min(position)..anchor.max(position);
+            let before_readings = !self.keyed && !readings.iter().any(|at| between.contains(at));
+            let column = &mut self.columns[position];
+            let descriptive = matches!(column.heading.hint, Hint::Remark | Hint::Part(_) | Hint::Time);
+            if column.role != Role::Text || descriptive || !cx.options.label_column.is_empty() {
+                continue;
+            }
+            let identifies = match column.heading.hint {
+                Hint::Id if self.keyed => has_label || !is_number(text) && !is_generated(text),
+                Hint::Id => !is_number(text) && !is_generated(text),
+                _ if column.unnamed => before_readings,
+                _ if self.keyed => long && column.heading.naming_rank.is_some(),
+                _ => long || before_readings,
+            };
+            if identifies && (self.rows == 0 || self.keyed) {
+                column.role = Role::Label;
+            } else {
+                column.previous = Some(text.into());
+            }
+        }
+        if long && cx.options.name_column.is_none() && with_role(&self.columns, &[Role::Name]).is_empty() {
+            let ranked = fresh.iter().filter_map(|&(position, text)| {
+                let column = &self.columns[position];
+                let rank = column.heading.naming_rank.or(column.unnamed.then_some(0))?;
+                (column.role == Role::Label && !is_number(text)).then_some((rank, position))
+            });
+            if let Some((_, position)) = ranked.min() {
+                self.columns[position].role = Role::Name;
+            }
+        }
+    }
+
+    fn may_be_epoch(&self, position: usize, row: Row) -> bool {
+        let mut cells = row.cells();
+        cells.any(|(at, text)| at == position && self.columns[at].unnamed && is_timelike(text))
+    }
+
+    /// Marks the readings that would be a counter or a time if they kept rising as one.
+    fn suspect(&mut self, fresh: &Fresh, cx: &Context) {
+        let readings = self.columns.iter().filter(|c| matches!(c.role, Role::Reading | Role::Undecided));
+        if readings.count() < 2 {
+            return;
+        }
+        let mut wants_time = !self.timed && cx.options.time_column.is_empty();
+        for &(position, text) in fresh {
+            let column = &mut self.columns[position];
+            // Under a name of its own, only whole numbers in the first column are in doubt.
+            let axis = column.unnamed || matches!(column.name.as_str(), "t" | "x");
+            if column.role != Role::Reading || !axis && (position > 0 || !cell::is_whole(text)) {
+                continue;
+            }
+            let rise = if wants_time && is_timelike(text) {
+                wants_time = false;
+                if axis { Rise::AsTime } else { Rise::Evenly }
+            } else if position > 0 {
+                continue;
+            } else if axis && !self.timed {
+                Rise::Evenly
+            } else {
+                Rise::ByOne
+            };
+            column.trend = Some(Trend::new(rise));
+        }
+    }
+}
+
+/// Whether a number could be a time, though its size alone never makes it one.
+pub(super) fn is_timelike(text: &str) -> bool {
+    Written::compact(text).is_some() || cell::plain(text).is_some_and(time::is_recent_epoch)
+}
+
+/// Whether an identifier looks made by a machine for each record, as a UUID does.
+fn is_generated(text: &str) -> bool {
+    text.len() >= 20 && text.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
+}

@@ -1,0 +1,135 @@
+//! What the name of a column or field says about it.
+
+use serde::{Deserialize, Serialize};
+
+const TIME: &str = "time timestamp timestamps datetime date ts epoch unix unixtime utc gmt tstamp \
+    dt ds when created received recorded measured observed updated changed seen zeit zeitstempel \
+    zeitpunkt uhrzeit datum fecha hora heure horodatage tid tijd dato ora yyyymmdd yymmdd hhmm hhmmss";
+/// Words that may stand beside a word for time without changing its meaning.
+const BESIDE_TIME: &str = "stamp at last local iso s sec secs seconds ms millis us ns nano of day \
+    and reading sample measurement event log elapsed relative";
+const COUNTER: &str = "no nr num number index idx row record rec recno seq seqno sequence sample \
+    scan frame iteration iter step tick ticks millis micros elapsed uptime entry table unnamed \
+    rownames";
+const BESIDE_COUNTER: &str = "id icmp packet line s ms 0";
+/// The parts of a time that is spread over columns. The second `mm` of a table is its minute.
+const PARTS: [&str; 6] = [
+    "year yr yy yyyy jahr",
+    "month mon mo mm monat",
+    "day dy dd",
+    "hour hr hh stunde",
+    "minute min mn mi",
+    "second sec ss",
+];
+/// Words for what took a reading, whose values may be numbers.
+const NUMBERED: &str = "id uid uuid eui deveui serial sn mac addr address channel station node \
+    device site";
+const IDENTITY: &str = "name model sensor host hostname instance job room location place zone \
+    region city country area building floor machine asset probe meter tag topic series entity \
+    source interface disk service server logger plant";
+/// Words for text that changes while the source stays the same.
+const REMARK: &str = "status state flag flags quality qc qualifier comment comments note notes \
+    remark remarks message msg text description summary event error warning level mode result unit \
+    units condition conditions weather direction dir weekday day week month season label class";
+const VALUE: &str = "value val v reading state measurement result wert messwert valor valeur";
+/// Words for the column that says what was measured, the most telling first.
+const MEASURE: &str = "field metric parameter param variable measure quantity series entity \
+    measurement name n key type sensor tag signal topic";
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Hint {
+    /// The name means "time" and nothing else.
+    Time,
+    /// A year (0) to a second (5).
+    Part(usize),
+    Counter,
+    /// `id` alone, which numbers either the rows or the devices.
+    Id,
+    Identity { numbered: bool },
+    Remark,
+    Nothing,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Heading {
+    pub hint: Hint,
+    /// The name says "the value" rather than what was measured.
+    pub is_value: bool,
+    /// How well the column would name series; lower is better.
+    pub naming_rank: Option<usize>,
+}
+
+fn position(list: &str, word: &str) -> Option<usize> {
+    list.split_ascii_whitespace().position(|entry| entry == word)
+}
+
+fn among(list: &str, word: &str) -> bool {
+    position(list, word).is_some()
+}
+
+/// The words of a name in lower case, up to its unit or other addition.
+fn words(name: &str) -> Vec<String> {
+    let name = name.split(['(', '[', ',']).next().unwrap_or_default();
+    let mut spaced = String::new();
+    let mut previous = ' ';
+    for c in name.chars() {
+        if c.is_uppercase() && previous.is_lowercase() {
+            spaced.push(' ');
+        }
+        spaced.push(if c.is_alphanumeric() { c } else { ' ' });
+        previous = c;
+    }
+    spaced.split_whitespace().map(str::to_lowercase).collect()
+}
+
+impl Heading {
+    /// For a field of a nested record, `name` is its own key and `parent` the key above.
+    pub fn new(name: &str, parent: Option<&str>) -> Self {
+        let words = words(name);
+        let only = match words.as_slice() {
+            [word] => word.as_str(),
+            _ => "",
+        };
+        let last = words.last().map_or("", String::as_str);
+        let made_of = |core: &str, beside: &str| {
+            words.iter().any(|word| among(core, word))
+                && words.iter().all(|word| among(core, word) || among(beside, word))
+        };
+        let hint = if parent.is_some_and(|parent| among("tags labels", parent)) {
+            Hint::Identity { numbered: true }
+        } else if made_of(TIME, BESIDE_TIME) {
+            Hint::Time
+        } else if let Some(part) = PARTS.iter().position(|names| among(names, only)) {
+            Hint::Part(part)
+        } else if made_of(COUNTER, BESIDE_COUNTER) || matches!(name, "#" | "№") {
+            Hint::Counter
+        } else if only == "id" && parent.is_none() {
+            Hint::Id
+        } else if among(NUMBERED, last) || last.strip_suffix("id").is_some_and(is_source) {
+            Hint::Identity { numbered: true }
+        } else if words.len() == 2 && is_source(&words[0]) && among("no nr num number code", last) {
+            Hint::Identity { numbered: true }
+        } else if words.iter().any(|word| among(REMARK, word)) {
+            Hint::Remark
+        } else if among(IDENTITY, last) {
+            Hint::Identity { numbered: false }
+        } else {
+            Hint::Nothing
+        };
+        let measures = words.iter().filter_map(|word| position(MEASURE, word));
+        Self {
+            hint,
+            is_value: among(VALUE, only),
+            naming_rank: measures.min().filter(|_| hint != Hint::Remark),
+        }
+    }
+
+    /// Whether the name is one that headers have and data does not.
+    pub fn is_telling(&self) -> bool {
+        self.is_value || self.hint != Hint::Nothing
+    }
+}
+
+fn is_source(word: &str) -> bool {
+    word != "id" && (among(NUMBERED, word) || among(IDENTITY, word))
+}
