@@ -82,9 +82,15 @@ pub fn fold<T>(
         let outcome = if decoder.has_more() {
             decoder.feed(&[], &mut batch)
         } else {
-            let count = input.read(&mut buffer).with_context(|| format!("cannot read {name}"))?;
+            let count = input
+                .read(&mut buffer)
+                .with_context(|| format!("cannot read {name}"))?;
             ended = count == 0;
-            if ended { decoder.finish(&mut batch) } else { decoder.feed(&buffer[..count], &mut batch) }
+            if ended {
+                decoder.finish(&mut batch)
+            } else {
+                decoder.feed(&buffer[..count], &mut batch)
+            }
         };
         report.take(&name, &mut batch);
         outcome.map_err(placed)?;
@@ -97,17 +103,26 @@ pub fn fold<T>(
         let slots: Vec<_> = batch.series().iter().map(&mut position).collect();
         for reading in batch.readings() {
             has_value |= !reading.value.is_nan();
-            add(&mut folds[slots[reading.series as usize]], reading.value, reading.time());
+            add(
+                &mut folds[slots[reading.series as usize]],
+                reading.value,
+                reading.time(),
+            );
         }
         batch.clear();
     }
     if report.count > SHOWN as u64 {
-        tracing::warn!("{name}: {} lines or cells in all could not be read", report.count);
+        tracing::warn!(
+            "{name}: {} lines or cells in all could not be read",
+            report.count
+        );
     }
     if !has_value {
         let chosen = !options.series.is_empty() || !options.exclude.is_empty();
         match report.first {
-            _ if chosen && folds.is_empty() => bail!("{name}: no series is left by --series and --exclude"),
+            _ if chosen && folds.is_empty() => {
+                bail!("{name}: no series is left by --series and --exclude")
+            }
             Some(first) => bail!("{name} has no readings: {first}"),
             None => bail!("{name} has no readings"),
         }

@@ -88,7 +88,9 @@ impl Summary {
         let labels = self.key.labels().iter();
         Line {
             series: self.key.name(),
-            labels: labels.map(|(label, value)| (label.as_str(), value.as_str())).collect(),
+            labels: labels
+                .map(|(label, value)| (label.as_str(), value.as_str()))
+                .collect(),
             samples: self.samples,
             missing: self.missing,
             mean: known(self.first + self.sum / self.samples as f64),
@@ -129,7 +131,9 @@ fn write_facts(out: &mut impl Write, outcome: &Outcome) -> io::Result<()> {
 
 fn write_table(out: &mut impl Write, summaries: &[Summary]) -> io::Result<()> {
     let timed = summaries.iter().any(|summary| summary.times.is_some());
-    let titles = ["series", "samples", "missing", "mean", "min", "max", "first", "last"];
+    let titles = [
+        "series", "samples", "missing", "mean", "min", "max", "first", "last",
+    ];
     let mut rows = vec![titles.map(String::from)];
     rows.extend(summaries.iter().map(|summary| {
         let line = summary.line();
@@ -145,8 +149,17 @@ fn write_table(out: &mut impl Write, summaries: &[Summary]) -> io::Result<()> {
             time(line.last_time),
         ]
     }));
-    let shown = if timed { titles.len() } else { titles.len() - 2 };
-    let widest = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
+    let shown = if timed {
+        titles.len()
+    } else {
+        titles.len() - 2
+    };
+    let widest = |column: usize| {
+        rows.iter()
+            .map(|row| row[column].width())
+            .max()
+            .unwrap_or(0)
+    };
     let widths: Vec<_> = (0..shown).map(widest).collect();
     for row in &rows {
         write!(out, "{}{}", row[0], " ".repeat(widths[0] - row[0].width()))?;
@@ -162,7 +175,9 @@ fn write_table(out: &mut impl Write, summaries: &[Summary]) -> io::Result<()> {
 fn figure(value: Option<f64>) -> String {
     match value {
         None => "-".into(),
-        Some(value) if value != 0.0 && !(1e-4..1e15).contains(&value.abs()) => format!("{value:.5e}"),
+        Some(value) if value != 0.0 && !(1e-4..1e15).contains(&value.abs()) => {
+            format!("{value:.5e}")
+        }
         Some(value) => {
             let decimals = (5.0 - value.abs().log10().floor()).clamp(0.0, 9.0) as usize;
             let text = format!("{value:.decimals$}");

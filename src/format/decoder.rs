@@ -47,9 +47,14 @@ impl Checkpoint {
 
 enum Compression {
     /// No byte has come, or only the first of gzip's two.
-    Unknown { half_magic: bool },
+    Unknown {
+        half_magic: bool,
+    },
     None,
-    Gzip { gunzip: Box<Gunzip>, expanded: u64 },
+    Gzip {
+        gunzip: Box<Gunzip>,
+        expanded: u64,
+    },
 }
 
 pub struct Decoder {
@@ -107,7 +112,10 @@ impl Decoder {
             Compression::Unknown { .. } => {
                 self.compression = if bytes.starts_with(&MAGIC) {
                     let gunzip = Box::new(Gunzip::new());
-                    Compression::Gzip { gunzip, expanded: 0 }
+                    Compression::Gzip {
+                        gunzip,
+                        expanded: 0,
+                    }
                 } else {
                     Compression::None
                 };
@@ -130,31 +138,35 @@ impl Decoder {
         matches!(&self.compression, Compression::Gzip { gunzip, .. } if gunzip.has_more())
     }
 
-    /// Ends the input and gives out all that was held. What is fed next is taken as a further
-    /// file of the same table, which need not repeat the header.
-    pub fn finish(&mut self, batch: &mut Batch) -> Result<(), Error> {
+    /// Gives out all that was held, at the end of a file that may be resumed once it has grown.
+    pub fn flush(&mut self, batch: &mut Batch) -> Result<(), Error> {
         while self.has_more() {
             self.feed(&[], batch)?;
         }
-        let fresh = Compression::Unknown { half_magic: false };
         self.wrappings.clear();
-        let whole = match std::mem::replace(&mut self.compression, fresh) {
-            Compression::Gzip { gunzip, .. } => {
-                self.wrappings.push("gzip");
-                gunzip.finish()
-            }
-            _ => Ok(()),
-        };
+        let mut whole = Ok(());
+        if let Compression::Gzip { gunzip, .. } = &mut self.compression {
+            self.wrappings.push("gzip");
+            whole = gunzip.finish();
+        }
         // The last line of a file that was cut short is not to be trusted.
         if whole.is_ok() {
             self.text(&[], true, batch)?;
         }
-        self.state.parser.finish(&mut self.cx, batch)?;
-        if std::mem::take(&mut self.state.lines).is_utf16() {
+        if self.state.lines.is_utf16() {
             self.wrappings.push("UTF-16");
         }
+        self.state.parser.finish(&mut self.cx, batch).and(whole)
+    }
+
+    /// Ends the input and gives out all that was held. What is fed next is taken as a further
+    /// file of the same table, which need not repeat the header.
+    pub fn finish(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        let outcome = self.flush(batch);
+        self.compression = Compression::Unknown { half_magic: false };
+        self.state.lines = Lines::default();
         (self.state.offset, self.state.expanded) = (0, 0);
-        whole
+        outcome
     }
 
     /// How the input that was just finished was understood.

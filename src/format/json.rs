@@ -46,11 +46,15 @@ struct Leaf {
 
 /// Whether a line opens as a record does.
 pub fn looks_like(line: &str) -> bool {
-    let opens_object = |text: &str| text.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"'));
+    let opens_object = |text: &str| {
+        text.strip_prefix('{')
+            .is_some_and(|rest| rest.trim_start().starts_with('"'))
+    };
     let line = line.trim_start();
     opens_object(line)
         || line.strip_prefix('[').is_some_and(|rest| {
-            opens_object(rest.trim_start()) || rest.contains(',') && serde_json::from_str::<&RawValue>(line).is_ok()
+            opens_object(rest.trim_start())
+                || rest.contains(',') && serde_json::from_str::<&RawValue>(line).is_ok()
         })
 }
 
@@ -65,7 +69,10 @@ impl Json {
     pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
         if let Err(error) = self.flat.read(line) {
             if self.flat.too_deep {
-                let message = format!("the JSON is nested deeper than the limit of {}", limits::JSON_DEPTH);
+                let message = format!(
+                    "the JSON is nested deeper than the limit of {}",
+                    limits::JSON_DEPTH
+                );
                 return Err(Fault::Bad("too_deep", message));
             }
             self.flat.read(&repaired(line)).map_err(|_| {
@@ -84,7 +91,12 @@ impl Json {
         }
         let flat = &self.flat;
         if flat.inner.is_empty() {
-            return flat.record(&mut self.keyed, flat.leaves.iter().map(|leaf| (leaf, 0)), cx, batch);
+            return flat.record(
+                &mut self.keyed,
+                flat.leaves.iter().map(|leaf| (leaf, 0)),
+                cx,
+                batch,
+            );
         }
         let mut outer = Vec::new();
         let mut next = 0;
@@ -93,21 +105,34 @@ impl Json {
             next = leaves.end;
         }
         outer.extend(&flat.leaves[next..]);
-        let (shared, own): (Vec<&Leaf>, Vec<&Leaf>) = outer.iter().partition(|leaf| flat.is_shared(leaf));
+        let (shared, own): (Vec<&Leaf>, Vec<&Leaf>) =
+            outer.iter().partition(|leaf| flat.is_shared(leaf));
         if shared.len() > limits::LABELS {
-            let message = format!("more text fields around a list of records than the limit of {}", limits::LABELS);
+            let message = format!(
+                "more text fields around a list of records than the limit of {}",
+                limits::LABELS
+            );
             return Err(Fault::Bad("too_many_labels", message));
         }
         let mut outcome = Ok(());
         for (leaves, prefix) in &flat.inner {
-            let leaves = flat.leaves[leaves.clone()].iter().map(|leaf| (leaf, *prefix));
+            let leaves = flat.leaves[leaves.clone()]
+                .iter()
+                .map(|leaf| (leaf, *prefix));
             let inherited = shared.iter().map(|&leaf| (leaf, 0));
-            if let Err(Fault::Bad(reason, message) ) = flat.record(&mut self.keyed, leaves.chain(inherited), cx, batch) {
+            if let Err(Fault::Bad(reason, message)) =
+                flat.record(&mut self.keyed, leaves.chain(inherited), cx, batch)
+            {
                 cx.problem(batch, reason, message);
             }
         }
         if !own.is_empty() {
-            outcome = flat.record(&mut self.keyed, outer.iter().map(|&leaf| (leaf, 0)), cx, batch);
+            outcome = flat.record(
+                &mut self.keyed,
+                outer.iter().map(|&leaf| (leaf, 0)),
+                cx,
+                batch,
+            );
         }
         outcome
     }
@@ -176,12 +201,19 @@ impl Flat {
     /// Whether a field says when or where, rather than being a reading.
     fn is_shared(&self, leaf: &Leaf) -> bool {
         let is_text = cell::read(&self.text[leaf.value.clone()], None) == cell::Cell::Text;
-        is_text || matches!(self.heading(leaf).hint, Hint::Time | Hint::Id | Hint::Identity { numbered: true })
+        is_text
+            || matches!(
+                self.heading(leaf).hint,
+                Hint::Time | Hint::Id | Hint::Identity { numbered: true }
+            )
     }
 
     /// Whether these fields have a time, or a value with its name.
     fn stands_alone(&self, leaves: Range<usize>) -> bool {
-        let headings: Vec<_> = self.leaves[leaves].iter().map(|leaf| self.heading(leaf)).collect();
+        let headings: Vec<_> = self.leaves[leaves]
+            .iter()
+            .map(|leaf| self.heading(leaf))
+            .collect();
         let any = |test: fn(&Heading) -> bool| headings.iter().any(test);
         any(|h| matches!(h.hint, Hint::Time | Hint::Id | Hint::Identity { .. }))
             || any(|h| h.is_value) && any(|h| h.naming_rank.is_some())
@@ -197,7 +229,11 @@ impl Flat {
         keyed.begin();
         for (leaf, prefix) in leaves {
             let path = &self.text[leaf.path.clone()];
-            keyed.field(path.get(prefix..).unwrap_or(path), &self.text[leaf.value.clone()], cx)?;
+            keyed.field(
+                path.get(prefix..).unwrap_or(path),
+                &self.text[leaf.value.clone()],
+                cx,
+            )?;
         }
         keyed.end(cx, batch)
     }
@@ -215,7 +251,8 @@ impl<'de> Visitor<'de> for &mut Flat {
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
         while let Some((Key(key), raw)) = map.next_entry::<Key, &RawValue>()? {
-            self.child(cell::trim(&key), raw).map_err(serde::de::Error::custom)?;
+            self.child(cell::trim(&key), raw)
+                .map_err(serde::de::Error::custom)?;
         }
         Ok(())
     }
@@ -231,7 +268,9 @@ impl<'de> Visitor<'de> for &mut Flat {
             }
             let leaves = start..self.leaves.len();
             let innermost = raw.get().starts_with('{') && self.inner.len() == inner;
-            if *of_records.get_or_insert_with(|| innermost && self.stands_alone(leaves.clone())) && innermost {
+            if *of_records.get_or_insert_with(|| innermost && self.stands_alone(leaves.clone()))
+                && innermost
+            {
                 let dots = if self.path.is_empty() { 1 } else { 2 };
                 let digits = index.checked_ilog10().unwrap_or(0) as usize + 1;
                 self.inner.push((leaves, self.path.len() + digits + dots));

@@ -54,20 +54,42 @@ impl Messages {
     }
 
     /// A body of InfluxDB line protocol whose times count ticks of this length.
-    pub fn influx(&mut self, body: &[u8], nanoseconds_per_tick: i64, batch: &mut Batch) -> Result<(), Error> {
+    pub fn influx(
+        &mut self,
+        body: &[u8],
+        nanoseconds_per_tick: i64,
+        batch: &mut Batch,
+    ) -> Result<(), Error> {
         self.enter(Dialect::Influx, &[]);
         let reader = Reader::Influx(Influx::with_tick(nanoseconds_per_tick));
-        read(body, &mut Parser::with_reader(reader), &mut self.cx, batch, |_| {})
+        read(
+            body,
+            &mut Parser::with_reader(reader),
+            &mut self.cx,
+            batch,
+            |_| {},
+        )
     }
 
     /// A scrape in the Prometheus text exposition. Every series gets the `labels`.
-    pub fn exposition(&mut self, body: &[u8], labels: &[(String, String)], batch: &mut Batch) -> Result<(), Error> {
-        let labels: Vec<_> = labels.iter().map(|(label, value)| (label.as_str(), value.as_str())).collect();
+    pub fn exposition(
+        &mut self,
+        body: &[u8],
+        labels: &[(String, String)],
+        batch: &mut Batch,
+    ) -> Result<(), Error> {
+        let labels: Vec<_> = labels
+            .iter()
+            .map(|(label, value)| (label.as_str(), value.as_str()))
+            .collect();
         self.enter(Dialect::Text, &labels);
         self.counters.clear();
         let mut parser = Parser::with_reader(Reader::Named(Box::new(Named::prometheus())));
         read(body, &mut parser, &mut self.cx, batch, |line| {
-            let Some((name, kind)) = line.strip_prefix("# TYPE ").and_then(|rest| rest.trim().rsplit_once(' ')) else {
+            let Some((name, kind)) = line
+                .strip_prefix("# TYPE ")
+                .and_then(|rest| rest.trim().rsplit_once(' '))
+            else {
                 return;
             };
             let suffixes: &[&str] = match kind {
@@ -76,7 +98,8 @@ impl Messages {
                 _ => &[],
             };
             let name = name.trim().trim_matches('"');
-            self.counters.extend(suffixes.iter().map(|suffix| format!("{name}{suffix}")));
+            self.counters
+                .extend(suffixes.iter().map(|suffix| format!("{name}{suffix}")));
         })
     }
 
@@ -100,7 +123,10 @@ impl Messages {
         let text = text.trim();
         let first = text.lines().next().unwrap_or_default();
         let word = text.trim_matches('"');
-        if cell::plain(word).is_some() || self.cx.marks_missing(word) || cell::read(word, None) != Cell::Text {
+        if cell::plain(word).is_some()
+            || self.cx.marks_missing(word)
+            || cell::read(word, None) != Cell::Text
+        {
             return self.bare(topic, word, batch);
         }
         if !first.starts_with('{') && (Influx::recognises(first) || Named::recognises(first)) {
@@ -128,11 +154,18 @@ impl Messages {
         let value = self.cx.unless_missing(value);
         // No line of text spells a series with a line break, so topics cannot be mistaken for one.
         self.expanded.clear();
-        self.expanded.extend([b"\n", topic.as_bytes()].into_iter().flatten());
-        match self.cx.names.find(&self.expanded, || Ok((topic.into(), Vec::new()))) {
+        self.expanded
+            .extend([b"\n", topic.as_bytes()].into_iter().flatten());
+        match self
+            .cx
+            .names
+            .find(&self.expanded, || Ok((topic.into(), Vec::new())))
+        {
             Ok(target) => target.push(batch, value, None),
             Err(Fault::Bad(reason, message)) => self.cx.problem(batch, reason, message),
-            Err(Fault::Misfit(_)) => return Err(Error::Unreadable(format!("{} is not a name", quote(topic)))),
+            Err(Fault::Misfit(_)) => {
+                return Err(Error::Unreadable(format!("{} is not a name", quote(topic))));
+            }
         }
         Ok(())
     }
@@ -157,26 +190,40 @@ fn read(
     mut see: impl FnMut(&str),
 ) -> Result<(), Error> {
     check_sent(body)?;
-    let expanded = body.starts_with(&gzip::MAGIC).then(|| gzip::expand(body)).transpose()?;
-    Lines::default().feed(expanded.as_deref().unwrap_or(body), true, cx, batch, |line, cx, batch| {
-        see(line);
-        parser.line(line, cx, batch)?;
-        check_size(batch)
-    })?;
+    let expanded = body
+        .starts_with(&gzip::MAGIC)
+        .then(|| gzip::expand(body))
+        .transpose()?;
+    Lines::default().feed(
+        expanded.as_deref().unwrap_or(body),
+        true,
+        cx,
+        batch,
+        |line, cx, batch| {
+            see(line);
+            parser.line(line, cx, batch)?;
+            check_size(batch)
+        },
+    )?;
     parser.finish(cx, batch)
 }
 
 fn check_sent(body: &[u8]) -> Result<(), Error> {
     if body.len() > limits::BODY {
         let limit = limits::mebibytes(limits::BODY);
-        return Err(Error::TooLarge(format!("the body is larger than the limit of {limit}")));
+        return Err(Error::TooLarge(format!(
+            "the body is larger than the limit of {limit}"
+        )));
     }
     Ok(())
 }
 
 pub(super) fn check_size(batch: &Batch) -> Result<(), Error> {
     if batch.len() > limits::BODY_READINGS {
-        let message = format!("the body has more readings than the limit of {}", limits::BODY_READINGS);
+        let message = format!(
+            "the body has more readings than the limit of {}",
+            limits::BODY_READINGS
+        );
         return Err(Error::TooLarge(message));
     }
     match batch.problems.first() {

@@ -11,10 +11,20 @@ const BETWEEN: [char; 6] = [' ', '\t', ',', ';', '|', '&'];
 /// The most words in a written time.
 const TIME_WORDS: usize = 6;
 
-pub fn line(keyed: &mut Keyed, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+pub fn line(
+    keyed: &mut Keyed,
+    line: &str,
+    cx: &mut Context,
+    batch: &mut Batch,
+) -> Result<(), Fault> {
     // Words such as `Status: ready` must not become fields of a stream that they are no part of.
-    if !Pairs::new(line).any(|(_, value)| cell::plain(value).is_some() || cell::read(value, None) != Cell::Text) {
-        return Err(Fault::Misfit(format!("{} has no key=value with a number", quote(line))));
+    if !Pairs::new(line)
+        .any(|(_, value)| cell::plain(value).is_some() || cell::read(value, None) != Cell::Text)
+    {
+        return Err(Fault::Misfit(format!(
+            "{} has no key=value with a number",
+            quote(line)
+        )));
     }
     keyed.begin();
     for (key, value) in Pairs::new(line) {
@@ -49,17 +59,24 @@ impl<'a> Pairs<'a> {
             }
             let in_time = || {
                 let is_digit = |c: char| c.is_ascii_digit();
-                self.rest[word_start..].starts_with(is_digit) && self.rest[at + 1..].starts_with(is_digit)
+                self.rest[word_start..].starts_with(is_digit)
+                    && self.rest[at + 1..].starts_with(is_digit)
             };
             c == '=' || c == ':' && !in_time()
         })?;
         let key = &self.rest[..at];
         self.rest = &self.rest[at + 1..];
-        let key = key.rsplit([',', ';', '|', '&', '\t', ']', '>']).find(|key| !key.trim().is_empty());
+        let key = key
+            .rsplit([',', ';', '|', '&', '\t', ']', '>'])
+            .find(|key| !key.trim().is_empty());
         let key = key.unwrap_or_default();
         // In `INFO temp=21` the key is one word; in `Soil moisture: 31` it is all of them.
         let tight = sign == '=' && !key.ends_with(' ');
-        let key = if tight { key.rsplit(' ').next() } else { key.trim_end().rsplit("  ").next() };
+        let key = if tight {
+            key.rsplit(' ').next()
+        } else {
+            key.trim_end().rsplit("  ").next()
+        };
         Some(key.unwrap_or_default().trim_matches([' ', '"', '\'', '{']))
     }
 
@@ -69,7 +86,11 @@ impl<'a> Pairs<'a> {
             self.rest = rest;
             return quoted.trim();
         }
-        let word_end = |from: usize| text[from..].find(BETWEEN).map_or(text.len(), |at| from + at);
+        let word_end = |from: usize| {
+            text[from..]
+                .find(BETWEEN)
+                .map_or(text.len(), |at| from + at)
+        };
         let mut end = word_end(0);
         let first = &text[..end];
         let is_key = |word: &str| word.contains('=') || word.ends_with(':');
@@ -78,15 +99,20 @@ impl<'a> Pairs<'a> {
         }
         if cell::is_whole(first.trim_start_matches('-')) && text[end..].starts_with(',') {
             let fraction = &text[end + 1..word_end(end + 1)];
-            if fraction.starts_with(|c: char| c.is_ascii_digit()) && !fraction.contains([':', '=']) {
+            if fraction.starts_with(|c: char| c.is_ascii_digit()) && !fraction.contains([':', '='])
+            {
                 end += 1 + fraction.len();
             }
         }
-        if cell::plain(first).is_none() && let Some(time) = leading_time(text) {
+        if cell::plain(first).is_none()
+            && let Some(time) = leading_time(text)
+        {
             end = time.len();
         } else if text[end..].starts_with(' ') {
             let unit_end = word_end(end + 1);
-            let starts_pair = text[unit_end..].trim_start_matches(' ').starts_with([':', '=']);
+            let starts_pair = text[unit_end..]
+                .trim_start_matches(' ')
+                .starts_with([':', '=']);
             if !starts_pair && unit::is_known(&text[end + 1..unit_end]) {
                 end = unit_end;
             }
@@ -117,7 +143,10 @@ impl<'a> Iterator for Pairs<'a> {
 
 /// The longest run of words at the start of `text` that is a time.
 fn leading_time(text: &str) -> Option<&str> {
-    let ends = text.match_indices(BETWEEN).map(|(at, _)| at).chain([text.len()]);
+    let ends = text
+        .match_indices(BETWEEN)
+        .map(|(at, _)| at)
+        .chain([text.len()]);
     let runs = ends.take(TIME_WORDS).map(|end| &text[..end]);
     let is_time = |run: &&str| {
         !run.ends_with(' ') && Written::parse(run).is_some()

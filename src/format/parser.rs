@@ -76,7 +76,11 @@ impl Parser {
             Some(reader) => matches!(reader, Reader::Table(_)),
             None => cx.options.format.is_none_or(|format| format == Format::Csv),
         };
-        match if may_be_table { self.joiner.push(line, cx, batch) } else { Joined::Alone } {
+        match if may_be_table {
+            self.joiner.push(line, cx, batch)
+        } else {
+            Joined::Alone
+        } {
             Joined::Alone => self.row(line, cx, batch),
             Joined::Row(row) => self.row(&row, cx, batch),
             Joined::Waiting => Ok(()),
@@ -109,7 +113,10 @@ impl Parser {
     /// Gives a line to the established reader.
     #[inline]
     fn read(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
-        let opens_plainly = matches!(line.as_bytes(), [b'0'..=b'9' | b'-' | b'a'..=b'z' | b'{', ..]);
+        let opens_plainly = matches!(
+            line.as_bytes(),
+            [b'0'..=b'9' | b'-' | b'a'..=b'z' | b'{', ..]
+        );
         if !opens_plainly && line.trim().is_empty() {
             self.after_blank = true;
             return Ok(());
@@ -121,7 +128,11 @@ impl Parser {
         if !opens_plainly && is_comment(line) {
             return Ok(());
         }
-        match self.reader.as_mut().map_or(Ok(()), |reader| reader.line(line, cx, batch)) {
+        match self
+            .reader
+            .as_mut()
+            .map_or(Ok(()), |reader| reader.line(line, cx, batch))
+        {
             Ok(()) => {
                 (self.rows, self.strangers, self.after_blank) = (self.rows + 1, 0, false);
                 Ok(())
@@ -131,7 +142,13 @@ impl Parser {
     }
 
     /// Decides what a line is that the reader would not take.
-    fn refused(&mut self, line: &str, fault: Fault, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    fn refused(
+        &mut self,
+        line: &str,
+        fault: Fault,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Result<(), Error> {
         if self.preamble.contains(&fingerprint(line)) {
             self.repeated += 1;
             return Ok(());
@@ -161,14 +178,22 @@ impl Parser {
 
     fn gives_way_to(&mut self, form: &Form) -> bool {
         if let (Form::Table(shape), Some(Reader::Table(table))) = (form, &self.reader) {
-            let same = shape.delimiter == table.delimiter && shape.kinds.len() == table.records.width();
+            let same =
+                shape.delimiter == table.delimiter && shape.kinds.len() == table.records.width();
             // Rows that do not fit a header are faults, since nothing could name their columns.
-            if same && shape.has_time() == table.records.has_time() || !self.header.is_empty() && !self.is_young() {
+            if same && shape.has_time() == table.records.has_time()
+                || !self.header.is_empty() && !self.is_young()
+            {
                 return false;
             }
         }
         self.strangers += 1;
-        self.strangers >= if self.is_young() { self.rows.min(TAKEOVER) } else { TAKEOVER }
+        self.strangers
+            >= if self.is_young() {
+                self.rows.min(TAKEOVER)
+            } else {
+                TAKEOVER
+            }
     }
 
     /// Whether a line without readings could name the columns of a new table.
@@ -178,7 +203,9 @@ impl Parser {
             Some(Reader::Table(table)) if !self.header.is_empty() => {
                 let names = header::names(line, table.delimiter, table.records.width());
                 let known = |name: &String| !name.is_empty() && table.names.contains(name);
-                let all_text = names.iter().all(|name| matches!(Kind::of(name), Kind::Text | Kind::Empty));
+                let all_text = names
+                    .iter()
+                    .all(|name| matches!(Kind::of(name), Kind::Text | Kind::Empty));
                 names.len() > 1 && all_text && (self.after_blank || names.iter().any(known))
             }
             _ => several && self.is_young(),
@@ -190,7 +217,9 @@ impl Parser {
         let lines: Vec<_> = self.held.iter().map(|(_, line)| line.as_str()).collect();
         let layout = sniff(&lines, lines.len() - 1, cx);
         match (layout, &self.reader) {
-            (Some(layout), None) => self.adopt(&layout, Reader::new(&layout, &lines, cx)?, cx, batch),
+            (Some(layout), None) => {
+                self.adopt(&layout, Reader::new(&layout, &lines, cx)?, cx, batch)
+            }
             (Some(layout), Some(current)) if self.is_new_table(&layout, current) => {
                 self.adopt(&layout, Reader::new(&layout, &lines, cx)?, cx, batch)
             }
@@ -200,9 +229,14 @@ impl Parser {
                 last.map_or(Ok(()), |(_, line)| self.read(&line, cx, batch))
             }
             (None, _) => {
-                if self.held.len() == PREAMBLE / 4 && self.reader.is_none() && !lines.iter().all(|line| is_comment(line)) {
+                if self.held.len() == PREAMBLE / 4
+                    && self.reader.is_none()
+                    && !lines.iter().all(|line| is_comment(line))
+                {
                     let first = quote(lines[0]);
-                    cx.warn(batch, "nothing yet", || format!("no reading in the first lines, which start with {first}"));
+                    cx.warn(batch, "nothing yet", || {
+                        format!("no reading in the first lines, which start with {first}")
+                    });
                 }
                 self.report_held(self.held.len().saturating_sub(PREAMBLE), cx, batch);
                 Ok(())
@@ -217,7 +251,8 @@ impl Parser {
         match current {
             // Under rows of bare numbers, a line of words is a fault rather than a late header.
             Reader::Table(table) if self.header.is_empty() => {
-                let same = shape.delimiter == table.delimiter && shape.kinds.len() == table.records.width();
+                let same = shape.delimiter == table.delimiter
+                    && shape.kinds.len() == table.records.width();
                 names.len() > 1 && !(same && shape.texts() == 0 && !table.opens_with_text)
             }
             _ => names.len() > 1,
@@ -228,7 +263,11 @@ impl Parser {
     fn judge(&mut self, ended: bool, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
         let lines: Vec<_> = self.held.iter().map(|(_, line)| line.as_str()).collect();
         let Some(layout) = sniff(&lines, 0, cx) else {
-            let kept = if ended { 0 } else { PREAMBLE.min(self.held.len() / 2) };
+            let kept = if ended {
+                0
+            } else {
+                PREAMBLE.min(self.held.len() / 2)
+            };
             self.report_held(self.held.len() - kept, cx, batch);
             return Ok(());
         };
@@ -237,18 +276,26 @@ impl Parser {
         if reader.records().is_some() {
             cx.rehearsing = true;
             let mut scratch = Batch::default();
-            let data = lines[layout.start..].iter().filter(|line| !line.trim().is_empty() && !is_comment(line));
+            let data = lines[layout.start..]
+                .iter()
+                .filter(|line| !line.trim().is_empty() && !is_comment(line));
             for line in data {
                 // A line that is refused now is refused and reported when it is read in earnest.
                 let refused = reader.line(line, cx, &mut scratch).is_err();
                 scratch.clear();
-                if refused && matches!(&reader, Reader::Table(table) if table.is_other_header(line)) {
+                if refused && matches!(&reader, Reader::Table(table) if table.is_other_header(line))
+                {
                     break;
                 }
             }
             cx.rehearsing = false;
         }
-        if !ended && self.held_bytes < LOOK_FURTHER && reader.records().is_some_and(|records| records.is_ambiguous()) {
+        if !ended
+            && self.held_bytes < LOOK_FURTHER
+            && reader
+                .records()
+                .is_some_and(|records| records.is_ambiguous())
+        {
             self.looking = Some((usize::MAX, LOOK_FURTHER.min(self.held_bytes * 4)));
             return Ok(());
         }
@@ -258,10 +305,18 @@ impl Parser {
     }
 
     /// Makes `reader` the one in use, accounts for the lines above its data, and reads the rest.
-    fn adopt(&mut self, layout: &Layout, reader: Reader, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    fn adopt(
+        &mut self,
+        layout: &Layout,
+        reader: Reader,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Result<(), Error> {
         if self.rows > 0 {
             let (line, format) = (cx.line, reader.describe(cx).format);
-            cx.warn(batch, "layout", || format!("line {line}: the layout changes here, to {format}"));
+            cx.warn(batch, "layout", || {
+                format!("line {line}: the layout changes here, to {format}")
+            });
         }
         (self.rows, self.strangers) = (0, 0);
         self.header.clear();
@@ -282,13 +337,16 @@ impl Parser {
                 report(no_reading(line), cx, batch);
             }
         }
-        self.preamble.drain(..self.preamble.len().saturating_sub(PREAMBLE));
+        self.preamble
+            .drain(..self.preamble.len().saturating_sub(PREAMBLE));
         let mut data = data.into_iter();
         // The line that gave the layout cannot be the cause of another.
         if let (Some((number, line)), Some(reader)) = (data.next(), &mut self.reader) {
             cx.line = number;
             self.rows = 1;
-            reader.line(&line, cx, batch).unwrap_or_else(|fault| report(fault, cx, batch));
+            reader
+                .line(&line, cx, batch)
+                .unwrap_or_else(|fault| report(fault, cx, batch));
         }
         data.try_for_each(|(number, line)| {
             cx.line = number;
@@ -323,13 +381,22 @@ impl Parser {
     }
 
     pub fn describe(&self, cx: &Context) -> Description {
-        let mut description = self.reader.as_ref().map(|reader| reader.describe(cx)).unwrap_or_default();
+        let mut description = self
+            .reader
+            .as_ref()
+            .map(|reader| reader.describe(cx))
+            .unwrap_or_default();
         if let Some(line) = self.header_line {
             description.format += &format!(", header on line {line}");
         }
-        let counts = [(self.passed_over, "lines above the data"), (self.repeated, "repeated header lines")];
+        let counts = [
+            (self.passed_over, "lines above the data"),
+            (self.repeated, "repeated header lines"),
+        ];
         for (count, what) in counts.into_iter().filter(|(count, _)| *count > 0) {
-            description.notes.push(format!("{what} passed over: {count}"));
+            description
+                .notes
+                .push(format!("{what} passed over: {count}"));
         }
         description
     }
@@ -342,7 +409,10 @@ fn fingerprint(line: &str) -> u64 {
 }
 
 fn no_reading(line: &str) -> Fault {
-    Fault::Misfit(format!("{} is not a reading in this input's format", quote(line)))
+    Fault::Misfit(format!(
+        "{} is not a reading in this input's format",
+        quote(line)
+    ))
 }
 
 fn report(fault: Fault, cx: &Context, batch: &mut Batch) {

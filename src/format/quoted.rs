@@ -39,14 +39,21 @@ impl Joiner {
         }
         if let Some((row, first)) = &mut self.open {
             let closes = line.matches('"').count() % 2 == 1;
-            let is_row = delimiters(line) >= delimiters(row) && line.contains(|c: char| c.is_ascii_digit());
-            if (closes || !is_row) && cx.line < *first + LINES && row.len() + line.len() < limits::LINE {
+            let is_row =
+                delimiters(line) >= delimiters(row) && line.contains(|c: char| c.is_ascii_digit());
+            if (closes || !is_row)
+                && cx.line < *first + LINES
+                && row.len() + line.len() < limits::LINE
+            {
                 *row = format!("{row} {line}");
                 if ends_in_quotes(row) {
                     return Joined::Waiting;
                 }
                 cx.line = *first;
-                return self.open.take().map_or(Joined::Alone, |(row, _)| Joined::Row(row));
+                return self
+                    .open
+                    .take()
+                    .map_or(Joined::Alone, |(row, _)| Joined::Row(row));
             }
             self.finish(cx, batch);
         }
@@ -61,7 +68,11 @@ impl Joiner {
     pub fn finish(&mut self, cx: &mut Context, batch: &mut Batch) {
         if let Some((row, first)) = self.open.take() {
             let current = std::mem::replace(&mut cx.line, first);
-            cx.problem(batch, "malformed", format!("{} has a quote that is not closed", quote(&row)));
+            cx.problem(
+                batch,
+                "malformed",
+                format!("{} has a quote that is not closed", quote(&row)),
+            );
             cx.line = current;
         }
     }

@@ -27,7 +27,12 @@ impl Reader {
         Ok(match &layout.form {
             Form::Table(shape) => {
                 let names = layout.header.as_ref().map(|(_, names)| names.clone());
-                Self::Table(Box::new(Table::new(lines[layout.typical], shape, names, cx)?))
+                Self::Table(Box::new(Table::new(
+                    lines[layout.typical],
+                    shape,
+                    names,
+                    cx,
+                )?))
             }
             Form::Other(Format::Json) => Self::Json(Box::new(Json::new())),
             Form::Other(Format::KeyValue) => Self::Pairs(Box::new(Keyed::new())),

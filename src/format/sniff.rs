@@ -33,12 +33,18 @@ pub struct Layout {
 
 impl Form {
     /// What `line` would be as data, if anything. `above` is the last line that was not data.
-    pub fn of(line: &str, above: Option<&str>, delimiter: Option<Delimiter>, cx: &Context) -> Option<Self> {
+    pub fn of(
+        line: &str,
+        above: Option<&str>,
+        delimiter: Option<Delimiter>,
+        cx: &Context,
+    ) -> Option<Self> {
         if line.trim().is_empty() || is_comment(line) {
             return None;
         }
         let options = &cx.options;
-        let tabular = delimiter.is_some() || options.header.is_some() || !options.columns.is_empty();
+        let tabular =
+            delimiter.is_some() || options.header.is_some() || !options.columns.is_empty();
         let shape = || Shape::of(line, above, delimiter, cx);
         match options.format {
             Some(Format::Csv) => return shape().map(Self::Table),
@@ -51,8 +57,14 @@ impl Form {
         let shape = shape();
         let under_header = |shape: &Shape| {
             let names = above.map(|above| header::names(above, shape.delimiter, shape.kinds.len()));
-            let names = names.filter(|names| names.len() == shape.kinds.len() && !above.is_some_and(is_comment));
-            names.is_some_and(|names| shape.matches_above || names.iter().any(|name| Heading::new(name, None).is_telling()))
+            let names = names
+                .filter(|names| names.len() == shape.kinds.len() && !above.is_some_and(is_comment));
+            names.is_some_and(|names| {
+                shape.matches_above
+                    || names
+                        .iter()
+                        .any(|name| Heading::new(name, None).is_telling())
+            })
         };
         if shape.as_ref().is_some_and(under_header) {
             return shape.map(Self::Table);
@@ -62,11 +74,21 @@ impl Form {
         }
         let values = Pairs::new(line).map(|(_, value)| (value, Kind::of(value)));
         let values: Vec<_> = values.filter(|(_, kind)| *kind != Kind::Text).collect();
-        let explained: usize = values.iter().map(|(value, _)| value.bytes().filter(u8::is_ascii_alphanumeric).count()).sum();
-        let readings = values.iter().skip(usize::from(!line.trim_start().starts_with(char::is_alphabetic) && values.len() > 1));
-        let has_reading = line.contains([':', '=']) && readings.clone().any(|(_, kind)| matches!(kind, Kind::Number | Kind::Marker));
+        let explained: usize = values
+            .iter()
+            .map(|(value, _)| value.bytes().filter(u8::is_ascii_alphanumeric).count())
+            .sum();
+        let readings = values.iter().skip(usize::from(
+            !line.trim_start().starts_with(char::is_alphabetic) && values.len() > 1,
+        ));
+        let has_reading = line.contains([':', '='])
+            && readings
+                .clone()
+                .any(|(_, kind)| matches!(kind, Kind::Number | Kind::Marker));
         match shape {
-            Some(shape) if !has_reading || shape.explained > explained || shape.texts() == 0 => Some(Self::Table(shape)),
+            Some(shape) if !has_reading || shape.explained > explained || shape.texts() == 0 => {
+                Some(Self::Table(shape))
+            }
             _ => has_reading.then_some(Self::Other(Format::KeyValue)),
         }
     }
@@ -90,7 +112,8 @@ impl Form {
             (Self::Table(data), Self::Table(row)) => {
                 let lone = row.kinds == [Kind::Number] && !data.has_time();
                 let timed_alike = data.has_time() == row.has_time();
-                let texts_fit = row.texts() <= data.texts() || row.kinds[0] != Kind::Text && row.texts() == data.texts() + 1;
+                let texts_fit = row.texts() <= data.texts()
+                    || row.kinds[0] != Kind::Text && row.texts() == data.texts() + 1;
                 lone || data.delimiter == row.delimiter && timed_alike && texts_fit
             }
             (Self::Other(Format::Graphite), Self::Table(row)) => row.kinds == [Kind::Number],
@@ -101,9 +124,15 @@ impl Form {
 
 /// The layout of `lines`, if any of those from `from` on is data.
 pub fn sniff(lines: &[&str], from: usize, cx: &Context) -> Option<Layout> {
-    let delimiter = cx.options.delimiter.or_else(|| lines.iter().find_map(|line| declared_delimiter(line)));
+    let delimiter = cx
+        .options
+        .delimiter
+        .or_else(|| lines.iter().find_map(|line| declared_delimiter(line)));
     let is_written = |line: &&str| !line.trim().is_empty() && declared_delimiter(line).is_none();
-    let forced_header = lines.iter().position(is_written).filter(|_| cx.options.header == Some(true));
+    let forced_header = lines
+        .iter()
+        .position(is_written)
+        .filter(|_| cx.options.header == Some(true));
     let from = from.max(forced_header.map_or(0, |at| at + 1));
 
     let mut above = lines[..from].iter().copied().rfind(is_written);
@@ -117,7 +146,11 @@ pub fn sniff(lines: &[&str], from: usize, cx: &Context) -> Option<Layout> {
             None if is_written(line) => above = Some(line),
             None => {}
             Some(form) => {
-                let is_like = |first: usize| forms[first].as_ref().is_some_and(|other| other.is_like(form));
+                let is_like = |first: usize| {
+                    forms[first]
+                        .as_ref()
+                        .is_some_and(|other| other.is_like(form))
+                };
                 let known = tallies.iter().position(|&(first, _)| is_like(first));
                 let tally = known.unwrap_or_else(|| {
                     tallies.push((position, 0));
@@ -136,40 +169,71 @@ pub fn sniff(lines: &[&str], from: usize, cx: &Context) -> Option<Layout> {
     // A table with times outweighs any number of `key,number` lines above it.
     let weight = |&&(first, count): &&(usize, usize)| {
         let timed = matches!(&forms[first], Some(Form::Table(shape)) if shape.has_time());
-        (count * if timed && count > 1 { QUORUM } else { 1 }, timed, std::cmp::Reverse(first))
+        (
+            count * if timed && count > 1 { QUORUM } else { 1 },
+            timed,
+            std::cmp::Reverse(first),
+        )
     };
     let &(typical, _) = tallies.iter().max_by_key(weight)?;
     let form = forms[typical].clone()?;
     let mut start = typical;
-    for position in (from..typical).rev().filter(|&at| is_written(&lines[at]) && !is_comment(lines[at])) {
+    for position in (from..typical)
+        .rev()
+        .filter(|&at| is_written(&lines[at]) && !is_comment(lines[at]))
+    {
         match &forms[position] {
             Some(earlier) if form.admits(earlier) => start = position,
             _ => break,
         }
     }
     let Form::Table(mut shape) = form else {
-        return Some(Layout { form, start, typical, header: None });
+        return Some(Layout {
+            form,
+            start,
+            typical,
+            header: None,
+        });
     };
     let header = match (forced_header, cx.options.header) {
-        (Some(at), _) => Some((at, header::names(lines[at], shape.delimiter, shape.kinds.len()))),
+        (Some(at), _) => Some((
+            at,
+            header::names(lines[at], shape.delimiter, shape.kinds.len()),
+        )),
         (_, Some(false)) => None,
         _ => header::find(&lines[..start], &shape),
     };
     let header = header.or_else(|| {
-        let at = lone_header(&lines[..start], &lines[start..], &shape).filter(|_| delimiter.is_none())?;
+        let at = lone_header(&lines[..start], &lines[start..], &shape)
+            .filter(|_| delimiter.is_none())?;
         (shape.delimiter, shape.kinds) = (Delimiter::Space, vec![Kind::Number]);
         Some((at, vec![lines[at].trim().trim_matches('"').into()]))
     });
-    Some(Layout { form: Form::Table(shape), start, typical, header })
+    Some(Layout {
+        form: Form::Table(shape),
+        start,
+        typical,
+        header,
+    })
 }
 
 /// A header of one cell over rows such as `21,5` shows that their comma is a decimal mark. A title
 /// over a counter and a reading looks the same, but for the counter's rise.
 fn lone_header(above: &[&str], data: &[&str], shape: &Shape) -> Option<usize> {
     let at = above.len().checked_sub(1)?;
-    let is_name = !is_comment(above[at]) && above[at].contains(char::is_alphabetic) && !above[at].contains(',');
-    let rows = data.iter().take(QUORUM).filter_map(|line| line.trim().split_once(','));
-    let wholes = rows.map(|(whole, fraction)| whole.parse::<i64>().ok().filter(|_| cell::is_whole(fraction)));
+    let is_name = !is_comment(above[at])
+        && above[at].contains(char::is_alphabetic)
+        && !above[at].contains(',');
+    let rows = data
+        .iter()
+        .take(QUORUM)
+        .filter_map(|line| line.trim().split_once(','));
+    let wholes = rows.map(|(whole, fraction)| {
+        whole
+            .parse::<i64>()
+            .ok()
+            .filter(|_| cell::is_whole(fraction))
+    });
     let wholes: Vec<_> = wholes.collect::<Option<_>>()?;
     let counts = wholes.len() > 2 && wholes.is_sorted_by(|a, b| a < b);
     (is_name && shape.delimiter == Delimiter::Comma && !wholes.is_empty() && !counts).then_some(at)

@@ -6,9 +6,36 @@ use super::Decimal;
 
 /// Spellings of a missing reading, compared without regard to case.
 const MISSING: [&str; 30] = [
-    "", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "nat", "null", "nil", "none",
-    "missing", "unavailable", "unknown", "undefined", "no data", "nodata", "\\n", "?", "inf",
-    "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞", "ovf", "mm",
+    "",
+    "nan",
+    "-nan",
+    "+nan",
+    "na",
+    "n/a",
+    "n.a.",
+    "<na>",
+    "nat",
+    "null",
+    "nil",
+    "none",
+    "missing",
+    "unavailable",
+    "unknown",
+    "undefined",
+    "no data",
+    "nodata",
+    "\\n",
+    "?",
+    "inf",
+    "+inf",
+    "-inf",
+    "infinity",
+    "+infinity",
+    "-infinity",
+    "∞",
+    "-∞",
+    "ovf",
+    "mm",
 ];
 const SPREADSHEET_ERRORS: [&str; 8] = [
     "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!",
@@ -66,7 +93,8 @@ pub fn read(text: &str, decimal: Option<Decimal>) -> Cell<'_> {
         return Cell::Number(number);
     }
     let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-    if among(&MISSING) || among(&SPREADSHEET_ERRORS) || text.chars().all(|c| "-–—.*".contains(c)) {
+    if among(&MISSING) || among(&SPREADSHEET_ERRORS) || text.chars().all(|c| "-–—.*".contains(c))
+    {
         Cell::Missing
     } else if among(&["true", "on"]) {
         Cell::Flag(true)
@@ -93,7 +121,11 @@ impl Digits {
 
 fn number(text: &str, decimal: Option<Decimal>) -> Option<Number<'_>> {
     let bracketed = text.strip_prefix('(').and_then(|t| t.strip_suffix(')'));
-    let signed = [bracketed, text.strip_prefix(['-', '−', '–']), text.strip_suffix('-')];
+    let signed = [
+        bracketed,
+        text.strip_prefix(['-', '−', '–']),
+        text.strip_suffix('-'),
+    ];
     let negative = signed.into_iter().flatten().next();
     let text = negative.unwrap_or_else(|| text.strip_prefix('+').unwrap_or(text));
     let text = text.strip_prefix(['$', '€', '£']).unwrap_or(text);
@@ -108,7 +140,9 @@ fn number(text: &str, decimal: Option<Decimal>) -> Option<Number<'_>> {
         match c {
             '0'..='9' | '.' | ',' => digits.push(c as u8)?,
             '０'..='９' | '．' => digits.push((c as u32 - 0xfee0) as u8)?,
-            ' ' | '\u{a0}' | '\u{202f}' | '\'' | '’' if after.starts_with(|c: char| c.is_ascii_digit()) => {
+            ' ' | '\u{a0}' | '\u{202f}' | '\'' | '’'
+                if after.starts_with(|c: char| c.is_ascii_digit()) =>
+            {
                 digits.push(b' ')?;
             }
             _ => break,
@@ -129,16 +163,24 @@ fn number(text: &str, decimal: Option<Decimal>) -> Option<Number<'_>> {
     let value: f64 = fast_float2::parse(&digits.bytes[..digits.len]).ok()?;
     let unit = rest.trim_start();
     let spaced = unit.len() < rest.len();
-    (unit.is_empty() || unit::is_known(unit) || spaced && unit::is_plausible(unit)).then_some(Number {
-        value: if negative.is_some() { -value } else { value },
-        unit,
-        mark,
-    })
+    (unit.is_empty() || unit::is_known(unit) || spaced && unit::is_plausible(unit)).then_some(
+        Number {
+            value: if negative.is_some() { -value } else { value },
+            unit,
+            mark,
+        },
+    )
 }
 
 /// `written` with a decimal point and without the signs between thousands.
 fn ungrouped(written: &[u8], decimal: Option<Decimal>) -> Option<(Digits, Mark)> {
-    let named = |sign| if sign == b'.' { Decimal::Point } else { Decimal::Comma };
+    let named = |sign| {
+        if sign == b'.' {
+            Decimal::Point
+        } else {
+            Decimal::Comma
+        }
+    };
     let last = written.iter().rposition(|byte| b".,".contains(byte));
     let (point, mark) = match last {
         None => (None, Mark::Nothing),
@@ -155,7 +197,8 @@ fn ungrouped(written: &[u8], decimal: Option<Decimal>) -> Option<(Digits, Mark)>
     };
     let (whole, fraction) = written.split_at(point.unwrap_or(written.len()));
     let is_digits = |bytes: &[u8]| bytes.iter().all(u8::is_ascii_digit);
-    if !(is_digits(whole) || is_grouped(whole)) || !is_digits(fraction.get(1..).unwrap_or_default()) {
+    if !(is_digits(whole) || is_grouped(whole)) || !is_digits(fraction.get(1..).unwrap_or_default())
+    {
         return None;
     }
     let mut digits = Digits {
@@ -174,7 +217,10 @@ fn ungrouped(written: &[u8], decimal: Option<Decimal>) -> Option<(Digits, Mark)>
 
 /// Whether `whole` is digits in groups of three, with one kind of sign between them.
 fn is_grouped(whole: &[u8]) -> bool {
-    let lead = whole.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let lead = whole
+        .iter()
+        .take_while(|byte| byte.is_ascii_digit())
+        .count();
     (1..=3).contains(&lead)
         && whole[0] != b'0'
         && whole[lead..].chunks(4).all(|group| {

@@ -3,10 +3,10 @@
 
 /// Units that take no prefix.
 const PLAIN: [&str; 48] = [
-    "%", "‰", "%RH", "%rH", "RH", "°", "°C", "°F", "° C", "° F", "ºC", "℃", "℉", "*C", "*F", "C", "F",
-    "degC", "degF", "deg", "ppm", "ppb", "ppt", "psi", "dB", "dBm", "dBA", "rpm", "RPM", "bpm",
-    "mph", "kph", "kn", "kt", "mmHg", "inHg", "in", "ft", "lb", "lux", "pH", "NTU", "FNU", "psu",
-    "atm", "fps", "€", "$",
+    "%", "‰", "%RH", "%rH", "RH", "°", "°C", "°F", "° C", "° F", "ºC", "℃", "℉", "*C", "*F", "C",
+    "F", "degC", "degF", "deg", "ppm", "ppb", "ppt", "psi", "dB", "dBm", "dBA", "rpm", "RPM",
+    "bpm", "mph", "kph", "kn", "kt", "mmHg", "inHg", "in", "ft", "lb", "lux", "pH", "NTU", "FNU",
+    "psu", "atm", "fps", "€", "$",
 ];
 /// Units that take a prefix. The empty one is a bare count, as in `1.2 K`.
 const BASES: [&str; 30] = [

@@ -61,8 +61,12 @@ fn field_value(text: &str) -> Option<f64> {
     match text {
         "t" | "T" | "true" | "True" | "TRUE" => Some(1.0),
         "f" | "F" | "false" | "False" | "FALSE" => Some(0.0),
-        _ if let Some(digits) = text.strip_suffix('i') => digits.parse::<i64>().ok().map(|n| n as f64),
-        _ if let Some(digits) = text.strip_suffix('u') => digits.parse::<u64>().ok().map(|n| n as f64),
+        _ if let Some(digits) = text.strip_suffix('i') => {
+            digits.parse::<i64>().ok().map(|n| n as f64)
+        }
+        _ if let Some(digits) = text.strip_suffix('u') => {
+            digits.parse::<u64>().ok().map(|n| n as f64)
+        }
         _ => cell::plain(text),
     }
 }
@@ -77,7 +81,10 @@ fn series(head: &str, field: &str) -> Result<(String, Labels), Fault> {
         let tag = &head[start..end];
         let sign = until(tag, 0, b"=");
         if sign == 0 || sign == tag.len() {
-            return Err(Fault::Misfit(format!("the tag {} is not key=value", quote(tag))));
+            return Err(Fault::Misfit(format!(
+                "the tag {} is not key=value",
+                quote(tag)
+            )));
         }
         labels.push((unescaped(&tag[..sign]), unescaped(&tag[sign + 1..])));
     }
@@ -109,7 +116,8 @@ impl Influx {
 
     /// Fills `fields`, and gives the text before them and after them.
     fn split<'a>(&mut self, line: &'a str) -> Result<(&'a str, &'a str), Fault> {
-        let misfit = |what: &str| Fault::Misfit(format!("{} is not line protocol: {what}", quote(line)));
+        let misfit =
+            |what: &str| Fault::Misfit(format!("{} is not line protocol: {what}", quote(line)));
         let head = until(line, 0, b" ");
         let mut at = line.len() - line[head..].trim_start_matches(' ').len();
         if head == 0 || line.starts_with(',') {
@@ -130,11 +138,16 @@ impl Influx {
             } else {
                 at = until(line, start, b", ");
                 let value = field_value(&line[start..at]);
-                let value = value.ok_or_else(|| misfit(&format!("{} is not a value", quote(&line[start..at]))))?;
+                let value = value.ok_or_else(|| {
+                    misfit(&format!("{} is not a value", quote(&line[start..at])))
+                })?;
                 self.fields.push((key, value));
             }
             if self.fields.len() > limits::COLUMNS {
-                let message = format!("the line has more fields than the limit of {}", limits::COLUMNS);
+                let message = format!(
+                    "the line has more fields than the limit of {}",
+                    limits::COLUMNS
+                );
                 return Err(Fault::Bad("too_many_columns", message));
             }
             if !line[at..].starts_with(',') {
@@ -151,10 +164,18 @@ impl Influx {
             ("", _) => None,
             (_, tick) => {
                 let time = match tick {
-                    Some(tick) => stamp.parse().ok().and_then(|count: i64| count.checked_mul(tick)),
+                    Some(tick) => stamp
+                        .parse()
+                        .ok()
+                        .and_then(|count: i64| count.checked_mul(tick)),
                     None => time::epoch(stamp, cx.options.time_unit),
                 };
-                let message = || format!("{} is not a time in range; check its precision", quote(stamp));
+                let message = || {
+                    format!(
+                        "{} is not a time in range; check its precision",
+                        quote(stamp)
+                    )
+                };
                 Some(time.ok_or_else(|| Fault::Bad("bad_time", message()))?)
             }
         };
@@ -166,7 +187,9 @@ impl Influx {
             self.spelling.truncate(head.len() + 1);
             self.spelling.extend_from_slice(field.as_bytes());
             let value = cx.unless_missing(*value);
-            cx.names.find(&self.spelling, || series(head, field))?.push(batch, value, time);
+            cx.names
+                .find(&self.spelling, || series(head, field))?
+                .push(batch, value, time);
         }
         Ok(())
     }

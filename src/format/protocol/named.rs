@@ -46,7 +46,9 @@ fn split(line: &str) -> (&str, &str, &str) {
 
 fn value(text: &str) -> Option<f64> {
     match cell::read(text, None) {
-        Cell::Number(number) if number.unit.is_empty() && !matches!(number.mark, cell::Mark::Ambiguous(_)) => {
+        Cell::Number(number)
+            if number.unit.is_empty() && !matches!(number.mark, cell::Mark::Ambiguous(_)) =>
+        {
             Some(number.value)
         }
         Cell::Flag(on) => Some(on.into()),
@@ -56,11 +58,15 @@ fn value(text: &str) -> Option<f64> {
 }
 
 fn series(spelled: &str) -> Result<(String, Labels), Fault> {
-    let parsed = match spelled.strip_suffix('}').and_then(|text| text.split_once('{')) {
+    let parsed = match spelled
+        .strip_suffix('}')
+        .and_then(|text| text.split_once('{'))
+    {
         Some((name, labels)) => prometheus_labels(name.trim_end(), labels),
         None => graphite_tags(spelled),
     };
-    let is_name = |name: &str| cell::plain(name).is_none_or(|value| !value.is_finite()) && !name.is_empty();
+    let is_name =
+        |name: &str| cell::plain(name).is_none_or(|value| !value.is_finite()) && !name.is_empty();
     let parsed = parsed.filter(|(name, _)| is_name(name));
     parsed.ok_or_else(|| Fault::Misfit(format!("{} is not the name of a series", quote(spelled))))
 }
@@ -68,7 +74,10 @@ fn series(spelled: &str) -> Result<(String, Labels), Fault> {
 fn graphite_tags(spelled: &str) -> Option<(String, Labels)> {
     let mut parts = spelled.split(';');
     let name = parts.next()?.into();
-    let tags = parts.map(|tag| tag.split_once('=').map(|(label, value)| (label.into(), value.into())));
+    let tags = parts.map(|tag| {
+        tag.split_once('=')
+            .map(|(label, value)| (label.into(), value.into()))
+    });
     Some((name, tags.collect::<Option<_>>()?))
 }
 
@@ -145,24 +154,33 @@ impl Named {
     #[inline]
     pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
         let (spelled, text, stamp) = split(cell::trim(line));
-        if text.is_empty() && let Some(value) = cell::plain(spelled) {
+        if text.is_empty()
+            && let Some(value) = cell::plain(spelled)
+        {
             let value = cx.unless_missing(value);
             let name = cx.default_name.as_str();
-            cx.names.find(name.as_bytes(), || Ok((name.into(), Vec::new())))?.push(batch, value, None);
+            cx.names
+                .find(name.as_bytes(), || Ok((name.into(), Vec::new())))?
+                .push(batch, value, None);
             return Ok(());
         }
         let marked = || cx.marks_missing(text).then_some(f64::NAN);
         let value = cell::plain(text).or_else(marked).or_else(|| value(text));
-        let value = value.ok_or_else(|| Fault::Misfit(format!("{} is not 'name value [time]'", quote(line))))?;
+        let value = value
+            .ok_or_else(|| Fault::Misfit(format!("{} is not 'name value [time]'", quote(line))))?;
         let value = cx.unless_missing(value);
         let time = match stamp {
             "" | "-1" | "N" => None,
-            _ => Some(match time::epoch(stamp, self.unit.or(cx.options.time_unit)) {
-                Some(time) if cx.options.time_format.is_none() => time,
-                _ => self.clock.read(stamp, None, cx, batch)?,
-            }),
+            _ => Some(
+                match time::epoch(stamp, self.unit.or(cx.options.time_unit)) {
+                    Some(time) if cx.options.time_format.is_none() => time,
+                    _ => self.clock.read(stamp, None, cx, batch)?,
+                },
+            ),
         };
-        cx.names.find(spelled.as_bytes(), || series(spelled))?.push(batch, value, time);
+        cx.names
+            .find(spelled.as_bytes(), || series(spelled))?
+            .push(batch, value, time);
         Ok(())
     }
 }

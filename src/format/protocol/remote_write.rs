@@ -30,7 +30,9 @@ fn field<'a>(message: &mut &'a [u8]) -> Option<(u32, Value<'a>)> {
     let (number, wire) = decode_key(message).ok()?;
     let value = match wire {
         WireType::Varint => Value::Number(decode_varint(message).ok()?),
-        WireType::SixtyFourBit => Value::Number(u64::from_le_bytes(message.split_off(..8)?.try_into().ok()?)),
+        WireType::SixtyFourBit => {
+            Value::Number(u64::from_le_bytes(message.split_off(..8)?.try_into().ok()?))
+        }
         WireType::ThirtyTwoBit => Value::Bytes(message.split_off(..4)?),
         WireType::LengthDelimited => {
             let length = decode_varint(message).ok()?.try_into().ok()?;
@@ -42,12 +44,20 @@ fn field<'a>(message: &mut &'a [u8]) -> Option<(u32, Value<'a>)> {
 }
 
 /// Decodes a request. `expanded` is a buffer to reuse. A problem's line is its series' position.
-pub fn decode(body: &[u8], expanded: &mut Vec<u8>, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
-    let not_snappy = |error| Error::Unreadable(format!("the body is not in snappy's block format: {error}"));
+pub fn decode(
+    body: &[u8],
+    expanded: &mut Vec<u8>,
+    cx: &mut Context,
+    batch: &mut Batch,
+) -> Result<(), Error> {
+    let not_snappy =
+        |error| Error::Unreadable(format!("the body is not in snappy's block format: {error}"));
     let length = snap::raw::decompress_len(body).map_err(not_snappy)?;
     check_expanded(length)?;
     expanded.resize(length, 0);
-    snap::raw::Decoder::new().decompress(body, expanded).map_err(not_snappy)?;
+    snap::raw::Decoder::new()
+        .decompress(body, expanded)
+        .map_err(not_snappy)?;
 
     let damaged = || Error::Unreadable("the body is not a remote write 1.0 request".into());
     let mut request = expanded.as_slice();
@@ -80,10 +90,19 @@ fn time_series(message: &[u8], cx: &mut Context, batch: &mut Batch) -> Option<()
         }
     }
     if histograms {
-        cx.problem(batch, "unsupported", "native histograms are not readings".into());
+        cx.problem(
+            batch,
+            "unsupported",
+            "native histograms are not readings".into(),
+        );
     }
     let labels = &message[..labels_end];
-    let invalid = || Fault::Bad("malformed", "a series has no name, or a label that is not UTF-8".into());
+    let invalid = || {
+        Fault::Bad(
+            "malformed",
+            "a series has no name, or a label that is not UTF-8".into(),
+        )
+    };
     let mut readings = std::iter::from_fn(|| field(&mut samples)).filter_map(|field| match field {
         (2, Value::Bytes(encoded)) => Some(sample(encoded)),
         _ => None,
@@ -94,7 +113,15 @@ fn time_series(message: &[u8], cx: &mut Context, batch: &mut Batch) -> Option<()
             let (bits, time) = sample?;
             let value = f64::from_bits(bits);
             if bits != STALE {
-                target.push(batch, if missing.contains(&value) { f64::NAN } else { value }, Some(time));
+                target.push(
+                    batch,
+                    if missing.contains(&value) {
+                        f64::NAN
+                    } else {
+                        value
+                    },
+                    Some(time),
+                );
             }
             Some(())
         }),

@@ -33,7 +33,8 @@ impl Records {
     pub(super) fn force(&mut self, position: usize, cx: &Context) {
         let column = &mut self.columns[position];
         let options = &cx.options;
-        let index = |wanted: &[String]| wanted.iter().position(|name| names(name, column, position));
+        let index =
+            |wanted: &[String]| wanted.iter().position(|name| names(name, column, position));
         column.role = match index(&options.time_column) {
             Some(0) => Role::Time,
             Some(_) => Role::TimeOfDay,
@@ -51,7 +52,11 @@ impl Records {
     /// The first column that the options name and the input does not have.
     pub(super) fn absent_column<'a>(&self, cx: &'a Context) -> Option<&'a String> {
         let options = &cx.options;
-        let lists = [&options.time_column, &options.label_column, &options.value_column];
+        let lists = [
+            &options.time_column,
+            &options.label_column,
+            &options.value_column,
+        ];
         let mut wanted = lists.into_iter().flatten().chain(&options.name_column);
         wanted.find(|name| {
             let mut columns = self.columns.iter().enumerate();
@@ -61,8 +66,17 @@ impl Records {
 
     pub(super) fn check_named_columns(&self, cx: &Context) -> Result<(), Error> {
         self.absent_column(cx).map_or(Ok(()), |name| {
-            let known: Vec<_> = self.columns.iter().take(20).map(|c| quote(&c.name)).collect();
-            let message = format!("there is no column {}; the table has {}", quote(name), known.join(", "));
+            let known: Vec<_> = self
+                .columns
+                .iter()
+                .take(20)
+                .map(|c| quote(&c.name))
+                .collect();
+            let message = format!(
+                "there is no column {}; the table has {}",
+                quote(name),
+                known.join(", ")
+            );
             Err(Error::Options(message))
         })
     }
@@ -81,9 +95,12 @@ impl Records {
         if fresh.is_empty() && self.rows > 0 {
             return;
         }
-        let has_time = row.cells().any(|(at, _)| matches!(self.columns[at].role, Role::Time | Role::Part(_)));
+        let has_time = row
+            .cells()
+            .any(|(at, _)| matches!(self.columns[at].role, Role::Time | Role::Part(_)));
         let lone = row.fields.len() == 1;
-        if cx.options.time_column.is_empty() && !has_time && !lone && (self.keyed || self.rows == 0) {
+        if cx.options.time_column.is_empty() && !has_time && !lone && (self.keyed || self.rows == 0)
+        {
             self.assign_time(&fresh, cx);
         }
         for &(position, text) in &fresh {
@@ -98,7 +115,11 @@ impl Records {
             self.recount();
         }
         if let Some(name) = self.absent_column(cx).filter(|_| self.rows == 0) {
-            let message = format!("line {}: the first record has no field {}", cx.line, quote(name));
+            let message = format!(
+                "line {}: the first record has no field {}",
+                cx.line,
+                quote(name)
+            );
             cx.warn(batch, "absent field", || message);
         }
     }
@@ -109,11 +130,20 @@ impl Records {
             let column = &self.columns[position];
             let named = column.heading.hint == Hint::Time;
             let rank = match Written::parse(text) {
-                Some(written) if written.date.is_some() => 2 * u8::from(!named) + u8::from(written.second.is_none()),
-                _ if options.time_format.is_some() && (named || position == 0) => 1 + u8::from(!named),
+                Some(written) if written.date.is_some() => {
+                    2 * u8::from(!named) + u8::from(written.second.is_none())
+                }
+                _ if options.time_format.is_some() && (named || position == 0) => {
+                    1 + u8::from(!named)
+                }
                 None if named && options.time_unit.is_some() && cell::plain(text).is_some() => 1,
                 None if named && Clock::new(&column.name, false).reads_number(text) => 1,
-                None if self.keyed && column.name == "t" && cell::plain(text).is_some_and(time::is_recent_epoch) => 3,
+                None if self.keyed
+                    && column.name == "t"
+                    && cell::plain(text).is_some_and(time::is_recent_epoch) =>
+                {
+                    3
+                }
                 _ => return None,
             };
             // A date that appears in a later record is more likely about something else.
@@ -127,7 +157,10 @@ impl Records {
         let written = Written::parse(text).or_else(|| Written::compact(text));
         let date_only = written.map_or(text.len() <= 6, |written| written.second.unwrap_or(0) == 0);
         let time_of_day = fresh.iter().find(|&&(position, other)| {
-            let named = matches!(self.columns[position].heading.hint, Hint::Time | Hint::Part(3));
+            let named = matches!(
+                self.columns[position].heading.hint,
+                Hint::Time | Hint::Part(3)
+            );
             let beside = position == date + 1 && other.matches('.').count() == 2;
             let has_colons = Written::parse(other).is_some_and(|written| written.date.is_none());
             // Beside a full time at midnight, a number is a count of seconds or the like.
@@ -172,7 +205,11 @@ impl Records {
         let column = &mut self.columns[position];
         let hint = column.heading.hint;
         column.role = if lone {
-            if is_number(text) || !self.keyed { Role::Reading } else { Role::Text }
+            if is_number(text) || !self.keyed {
+                Role::Reading
+            } else {
+                Role::Text
+            }
         } else if Written::parse(text).is_some() && !matches!(hint, Hint::Identity { .. }) {
             Role::OtherTime
         } else if !is_number(text) {
@@ -183,7 +220,9 @@ impl Records {
         } else {
             let row_name = headed && column.unnamed && position == 0;
             match hint {
-                Hint::Identity { numbered: true } if guess_labels && cell::is_whole(text) => Role::Label,
+                Hint::Identity { numbered: true } if guess_labels && cell::is_whole(text) => {
+                    Role::Label
+                }
                 Hint::Id if leading && cell::is_whole(text) => Role::Text,
                 Hint::Time | Hint::Counter | Hint::Part(0) if !has_unit(text) => Role::Counter,
                 _ if row_name => Role::Counter,
@@ -199,12 +238,19 @@ impl Records {
     fn assign_identity(&mut self, row: Row, fresh: &Fresh, cx: &Context) {
         let with_role = |columns: &[Column], wanted: &[Role]| -> Vec<usize> {
             let positions = row.cells().map(|(position, _)| position);
-            positions.filter(|&at| wanted.contains(&columns[at].role)).collect()
+            positions
+                .filter(|&at| wanted.contains(&columns[at].role))
+                .collect()
         };
-        if self.rows == 0 && with_role(&self.columns, &[Role::Reading, Role::Undecided]).is_empty() {
+        if self.rows == 0 && with_role(&self.columns, &[Role::Reading, Role::Undecided]).is_empty()
+        {
             // Something must be the reading: the value that is a word for now, or the last number.
-            let value = fresh.iter().find(|(at, _)| self.columns[*at].heading.is_value);
-            let number = fresh.iter().rfind(|(at, text)| self.columns[*at].role != Role::Time && is_number(text));
+            let value = fresh
+                .iter()
+                .find(|(at, _)| self.columns[*at].heading.is_value);
+            let number = fresh
+                .iter()
+                .rfind(|(at, text)| self.columns[*at].role != Role::Time && is_number(text));
             if let Some(&(position, _)) = value.or(number).filter(|_| !self.keyed) {
                 (self.columns[position].role, self.columns[position].trend) = (Role::Reading, None);
             }
@@ -218,11 +264,17 @@ impl Records {
         let measured: Vec<_> = (readings.iter().copied())
             .filter(|&at| readings.len() == 1 || !self.may_be_epoch(at, row))
             .collect();
-        if let [only] = measured[..] && self.rows == 0 {
+        if let [only] = measured[..]
+            && self.rows == 0
+        {
             let named_by_user = cx.options.name_column.is_some();
             let column = &mut self.columns[only];
             column.heading.is_value |= column.unnamed || named_by_user;
-            if column.unnamed && !has_text && !times.is_empty() && self.columns.iter().all(|c| c.role != Role::Undecided) {
+            if column.unnamed
+                && !has_text
+                && !times.is_empty()
+                && self.columns.iter().all(|c| c.role != Role::Undecided)
+            {
                 self.columns[only].name.clone_from(&cx.default_name);
             }
         }
@@ -233,7 +285,10 @@ impl Records {
             let between = anchor.min(position)..anchor.max(position);
             let before_readings = !self.keyed && !readings.iter().any(|at| between.contains(at));
             let column = &mut self.columns[position];
-            let descriptive = matches!(column.heading.hint, Hint::Remark | Hint::Part(_) | Hint::Time);
+            let descriptive = matches!(
+                column.heading.hint,
+                Hint::Remark | Hint::Part(_) | Hint::Time
+            );
             if column.role != Role::Text || descriptive || !cx.options.label_column.is_empty() {
                 continue;
             }
@@ -250,7 +305,10 @@ impl Records {
                 column.previous = Some(text.into());
             }
         }
-        if long && cx.options.name_column.is_none() && with_role(&self.columns, &[Role::Name]).is_empty() {
+        if long
+            && cx.options.name_column.is_none()
+            && with_role(&self.columns, &[Role::Name]).is_empty()
+        {
             let ranked = fresh.iter().filter_map(|&(position, text)| {
                 let column = &self.columns[position];
                 let rank = column.heading.naming_rank.or(column.unnamed.then_some(0))?;
@@ -269,7 +327,10 @@ impl Records {
 
     /// Marks the readings that would be a counter or a time if they kept rising as one.
     fn suspect(&mut self, fresh: &Fresh, cx: &Context) {
-        let readings = self.columns.iter().filter(|c| matches!(c.role, Role::Reading | Role::Undecided));
+        let readings = self
+            .columns
+            .iter()
+            .filter(|c| matches!(c.role, Role::Reading | Role::Undecided));
         if readings.count() < 2 {
             return;
         }
@@ -303,5 +364,8 @@ pub(super) fn is_timelike(text: &str) -> bool {
 
 /// Whether an identifier looks made by a machine for each record, as a UUID does.
 fn is_generated(text: &str) -> bool {
-    text.len() >= 20 && text.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
+    text.len() >= 20
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
 }

@@ -157,7 +157,11 @@ impl Column {
                 let usual = sign == Decimal::Point && assumed == sign;
                 if !usual && (shared.proven.is_none() || sign == Decimal::Point) {
                     cx.warn(batch, "decimal", || {
-                        let taken = if assumed == sign { "the decimal mark" } else { "a thousands separator" };
+                        let taken = if assumed == sign {
+                            "the decimal mark"
+                        } else {
+                            "a thousands separator"
+                        };
                         format!(
                             "line {line}: {} is ambiguous, and its sign is read as {taken}; \
                              settle it with --decimal point or comma",

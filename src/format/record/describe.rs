@@ -28,20 +28,34 @@ impl Records {
         let notes = [
             (Role::Name, "series are named by", ""),
             (Role::Label, "labels come from", ""),
-            (Role::Counter, "left out as counters:", " (see --value-column)"),
+            (
+                Role::Counter,
+                "left out as counters:",
+                " (see --value-column)",
+            ),
             (Role::Text, "left out as text:", " (see --label-column)"),
-            (Role::OtherTime, "left out as further times:", " (see --time-column)"),
+            (
+                Role::OtherTime,
+                "left out as further times:",
+                " (see --time-column)",
+            ),
         ];
         for (role, before, after) in notes {
             let columns = self.listed(|other| other == role);
-            description.notes.extend(columns.map(|columns| format!("{before} {columns}{after}")));
+            description
+                .notes
+                .extend(columns.map(|columns| format!("{before} {columns}{after}")));
         }
         let units = self.columns.iter().filter_map(|column| {
-            column.unit().map(|unit| format!("{} in {unit}", quote(&column.name)))
+            column
+                .unit()
+                .map(|unit| format!("{} in {unit}", quote(&column.name)))
         });
         let units: Vec<_> = units.take(LISTED).collect();
         if !units.is_empty() {
-            description.notes.push(format!("units: {}", units.join(", ")));
+            description
+                .notes
+                .push(format!("units: {}", units.join(", ")));
         }
     }
 }

@@ -45,7 +45,9 @@ pub enum Hint {
     Counter,
     /// `id` alone, which numbers either the rows or the devices.
     Id,
-    Identity { numbered: bool },
+    Identity {
+        numbered: bool,
+    },
     Remark,
     Nothing,
 }
@@ -60,7 +62,8 @@ pub struct Heading {
 }
 
 fn position(list: &str, word: &str) -> Option<usize> {
-    list.split_ascii_whitespace().position(|entry| entry == word)
+    list.split_ascii_whitespace()
+        .position(|entry| entry == word)
 }
 
 fn among(list: &str, word: &str) -> bool {
@@ -93,7 +96,9 @@ impl Heading {
         let last = words.last().map_or("", String::as_str);
         let made_of = |core: &str, beside: &str| {
             words.iter().any(|word| among(core, word))
-                && words.iter().all(|word| among(core, word) || among(beside, word))
+                && words
+                    .iter()
+                    .all(|word| among(core, word) || among(beside, word))
         };
         let hint = if parent.is_some_and(|parent| among("tags labels", parent)) {
             Hint::Identity { numbered: true }

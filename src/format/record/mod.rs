@@ -42,7 +42,9 @@ pub struct Row<'a> {
 impl<'a> Row<'a> {
     #[inline]
     fn cells(self) -> impl Iterator<Item = (usize, &'a str)> + Clone {
-        self.fields.iter().map(|field| (field.column, &self.text[field.text.clone()]))
+        self.fields
+            .iter()
+            .map(|field| (field.column, &self.text[field.text.clone()]))
     }
 }
 
@@ -83,7 +85,8 @@ impl Records {
             ..Self::default()
         };
         let lone = names.len() == 1;
-        records.punctuation.likely = (delimiter == Delimiter::Comma && !lone).then_some(Decimal::Point);
+        records.punctuation.likely =
+            (delimiter == Delimiter::Comma && !lone).then_some(Decimal::Point);
         for (position, name) in names.into_iter().enumerate() {
             let heading = Heading::new(&name, None);
             let unnamed = name.is_empty();
@@ -92,7 +95,9 @@ impl Records {
                 (true, false) => format!("column{}", position + 1),
                 (false, _) => name,
             };
-            records.columns.push(Column::new(name, unnamed, heading, cx));
+            records
+                .columns
+                .push(Column::new(name, unnamed, heading, cx));
             records.force(position, cx);
         }
         records.check_named_columns(cx)?;
@@ -107,13 +112,22 @@ impl Records {
             return Err(Fault::Bad("too_many_columns", message));
         }
         if path.len() > limits::NAME {
-            let message = format!("{} is longer than the limit of {} bytes for a name", quote(path), limits::NAME);
+            let message = format!(
+                "{} is longer than the limit of {} bytes for a name",
+                quote(path),
+                limits::NAME
+            );
             return Err(Fault::Bad("name_too_long", message));
         }
         let mut keys = path.rsplit('.');
         let heading = Heading::new(keys.next().unwrap_or(path), keys.next());
-        let name = if path.is_empty() { &cx.default_name } else { path };
-        self.columns.push(Column::new(name.into(), false, heading, cx));
+        let name = if path.is_empty() {
+            &cx.default_name
+        } else {
+            path
+        };
+        self.columns
+            .push(Column::new(name.into(), false, heading, cx));
         self.force(self.columns.len() - 1, cx);
         self.recount();
         Ok(self.columns.len() - 1)
@@ -129,12 +143,16 @@ impl Records {
 
     /// Whether a column from `position` on holds readings.
     pub fn has_readings_from(&self, position: usize) -> bool {
-        self.columns[position..].iter().any(|column| column.role == Role::Reading)
+        self.columns[position..]
+            .iter()
+            .any(|column| column.role == Role::Reading)
     }
 
     /// Whether a comma is known to be part of the numbers.
     pub fn takes_commas(&self) -> bool {
-        self.columns.iter().any(|column| column.decimal == Some(Decimal::Comma))
+        self.columns
+            .iter()
+            .any(|column| column.decimal == Some(Decimal::Comma))
     }
 
     /// Whether further rows could change how the rows so far are read.
@@ -157,7 +175,11 @@ impl Records {
         if self.undecided && opening {
             self.assign(row, cx, batch);
         }
-        let mut time = if self.timed { self.time(row, cx, batch)? } else { None };
+        let mut time = if self.timed {
+            self.time(row, cx, batch)?
+        } else {
+            None
+        };
         if self.undecided && !opening {
             self.assign(row, cx, batch);
         }
@@ -172,7 +194,12 @@ impl Records {
         self.emit(row, time, cx, batch)
     }
 
-    fn time(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) -> Result<Option<i64>, Fault> {
+    fn time(
+        &mut self,
+        row: Row,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Result<Option<i64>, Fault> {
         let (mut date, mut time_of_day, mut parts) = (None, None, None);
         for (position, text) in row.cells() {
             match self.columns[position].role {
@@ -188,7 +215,10 @@ impl Records {
         match (date, parts) {
             (Some(date), _) => self.clock.read(date, time_of_day, cx, batch).map(Some),
             (None, Some(parts)) => match self.clock.read_parts(parts, cx, batch) {
-                None => Err(Fault::Bad("bad_time", format!("{} has no valid date", quote(row.text)))),
+                None => Err(Fault::Bad(
+                    "bad_time",
+                    format!("{} has no valid date", quote(row.text)),
+                )),
                 time => Ok(time),
             },
             (None, None) => Ok(None),
@@ -207,7 +237,13 @@ impl Records {
     }
 
     #[inline]
-    fn read_values(&mut self, row: Row, timed: bool, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn read_values(
+        &mut self,
+        row: Row,
+        timed: bool,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
         self.values.clear();
         let problems_before = batch.problems.len();
         for (position, text) in row.cells() {
@@ -219,11 +255,20 @@ impl Records {
                         cx.unless_missing(value)
                     }
                     _ => {
-                        let series = if self.labelled { xxh3_64(&self.spelling) } else { 0 };
-                        let reading = column.reading(text, series, &mut self.punctuation, cx, batch);
+                        let series = if self.labelled {
+                            xxh3_64(&self.spelling)
+                        } else {
+                            0
+                        };
+                        let reading =
+                            column.reading(text, series, &mut self.punctuation, cx, batch);
                         reading.unwrap_or_else(|cause| {
                             column.texts += 1;
-                            cx.problem(batch, "bad_value", format!("{cause} (in {})", quote(&column.name)));
+                            cx.problem(
+                                batch,
+                                "bad_value",
+                                format!("{cause} (in {})", quote(&column.name)),
+                            );
                             f64::NAN
                         })
                     }
@@ -242,7 +287,9 @@ impl Records {
         let unreadable = batch.problems.len() > problems_before;
         if unreadable && !timed && self.values.iter().all(|(_, value)| value.is_nan()) {
             let first = batch.problems.drain(problems_before..).next();
-            return Err(Fault::Misfit(first.map(|problem| problem.message).unwrap_or_default()));
+            return Err(Fault::Misfit(
+                first.map(|problem| problem.message).unwrap_or_default(),
+            ));
         }
         if self.values.is_empty() {
             return Err(Fault::Bad("no_reading", "the record has no reading".into()));
@@ -251,7 +298,13 @@ impl Records {
     }
 
     #[inline]
-    fn emit(&mut self, row: Row, time: Option<i64>, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn emit(
+        &mut self,
+        row: Row,
+        time: Option<i64>,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
         self.rows += 1;
         if cx.rehearsing {
             return Ok(());
@@ -280,7 +333,13 @@ impl Records {
 impl Column {
     /// Gives out a reading of a column that is one series.
     #[inline]
-    fn push(&mut self, value: f64, time: Option<i64>, cx: &Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn push(
+        &mut self,
+        value: f64,
+        time: Option<i64>,
+        cx: &Context,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
         let target = match &mut self.target {
             Some(target) => target,
             none => {
@@ -307,7 +366,9 @@ fn series_of(columns: &[Column], reading: &Column, row: Row) -> (String, Labels)
             Role::Name if reading.heading.is_value => name = text.into(),
             Role::Name => name = format!("{text}.{}", reading.name),
             Role::Label => {
-                let label = ["tags.", "labels."].iter().find_map(|group| column.name.strip_prefix(group));
+                let label = ["tags.", "labels."]
+                    .iter()
+                    .find_map(|group| column.name.strip_prefix(group));
                 labels.push((label.unwrap_or(&column.name).into(), text.into()));
             }
             _ => {}

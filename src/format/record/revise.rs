@@ -60,7 +60,8 @@ impl Records {
             if column.role == Role::Text {
                 column.weigh_text(text, &mut again, self.rows, cx, batch);
             } else if column.trend.is_some() {
-                let timelike = !self.timed && cx.options.time_column.is_empty() && is_timelike(text);
+                let timelike =
+                    !self.timed && cx.options.time_column.is_empty() && is_timelike(text);
                 self.course.timelike |= timelike;
                 column.weigh_number(text, timelike, cx, batch);
                 let rising = |trend: &Trend| trend.rise == Rise::AsTime && trend.is_unbroken();
@@ -97,7 +98,11 @@ impl Records {
                 column.role = Role::Text;
             }
             // Hindsight has spoken on a column of words; a stray number must not overrule it.
-            let words = if column.role == Role::Text { column.texts } else { 0 };
+            let words = if column.role == Role::Text {
+                column.texts
+            } else {
+                0
+            };
             column.rewind();
             column.texts = words;
             column.previous = column.previous.take().map(|_| String::new());
@@ -116,7 +121,9 @@ impl Column {
             Cell::Number(number) => Some(number.value),
             _ => None,
         });
-        let Some(value) = value.filter(|value| value.is_finite()) else { return };
+        let Some(value) = value.filter(|value| value.is_finite()) else {
+            return;
+        };
         trend.observe(value);
         if cx.rehearsing {
             return;
@@ -141,28 +148,45 @@ impl Column {
         }
         let (line, name) = (cx.line, quote(&self.name));
         cx.warn(batch, &format!("{name} {role:?}"), || match role {
-            Role::Reading => format!("line {line}: {name} is not a counter after all, and is read from here on"),
+            Role::Reading => {
+                format!("line {line}: {name} is not a counter after all, and is read from here on")
+            }
             _ => format!(
                 "line {line}: {name} keeps rising as a {} would, and is no longer read as a \
                  series; to keep it, give --value-column",
-                if role == Role::Time { "time" } else { "row counter" }
+                if role == Role::Time {
+                    "time"
+                } else {
+                    "row counter"
+                }
             ),
         });
     }
 
     /// `again` is whether the row repeats a time; a column that explains the repeat clears it.
-    fn weigh_text(&mut self, text: &str, again: &mut bool, row: u64, cx: &mut Context, batch: &mut Batch) {
+    fn weigh_text(
+        &mut self,
+        text: &str,
+        again: &mut bool,
+        row: u64,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) {
         let number = cell::plain(text).filter(|value| value.is_finite());
         let is_id = self.heading.hint == Hint::Id;
         if let Some(previous) = self.previous.as_mut().filter(|_| !text.is_empty()) {
             let first = row == 0 || previous.is_empty();
             let identifies = match (number, cell::plain(previous)) {
-                (Some(id), Some(last)) if is_id => row < ID_ROWS && id <= last && self.numbers + 1 >= row,
+                (Some(id), Some(last)) if is_id => {
+                    row < ID_ROWS && id <= last && self.numbers + 1 >= row
+                }
                 _ if is_id && previous == text => true,
                 _ => *again && previous != text,
             };
             // An id that only ever falls numbers the rows of a table that is newest first.
-            let falling = number.zip(cell::plain(previous)).is_some_and(|(id, last)| id == last - 1.0 && id > 2.0);
+            let falling = number
+                .zip(cell::plain(previous))
+                .is_some_and(|(id, last)| id == last - 1.0 && id > 2.0);
             previous.replace_range(.., text);
             if identifies && !first && !falling {
                 (self.role, self.previous, *again) = (Role::Label, None, false);
@@ -180,11 +204,19 @@ impl Column {
             return;
         }
         match cell::read(text, None) {
-            Cell::Number(found) if found.unit.is_empty() || cell::unit::is_known(found.unit) => self.numbers += 1,
+            Cell::Number(found) if found.unit.is_empty() || cell::unit::is_known(found.unit) => {
+                self.numbers += 1
+            }
             Cell::Missing => {}
             _ => (self.texts, self.numbers) = (self.texts + 1, 0),
         }
-        if self.numbers >= if self.texts <= WORDS_BEFORE_NUMBERS { 1 } else { 3 } {
+        if self.numbers
+            >= if self.texts <= WORDS_BEFORE_NUMBERS {
+                1
+            } else {
+                3
+            }
+        {
             (self.role, self.previous, self.numbers) = (Role::Reading, None, 0);
         } else if self.target.is_none() {
             self.passed_over += 1;

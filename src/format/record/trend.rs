@@ -54,7 +54,9 @@ impl Trend {
         let step = value - last;
         let agrees = match self.rise {
             Rise::ByOne => step == 1.0,
-            Rise::Evenly => step > 0.0 && (self.steps == 0 || (step - self.step).abs() <= 0.1 * step),
+            Rise::Evenly => {
+                step > 0.0 && (self.steps == 0 || (step - self.step).abs() <= 0.1 * step)
+            }
             Rise::AsTime => step >= 0.0,
             Rise::OneWay => step * self.step >= 0.0,
         };

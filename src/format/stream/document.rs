@@ -40,7 +40,9 @@ impl Opening {
                 let first = start.trim_ascii_start();
                 match memchr::memchr2(b'\n', b'\r', first) {
                     Some(end) if first[..end].trim_ascii_end().ends_with(b"}") => Self::Lines,
-                    Some(end) if b"{[".contains(first[..end].trim_ascii_end().last().unwrap_or(&0)) => {
+                    Some(end)
+                        if b"{[".contains(first[..end].trim_ascii_end().last().unwrap_or(&0)) =>
+                    {
                         Self::Document
                     }
                     Some(_) => Self::Lines,
@@ -113,7 +115,8 @@ impl Document {
                 return true;
             }
             (b',' | b'\n' | b'\r', 0) => return true,
-            (b' ' | b'\t' | b'\n' | b'\r', _) if self.record.last().is_none_or(|&last| last == b' ') => {}
+            (b' ' | b'\t' | b'\n' | b'\r', _)
+                if self.record.last().is_none_or(|&last| last == b' ') => {}
             (b' ' | b'\t' | b'\n' | b'\r', _) => self.record.push(b' '),
             _ => {
                 self.record.push(byte);

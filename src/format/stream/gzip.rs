@@ -52,7 +52,7 @@ impl Gunzip {
     }
 
     /// Checks that the data ended where gzip says it should.
-    pub fn finish(mut self) -> Result<(), Error> {
+    pub fn finish(&mut self) -> Result<(), Error> {
         self.decoder.try_finish().map_err(damaged)
     }
 }

@@ -50,9 +50,14 @@ impl Lines {
         let named = cx.encoding.filter(|_| !self.is_utf16());
         if matches!(self.framing, Framing::Unknown) {
             if !self.partial.is_empty() {
-                bytes = [&std::mem::take(&mut self.partial), &*bytes].concat().into();
+                bytes = [&std::mem::take(&mut self.partial), &*bytes]
+                    .concat()
+                    .into();
             }
-            let may_be_json = cx.options.format.is_none_or(|format| format == Format::Json);
+            let may_be_json = cx
+                .options
+                .format
+                .is_none_or(|format| format == Format::Json);
             self.framing = match Opening::of(&bytes) {
                 _ if !may_be_json || cx.options.skip_lines > 0 => Framing::Lines,
                 Opening::Document => Framing::Document(Document::default()),
@@ -95,7 +100,9 @@ impl Lines {
             let line = std::mem::replace(&mut start, end + 1)..end;
             match plain {
                 _ if second_half => {}
-                Some(text) if self.partial.is_empty() && !self.overlong && line.len() <= limits::LINE => {
+                Some(text)
+                    if self.partial.is_empty() && !self.overlong && line.len() <= limits::LINE =>
+                {
                     self.count += 1;
                     cx.line = self.count;
                     if self.count > cx.options.skip_lines {

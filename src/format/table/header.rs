@@ -13,7 +13,8 @@ const REACH: usize = 8;
 
 pub fn is_comment(line: &str) -> bool {
     let line = line.trim_start();
-    line.starts_with('#') && cell::read(line.split([',', ';', '\t']).next().unwrap_or(line), None) != Cell::Missing
+    line.starts_with('#')
+        && cell::read(line.split([',', ';', '\t']).next().unwrap_or(line), None) != Cell::Missing
         || line.starts_with("//")
         || line.starts_with("```")
 }
@@ -28,12 +29,26 @@ pub fn names(line: &str, delimiter: Delimiter, width: usize) -> Vec<String> {
     let mut names = split(line);
     // `#` is the name of a column if the count needs it, and otherwise opens a comment.
     let numbered = names.first().is_some_and(|first| first == "#") && names.len() <= width;
-    let line = line.trim_start().strip_prefix(['#', '%']).filter(|_| !numbered).unwrap_or(line);
+    let line = line
+        .trim_start()
+        .strip_prefix(['#', '%'])
+        .filter(|_| !numbered)
+        .unwrap_or(line);
     names = split(line);
     if delimiter == Delimiter::Space && names.len() > width {
-        let wide_gaps = line.split('\t').flat_map(|part| part.split("  ")).map(str::trim);
-        let wide_gaps: Vec<_> = wide_gaps.filter(|name| !name.is_empty()).map(String::from).collect();
-        return if wide_gaps.len() == width { wide_gaps } else { with_units_joined(names) };
+        let wide_gaps = line
+            .split('\t')
+            .flat_map(|part| part.split("  "))
+            .map(str::trim);
+        let wide_gaps: Vec<_> = wide_gaps
+            .filter(|name| !name.is_empty())
+            .map(String::from)
+            .collect();
+        return if wide_gaps.len() == width {
+            wide_gaps
+        } else {
+            with_units_joined(names)
+        };
     }
     names
 }
@@ -53,7 +68,11 @@ fn with_units_joined(words: Vec<String>) -> Vec<String> {
 fn merit(names: &[String], data: &Shape) -> Option<f64> {
     let width = data.kinds.len();
     let used = names.iter().rposition(|name| !name.is_empty())? + 1;
-    let filled = data.kinds.iter().rposition(|kind| *kind != Kind::Empty).map_or(0, |last| last + 1);
+    let filled = data
+        .kinds
+        .iter()
+        .rposition(|kind| *kind != Kind::Empty)
+        .map_or(0, |last| last + 1);
     let fit = if used == width || names.len() == width || used == filled {
         1.0
     } else if used < 2 || data.delimiter == Delimiter::Space && used + 1 != width {
@@ -70,9 +89,10 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
         !bracketed && (name.len() == 1 || !unit::is_known(name)) && Kind::of(name) == Kind::Text
     };
     let distinct: HashSet<_> = names.iter().filter(is_name).collect();
-    let over_time = names.iter().zip(&data.kinds).any(|(name, kind)| {
-        *kind == Kind::Time && Heading::new(name, None).hint == Hint::Time
-    });
+    let over_time = names
+        .iter()
+        .zip(&data.kinds)
+        .any(|(name, kind)| *kind == Kind::Time && Heading::new(name, None).hint == Hint::Time);
     let has_time = names.iter().any(|name| Kind::of(name) == Kind::Time);
     let share = distinct.len() as f64 / names.len().min(width.max(used)) as f64;
     (!has_time || over_time).then_some(fit * (0.1 + share) + if over_time { 0.5 } else { 0.0 })
@@ -81,7 +101,11 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
 /// The position of the header among the lines above the data, and its names.
 pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
     let width = data.kinds.len();
-    let written = above.iter().enumerate().rev().filter(|(_, line)| !line.trim().is_empty());
+    let written = above
+        .iter()
+        .enumerate()
+        .rev()
+        .filter(|(_, line)| !line.trim().is_empty());
     let mut best: Option<(f64, usize, Vec<String>)> = None;
     for (position, line) in written.take(REACH) {
         let names = if width == 1 && !line.contains(['"', ',', ';', '\t']) {
@@ -91,11 +115,16 @@ pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
         };
         let commented = is_comment(line) && names.first().is_none_or(|first| first != "#");
         let is_rule = !line.contains(char::is_alphanumeric) && !line.contains(['%', '#']);
-        if is_rule || line.starts_with("```") || line.starts_with("sep=") || commented && (width == 1 || names.len() != width) {
+        if is_rule
+            || line.starts_with("```")
+            || line.starts_with("sep=")
+            || commented && (width == 1 || names.len() != width)
+        {
             continue;
         }
         let merit = merit(&names, data).map(|merit| if commented { merit * 0.7 } else { merit });
-        if let Some(merit) = merit.filter(|merit| best.as_ref().is_none_or(|best| *merit > best.0)) {
+        if let Some(merit) = merit.filter(|merit| best.as_ref().is_none_or(|best| *merit > best.0))
+        {
             best = Some((merit, position, names));
         }
     }
@@ -104,8 +133,14 @@ pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
 
 /// Makes the names as many as the columns and all different. An empty name stays empty.
 pub fn fit(mut names: Vec<String>, first_row: &[&str]) -> Vec<String> {
-    let filled = first_row.iter().rposition(|text| !text.is_empty()).map_or(0, |last| last + 1);
-    if names.len() + 1 == first_row.len() && filled == first_row.len() && has_row_names(&names, first_row) {
+    let filled = first_row
+        .iter()
+        .rposition(|text| !text.is_empty())
+        .map_or(0, |last| last + 1);
+    if names.len() + 1 == first_row.len()
+        && filled == first_row.len()
+        && has_row_names(&names, first_row)
+    {
         names.insert(0, String::new());
     }
     names.resize(names.len().max(first_row.len()), String::new());
@@ -121,7 +156,9 @@ pub fn fit(mut names: Vec<String>, first_row: &[&str]) -> Vec<String> {
 /// Whether the cell that the header lacks a name for is the first, as R writes tables.
 fn has_row_names(names: &[String], row: &[&str]) -> bool {
     let time = row.iter().position(|text| Kind::of(text) == Kind::Time);
-    let named_time = names.iter().position(|name| Heading::new(name, None).hint == Hint::Time);
+    let named_time = names
+        .iter()
+        .position(|name| Heading::new(name, None).hint == Hint::Time);
     match (time, named_time) {
         (Some(time), Some(named)) => time == named + 1,
         (Some(time), None) if time == 0 => true,

@@ -15,7 +15,16 @@ use crate::sample::Batch;
 
 /// Words that open a row which sums up the others.
 const SUMMARIES: [&str; 10] = [
-    "total", "totals", "grand total", "sum", "summe", "mean", "average", "average:", "avg", "gesamt",
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "summe",
+    "mean",
+    "average",
+    "average:",
+    "avg",
+    "gesamt",
 ];
 /// Rows of nothing but delimiters that are kept in case more data follows.
 const EMPTY_ROWS: usize = 10_000;
@@ -38,7 +47,12 @@ pub struct Table {
 
 impl Table {
     /// A table whose first row of data is `line`.
-    pub fn new(line: &str, shape: &Shape, header: Option<Vec<String>>, cx: &Context) -> Result<Self, Error> {
+    pub fn new(
+        line: &str,
+        shape: &Shape,
+        header: Option<Vec<String>>,
+        cx: &Context,
+    ) -> Result<Self, Error> {
         let given = Some(cx.options.columns.clone()).filter(|names| !names.is_empty());
         let names = given.or(header).unwrap_or_default();
         let mut cells = Cells::of(line, shape.delimiter);
@@ -57,7 +71,11 @@ impl Table {
         }
         let first_row: Vec<_> = cells.texts(line).collect();
         if first_row.len().max(names.len()) > limits::COLUMNS {
-            let message = format!("line {}: the table has more columns than the limit of {}", cx.line, limits::COLUMNS);
+            let message = format!(
+                "line {}: the table has more columns than the limit of {}",
+                cx.line,
+                limits::COLUMNS
+            );
             return Err(Error::TooLarge(message));
         }
         Ok(Self {
@@ -84,14 +102,20 @@ impl Table {
         }
         let first = self.cells.texts(line).next().unwrap_or_default();
         if first.is_empty() && width > 1 && self.cells.texts(line).all(str::is_empty) {
-            self.empty_rows = EMPTY_ROWS.min(self.empty_rows + usize::from(!self.records.has_time()));
+            self.empty_rows =
+                EMPTY_ROWS.min(self.empty_rows + usize::from(!self.records.has_time()));
             return Ok(());
         }
         if first.starts_with(|c: char| c.is_ascii_alphabetic())
             && !self.opens_with_text
-            && SUMMARIES.iter().any(|word| word.eq_ignore_ascii_case(first))
+            && SUMMARIES
+                .iter()
+                .any(|word| word.eq_ignore_ascii_case(first))
         {
-            return Err(Fault::Bad("summary_row", format!("the row {} is a summary, not a reading", quote(first))));
+            return Err(Fault::Bad(
+                "summary_row",
+                format!("the row {} is a summary, not a reading", quote(first)),
+            ));
         }
         if self.cells.fields.len() != width {
             self.even_out(line, cx, batch)?;
@@ -107,7 +131,10 @@ impl Table {
     /// In a column of plain numbers, a line such as `3,4` is more likely two cells than one.
     fn lone_cell(&mut self, line: &str) -> Result<(), Fault> {
         if self.names.is_empty() && line.contains(',') && !self.records.takes_commas() {
-            return Err(Fault::Misfit(format!("{} is not one number (see --decimal)", quote(line))));
+            return Err(Fault::Misfit(format!(
+                "{} is not one number (see --decimal)",
+                quote(line)
+            )));
         }
         self.cells.whole(line);
         Ok(())
@@ -116,7 +143,12 @@ impl Table {
     /// Brings a row to the table's width, where that cannot put a cell in the wrong column.
     fn even_out(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
         let (found, width) = (self.cells.fields.len(), self.records.width());
-        let misfit = || Fault::Misfit(format!("{} has {found} cells where the table has {width}", quote(line)));
+        let misfit = || {
+            Fault::Misfit(format!(
+                "{} has {found} cells where the table has {width}",
+                quote(line)
+            ))
+        };
         if found < width {
             // Between spaces, nothing shows which cell is the absent one.
             if self.delimiter == Delimiter::Space && self.records.has_readings_from(found) {
@@ -125,13 +157,22 @@ impl Table {
             (found..width).for_each(|_| self.cells.push_empty());
             return Ok(());
         }
-        let extra = self.cells.texts(line).skip(width).filter(|text| !text.is_empty());
-        if extra.clone().any(|text| cell::read(text, None) != cell::Cell::Text) {
+        let extra = self
+            .cells
+            .texts(line)
+            .skip(width)
+            .filter(|text| !text.is_empty());
+        if extra
+            .clone()
+            .any(|text| cell::read(text, None) != cell::Cell::Text)
+        {
             return Err(misfit());
         }
         if extra.count() > 0 {
             let number = cx.line;
-            cx.warn(batch, "extra cells", || format!("line {number}: text beyond the last column is left out"));
+            cx.warn(batch, "extra cells", || {
+                format!("line {number}: text beyond the last column is left out")
+            });
         }
         self.cells.fields.truncate(width);
         Ok(())
@@ -153,7 +194,10 @@ impl Table {
     pub fn describe(&self, description: &mut Description, cx: &Context) {
         description.format = match self.records.width() {
             1 => "one number a line".into(),
-            width => format!("{}-separated table of {width} columns", format!("{:?}", self.delimiter).to_lowercase()),
+            width => format!(
+                "{}-separated table of {width} columns",
+                format!("{:?}", self.delimiter).to_lowercase()
+            ),
         };
         self.records.describe(description, cx);
     }

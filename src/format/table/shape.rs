@@ -45,7 +45,12 @@ pub struct Shape {
 
 impl Shape {
     /// The best reading of `line` as a row of data, if it has one.
-    pub fn of(line: &str, above: Option<&str>, delimiter: Option<Delimiter>, cx: &Context) -> Option<Self> {
+    pub fn of(
+        line: &str,
+        above: Option<&str>,
+        delimiter: Option<Delimiter>,
+        cx: &Context,
+    ) -> Option<Self> {
         use Delimiter::{Comma, Pipe, Semicolon, Space, Tab};
         let decimal_comma = cx.options.decimal == Some(Decimal::Comma);
         let mut best: Option<Self> = None;
@@ -55,9 +60,13 @@ impl Shape {
                 None if candidate == Comma && decimal_comma => line.contains('"'),
                 None => candidate == Space || line.as_bytes().contains(&candidate.byte()),
             };
-            let shape = possible.then(|| Self::with(line, above, candidate, cx)).flatten();
+            let shape = possible
+                .then(|| Self::with(line, above, candidate, cx))
+                .flatten();
             let rank = |shape: &Self| (shape.matches_above, shape.explained);
-            if let Some(shape) = shape && best.as_ref().is_none_or(|best| rank(&shape) > rank(best)) {
+            if let Some(shape) = shape
+                && best.as_ref().is_none_or(|best| rank(&shape) > rank(best))
+            {
                 best = Some(shape);
             }
         }
@@ -71,21 +80,31 @@ impl Shape {
             cells.join(&cells.spans(line, true));
         }
         let texts: Vec<_> = cells.texts(line).collect();
-        let kind = |text: &&str| if cx.marks_missing(text) { Kind::Marker } else { Kind::of(text) };
+        let kind = |text: &&str| {
+            if cx.marks_missing(text) {
+                Kind::Marker
+            } else {
+                Kind::of(text)
+            }
+        };
         let kinds: Vec<_> = texts.iter().map(kind).collect();
         let width = kinds.len();
-        let names = above.map(|above| header::names(above, delimiter, width)).unwrap_or_default();
+        let names = above
+            .map(|above| header::names(above, delimiter, width))
+            .unwrap_or_default();
         let count = |wanted: Kind| kinds.iter().filter(|kind| **kind == wanted).count();
         let first = kinds.iter().position(|kind| *kind != Kind::Empty)?;
         let is_time_name = |name: &str| Heading::new(name, None).hint == Hint::Time;
 
         let time = kinds.iter().position(|kind| *kind == Kind::Time);
-        let under_time = time.is_some_and(|at| names.get(at).is_some_and(|name| is_time_name(name)));
+        let under_time =
+            time.is_some_and(|at| names.get(at).is_some_and(|name| is_time_name(name)));
         let is_data = if texts[first].ends_with(':') {
             false
         } else if let Some(time) = time {
             let only_times = count(Kind::Time) == width;
-            count(Kind::Number) + count(Kind::Marker) > 0 || !only_times && (under_time || time == 0 && count(Kind::Text) == 0)
+            count(Kind::Number) + count(Kind::Marker) > 0
+                || !only_times && (under_time || time == 0 && count(Kind::Text) == 0)
         } else if kinds[first] == Kind::Text && is_time_name(texts[first]) {
             false
         } else if delimiter == Delimiter::Space && names.len() != width {
@@ -94,11 +113,19 @@ impl Shape {
         } else {
             count(Kind::Number) > 0 || count(Kind::Marker) > 0 && count(Kind::Text) == 0
         };
-        let explained = texts.iter().zip(&kinds).filter(|(_, kind)| **kind != Kind::Text);
+        let explained = texts
+            .iter()
+            .zip(&kinds)
+            .filter(|(_, kind)| **kind != Kind::Text);
+        let explained = explained
+            .map(|(text, _)| text.bytes().filter(u8::is_ascii_alphanumeric).count())
+            .sum();
         is_data.then(|| Self {
             delimiter,
-            explained: explained.map(|(text, _)| text.bytes().filter(u8::is_ascii_alphanumeric).count()).sum(),
-            matches_above: width > 1 && (width..=words).contains(&names.len()) && delimiter != Delimiter::Space,
+            explained,
+            matches_above: width > 1
+                && (width..=words).contains(&names.len())
+                && delimiter != Delimiter::Space,
             kinds,
         })
     }
@@ -108,6 +135,9 @@ impl Shape {
     }
 
     pub fn texts(&self) -> usize {
-        self.kinds.iter().filter(|kind| **kind == Kind::Text).count()
+        self.kinds
+            .iter()
+            .filter(|kind| **kind == Kind::Text)
+            .count()
     }
 }

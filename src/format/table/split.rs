@@ -46,7 +46,9 @@ impl Cells {
 
     pub fn texts<'a>(&'a self, line: &'a str) -> impl Iterator<Item = &'a str> + Clone {
         let row = self.row(line);
-        row.fields.iter().map(move |field| &row.text[field.text.clone()])
+        row.fields
+            .iter()
+            .map(move |field| &row.text[field.text.clone()])
     }
 
     pub fn push_empty(&mut self) {
@@ -65,7 +67,11 @@ impl Cells {
     fn push_trimmed(&mut self, line: &str, start: usize, end: usize) {
         let cell = &line[start..end];
         let trimmed = cell::trim(cell);
-        let start = if trimmed.len() == cell.len() { start } else { end - cell.trim_start().len() };
+        let start = if trimmed.len() == cell.len() {
+            start
+        } else {
+            end - cell.trim_start().len()
+        };
         self.push(start..start + trimmed.len());
     }
 
@@ -106,12 +112,18 @@ impl Cells {
         let mut rest = if spaced { line.trim() } else { line };
         loop {
             let start = self.unquoted.len();
-            rest = if spaced { rest.trim_start() } else { rest.trim_start_matches(' ') };
+            rest = if spaced {
+                rest.trim_start()
+            } else {
+                rest.trim_start_matches(' ')
+            };
             if let Some(mut inside) = rest.strip_prefix('"') {
                 rest = loop {
                     let (part, after) = inside.split_once('"').unwrap_or((inside, ""));
                     self.unquoted.push_str(part);
-                    let Some(after) = after.strip_prefix('"') else { break after };
+                    let Some(after) = after.strip_prefix('"') else {
+                        break after;
+                    };
                     self.unquoted.push('"');
                     inside = after;
                 };
@@ -136,20 +148,32 @@ impl Cells {
         let mut spans = Vec::new();
         let mut at = 0;
         while at < words.len() {
-            let joined = |count: usize| &row.text[row.fields[at].text.start..row.fields[at + count - 1].text.end];
+            let joined = |count: usize| {
+                &row.text[row.fields[at].text.start..row.fields[at + count - 1].text.end]
+            };
             let is_time = |&count: &usize| {
                 // A number after a date is a reading, unless it has the colons of a time.
                 let has_clock = joined(count).contains(':');
                 Written::parse(joined(count)).is_some_and(|written| {
                     let both = written.date.is_some() && written.second.is_some();
-                    let signed = words[at + count - 1].starts_with(['+', '-']) && words[at + count - 1].len() < 5;
+                    let signed = words[at + count - 1].starts_with(['+', '-'])
+                        && words[at + count - 1].len() < 5;
                     !signed && (has_clock || written.second.is_none()) && (whole_times || !both)
                 })
             };
-            let longest = if self.quoted { 1 } else { TIME_WORDS.min(words.len() - at) };
-            let has_unit = longest > 1 && words[at].ends_with(|c: char| c.is_ascii_digit()) && unit::is_known(words[at + 1]);
+            let longest = if self.quoted {
+                1
+            } else {
+                TIME_WORDS.min(words.len() - at)
+            };
+            let has_unit = longest > 1
+                && words[at].ends_with(|c: char| c.is_ascii_digit())
+                && unit::is_known(words[at + 1]);
             let has_unit = has_unit && matches!(cell::read(words[at], None), cell::Cell::Number(_));
-            let span = (2..=longest).rev().find(is_time).unwrap_or(1 + usize::from(has_unit));
+            let span = (2..=longest)
+                .rev()
+                .find(is_time)
+                .unwrap_or(1 + usize::from(has_unit));
             spans.push(span);
             at += span;
         }
@@ -160,7 +184,10 @@ impl Cells {
     pub fn join(&mut self, spans: &[usize]) {
         let (mut read, mut written) = (0, 0);
         while read < self.fields.len() {
-            let end = self.fields.len().min(read + spans.get(written).unwrap_or(&1));
+            let end = self
+                .fields
+                .len()
+                .min(read + spans.get(written).unwrap_or(&1));
             self.fields[written] = Field {
                 column: written,
                 text: self.fields[read].text.start..self.fields[end - 1].text.end,

@@ -97,7 +97,9 @@ impl Clock {
         batch: &mut Batch,
     ) -> Result<i64, Fault> {
         let time = match (&cx.options.time_format, self.numeric) {
-            (None, Some(Numeric::Epoch)) if let Some(time) = epoch(text, cx.options.time_unit) => Some(time),
+            (None, Some(Numeric::Epoch)) if let Some(time) = epoch(text, cx.options.time_unit) => {
+                Some(time)
+            }
             (None, _) => self.detected(text, time_of_day, cx, batch),
             (Some(pattern), _) => {
                 let joined = time_of_day.map(|time| format!("{text} {time}"));
@@ -111,10 +113,19 @@ impl Clock {
     }
 
     /// The instant of a year, month, day, hour, minute and second.
-    pub fn read_parts(&mut self, parts: [f64; 6], cx: &mut Context, batch: &mut Batch) -> Option<i64> {
+    pub fn read_parts(
+        &mut self,
+        parts: [f64; 6],
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Option<i64> {
         let [year, month, day, hour, minute, second] = parts;
         // Some loggers write the hour and minute as one number, such as 1330.
-        let (hour, minute) = if hour > 24.0 { ((hour / 100.0).floor(), hour % 100.0) } else { (hour, minute) };
+        let (hour, minute) = if hour > 24.0 {
+            ((hour / 100.0).floor(), hour % 100.0)
+        } else {
+            (hour, minute)
+        };
         let seconds = hour * 3600.0 + minute * 60.0 + second;
         (parts.iter().all(|part| *part >= 0.0) && seconds <= DAY as f64).then_some(())?;
         let written = Written {
@@ -141,7 +152,9 @@ impl Clock {
                 if self.numeric.is_none() {
                     let named = cx.options.time_unit.map(|_| Numeric::Epoch);
                     self.numeric = named.or(self.numeric_form(text)).or_else(|| {
-                        cell::plain(text).filter(|_| self.last.is_none()).map(|_| Numeric::Epoch)
+                        cell::plain(text)
+                            .filter(|_| self.last.is_none())
+                            .map(|_| Numeric::Epoch)
                     });
                 }
                 match self.numeric? {
@@ -162,7 +175,13 @@ impl Clock {
     }
 
     #[inline]
-    fn resolve(&mut self, written: &Written, text: &str, cx: &mut Context, batch: &mut Batch) -> Option<i64> {
+    fn resolve(
+        &mut self,
+        written: &Written,
+        text: &str,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Option<i64> {
         let date = written.date?;
         let order = match date.order {
             Some(order) => order,
@@ -184,11 +203,15 @@ impl Clock {
                 self.local.as_mut()?.instant(wall, last)?
             }
         };
-        second.checked_mul(SECOND)?.checked_add(written.nanosecond.into())
+        second
+            .checked_mul(SECOND)?
+            .checked_add(written.nanosecond.into())
     }
 
     fn zone(&self, cx: &Context) -> TimeZone {
-        let heading = self.heading_offset.and_then(|offset| Offset::from_seconds(offset).ok());
+        let heading = self
+            .heading_offset
+            .and_then(|offset| Offset::from_seconds(offset).ok());
         let named = cx.zone.clone().or(heading.map(TimeZone::fixed));
         named.unwrap_or_else(TimeZone::system)
     }
@@ -206,7 +229,8 @@ impl Clock {
             return self.order;
         }
         if !self.orders.is_started() {
-            self.orders.start_from(date, written.twelve_hour, self.continental);
+            self.orders
+                .start_from(date, written.twelve_hour, self.continental);
         }
         self.orders.observe(date, written.second.unwrap_or(0));
         let order = self.orders.leaders().next()?;
@@ -259,7 +283,10 @@ impl Clock {
     fn unreadable(&self, text: &str, time_of_day: Option<&str>) -> Fault {
         let text = quote(&time_of_day.map_or(text.into(), |time| format!("{text} {time}")));
         let message = match self.order {
-            Some(order) => format!("{text} is not a time with the {} (see --date-order)", words(order)),
+            Some(order) => format!(
+                "{text} is not a time with the {} (see --date-order)",
+                words(order)
+            ),
             None => format!("{text} is not a time (see --time-format)"),
         };
         Fault::Bad("bad_time", message)
@@ -330,9 +357,14 @@ fn by_pattern(pattern: &str, text: &str) -> Option<Written> {
 }
 
 fn civil(time: jiff::civil::DateTime, offset: Option<i32>) -> Written {
-    let second = i32::from(time.hour()) * 3600 + i32::from(time.minute()) * 60 + i32::from(time.second());
+    let second =
+        i32::from(time.hour()) * 3600 + i32::from(time.minute()) * 60 + i32::from(time.second());
     Written {
-        date: Some(Date::ymd(time.year() as u32, time.month() as u32, time.day() as u32)),
+        date: Some(Date::ymd(
+            time.year() as u32,
+            time.month() as u32,
+            time.day() as u32,
+        )),
         second: Some(second as u32),
         nanosecond: time.subsec_nanosecond() as u32,
         offset,

@@ -7,7 +7,7 @@ mod zone;
 
 pub use clock::Clock;
 pub use written::Written;
-pub use zone::{zone_in, zone_named};
+pub use zone::zone_named;
 
 use super::{TimeUnit, cell};
 
@@ -28,13 +28,18 @@ pub fn epoch_unit(count: f64) -> Option<TimeUnit> {
 
 /// Whether a number could be a recent time: from 2001 to 2049, in any unit.
 pub fn is_recent_epoch(count: f64) -> bool {
-    epoch_unit(count).is_some_and(|unit| (1e18..2.5e18).contains(&(count * unit.nanoseconds() as f64)))
+    epoch_unit(count)
+        .is_some_and(|unit| (1e18..2.5e18).contains(&(count * unit.nanoseconds() as f64)))
 }
 
 /// Reads a count since 1970 exactly. Without a `unit` its size decides, and a small one is seconds.
 #[inline]
 pub fn epoch(text: &str, unit: Option<TimeUnit>) -> Option<i64> {
-    let tick = |count: f64| unit.or(epoch_unit(count)).unwrap_or(TimeUnit::S).nanoseconds();
+    let tick = |count: f64| {
+        unit.or(epoch_unit(count))
+            .unwrap_or(TimeUnit::S)
+            .nanoseconds()
+    };
     if let Ok(count) = text.parse::<i64>() {
         return count.checked_mul(tick(count as f64));
     }
@@ -66,5 +71,10 @@ fn day_number(year: u32, month: u32, day: u32) -> Option<i64> {
         month.try_into().ok()?,
         day.try_into().ok()?,
     );
-    Some(date.ok()?.duration_since(jiff::civil::date(1970, 1, 1)).as_secs() / DAY)
+    Some(
+        date.ok()?
+            .duration_since(jiff::civil::date(1970, 1, 1))
+            .as_secs()
+            / DAY,
+    )
 }

@@ -89,14 +89,19 @@ impl Orders {
         }
         self.candidates.retain_mut(|candidate| {
             let day = date.day(candidate.order);
-            day.map(|day| candidate.observe(day * DAY + i64::from(second))).is_some()
+            day.map(|day| candidate.observe(day * DAY + i64::from(second)))
+                .is_some()
         });
         let least = self.least();
-        self.candidates.retain(|candidate| candidate.unevenness < least + DECISIVE_LEAD);
+        self.candidates
+            .retain(|candidate| candidate.unevenness < least + DECISIVE_LEAD);
     }
 
     fn least(&self) -> f64 {
-        self.candidates.iter().map(|c| c.unevenness).fold(f64::INFINITY, f64::min)
+        self.candidates
+            .iter()
+            .map(|c| c.unevenness)
+            .fold(f64::INFINITY, f64::min)
     }
 
     /// The orders that the data so far cannot tell apart, the one in use first.
@@ -122,7 +127,10 @@ pub fn order_in(heading: &str) -> Option<DateOrder> {
     let heading = heading.to_lowercase();
     let day = heading.find("dd").or(heading.find("tt."))?;
     let month = heading.find("mm")?;
-    let year = heading.find("yy").or(heading.find("jj")).or(heading.find("aa"))?;
+    let year = heading
+        .find("yy")
+        .or(heading.find("jj"))
+        .or(heading.find("aa"))?;
     Some(match (year < month, day < month) {
         (true, _) => DateOrder::Ymd,
         (false, true) => DateOrder::Dmy,

@@ -6,17 +6,51 @@ use super::{billionths, day_number};
 use crate::format::DateOrder;
 
 const MONTHS: [&str; 12] = [
-    "january", "february", "march", "april", "may", "june", "july", "august", "september",
-    "october", "november", "december",
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
 ];
 const WEEKDAYS: [&str; 7] = [
-    "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday",
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
 ];
 /// Abbreviations that mean one offset, in hours. CST, IST and BST are each used for several.
 const ZONES: [(&str, i32); 21] = [
-    ("z", 0), ("utc", 0), ("gmt", 0), ("wet", 0), ("west", 1), ("cet", 1), ("mez", 1),
-    ("cest", 2), ("mesz", 2), ("eet", 2), ("eest", 3), ("jst", 9), ("aest", 10), ("aedt", 11),
-    ("est", -5), ("edt", -4), ("cdt", -5), ("mst", -7), ("mdt", -6), ("pst", -8), ("pdt", -7),
+    ("z", 0),
+    ("utc", 0),
+    ("gmt", 0),
+    ("wet", 0),
+    ("west", 1),
+    ("cet", 1),
+    ("mez", 1),
+    ("cest", 2),
+    ("mesz", 2),
+    ("eet", 2),
+    ("eest", 3),
+    ("jst", 9),
+    ("aest", 10),
+    ("aedt", 11),
+    ("est", -5),
+    ("edt", -4),
+    ("cdt", -5),
+    ("mst", -7),
+    ("mdt", -6),
+    ("pst", -8),
+    ("pdt", -7),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -111,7 +145,9 @@ impl Written {
 #[inline]
 fn value(digits: &[u8]) -> Option<u32> {
     digits.iter().try_fold(0, |sum: u32, digit| {
-        digit.is_ascii_digit().then(|| sum * 10 + u32::from(digit - b'0'))
+        digit
+            .is_ascii_digit()
+            .then(|| sum * 10 + u32::from(digit - b'0'))
     })
 }
 
@@ -137,8 +173,16 @@ fn iso(text: &[u8]) -> Option<Written> {
     let mut scanner = Scanner(rest);
     let nanosecond = scanner.fraction();
     Some(Written {
-        date: Some(Date::ymd(value(&t[..4])?, value(&t[5..7])?, value(&t[8..10])?)),
-        second: Some(seconds(value(&t[11..13])?, value(&t[14..16])?, value(&t[17..])?)?),
+        date: Some(Date::ymd(
+            value(&t[..4])?,
+            value(&t[5..7])?,
+            value(&t[8..10])?,
+        )),
+        second: Some(seconds(
+            value(&t[11..13])?,
+            value(&t[14..16])?,
+            value(&t[17..])?,
+        )?),
         nanosecond,
         offset: match scanner.0 {
             [] => None,
@@ -184,7 +228,9 @@ impl<'a> Scanner<'a> {
     #[inline]
     fn run(&mut self, within: impl Fn(&u8) -> bool) -> &'a [u8] {
         let run;
-        (run, self.0) = self.0.split_at(self.0.iter().take_while(|b| within(b)).count());
+        (run, self.0) = self
+            .0
+            .split_at(self.0.iter().take_while(|b| within(b)).count());
         run
     }
 
@@ -213,7 +259,8 @@ impl<'a> Scanner<'a> {
 
     #[inline]
     fn fraction(&mut self) -> u32 {
-        self.sign(b".,").map_or(0, |_| billionths(self.run(u8::is_ascii_digit)))
+        self.sign(b".,")
+            .map_or(0, |_| billionths(self.run(u8::is_ascii_digit)))
     }
 
     /// The position from 1 of the name that the next word is, or abbreviates.
@@ -234,7 +281,11 @@ impl<'a> Scanner<'a> {
             self.skip(BETWEEN);
             let (day, _) = self.number(2)?;
             self.skip(BETWEEN);
-            return Some(Date::ymd(self.number(4).filter(|year| year.1 == 4)?.0, month, day));
+            return Some(Date::ymd(
+                self.number(4).filter(|year| year.1 == 4)?.0,
+                month,
+                day,
+            ));
         }
         let (a, a_digits) = self.number(8)?;
         if a_digits == 8 {
@@ -257,7 +308,9 @@ impl<'a> Scanner<'a> {
         self.sign(&[separator])?;
         match (a_digits, self.number(4)?) {
             (4, (c, 1 | 2)) => Some(Date::ymd(a, b, c)),
-            (1 | 2, (c, digits @ (2 | 4))) => Some(Date::unordered([a, b, c], digits == 4, separator)),
+            (1 | 2, (c, digits @ (2 | 4))) => {
+                Some(Date::unordered([a, b, c], digits == 4, separator))
+            }
             _ => None,
         }
     }
@@ -311,7 +364,11 @@ impl<'a> Scanner<'a> {
         let mut ahead = Scanner(self.0);
         ahead.skip(" \u{a0}\u{202f}".as_bytes());
         let word = ahead.run(|byte| byte.is_ascii_alphabetic() || *byte == b'.');
-        let is = |names: [&str; 2]| names.iter().any(|n| n.as_bytes().eq_ignore_ascii_case(word));
+        let is = |names: [&str; 2]| {
+            names
+                .iter()
+                .any(|n| n.as_bytes().eq_ignore_ascii_case(word))
+        };
         let afternoon = is(["pm", "p.m."]);
         (afternoon || is(["am", "a.m."])).then(|| {
             self.0 = ahead.0;
@@ -339,7 +396,9 @@ impl<'a> Scanner<'a> {
         let mut ahead = Scanner(self.0);
         ahead.skip(b" ");
         let word = ahead.run(u8::is_ascii_alphabetic);
-        let (_, hours) = ZONES.iter().find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(word))?;
+        let (_, hours) = ZONES
+            .iter()
+            .find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(word))?;
         self.0 = ahead.0;
         Some(hours * 3600)
     }

@@ -10,17 +10,20 @@ use super::written::leading_zone;
 
 /// The zone with this name or offset.
 pub fn zone_named(name: &str) -> Option<TimeZone> {
-    TimeZone::get(name).ok().or_else(|| match leading_zone(name)? {
-        (offset, []) => Some(TimeZone::fixed(Offset::from_seconds(offset).ok()?)),
-        _ => None,
-    })
+    TimeZone::get(name)
+        .ok()
+        .or_else(|| match leading_zone(name)? {
+            (offset, []) => Some(TimeZone::fixed(Offset::from_seconds(offset).ok()?)),
+            _ => None,
+        })
 }
 
 /// The offset that a heading such as `Date Time, GMT-04:00` or `time_utc` names, in seconds.
 pub fn zone_in(heading: &str) -> Option<i32> {
     let starts = heading.char_indices().filter(|&(at, c)| {
         let before = heading[..at].chars().next_back();
-        let joined = before.is_some_and(|b| b.is_alphabetic() && (b.is_uppercase() || c.is_lowercase()));
+        let joined =
+            before.is_some_and(|b| b.is_alphabetic() && (b.is_uppercase() || c.is_lowercase()));
         c.is_ascii_alphabetic() && !joined
     });
     starts.map(|(at, _)| &heading[at..]).find_map(|rest| {
@@ -28,7 +31,9 @@ pub fn zone_in(heading: &str) -> Option<i32> {
         let word: String = rest.chars().take_while(char::is_ascii_alphabetic).collect();
         let universal = word.eq_ignore_ascii_case("utc") || word.eq_ignore_ascii_case("gmt");
         let capitals = word.len() > 2 && !word.contains(char::is_lowercase);
-        leading_zone(rest).filter(|_| universal || capitals).map(|(offset, _)| offset)
+        leading_zone(rest)
+            .filter(|_| universal || capitals)
+            .map(|(offset, _)| offset)
     })
 }
 
