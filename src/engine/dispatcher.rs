@@ -210,10 +210,7 @@ impl Dispatcher {
         self.journal.retry();
         let (now, mut directory) = (super::now(), self.store.directory.lock());
         directory.advance(now);
-        // While senders are being made to wait, a series may be late only because of that.
-        if !self.round.is_full() {
-            directory.sweep(now, &mut self.round);
-        }
+        directory.sweep(now, &mut self.round);
     }
 
     /// Starts the next round, if it has anything in it. The shards must be idle.
