@@ -1,1 +1,148 @@
+//! Where bytes come from.
+//!
+//! Every kind of source has one shape: a `Config` that can be validated, an `open` that binds or
+//! opens and so fails early, and a `run` that feeds the engine until the input ends or it is told
+//! to stop. A source that is told to stop first hands over the whole lines that have reached it.
+//! Whatever it cannot hand over is counted and reported.
 
+mod argument;
+mod connection;
+mod device;
+mod file;
+mod intake;
+mod link;
+mod listener;
+mod messages;
+mod mqtt;
+pub mod report;
+mod scrape;
+mod stream;
+mod text;
+mod udp;
+
+use std::fmt;
+
+use anyhow::Result;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use serde::Deserialize;
+use tokio_util::sync::CancellationToken;
+
+use crate::engine::Handle;
+use crate::format::Options;
+
+pub use file::progress;
+pub use intake::Intake;
+pub use messages::Messages;
+pub use report::DROP_REASONS;
+
+/// One `[[source]]` of the configuration.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Config {
+    Stdin(stream::Config),
+    File(file::Config),
+    Tcp(listener::TcpConfig),
+    Unix(listener::UnixConfig),
+    Udp(udp::Config),
+    Mqtt(mqtt::Config),
+    Scrape(scrape::Config),
+}
+
+impl Config {
+    /// Checks the settings, and the secrets and certificates that they name. Opens no socket.
+    pub fn validate(&self) -> Result<()> {
+        self.input().validate()?;
+        match self {
+            Self::Stdin(_) | Self::Tcp(_) | Self::Unix(_) | Self::Udp(_) => Ok(()),
+            Self::File(config) => config.validate(),
+            Self::Mqtt(config) => config.validate(),
+            Self::Scrape(config) => config.validate(),
+        }
+    }
+
+    /// Whether samples come as they are measured, and not from a finished recording.
+    pub fn is_live(&self) -> bool {
+        match self {
+            Self::Stdin(_) => !stream::stdin_is_file(),
+            Self::File(config) => config.is_live(),
+            _ => true,
+        }
+    }
+
+    /// Whether other machines can send to it.
+    pub fn is_exposed(&self) -> bool {
+        match self {
+            Self::Tcp(config) => !config.listen.is_loopback(),
+            Self::Udp(config) => !config.listen.is_loopback(),
+            _ => false,
+        }
+    }
+
+    fn input(&self) -> &Options {
+        match self {
+            Self::Stdin(config) => &config.input,
+            Self::File(config) => &config.input,
+            Self::Tcp(config) => &config.input,
+            Self::Unix(config) => &config.input,
+            Self::Udp(config) => &config.input,
+            Self::Mqtt(config) => &config.input,
+            Self::Scrape(config) => &config.input,
+        }
+    }
+}
+
+/// The source's name in messages.
+impl fmt::Display for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Stdin(_) => f.write_str(stream::STDIN),
+            Self::File(config) => config.fmt(f),
+            Self::Tcp(config) => write!(f, "tcp://{}", config.listen),
+            Self::Unix(config) => write!(f, "unix://{}", config.path.display()),
+            Self::Udp(config) => write!(f, "udp://{}", config.listen),
+            Self::Mqtt(config) => config.fmt(f),
+            Self::Scrape(config) => config.fmt(f),
+        }
+    }
+}
+
+type Run = Box<dyn FnOnce(Intake, CancellationToken) -> BoxFuture<'static, Result<()>> + Send>;
+
+/// A source whose files are found or whose socket is bound.
+pub struct Source {
+    name: String,
+    run: Run,
+}
+
+/// Binds or opens a source. Brokers and exporters need not be up yet.
+pub async fn open(config: &Config) -> Result<Source> {
+    fn ready<S: Send + 'static, F: Future<Output = Result<()>> + Send + 'static>(
+        source: S,
+        run: fn(S, Intake, CancellationToken) -> F,
+    ) -> Run {
+        Box::new(move |intake, stop| run(source, intake, stop).boxed())
+    }
+
+    let run = match config {
+        Config::Stdin(config) => ready(stream::Stream::stdin(config)?, stream::Stream::run),
+        Config::File(config) => ready(file::Files::open(config)?, file::Files::run),
+        Config::Tcp(config) => ready(config.bind().await?, listener::Listener::run),
+        Config::Unix(config) => ready(config.bind().await?, listener::Listener::run),
+        Config::Udp(config) => ready(udp::Socket::bind(config).await?, udp::Socket::run),
+        Config::Mqtt(config) => ready(mqtt::Subscriber::new(config)?, mqtt::Subscriber::run),
+        Config::Scrape(config) => ready(scrape::Scraper::new(config)?, scrape::Scraper::run),
+    };
+    let name = config.to_string();
+    Ok(Source { name, run })
+}
+
+impl Source {
+    /// Feeds the engine until the input ends, or until `stop` and the draining that follows it.
+    ///
+    /// # Errors
+    /// If finished input cannot be read or has only bad lines, or if the engine has gone.
+    pub async fn run(self, engine: Handle, stop: CancellationToken) -> Result<()> {
+        (self.run)(Intake::new(self.name, engine), stop).await
+    }
+}

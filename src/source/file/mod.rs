@@ -1,0 +1,176 @@
+//! Paths and globs: regular files, read once or followed, and FIFOs and serial devices.
+//!
+//! Regular files are read one after another in the order given, so the same files give the same
+//! events. Each FIFO or device is read beside them.
+
+mod cursor;
+mod log;
+mod pattern;
+mod progress;
+mod reading;
+mod rotation;
+mod set;
+mod trail;
+
+use std::fmt;
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use futures_util::FutureExt;
+use futures_util::stream::FuturesUnordered;
+use serde::Deserialize;
+use tokio_stream::StreamExt;
+use tokio_util::sync::CancellationToken;
+
+use self::pattern::Pattern;
+use self::reading::Reading;
+use self::set::Set;
+use super::device::is_device;
+use super::intake::{Intake, on_thread};
+use super::stream::Stream;
+use crate::format::{Mode, Options};
+
+pub use progress::progress;
+
+/// The keys of `type = "file"`.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    paths: Vec<PathBuf>,
+    #[serde(default = "service_follows")]
+    follow: bool,
+    /// The speed of serial devices.
+    baud: Option<NonZeroU32>,
+    #[serde(default)]
+    pub input: Options,
+}
+
+fn service_follows() -> bool {
+    true
+}
+
+impl Config {
+    pub fn new(paths: Vec<PathBuf>, follow: bool, input: Options) -> Self {
+        Self {
+            paths,
+            follow,
+            baud: None,
+            input,
+        }
+    }
+
+    pub fn validate(&self) -> Result<()> {
+        self.patterns().map(drop)
+    }
+
+    pub fn is_live(&self) -> bool {
+        self.follow || self.paths.iter().any(|path| is_device(path))
+    }
+
+    fn patterns(&self) -> Result<Vec<Pattern>> {
+        ensure!(!self.paths.is_empty(), "paths needs at least one path or glob");
+        let mut patterns: Vec<Pattern> = Vec::new();
+        let mut seen = std::collections::HashSet::new();
+        for path in &self.paths {
+            let pattern = Pattern::new(path)?;
+            if seen.insert(pattern.absolute.clone()) {
+                patterns.push(pattern);
+            }
+        }
+        Ok(patterns)
+    }
+}
+
+impl fmt::Display for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.paths.as_slice() {
+            [] => f.write_str("files"),
+            [only] => only.display().fmt(f),
+            [first, rest @ ..] => write!(f, "{} and {} more", first.display(), rest.len()),
+        }
+    }
+}
+
+/// The files of one source, found to exist unless they are to be waited for.
+pub struct Files {
+    patterns: Vec<Pattern>,
+    devices: Vec<Stream>,
+    config: Config,
+}
+
+impl Files {
+    pub fn open(config: &Config) -> Result<Self> {
+        let (mut patterns, mut devices) = (Vec::new(), Vec::new());
+        for pattern in config.patterns()? {
+            let (special, regular): (Vec<_>, Vec<_>) =
+                pattern.matches().into_iter().partition(|path| is_device(path));
+            for path in &special {
+                let baud = config.baud.map(NonZeroU32::get);
+                devices.push(Stream::device(path, baud, config.follow, &config.input)?);
+            }
+            if special.is_empty() {
+                check(&pattern, &regular, config.follow)?;
+            }
+            if special.is_empty() || pattern.is_glob() {
+                patterns.push(pattern);
+            }
+        }
+        Ok(Self {
+            patterns,
+            devices,
+            config: config.clone(),
+        })
+    }
+
+    pub async fn run(self, intake: Intake, stop: CancellationToken) -> Result<()> {
+        // If one part fails the others are drained, and the source ends.
+        let stop = stop.child_token();
+        let devices = self.devices.into_iter();
+        let mut parts: FuturesUnordered<_> = devices
+            .map(|device| device.run(intake.clone(), stop.clone()).boxed())
+            .collect();
+        if !self.patterns.is_empty() {
+            let (Config { follow, input, .. }, stop) = (self.config, stop.clone());
+            let read = move || {
+                let mode = if follow { Mode::Live } else { Mode::Finished };
+                let set = Set::restore(self.patterns, input, mode, &intake)?;
+                let reading = Reading::new(set, intake, stop);
+                if follow { reading.follow() } else { reading.once() }
+            };
+            parts.push(on_thread(read).boxed());
+        }
+        let mut outcome = Ok(());
+        while let Some(part) = parts.next().await {
+            if part.is_err() {
+                stop.cancel();
+            }
+            outcome = outcome.and(part);
+        }
+        outcome
+    }
+}
+
+/// Fails if a pattern cannot be read as files, or only warns if files may still come.
+fn check(pattern: &Pattern, matches: &[PathBuf], follow: bool) -> Result<()> {
+    let written = pattern.written.display();
+    let found = if pattern.is_glob() {
+        let any = matches.iter().find(|path| path.is_file());
+        any.map(drop).with_context(|| format!("no file matches {written}"))
+    } else {
+        match pattern.absolute.metadata() {
+            Ok(found) if found.is_file() => Ok(()),
+            Ok(found) if found.is_dir() => {
+                let glob = pattern.written.join("*.csv");
+                bail!("{written} is a folder: name its files, as in '{}'", glob.display())
+            }
+            Ok(_) => bail!("{written} is not a file, a FIFO or a serial device"),
+            Err(error) => Err(error).with_context(|| format!("cannot open {written}")),
+        }
+    };
+    match found {
+        Err(error) if follow => tracing::warn!("{error:#}; waiting for it"),
+        found => found?,
+    }
+    Ok(())
+}

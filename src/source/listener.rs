@@ -1,0 +1,255 @@
+//! TCP and Unix sockets: accepts connections up to a cap, each a stream of text of its own.
+//!
+//! Clients never wait for one another. At the cap, a new client takes the place of one that is
+//! sending no samples, so connections that were opened and forgotten cannot shut others out.
+
+use std::collections::HashMap;
+use std::io::{self, ErrorKind};
+use std::num::NonZeroUsize;
+use std::os::unix::fs::FileTypeExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use prometheus::{IntCounter, IntGauge};
+use serde::Deserialize;
+use socket2::{SockRef, TcpKeepalive};
+use tokio::io::AsyncRead;
+use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
+use tokio::task::{Id, JoinError, JoinSet};
+use tokio::time::{Instant, sleep, timeout};
+use tokio_stream::wrappers::{TcpListenerStream, UnixListenerStream};
+use tokio_stream::{Stream, StreamExt};
+use tokio_util::sync::CancellationToken;
+
+use super::argument::Address;
+use super::connection::{self, Activity, DRAIN_LIMIT, DRAIN_QUIET};
+use super::intake::Intake;
+use super::text::Text;
+use crate::format::{Mode, Options};
+use crate::metrics;
+
+static OPEN: LazyLock<IntGauge> = LazyLock::new(|| {
+    metrics::register(IntGauge::new(
+        "stepwatch_source_connections",
+        "Open connections to TCP and Unix socket sources.",
+    ))
+});
+
+static TURNED_AWAY: LazyLock<IntCounter> = LazyLock::new(|| {
+    metrics::register(IntCounter::new(
+        "stepwatch_source_connections_refused_total",
+        "Connections refused, or closed as idle, because a source had max_connections open.",
+    ))
+});
+
+/// The keys of `type = "tcp"`.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TcpConfig {
+    pub listen: Address,
+    #[serde(default = "default_max_connections")]
+    pub max_connections: NonZeroUsize,
+    #[serde(default)]
+    pub input: Options,
+}
+
+/// The keys of `type = "unix"`.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct UnixConfig {
+    pub path: PathBuf,
+    #[serde(default = "default_max_connections")]
+    pub max_connections: NonZeroUsize,
+    #[serde(default)]
+    pub input: Options,
+}
+
+/// Half the usual limit on open files, which leaves room for the state and the sinks.
+pub fn default_max_connections() -> NonZeroUsize {
+    const { NonZeroUsize::new(512).unwrap() }
+}
+
+/// A new connection, and what messages call its other end.
+type Client = (Box<dyn AsyncRead + Send + Unpin>, String);
+
+/// A bound socket.
+pub struct Listener {
+    name: String,
+    clients: Box<dyn Stream<Item = io::Result<Client>> + Send + Unpin>,
+    max_connections: usize,
+    input: Options,
+    socket_file: Option<SocketFile>,
+}
+
+impl TcpConfig {
+    pub async fn bind(&self) -> Result<Listener> {
+        let socket = TcpListener::bind(self.listen.parts())
+            .await
+            .with_context(|| format!("cannot listen on tcp://{}", self.listen))?;
+        // A fleet reconnects all at once after a restart.
+        SockRef::from(&socket).listen(1024)?;
+        let name = format!("tcp://{}", socket.local_addr()?);
+        tracing::info!("listening on {name}");
+        Ok(Listener {
+            name,
+            clients: Box::new(TcpListenerStream::new(socket).map(|next| next.map(tcp_client))),
+            max_connections: self.max_connections.get(),
+            input: self.input.clone(),
+            socket_file: None,
+        })
+    }
+}
+
+fn tcp_client(stream: TcpStream) -> Client {
+    // Frees the place of a sensor that lost power. Without it the connection still works.
+    let keepalive = TcpKeepalive::new().with_time(Duration::from_secs(120));
+    let _ = SockRef::from(&stream).set_tcp_keepalive(&keepalive);
+    let peer = stream.peer_addr();
+    let peer = peer.map_or_else(|_| "a client".into(), |peer| peer.to_string());
+    (Box::new(stream), peer)
+}
+
+impl UnixConfig {
+    pub async fn bind(&self) -> Result<Listener> {
+        let name = format!("unix://{}", self.path.display());
+        let socket = bind_unix(&self.path)
+            .await
+            .with_context(|| format!("cannot listen on {name}"))?;
+        tracing::info!("listening on {name}");
+        Ok(Listener {
+            name,
+            clients: Box::new(UnixListenerStream::new(socket).map(|next| next.map(unix_client))),
+            max_connections: self.max_connections.get(),
+            input: self.input.clone(),
+            socket_file: Some(SocketFile(self.path.clone())),
+        })
+    }
+}
+
+/// Replaces a socket that a killed process left behind, and nothing else.
+async fn bind_unix(path: &Path) -> Result<UnixListener> {
+    if let Ok(found) = path.symlink_metadata() {
+        if !found.file_type().is_socket() {
+            bail!("the path exists and is not a socket");
+        }
+        match UnixStream::connect(path).await {
+            Err(error) if error.kind() == ErrorKind::ConnectionRefused => {
+                std::fs::remove_file(path)?;
+            }
+            Err(error) => return Err(error.into()),
+            Ok(_) => bail!("another process is listening there"),
+        }
+    }
+    Ok(UnixListener::bind(path)?)
+}
+
+fn unix_client(stream: UnixStream) -> Client {
+    let pid = stream.peer_cred().ok().and_then(|peer| peer.pid());
+    let peer = pid.map_or_else(|| "a client".into(), |pid| format!("process {pid}"));
+    (Box::new(stream), peer)
+}
+
+/// Removes the socket's name when the listener ends.
+struct SocketFile(PathBuf);
+
+impl Drop for SocketFile {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.0);
+    }
+}
+
+/// The connections of one listener.
+#[derive(Default)]
+struct Connections {
+    tasks: JoinSet<Result<()>>,
+    /// Those that count towards the cap, each with the means to close it.
+    seated: HashMap<Id, (Arc<Activity>, CancellationToken)>,
+}
+
+impl Connections {
+    /// Closes the connection that has been idle the longest, if any is idle.
+    fn unseat_idlest(&mut self) -> bool {
+        let idle = self.seated.iter();
+        let idle = idle.filter_map(|(&id, (activity, _))| Some((activity.idle_for()?, id)));
+        let idlest = idle.max_by_key(|&(time, _)| time);
+        idlest
+            .and_then(|(_, id)| self.seated.remove(&id))
+            .map(|(_, close)| close.cancel())
+            .is_some()
+    }
+
+    fn ended(&mut self, outcome: Result<(Id, Result<()>), JoinError>) -> Result<()> {
+        OPEN.dec();
+        let (id, result) = outcome?;
+        self.seated.remove(&id);
+        result
+    }
+}
+
+impl Listener {
+    pub async fn run(mut self, intake: Intake, stop: CancellationToken) -> Result<()> {
+        LazyLock::force(&OPEN);
+        LazyLock::force(&TURNED_AWAY);
+        let mut connections = Connections::default();
+        loop {
+            tokio::select! {
+                biased;
+                () = stop.cancelled() => break,
+                Some(outcome) = connections.tasks.join_next_with_id() => connections.ended(outcome)?,
+                Some(client) = self.clients.next() => {
+                    self.admit(client, &mut connections, &intake, &stop).await?;
+                }
+            }
+        }
+
+        // Clients still in the backlog have been told that their bytes arrived.
+        let deadline = Instant::now() + DRAIN_LIMIT;
+        while Instant::now() < deadline
+            && let Ok(Some(client)) = timeout(DRAIN_QUIET, self.clients.next()).await
+        {
+            self.admit(client, &mut connections, &intake, &stop).await?;
+        }
+        drop((self.clients, self.socket_file));
+        while let Some(outcome) = connections.tasks.join_next_with_id().await {
+            connections.ended(outcome)?;
+        }
+        Ok(())
+    }
+
+    async fn admit(
+        &mut self,
+        client: io::Result<Client>,
+        connections: &mut Connections,
+        intake: &Intake,
+        stop: &CancellationToken,
+    ) -> Result<()> {
+        let (name, report) = (&self.name, intake.report());
+        let (socket, peer) = match client {
+            Ok(client) => client,
+            Err(error) => {
+                // Most likely no file descriptor is left, which trying again at once won't cure.
+                report.warn(format_args!("{name}: cannot accept a connection: {error}"));
+                sleep(Duration::from_millis(100)).await;
+                return Ok(());
+            }
+        };
+        if connections.seated.len() >= self.max_connections {
+            TURNED_AWAY.inc();
+            let full = format!("{name} has max_connections ({}) open", self.max_connections);
+            if !connections.unseat_idlest() {
+                report.warn(format_args!("{full}: refused {peer}"));
+                return Ok(());
+            }
+            report.warn(format_args!("{full}: closed an idle one to admit {peer}"));
+        }
+        let text = Text::new(format!("{name} from {peer}"), &self.input, Mode::Live)?;
+        let (activity, close) = (Arc::new(Activity::new()), stop.child_token());
+        let reading = connection::read(socket, text, activity.clone(), intake.clone(), close.clone());
+        let id = connections.tasks.spawn(reading).id();
+        connections.seated.insert(id, (activity, close));
+        OPEN.inc();
+        Ok(())
+    }
+}
