@@ -1,0 +1,35 @@
+//! Both InfluxDB write routes, with InfluxDB's own Python clients.
+
+use std::process::Command;
+
+use crate::observe::{Folder, expect_count, series};
+use crate::support::Process;
+
+fn writes_with_client(version: &str) {
+    let folder = Folder::new();
+    folder.append("token", "open-sesame\n");
+    let process = folder.service("token_file = 'token'");
+    let python = std::env::var("STEPWATCH_TEST_PYTHON").unwrap_or("python3".into());
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/sources/influx_clients.py");
+    let mut client = Command::new(python);
+    client.args([script, version, &process.address("http")]).env("NO_PROXY", "*");
+    let client = Process::spawn(&mut client).wait();
+    assert_eq!(client.code, Some(0), "{}", client.stderr);
+    assert!(client.stdout.starts_with("400 "), "{}", client.stdout);
+    assert!(client.stdout.contains("line 1: "), "{}", client.stdout);
+
+    expect_count(&process, "air_count", 50);
+    let found = series(&process, "air_count").unwrap();
+    assert_eq!(found["labels"]["room"], "lab 1, a=b");
+    assert_eq!(found["last_time"], "2023-11-14T22:14:09Z");
+}
+
+#[test]
+fn version_1() {
+    writes_with_client("1");
+}
+
+#[test]
+fn version_2() {
+    writes_with_client("2");
+}

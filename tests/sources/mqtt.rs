@@ -1,0 +1,136 @@
+//! MQTT, against Mosquitto.
+
+use std::process::Command;
+
+use crate::observe::{Folder, dropped, expect_count, expect_values, server};
+use crate::support::{Certificates, Process, free_port, wait_for_port, wait_until};
+
+struct Broker<'a> {
+    folder: &'a Folder,
+    port: u16,
+    /// What a client needs beside the address.
+    login: Vec<String>,
+}
+
+impl<'a> Broker<'a> {
+    fn new(folder: &'a Folder, settings: &str) -> Self {
+        let port = free_port();
+        // Started by root, Mosquitto would become a user that cannot read the folder.
+        folder.append("mosquitto.conf", format!("user root\nlistener {port} 127.0.0.1\n{settings}\n"));
+        Self { folder, port, login: Vec::new() }
+    }
+
+    fn start(&self) -> Process {
+        let process = Process::spawn(server("mosquitto").arg("-c").arg(self.folder.at("mosquitto.conf")));
+        wait_for_port(self.port);
+        process
+    }
+
+    fn publish(&self, topic: &str, payload: &str, flags: &[&str]) {
+        let output = Command::new("mosquitto_pub")
+            .args(["-h", "127.0.0.1", "-p", &self.port.to_string(), "-q", "1"])
+            .args(["-t", topic, "-m", payload])
+            .args(&self.login)
+            .args(flags)
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{output:?}");
+    }
+
+    fn source(&self, scheme: &str, keys: &str) -> String {
+        format!(
+            "[[source]]\ntype = 'mqtt'\ntopics = ['tele/+/SENSOR', 'home/#']\n\
+             broker = {{ url = '{scheme}://127.0.0.1:{}'{keys} }}",
+            self.port
+        )
+    }
+}
+
+fn wait_for_subscriptions(process: &Process, count: usize) {
+    wait_until("a subscription", || {
+        process.stderr().matches("subscribed to home/#").count() >= count
+    });
+}
+
+#[test]
+fn wildcards_with_json_and_bare_payloads() {
+    let folder = Folder::new();
+    let broker = Broker::new(&folder, "allow_anonymous true");
+    let _mosquitto = broker.start();
+    broker.publish("home/attic/temp", "99", &["--retain"]);
+    let process = folder.service(&broker.source("mqtt", ""));
+    wait_for_subscriptions(&process, 1);
+
+    broker.publish("tele/plug/STATE", "7", &[]);
+    for payload in ["21.5", "unavailable", "21.5", "22"] {
+        broker.publish("home/attic/temp", payload, &[]);
+    }
+    let padding = "-".repeat(20_000);
+    let tasmota = format!(r#"{{"Time":"2026-01-31T12:00:00","ENERGY":{{"Power":42}},"Note":"{padding}"}}"#);
+    broker.publish("tele/plug/SENSOR", &tasmota, &["--repeat", "3"]);
+    broker.publish("home/end", "0", &[]);
+
+    expect_count(&process, "home/end", 1);
+    expect_values(&process, "home/attic/temp", &[21.5, 21.5, 22.0]);
+    expect_values(&process, "ENERGY.Power", &[42.0]);
+    assert_eq!(process.metric("stepwatch_series"), 3.0);
+    assert_eq!(dropped(&process, "retained"), 1);
+    assert_eq!(dropped(&process, "duplicate"), 2);
+}
+
+#[test]
+fn waits_for_the_broker_and_subscribes_again_after_its_restart() {
+    let folder = Folder::new();
+    let broker = Broker::new(&folder, "allow_anonymous true");
+    let process = folder.service(&broker.source("mqtt", ""));
+    process.wait_for_log("trying again");
+    for life in 0..2 {
+        let mosquitto = broker.start();
+        wait_for_subscriptions(&process, life + 1);
+        assert_eq!(process.metric("stepwatch_source_up"), 1.0);
+        broker.publish("home/x", &life.to_string(), &[]);
+        expect_count(&process, "home/x", life + 1);
+        mosquitto.kill();
+        wait_until("the loss to show", || process.metric("stepwatch_source_up") == 0.0);
+    }
+    assert_eq!(process.terminate().code, Some(0));
+}
+
+#[test]
+fn a_password_over_tls_and_what_is_said_when_either_is_wrong() {
+    let folder = Folder::new();
+    let Certificates { ca_file, cert_file, key_file } = Certificates::write(&folder.at(""));
+    let made = Command::new("mosquitto_passwd")
+        .args(["-c", "-b"])
+        .arg(folder.at("passwords"))
+        .args(["sensor", "right-horse"])
+        .output();
+    assert!(made.unwrap().status.success());
+    let settings = format!(
+        "password_file {}\ncertfile {}\nkeyfile {}",
+        folder.at("passwords").display(),
+        cert_file.display(),
+        key_file.display()
+    );
+    let mut broker = Broker::new(&folder, &settings);
+    let login = ["-u", "sensor", "-P", "right-horse", "--cafile", ca_file.to_str().unwrap()];
+    broker.login = login.map(String::from).into();
+    let _mosquitto = broker.start();
+    folder.append("right", "right-horse\n");
+    folder.append("wrong", "wrong-horse\n");
+    let start = |password: &str, tls: &str| {
+        let keys = format!(", username = 'sensor', password_file = '{password}'{tls}");
+        folder.service(&broker.source("mqtts", &keys))
+    };
+    let trust = ", tls = { ca_file = 'ca.pem' }";
+
+    let process = start("right", trust);
+    wait_for_subscriptions(&process, 1);
+    broker.publish("home/x", "0", &[]);
+    expect_count(&process, "home/x", 1);
+
+    let refused = start("wrong", trust);
+    refused.wait_for_log("the broker refused the login");
+    assert!(!refused.stderr().contains("horse"));
+    start("right", "").wait_for_log("certificate");
+}

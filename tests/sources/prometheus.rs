@@ -1,0 +1,112 @@
+//! Remote write from a real Prometheus, and scraping it as a real exporter.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+
+use crate::observe::{Folder, expect_count, series, values};
+use crate::support::{Process, free_port, wait_for, wait_until};
+
+/// Serves `answer(n, request)` to the nth request, for as long as the tests run.
+fn exporter(answer: impl Fn(usize, &str) -> (u16, String) + Send + 'static) -> u16 {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    std::thread::spawn(move || {
+        for (count, mut client) in listener.incoming().flatten().enumerate() {
+            let head = BufReader::new(&client).lines().map_while(Result::ok);
+            let head: String = head.take_while(|line| !line.is_empty()).collect();
+            let (status, body) = answer(count, &head);
+            let length = body.len();
+            let _ = write!(
+                client,
+                "HTTP/1.1 {status} -\r\nContent-Type: text/plain; version=0.0.4\r\n\
+                 Content-Length: {length}\r\nConnection: close\r\n\r\n{body}"
+            );
+        }
+    });
+    port
+}
+
+fn prometheus(folder: &Folder, port: u16, config: &str) -> Process {
+    folder.append("prometheus.yml", config);
+    let mut command = std::process::Command::new("prometheus");
+    command.args(["--config.file=prometheus.yml", "--storage.tsdb.path=data"]);
+    command.arg(format!("--web.listen-address=127.0.0.1:{port}"));
+    Process::spawn(command.current_dir(folder.at("")))
+}
+
+#[test]
+fn prometheus_writes_what_it_scrapes_and_a_step_in_it_is_found() {
+    let readings = crate::support::steps(6, &[(80, 0.0), (40, 20.0)]);
+    let served = readings.clone();
+    // After the last reading the series goes, and Prometheus sends a staleness marker for it.
+    let target = exporter(move |count, _| match served.get(count) {
+        Some(value) => (200, format!("pressure{{pump=\"a\"}} {value}\n")),
+        None => (200, "done 1\n".into()),
+    });
+    let folder = Folder::new();
+    folder.append("token", "open-sesame");
+    let process = folder.service("token_file = 'token'");
+    let config = format!(
+        "scrape_configs:\n- job_name: rig\n  scrape_interval: 40ms\n  \
+         static_configs: [{{targets: ['127.0.0.1:{target}']}}]\n\
+         remote_write:\n- url: {}\n  authorization: {{credentials_file: token}}\n  \
+         queue_config: {{batch_send_deadline: 100ms, max_shards: 1}}\n",
+        process.url("/api/v1/write")
+    );
+    let _prometheus = prometheus(&folder, free_port(), &config);
+
+    wait_for("the last scrape", || series(&process, "done"));
+    let received = values(&process, "pressure");
+    // On a busy machine Prometheus gives up on some scrapes.
+    let mut sent = readings.iter();
+    assert!(received.iter().all(|value| sent.any(|one| (one - value).abs() < 1e-4)), "{received:?}");
+    let found = series(&process, "pressure").unwrap();
+    assert_eq!(found["labels"]["pump"], "a");
+    assert_eq!(found["labels"]["job"], "rig");
+    assert_eq!(found["samples"], received.len());
+    let log = process.terminate();
+    assert!(!log.stderr.contains("POST /api/v1/write"), "{}", log.stderr);
+    assert!(received.iter().any(|&value| value > 10.0) && received[0] < 10.0);
+}
+
+#[test]
+fn scrapes_a_real_exporter_that_starts_late() {
+    let (folder, port) = (Folder::new(), free_port());
+    let process = folder.service(&format!(
+        "[[source]]\ntype = 'scrape'\nurl = 'http://127.0.0.1:{port}/metrics'\ninterval = '200ms'"
+    ));
+    process.wait_for_log("Connection refused");
+    let _prometheus = prometheus(&folder, port, "");
+    process.wait_for_log("is reachable again");
+
+    wait_until("three scrapes", || values(&process, "go_goroutines").len() >= 3);
+    let found = series(&process, "go_goroutines").unwrap();
+    assert_eq!(found["labels"]["instance"], format!("127.0.0.1:{port}"));
+    assert_eq!(process.metric("stepwatch_samples_dropped_total"), 0.0);
+    assert_eq!(process.metric("stepwatch_source_up"), 1.0);
+}
+
+#[test]
+fn a_scrape_logs_in_makes_rates_of_counters_and_takes_a_timed_reading_once() {
+    let port = exporter(|count, request| {
+        if !request.contains("Bearer open-sesame") {
+            return (401, String::new());
+        }
+        let (second, slow) = (1_700_000_000 + count, count.min(5) / 2);
+        let body = format!(
+            "# TYPE sent_total counter\nsent_total {} {second}000\nslow {slow} {}000\n",
+            count * 7,
+            1_700_000_000 + slow
+        );
+        (200, body)
+    });
+    let folder = Folder::new();
+    folder.append("token", "open-sesame");
+    let source = format!("[[source]]\ntype = 'scrape'\nurl = 'http://127.0.0.1:{port}/'\ninterval = '20ms'\n");
+    let process = folder.service(&format!("{source}token_file = 'token'"));
+    wait_until("ten scrapes", || values(&process, "sent_total").len() >= 10);
+    assert!(values(&process, "sent_total").iter().all(|&rate| rate == 7.0));
+    expect_count(&process, "slow", 3);
+
+    folder.service(&source).wait_for_log("it answers 401 Unauthorized");
+}

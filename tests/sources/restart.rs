@@ -1,0 +1,86 @@
+//! Going on from a saved position.
+
+use crate::observe::{Folder, counted, expect_count, gzip};
+use crate::support::{Process, json_lines, lines, steps, stepwatch};
+
+#[test]
+fn half_a_line_is_completed_after_a_restart() {
+    let folder = Folder::new();
+    folder.append("x.csv", "up,down\n0,7\n1,3\n2");
+    let arguments = ["--state-dir", "state", "x.csv"];
+    let process = folder.follow(&arguments);
+    expect_count(&process, "up", 2);
+    assert_eq!(process.terminate().code, Some(0));
+    folder.append("x.csv", ",5\n3,4\n");
+    expect_count(&folder.follow(&arguments), "up", 4);
+}
+
+#[test]
+fn finished_files_are_not_read_again_when_they_grow_or_get_company() {
+    let folder = Folder::new();
+    let values = steps(2, &[(400, 0.0), (400, 12.0), (400, 0.0), (400, 12.0)]);
+    let watch = |files: &[&str]| {
+        let mut command = stepwatch(["watch", "--json", "--state-dir", "state"]);
+        let finished = Process::spawn(command.args(files).current_dir(folder.at(""))).wait();
+        let events = finished.events();
+        let indexes = events.iter().map(|event| event["index"].as_u64().unwrap());
+        indexes.collect::<Vec<_>>()
+    };
+    folder.append("a.gz", gzip(lines("x", &values[..600])));
+    assert_eq!(watch(&["a.gz"]), [400]);
+    assert_eq!(watch(&["a.gz"]), [0; 0]);
+    folder.append("b", lines("x", &values[600..1000]));
+    assert_eq!(watch(&["a.gz", "b"]), [800]);
+    folder.append("b", lines("x", &values[1000..]));
+    assert_eq!(watch(&["a.gz", "b"]), [1200]);
+}
+
+#[test]
+fn a_log_and_its_state_can_move_to_another_disk() {
+    let folder = Folder::new();
+    folder.append("x.log", counted("x", 0..20));
+    let arguments = ["--state-dir", "state", "x.log"];
+    let process = folder.follow(&arguments);
+    expect_count(&process, "x", 20);
+    assert_eq!(process.terminate().code, Some(0));
+    folder.append("restored", counted("x", 0..25));
+    folder.rename("restored", "x.log");
+    expect_count(&folder.follow(&arguments), "x", 25);
+}
+
+#[test]
+fn kills_amid_writes_and_rotations_leave_the_events_of_an_uninterrupted_run() {
+    let stretches: Vec<_> = (0..12).map(|at| (500, f64::from(at % 2) * 12.0)).collect();
+    let text = lines("x", &steps(3, &stretches));
+    let places = |journal: &str| {
+        let events = json_lines(journal);
+        let places = events.iter().map(|event| (event["id"].clone(), event["index"].clone()));
+        places.collect::<Vec<_>>()
+    };
+    let expected = places(&crate::support::run(&["watch", "--json"], &text).stdout);
+    assert_eq!(expected.len(), 11);
+
+    let folder = Folder::new();
+    let config = "state_dir = 'state'\n[http]\nlisten = '127.0.0.1:0'\n\
+        [engine]\ncheckpoint_every = '20ms'\n[[source]]\ntype = 'file'\npaths = ['x.log']\n";
+    for (round, piece) in text.as_bytes().chunks(text.len() / 10).enumerate() {
+        folder.append("x.log", &piece[..piece.len() / 2]);
+        let process = Process::service(&folder.at(""), config);
+        if round % 3 != 1 {
+            process.wait_for_metric("stepwatch_samples_total", 1.0);
+        }
+        folder.append("x.log", &piece[piece.len() / 2..]);
+        if round % 3 == 2 {
+            std::fs::copy(folder.at("x.log"), folder.at(&format!("x.log.{round}"))).unwrap();
+            std::fs::write(folder.at("x.log"), "").unwrap();
+        }
+        process.kill();
+    }
+    folder.append("x.log", "end 0\n");
+    let process = Process::service(&folder.at(""), config);
+    crate::observe::expect_values(&process, "end", &[0.0]);
+    assert_eq!(crate::observe::series(&process, "x").unwrap()["samples"], 6000);
+    assert_eq!(process.terminate().code, Some(0));
+    let journal = std::fs::read_to_string(folder.at("state/events.jsonl")).unwrap();
+    assert_eq!(places(&journal), expected);
+}
