@@ -31,6 +31,7 @@ use tokio_util::sync::CancellationToken;
 use crate::engine::Handle;
 use crate::format::Options;
 
+pub use argument::Address;
 pub use file::progress;
 pub use intake::Intake;
 pub use messages::Messages;

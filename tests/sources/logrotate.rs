@@ -1,17 +1,13 @@
 //! Following a file through real logrotate, while running, while behind and while down.
 
-use std::process::Command;
-
-use crate::observe::{Folder, counted, expect_count, paused};
+use crate::observe::{Folder, counted, expect_count, paused, server};
 
 fn rotate(folder: &Folder, directives: &str) {
     let log = folder.at("x.log");
     let config = format!("{} {{\nrotate 20\n{directives}\n}}\n", log.display());
     std::fs::write(folder.at("logrotate.conf"), config).unwrap();
-    let path = format!("{}:/usr/sbin", std::env::var("PATH").unwrap());
-    let output = Command::new("logrotate")
+    let output = server("logrotate")
         .args(["--force", "--state", "logrotate.state", "logrotate.conf"])
-        .env("PATH", path)
         .current_dir(folder.at(""))
         .output()
         .expect("logrotate is installed");

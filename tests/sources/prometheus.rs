@@ -63,7 +63,7 @@ fn prometheus_writes_what_it_scrapes_and_a_step_in_it_is_found() {
     let found = series(&process, "pressure").unwrap();
     assert_eq!(found["labels"]["pump"], "a");
     assert_eq!(found["labels"]["job"], "rig");
-    assert_eq!(found["samples"], received.len());
+    assert_eq!(found["readings"], received.len());
     let log = process.terminate();
     assert!(!log.stderr.contains("POST /api/v1/write"), "{}", log.stderr);
     assert!(received.iter().any(|&value| value > 10.0) && received[0] < 10.0);

@@ -79,7 +79,7 @@ fn kills_amid_writes_and_rotations_leave_the_events_of_an_uninterrupted_run() {
     folder.append("x.log", "end 0\n");
     let process = Process::service(&folder.at(""), config);
     crate::observe::expect_values(&process, "end", &[0.0]);
-    assert_eq!(crate::observe::series(&process, "x").unwrap()["samples"], 6000);
+    assert_eq!(crate::observe::series(&process, "x").unwrap()["readings"], 6000);
     assert_eq!(process.terminate().code, Some(0));
     let journal = std::fs::read_to_string(folder.at("state/events.jsonl")).unwrap();
     assert_eq!(places(&journal), expected);
