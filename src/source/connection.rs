@@ -87,7 +87,10 @@ pub async fn read(
         }
         intake.send(decoded.batch, Origin::live()).await?;
         if let Err(error) = decoded.outcome {
-            report.drop_one(UNREADABLE, format_args!("{error:#}; closing the connection"));
+            report.drop_one(
+                UNREADABLE,
+                format_args!("{error:#}; closing the connection"),
+            );
             return Ok(());
         }
         if ended {

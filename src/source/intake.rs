@@ -35,7 +35,12 @@ impl Intake {
     }
 
     /// For a thread that reads a file or a stream.
-    pub fn send_blocking(&self, batch: Batch, mode: Mode, position: Option<Position>) -> Result<()> {
+    pub fn send_blocking(
+        &self,
+        batch: Batch,
+        mode: Mode,
+        position: Option<Position>,
+    ) -> Result<()> {
         let origin = match mode {
             Mode::Live => Origin::live(),
             Mode::Finished => Origin::recorded(),
@@ -62,5 +67,7 @@ pub async fn on_thread(work: impl FnOnce() -> Result<()> + Send + 'static) -> Re
     let (done, outcome) = tokio::sync::oneshot::channel();
     let thread = std::thread::Builder::new().name("source".into());
     thread.spawn(move || done.send(work()))?;
-    outcome.await.unwrap_or_else(|_| anyhow::bail!("the thread that read a source has crashed"))
+    outcome
+        .await
+        .unwrap_or_else(|_| anyhow::bail!("the thread that read a source has crashed"))
 }

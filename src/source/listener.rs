@@ -246,7 +246,13 @@ impl Listener {
         }
         let text = Text::new(format!("{name} from {peer}"), &self.input, Mode::Live)?;
         let (activity, close) = (Arc::new(Activity::new()), stop.child_token());
-        let reading = connection::read(socket, text, activity.clone(), intake.clone(), close.clone());
+        let reading = connection::read(
+            socket,
+            text,
+            activity.clone(),
+            intake.clone(),
+            close.clone(),
+        );
         let id = connections.tasks.spawn(reading).id();
         connections.seated.insert(id, (activity, close));
         OPEN.inc();

@@ -98,7 +98,8 @@ impl Subscriber {
         // The session is clean, so a higher QoS would bring back nothing after a break.
         let topics = self.config.topics.iter().cloned();
         let (client, mut events) = AsyncClient::new(self.options.clone(), 2);
-        client.try_subscribe_many(topics.map(|topic| SubscribeFilter::new(topic, QoS::AtMostOnce)))?;
+        client
+            .try_subscribe_many(topics.map(|topic| SubscribeFilter::new(topic, QoS::AtMostOnce)))?;
 
         let mut deadline = None;
         loop {

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use crate::{format, metrics};
 use crate::sample::Batch;
+use crate::{format, metrics};
 
 /// A line that its sender, or a shutdown, cut short.
 pub const PARTIAL_LINE: &str = "partial_line";

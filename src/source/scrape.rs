@@ -93,7 +93,9 @@ impl Scraper {
         let login = match (&config.token_file, &config.username, &config.password_file) {
             (None, None, None) => Login::None,
             (Some(token), None, None) => Login::Bearer(Secret::read(token)?),
-            (None, Some(user), Some(password)) => Login::Basic(user.clone(), Secret::read(password)?),
+            (None, Some(user), Some(password)) => {
+                Login::Basic(user.clone(), Secret::read(password)?)
+            }
             _ => bail!("give either token_file, or both username and password_file"),
         };
         Ok(Self {
@@ -124,7 +126,15 @@ impl Scraper {
                 Ok((gauges, counters)) => {
                     link.up();
                     intake.send(gauges, origin).await?;
-                    intake.send(counters, Origin { counters: true, ..origin }).await?;
+                    intake
+                        .send(
+                            counters,
+                            Origin {
+                                counters: true,
+                                ..origin
+                            },
+                        )
+                        .await?;
                 }
                 Err(error) => link.down(format!("{error:#}")),
             }
@@ -148,12 +158,20 @@ impl Scraper {
     fn decode(&mut self, body: &[u8], intake: &Intake) -> Result<(Batch, Batch)> {
         let mut all = Batch::default();
         self.decoder.exposition(body, &self.labels, &mut all)?;
-        intake.report().review(&self.config, &mut all, &mut self.tally);
-        intake.report().tell_if_hopeless(&self.config, &mut self.tally);
+        intake
+            .report()
+            .review(&self.config, &mut all, &mut self.tally);
+        intake
+            .report()
+            .tell_if_hopeless(&self.config, &mut self.tally);
         let (mut gauges, mut counters) = (Batch::default(), Batch::default());
         for sample in all.iter() {
             let is_counter = self.decoder.is_counter(sample.series);
-            let batch = if is_counter { &mut counters } else { &mut gauges };
+            let batch = if is_counter {
+                &mut counters
+            } else {
+                &mut gauges
+            };
             batch.push(sample.series, sample.value, sample.time);
         }
         Ok((gauges, counters))
@@ -167,7 +185,10 @@ async fn fetch(request: RequestBuilder) -> Result<Vec<u8>> {
     };
     let mut response = request.send().await.map_err(plain)?;
     let status = response.status();
-    ensure!(!status.is_redirection(), "it answers {status}: give the final address as url");
+    ensure!(
+        !status.is_redirection(),
+        "it answers {status}: give the final address as url"
+    );
     ensure!(status.is_success(), "it answers {status}");
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(plain)? {

@@ -139,7 +139,9 @@ impl Stream {
                 Ok(length) => self.take(&buffer[..length], intake)?,
                 Err(error) if is_passing(&error) => {}
                 // A terminal that has hung up or was unplugged.
-                Err(error) if is_hangup(&error) && self.text.mode() == Mode::Live => return Ok(true),
+                Err(error) if is_hangup(&error) && self.text.mode() == Mode::Live => {
+                    return Ok(true);
+                }
                 Err(error) => {
                     return Err(error).context(format!("cannot read {}", self.text.place()));
                 }

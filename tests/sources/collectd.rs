@@ -30,18 +30,29 @@ fn collectd_writes_graphite_over_tcp_and_with_tags_over_udp() {
         node("udp", true)
     );
     folder.append("collectd.conf", config);
-    let collectd = Process::spawn(server("collectd").args(["-f", "-C"]).arg(folder.at("collectd.conf")));
+    let collectd = Process::spawn(
+        server("collectd")
+            .args(["-f", "-C"])
+            .arg(folder.at("collectd.conf")),
+    );
 
-    let control = wait_for("collectd", || UnixStream::connect(folder.at("control")).ok());
+    let control = wait_for("collectd", || {
+        UnixStream::connect(folder.at("control")).ok()
+    });
     let mut answers = BufReader::new(&control).lines();
     let mut command = |line: &str| {
-        (&control).write_all(format!("{line}\n").as_bytes()).unwrap();
+        (&control)
+            .write_all(format!("{line}\n").as_bytes())
+            .unwrap();
         let answer = answers.next().unwrap().unwrap();
         assert!(answer.starts_with('0'), "{line}: {answer}");
     };
     let values: Vec<f64> = (0..60).map(|at| 20.0 + f64::from(at) / 4.0).collect();
     for (at, value) in values.iter().enumerate() {
-        command(&format!("PUTVAL rig/probe/temperature {}:{value}", 1_700_000_000 + at));
+        command(&format!(
+            "PUTVAL rig/probe/temperature {}:{value}",
+            1_700_000_000 + at
+        ));
     }
     // The last of them are in collectd's queue, and then in its buffer.
     wait_for("collectd to flush", || {

@@ -42,11 +42,18 @@ fn stopping_takes_the_whole_lines_in_the_pipe_and_drops_the_half() {
     process.stdin().write_all(text.as_bytes()).unwrap();
     let finished = process.terminate();
     assert_eq!(finished.events().len(), 1);
-    assert!(finished.stderr.contains("a last line that was cut off"), "{}", finished.stderr);
+    assert!(
+        finished.stderr.contains("a last line that was cut off"),
+        "{}",
+        finished.stderr
+    );
 }
 
 fn plug_in(folder: &Folder) -> Box<dyn MasterPty + Send> {
-    let port = native_pty_system().openpty(PtySize::default()).unwrap().master;
+    let port = native_pty_system()
+        .openpty(PtySize::default())
+        .unwrap()
+        .master;
     symlink(port.tty_name().unwrap(), folder.at("ttyUSB0")).unwrap();
     port
 }
@@ -65,13 +72,19 @@ fn a_serial_port_is_set_up_and_read_again_after_being_unplugged() {
     let line = std::fs::File::open(folder.at("ttyUSB0")).unwrap();
     let settings = tcgetattr(line).unwrap();
     assert_eq!(settings.input_speed(), 115_200);
-    assert!(!settings.local_modes.intersects(LocalModes::ECHO | LocalModes::ICANON));
+    assert!(
+        !settings
+            .local_modes
+            .intersects(LocalModes::ECHO | LocalModes::ICANON)
+    );
 
     std::fs::remove_file(folder.at("ttyUSB0")).unwrap();
     drop((sensor, port.take()));
     process.wait_for_log("waiting for it");
     let port = plug_in(&folder);
-    wait_until("the port to be back", || process.stderr().contains("ttyUSB0 is back"));
+    wait_until("the port to be back", || {
+        process.stderr().contains("ttyUSB0 is back")
+    });
     let mut sensor = port.take_writer().unwrap();
     sensor.write_all(b"x=3\r\n").unwrap();
     expect_count(&process, "x", 4);

@@ -19,7 +19,12 @@ fn indexes(events: &[Value]) -> Vec<u64> {
 }
 
 fn watch_in(folder: &std::path::Path, sources: &[&str]) -> Finished {
-    Process::spawn(stepwatch(["watch", "--json"]).args(sources).current_dir(folder)).wait()
+    Process::spawn(
+        stepwatch(["watch", "--json"])
+            .args(sources)
+            .current_dir(folder),
+    )
+    .wait()
 }
 
 #[test]
@@ -36,7 +41,10 @@ fn a_file_a_pipe_and_a_redirect_give_the_same_changes_and_only_the_pipe_has_time
 
     assert_eq!(indexes(&from_file), [400, 800]);
     assert_eq!(indexes(&piped), [400, 800]);
-    assert_eq!(json_lines(str::from_utf8(&redirected.stdout).unwrap()), from_file);
+    assert_eq!(
+        json_lines(str::from_utf8(&redirected.stdout).unwrap()),
+        from_file
+    );
     assert!(from_file[0].get("time").is_none());
     assert!(piped[0]["time"].is_string());
 }
@@ -53,7 +61,10 @@ fn files_are_read_in_the_order_given_and_globs_in_natural_order() {
     fs::write(folder.path().join(".day3.txt"), "x 99\n").unwrap();
 
     for sources in [&days[..], &["*day*.txt"], &["day2.txt", "day*"]] {
-        assert_eq!(indexes(&watch_in(folder.path(), sources).events()), [400, 800]);
+        assert_eq!(
+            indexes(&watch_in(folder.path(), sources).events()),
+            [400, 800]
+        );
     }
 }
 
@@ -66,8 +77,14 @@ fn a_glob_reads_rotated_parts_oldest_first_and_a_plain_path_leaves_them_out() {
     fs::write(folder.path().join("x.log.1"), text(300..600)).unwrap();
     fs::write(folder.path().join("x.log"), text(600..1200)).unwrap();
 
-    assert_eq!(indexes(&watch_in(folder.path(), &["x.log*"]).events()), [400, 800]);
-    assert_eq!(indexes(&watch_in(folder.path(), &["x.log"]).events()), [200]);
+    assert_eq!(
+        indexes(&watch_in(folder.path(), &["x.log*"]).events()),
+        [400, 800]
+    );
+    assert_eq!(
+        indexes(&watch_in(folder.path(), &["x.log"]).events()),
+        [200]
+    );
 }
 
 #[test]
@@ -80,9 +97,17 @@ fn a_bad_line_is_reported_with_its_place_and_a_flood_is_thinned() {
 
     let finished = watch_in(folder.path(), &["x.txt"]);
     assert_eq!(finished.events().len(), 2);
-    assert!(finished.stderr.contains("x.txt: line 101: "), "{}", finished.stderr);
+    assert!(
+        finished.stderr.contains("x.txt: line 101: "),
+        "{}",
+        finished.stderr
+    );
     assert_eq!(finished.stderr.matches("x.txt: line").count(), 10);
-    assert!(finished.stderr.contains("990 more warnings"), "{}", finished.stderr);
+    assert!(
+        finished.stderr.contains("990 more warnings"),
+        "{}",
+        finished.stderr
+    );
 }
 
 #[test]
@@ -94,19 +119,30 @@ fn input_with_only_bad_lines_fails_after_the_other_files_are_read() {
 
     let finished = watch_in(folder.path(), &["prose.txt", "x.txt"]);
     assert_eq!(finished.code, Some(1));
-    assert!(finished.stderr.contains("prose.txt has given no samples"), "{}", finished.stderr);
+    assert!(
+        finished.stderr.contains("prose.txt has given no samples"),
+        "{}",
+        finished.stderr
+    );
     assert_eq!(json_lines(&finished.stdout).len(), 2);
 
     let piped = run(&["watch"], prose);
     assert_eq!(piped.code, Some(1));
-    assert!(piped.stderr.contains("standard input has given no samples"), "{}", piped.stderr);
+    assert!(
+        piped.stderr.contains("standard input has given no samples"),
+        "{}",
+        piped.stderr
+    );
     assert_eq!(run(&["watch"], "").code, Some(0));
 }
 
 #[test]
 fn a_live_stream_of_bad_lines_is_told_of_while_it_is_open() {
     let mut process = Process::stepwatch(&["watch", "--format", "graphite"]);
-    process.stdin().write_all("x ?!\n".repeat(20).as_bytes()).unwrap();
+    process
+        .stdin()
+        .write_all("x ?!\n".repeat(20).as_bytes())
+        .unwrap();
     process.wait_for_log("standard input has given no samples, only bad lines");
 }
 
@@ -118,7 +154,11 @@ fn a_gzip_file_that_was_cut_short_fails_after_its_good_lines() {
 
     let finished = watch_in(folder.path(), &["x.gz"]);
     assert_eq!(finished.code, Some(1));
-    assert!(finished.stderr.contains("cannot read x.gz"), "{}", finished.stderr);
+    assert!(
+        finished.stderr.contains("cannot read x.gz"),
+        "{}",
+        finished.stderr
+    );
     assert_eq!(indexes(&json_lines(&finished.stdout)), [400]);
 }
 
@@ -135,6 +175,10 @@ fn wrong_sources_are_explained() {
     ] {
         let finished = watch_in(folder.path(), &[source]);
         assert_eq!(finished.code, Some(code), "{source}: {}", finished.stderr);
-        assert!(finished.stderr.contains(cause), "{source}: {}", finished.stderr);
+        assert!(
+            finished.stderr.contains(cause),
+            "{source}: {}",
+            finished.stderr
+        );
     }
 }

@@ -109,7 +109,14 @@ fn a_rotated_file_that_is_briefly_unreadable_holds_back_the_one_after_it() {
     // Nothing is unreadable to root, so stepwatch runs as nobody, from where nobody can reach it.
     let (built, program) = (env!("CARGO_BIN_EXE_stepwatch"), folder.at("stepwatch"));
     if fs::hard_link(built, &program).is_err() {
-        assert!(Command::new("cp").arg(built).arg(&program).status().unwrap().success());
+        assert!(
+            Command::new("cp")
+                .arg(built)
+                .arg(&program)
+                .status()
+                .unwrap()
+                .success()
+        );
     }
     let mut command = Command::new(program);
     command.args(["watch", "--follow", "--listen", "127.0.0.1:0", "x.log"]);
@@ -158,7 +165,10 @@ fn lines_read_between_the_copy_and_the_truncation_do_not_bring_the_copy_back() {
     fs::copy(folder.at("x.log"), folder.at("x.log.1")).unwrap();
     folder.append("x.log", counted("x", 10..20));
     expect_count(&process, "x", 20);
-    let copy = File::options().write(true).open(folder.at("x.log.1")).unwrap();
+    let copy = File::options()
+        .write(true)
+        .open(folder.at("x.log.1"))
+        .unwrap();
     copy.set_modified(std::time::SystemTime::now()).unwrap();
     fs::write(folder.at("x.log"), counted("x", 20..25)).unwrap();
     expect_count(&process, "x", 25);
@@ -173,7 +183,9 @@ fn the_nuls_that_a_writer_leaves_after_a_truncation_are_passed_over() {
     expect_count(&process, "x", 10);
     for range in [10..900, 900..910] {
         writer.set_len(0).unwrap();
-        writer.write_all(counted("x", range.clone()).as_bytes()).unwrap();
+        writer
+            .write_all(counted("x", range.clone()).as_bytes())
+            .unwrap();
         expect_count(&process, "x", range.end);
     }
     assert_eq!(fs::read(folder.at("x.log")).unwrap()[..5000], [0; 5000]);
@@ -205,7 +217,9 @@ fn a_bad_line_after_a_rotation_has_its_number_in_the_new_file() {
 fn more_files_than_are_kept_open_are_all_followed() {
     let folder = Folder::new();
     let append_to_all = |first| {
-        (0..400).for_each(|file| folder.append(&format!("{file}.log"), format!("x {}\n", first + file)));
+        (0..400).for_each(|file| {
+            folder.append(&format!("{file}.log"), format!("x {}\n", first + file))
+        });
     };
     append_to_all(0);
     let process = folder.follow(&["*.log"]);
@@ -213,6 +227,8 @@ fn more_files_than_are_kept_open_are_all_followed() {
     paused(&process, || append_to_all(400));
     process.wait_for_metric("stepwatch_samples_total", 800.0);
     let descriptors = format!("/proc/{}/fd", process.id());
-    wait_until("files to be closed", || fs::read_dir(&descriptors).unwrap().count() < 300);
+    wait_until("files to be closed", || {
+        fs::read_dir(&descriptors).unwrap().count() < 300
+    });
     assert_eq!(process.metric("stepwatch_samples_total"), 800.0);
 }

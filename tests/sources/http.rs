@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 
-use prost::encoding::{double, int64, string, bytes};
+use prost::encoding::{bytes, double, int64, string};
 
 use crate::observe::{Folder, counted, dropped, expect_count, gzip};
 use crate::support::{PATIENCE, Process, post, request};
@@ -29,7 +29,11 @@ fn begin(process: &Process, path: &str, framing: &str) -> TcpStream {
     let address = process.address("http");
     let mut client = TcpStream::connect(&address).unwrap();
     client.set_read_timeout(Some(PATIENCE)).unwrap();
-    write!(client, "POST {path} HTTP/1.1\r\nHost: {address}\r\n{framing}\r\n\r\n").unwrap();
+    write!(
+        client,
+        "POST {path} HTTP/1.1\r\nHost: {address}\r\n{framing}\r\n\r\n"
+    )
+    .unwrap();
     client
 }
 
@@ -42,7 +46,13 @@ fn takes_any_text_format_compressed_or_not_while_another_client_stalls() {
     let process = Folder::new().service("");
     let _stalled = begin(&process, "/api/v1/samples", "Content-Length: 100");
     let url = process.url("/api/v1/samples");
-    for body in ["x 0\nx 1", "x,y\n2,7\n3,5\n", r#"[{"x": 4}, {"x": 5}]"#, "x=6", ""] {
+    for body in [
+        "x 0\nx 1",
+        "x,y\n2,7\n3,5\n",
+        r#"[{"x": 4}, {"x": 5}]"#,
+        "x=6",
+        "",
+    ] {
         assert_eq!(post(&url, body).status, 204, "{body}");
     }
     let compressed = gzip(counted("x", 7..10));
@@ -67,7 +77,10 @@ fn good_lines_are_taken_and_the_first_bad_one_is_named() {
 fn a_retried_remote_write_counts_once() {
     let process = Folder::new().service("");
     for seconds in [0..5, 0..5, 3..8] {
-        assert_eq!(post(&process.url("/api/v1/write"), remote_write("x", seconds)).status, 204);
+        assert_eq!(
+            post(&process.url("/api/v1/write"), remote_write("x", seconds)).status,
+            204
+        );
     }
     expect_count(&process, "x", 8);
     process.wait_for_metric("stepwatch_samples_dropped_total", 7.0);
@@ -77,14 +90,27 @@ fn a_retried_remote_write_counts_once() {
 fn what_a_retry_cannot_cure_gets_a_4xx() {
     let process = Folder::new().service("");
     let not_protobuf = snap::raw::Encoder::new().compress_vec(&[0xff; 20]).unwrap();
-    let version_2 = ("Content-Type", "application/x-protobuf;proto=io.prometheus.write.v2.Request");
+    let version_2 = (
+        "Content-Type",
+        "application/x-protobuf;proto=io.prometheus.write.v2.Request",
+    );
     for (path, headers, body, status) in [
         ("/api/v1/write", &[][..], &b"not snappy"[..], 400),
         ("/api/v1/write", &[], &not_protobuf, 400),
         ("/api/v1/write", &[version_2], &remote_write("x", 0..1), 415),
         ("/write?precision=fortnight", &[], b"air x=1", 400),
-        ("/api/v2/write", &[("Content-Encoding", "br")], b"air x=1", 415),
-        ("/api/v2/write", &[("Content-Encoding", "gzip")], &gzip("air x=1\n")[..15], 400),
+        (
+            "/api/v2/write",
+            &[("Content-Encoding", "br")],
+            b"air x=1",
+            415,
+        ),
+        (
+            "/api/v2/write",
+            &[("Content-Encoding", "gzip")],
+            &gzip("air x=1\n")[..15],
+            400,
+        ),
     ] {
         let answer = request("POST", &process.url(path), headers, body).unwrap();
         assert_eq!(answer.status, status, "{path}: {}", answer.body);
@@ -97,7 +123,12 @@ fn what_a_retry_cannot_cure_gets_a_4xx() {
 #[test]
 fn a_body_past_the_limit_is_refused_without_waiting_for_its_end() {
     let process = Folder::new().service("");
-    for path in ["/api/v1/samples", "/api/v1/write", "/write", "/api/v2/write"] {
+    for path in [
+        "/api/v1/samples",
+        "/api/v1/write",
+        "/write",
+        "/api/v2/write",
+    ] {
         let announced = begin(&process, path, "Content-Length: 16777217");
         assert!(status_line(&announced).contains("413"), "{path}");
     }

@@ -10,9 +10,14 @@ fn writes_with_client(version: &str) {
     folder.append("token", "open-sesame\n");
     let process = folder.service("token_file = 'token'");
     let python = std::env::var("STEPWATCH_TEST_PYTHON").unwrap_or("python3".into());
-    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/sources/influx_clients.py");
+    let script = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/sources/influx_clients.py"
+    );
     let mut client = Command::new(python);
-    client.args([script, version, &process.address("http")]).env("NO_PROXY", "*");
+    client
+        .args([script, version, &process.address("http")])
+        .env("NO_PROXY", "*");
     let client = Process::spawn(&mut client).wait();
     assert_eq!(client.code, Some(0), "{}", client.stderr);
     assert!(client.stdout.starts_with("400 "), "{}", client.stdout);

@@ -16,12 +16,23 @@ impl<'a> Broker<'a> {
     fn new(folder: &'a Folder, settings: &str) -> Self {
         let port = free_port();
         // Started by root, Mosquitto would become a user that cannot read the folder.
-        folder.append("mosquitto.conf", format!("user root\nlistener {port} 127.0.0.1\n{settings}\n"));
-        Self { folder, port, login: Vec::new() }
+        folder.append(
+            "mosquitto.conf",
+            format!("user root\nlistener {port} 127.0.0.1\n{settings}\n"),
+        );
+        Self {
+            folder,
+            port,
+            login: Vec::new(),
+        }
     }
 
     fn start(&self) -> Process {
-        let process = Process::spawn(server("mosquitto").arg("-c").arg(self.folder.at("mosquitto.conf")));
+        let process = Process::spawn(
+            server("mosquitto")
+                .arg("-c")
+                .arg(self.folder.at("mosquitto.conf")),
+        );
         wait_for_port(self.port);
         process
     }
@@ -66,7 +77,8 @@ fn wildcards_with_json_and_bare_payloads() {
         broker.publish("home/attic/temp", payload, &[]);
     }
     let padding = "-".repeat(20_000);
-    let tasmota = format!(r#"{{"Time":"2026-01-31T12:00:00","ENERGY":{{"Power":42}},"Note":"{padding}"}}"#);
+    let tasmota =
+        format!(r#"{{"Time":"2026-01-31T12:00:00","ENERGY":{{"Power":42}},"Note":"{padding}"}}"#);
     broker.publish("tele/plug/SENSOR", &tasmota, &["--repeat", "3"]);
     broker.publish("home/end", "0", &[]);
 
@@ -91,7 +103,9 @@ fn waits_for_the_broker_and_subscribes_again_after_its_restart() {
         broker.publish("home/x", &life.to_string(), &[]);
         expect_count(&process, "home/x", life + 1);
         mosquitto.kill();
-        wait_until("the loss to show", || process.metric("stepwatch_source_up") == 0.0);
+        wait_until("the loss to show", || {
+            process.metric("stepwatch_source_up") == 0.0
+        });
     }
     assert_eq!(process.terminate().code, Some(0));
 }
@@ -99,7 +113,11 @@ fn waits_for_the_broker_and_subscribes_again_after_its_restart() {
 #[test]
 fn a_password_over_tls_and_what_is_said_when_either_is_wrong() {
     let folder = Folder::new();
-    let Certificates { ca_file, cert_file, key_file } = Certificates::write(&folder.at(""));
+    let Certificates {
+        ca_file,
+        cert_file,
+        key_file,
+    } = Certificates::write(&folder.at(""));
     let made = Command::new("mosquitto_passwd")
         .args(["-c", "-b"])
         .arg(folder.at("passwords"))
@@ -113,7 +131,14 @@ fn a_password_over_tls_and_what_is_said_when_either_is_wrong() {
         key_file.display()
     );
     let mut broker = Broker::new(&folder, &settings);
-    let login = ["-u", "sensor", "-P", "right-horse", "--cafile", ca_file.to_str().unwrap()];
+    let login = [
+        "-u",
+        "sensor",
+        "-P",
+        "right-horse",
+        "--cafile",
+        ca_file.to_str().unwrap(),
+    ];
     broker.login = login.map(String::from).into();
     let _mosquitto = broker.start();
     folder.append("right", "right-horse\n");

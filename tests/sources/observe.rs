@@ -24,7 +24,10 @@ impl Folder {
     }
 
     pub fn append(&self, name: &str, bytes: impl AsRef<[u8]>) {
-        let file = std::fs::File::options().create(true).append(true).open(self.at(name));
+        let file = std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(self.at(name));
         file.unwrap().write_all(bytes.as_ref()).unwrap();
     }
 
@@ -40,7 +43,10 @@ impl Folder {
 
     /// The service. `rest` comes straight after the keys of `[http]`.
     pub fn service(&self, rest: &str) -> Process {
-        Process::service(self.0.path(), &format!("[http]\nlisten = '127.0.0.1:0'\n{rest}\n"))
+        Process::service(
+            self.0.path(),
+            &format!("[http]\nlisten = '127.0.0.1:0'\n{rest}\n"),
+        )
     }
 }
 
@@ -109,5 +115,7 @@ pub fn expect_count(process: &Process, name: &str, count: usize) {
 }
 
 pub fn dropped(process: &Process, reason: &str) -> u64 {
-    process.metric(&format!("stepwatch_samples_dropped_total{{reason=\"{reason}\"}}")) as u64
+    process.metric(&format!(
+        "stepwatch_samples_dropped_total{{reason=\"{reason}\"}}"
+    )) as u64
 }

@@ -59,7 +59,12 @@ fn prometheus_writes_what_it_scrapes_and_a_step_in_it_is_found() {
     let received = values(&process, "pressure");
     // On a busy machine Prometheus gives up on some scrapes.
     let mut sent = readings.iter();
-    assert!(received.iter().all(|value| sent.any(|one| (one - value).abs() < 1e-4)), "{received:?}");
+    assert!(
+        received
+            .iter()
+            .all(|value| sent.any(|one| (one - value).abs() < 1e-4)),
+        "{received:?}"
+    );
     let found = series(&process, "pressure").unwrap();
     assert_eq!(found["labels"]["pump"], "a");
     assert_eq!(found["labels"]["job"], "rig");
@@ -79,7 +84,9 @@ fn scrapes_a_real_exporter_that_starts_late() {
     let _prometheus = prometheus(&folder, port, "");
     process.wait_for_log("is reachable again");
 
-    wait_until("three scrapes", || values(&process, "go_goroutines").len() >= 3);
+    wait_until("three scrapes", || {
+        values(&process, "go_goroutines").len() >= 3
+    });
     let found = series(&process, "go_goroutines").unwrap();
     assert_eq!(found["labels"]["instance"], format!("127.0.0.1:{port}"));
     assert_eq!(process.metric("stepwatch_samples_dropped_total"), 0.0);
@@ -102,11 +109,19 @@ fn a_scrape_logs_in_makes_rates_of_counters_and_takes_a_timed_reading_once() {
     });
     let folder = Folder::new();
     folder.append("token", "open-sesame");
-    let source = format!("[[source]]\ntype = 'scrape'\nurl = 'http://127.0.0.1:{port}/'\ninterval = '20ms'\n");
+    let source = format!(
+        "[[source]]\ntype = 'scrape'\nurl = 'http://127.0.0.1:{port}/'\ninterval = '20ms'\n"
+    );
     let process = folder.service(&format!("{source}token_file = 'token'"));
     wait_until("ten scrapes", || values(&process, "sent_total").len() >= 10);
-    assert!(values(&process, "sent_total").iter().all(|&rate| rate == 7.0));
+    assert!(
+        values(&process, "sent_total")
+            .iter()
+            .all(|&rate| rate == 7.0)
+    );
     expect_count(&process, "slow", 3);
 
-    folder.service(&source).wait_for_log("it answers 401 Unauthorized");
+    folder
+        .service(&source)
+        .wait_for_log("it answers 401 Unauthorized");
 }

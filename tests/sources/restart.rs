@@ -54,7 +54,9 @@ fn kills_amid_writes_and_rotations_leave_the_events_of_an_uninterrupted_run() {
     let text = lines("x", &steps(3, &stretches));
     let places = |journal: &str| {
         let events = json_lines(journal);
-        let places = events.iter().map(|event| (event["id"].clone(), event["index"].clone()));
+        let places = events
+            .iter()
+            .map(|event| (event["id"].clone(), event["index"].clone()));
         places.collect::<Vec<_>>()
     };
     let expected = places(&crate::support::run(&["watch", "--json"], &text).stdout);
@@ -79,7 +81,10 @@ fn kills_amid_writes_and_rotations_leave_the_events_of_an_uninterrupted_run() {
     folder.append("x.log", "end 0\n");
     let process = Process::service(&folder.at(""), config);
     crate::observe::expect_values(&process, "end", &[0.0]);
-    assert_eq!(crate::observe::series(&process, "x").unwrap()["readings"], 6000);
+    assert_eq!(
+        crate::observe::series(&process, "x").unwrap()["readings"],
+        6000
+    );
     assert_eq!(process.terminate().code, Some(0));
     let journal = std::fs::read_to_string(folder.at("state/events.jsonl")).unwrap();
     assert_eq!(places(&journal), expected);

@@ -23,7 +23,10 @@ fn send(process: &Process, text: impl AsRef<[u8]>) -> TcpStream {
 fn expect_closed(mut client: TcpStream) {
     client.set_read_timeout(Some(PATIENCE)).unwrap();
     let outcome = client.read(&mut [0]).map_err(|error| error.kind());
-    assert!(matches!(outcome, Ok(0) | Err(ErrorKind::ConnectionReset)), "{outcome:?}");
+    assert!(
+        matches!(outcome, Ok(0) | Err(ErrorKind::ConnectionReset)),
+        "{outcome:?}"
+    );
 }
 
 #[test]
@@ -39,7 +42,8 @@ fn all_kinds_at_once_and_each_client_in_its_own_format() {
     local.write_all(b"{\"json\": 0}\n{\"json\": 1}\n").unwrap();
     let udp = UdpSocket::bind("127.0.0.1:0").unwrap();
     for datagram in ["udp 0", "udp 1\nudp 2\n"] {
-        udp.send_to(datagram.as_bytes(), process.address("udp")).unwrap();
+        udp.send_to(datagram.as_bytes(), process.address("udp"))
+            .unwrap();
     }
 
     expect_count(&process, "up", 2);
@@ -58,18 +62,27 @@ fn stopping_drains_open_connections_and_those_not_yet_accepted() {
     let mut open = send(&process, "ready 0\n");
     expect_count(&process, "ready", 1);
     let _waiting = paused(&process, || {
-        open.write_all((lines("open", &values) + "open 1").as_bytes()).unwrap();
+        open.write_all((lines("open", &values) + "open 1").as_bytes())
+            .unwrap();
         let udp = UdpSocket::bind("127.0.0.1:0").unwrap();
-        udp.send_to(lines("udp", &values).as_bytes(), process.address("udp")).unwrap();
+        udp.send_to(lines("udp", &values).as_bytes(), process.address("udp"))
+            .unwrap();
         process.signal(Signal::TERM);
         send(&process, lines("waiting", &values))
     });
     let finished = process.finish();
     let events = finished.events();
-    let mut changed: Vec<_> = events.iter().map(|event| event["series"].as_str().unwrap()).collect();
+    let mut changed: Vec<_> = events
+        .iter()
+        .map(|event| event["series"].as_str().unwrap())
+        .collect();
     changed.sort_unstable();
     assert_eq!(changed, ["open", "udp", "waiting"]);
-    assert!(finished.stderr.contains("a last line that was cut off"), "{}", finished.stderr);
+    assert!(
+        finished.stderr.contains("a last line that was cut off"),
+        "{}",
+        finished.stderr
+    );
 }
 
 #[test]
@@ -92,7 +105,9 @@ fn at_the_cap_a_silent_client_gives_way_and_a_busy_one_does_not() {
     busy.write_all(b"busy 1\n").unwrap();
     expect_count(&process, "busy", 2);
     assert!(process.metric("stepwatch_source_connections_refused_total") >= 2.0);
-    wait_until("two connections", || process.metric("stepwatch_source_connections") == 2.0);
+    wait_until("two connections", || {
+        process.metric("stepwatch_source_connections") == 2.0
+    });
 }
 
 #[test]
@@ -103,7 +118,11 @@ fn bad_and_endless_lines_are_reported_with_their_sender_and_the_stream_goes_on()
     expect_count(&process, "x", 3);
     let peer = client.local_addr().unwrap();
     process.wait_for_log(&format!("from {peer}: line 3: "));
-    assert!(process.wait_for_log(&format!("from {peer}: line 4: ")).contains("1 MiB"));
+    assert!(
+        process
+            .wait_for_log(&format!("from {peer}: line 4: "))
+            .contains("1 MiB")
+    );
     assert_eq!(process.metric("stepwatch_samples_dropped_total"), 2.0);
 }
 

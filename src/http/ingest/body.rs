@@ -34,7 +34,9 @@ impl Budget {
 
     pub async fn read(&self, request: Request) -> Result<Body, Refusal> {
         let reading = tokio::time::timeout(TIMEOUT, self.collect(request.into_body()));
-        reading.await.unwrap_or_else(|_| Err(Refusal::too_slow(TIMEOUT)))
+        reading
+            .await
+            .unwrap_or_else(|_| Err(Refusal::too_slow(TIMEOUT)))
     }
 
     async fn collect(&self, body: axum::body::Body) -> Result<Body, Refusal> {
@@ -45,7 +47,8 @@ impl Budget {
             room: self.room(0)?,
         };
         while let Some(chunk) = chunks.next().await {
-            let chunk = chunk.map_err(|error| Refusal::invalid(format!("the body broke off: {error}")))?;
+            let chunk =
+                chunk.map_err(|error| Refusal::invalid(format!("the body broke off: {error}")))?;
             check_size((body.bytes.len() + chunk.len()) as u64)?;
             body.room.merge(self.room(chunk.len() as u32)?);
             body.bytes.extend_from_slice(&chunk);
@@ -54,10 +57,12 @@ impl Budget {
     }
 
     fn room(&self, bytes: u32) -> Result<OwnedSemaphorePermit, Refusal> {
-        Arc::clone(&self.0).try_acquire_many_owned(bytes).map_err(|_| {
-            let limit = ALL_BODIES >> 20;
-            Refusal::unavailable(format!("{limit} MiB of requests are already waiting"))
-        })
+        Arc::clone(&self.0)
+            .try_acquire_many_owned(bytes)
+            .map_err(|_| {
+                let limit = ALL_BODIES >> 20;
+                Refusal::unavailable(format!("{limit} MiB of requests are already waiting"))
+            })
     }
 }
 

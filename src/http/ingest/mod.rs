@@ -63,7 +63,12 @@ pub fn routes(engine: Handle, input: &Options) -> Result<Router, format::Error> 
         remote_write: decoder()?,
     };
     // Telegraf and the InfluxDB clients ping, and create their database, before they write.
-    let ping = || async { (StatusCode::NO_CONTENT, [("x-influxdb-version", "1.8-stepwatch")]) };
+    let ping = || async {
+        (
+            StatusCode::NO_CONTENT,
+            [("x-influxdb-version", "1.8-stepwatch")],
+        )
+    };
     let query = || async { Json(json!({ "results": [] })) };
     Ok(Router::new()
         .route("/api/v1/samples", post(samples))
@@ -103,13 +108,18 @@ async fn influx(State(ingest): State<Arc<Ingest>>, request: Request) -> Response
         precision => format::influx_precision(precision),
     });
     let protocol = tick
-        .map(|nanoseconds_per_tick| Protocol::Influx { nanoseconds_per_tick })
+        .map(|nanoseconds_per_tick| Protocol::Influx {
+            nanoseconds_per_tick,
+        })
         .ok_or_else(|| Refusal::invalid("precision must be one of ns, us, ms, s, m and h".into()));
     ingest.serve(protocol, request).await
 }
 
 fn header(request: &Request, name: HeaderName) -> String {
-    let value = request.headers().get(name).and_then(|value| value.to_str().ok());
+    let value = request
+        .headers()
+        .get(name)
+        .and_then(|value| value.to_str().ok());
     value.unwrap_or_default().to_ascii_lowercase()
 }
 
@@ -162,9 +172,12 @@ impl Ingest {
         // The turn is held until the batch is queued, so that batches cannot pile up here.
         let (outcome, _turn) = match is_small {
             true => decode(),
-            false => tokio::task::spawn_blocking(decode).await.map_err(Refusal::crashed)?,
+            false => tokio::task::spawn_blocking(decode)
+                .await
+                .map_err(Refusal::crashed)?,
         };
-        let mut batch = outcome.map_err(|error| Refusal::whole(reason_for(&error), error.to_string()))?;
+        let mut batch =
+            outcome.map_err(|error| Refusal::whole(reason_for(&error), error.to_string()))?;
 
         let first_problem = batch.problems.first().cloned();
         let mut tally = Tally::default();
@@ -180,7 +193,9 @@ impl Protocol {
         let mut batch = Batch::default();
         match self {
             Self::Text => decoder.text(&body.bytes, &mut batch),
-            Self::Influx { nanoseconds_per_tick } => decoder.influx(&body.bytes, nanoseconds_per_tick, &mut batch),
+            Self::Influx {
+                nanoseconds_per_tick,
+            } => decoder.influx(&body.bytes, nanoseconds_per_tick, &mut batch),
             Self::RemoteWrite => decoder.remote_write(&body.bytes, &mut batch),
         }?;
         Ok(batch)

@@ -34,7 +34,11 @@ impl Refusal {
             _ => StatusCode::BAD_REQUEST,
         };
         let loss = Loss::Whole(reason);
-        Self { status, message, loss }
+        Self {
+            status,
+            message,
+            loss,
+        }
     }
 
     pub fn invalid(message: String) -> Self {
@@ -51,7 +55,10 @@ impl Refusal {
     pub fn too_slow(limit: Duration) -> Self {
         Self {
             status: StatusCode::REQUEST_TIMEOUT,
-            ..Self::invalid(format!("the body did not arrive within {} s", limit.as_secs()))
+            ..Self::invalid(format!(
+                "the body did not arrive within {} s",
+                limit.as_secs()
+            ))
         }
     }
 
@@ -70,7 +77,9 @@ impl Refusal {
 
     /// A request with bad lines. Telegraf knows the words `partial write`.
     pub fn partial(first: &Problem, tally: Tally) -> Self {
-        let Tally { samples, bad_lines, .. } = tally;
+        let Tally {
+            samples, bad_lines, ..
+        } = tally;
         let message = match samples {
             0 => format!("no samples, only bad lines ({bad_lines}): {first}"),
             _ => format!("partial write: {samples} taken, {bad_lines} dropped: {first}"),

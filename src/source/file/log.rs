@@ -42,7 +42,14 @@ pub struct Log {
 }
 
 impl Log {
-    pub fn new(pattern: usize, trail: Trail, saved: Saved, role: Role, input: &Options, mode: Mode) -> Result<Self> {
+    pub fn new(
+        pattern: usize,
+        trail: Trail,
+        saved: Saved,
+        role: Role,
+        input: &Options,
+        mode: Mode,
+    ) -> Result<Self> {
         Ok(Self {
             pattern,
             text: Text::resume(shown(trail.location()), input, mode, saved)?,
@@ -87,7 +94,10 @@ impl Log {
             Err(error) => {
                 let trouble = Some(error.to_string());
                 if self.trouble != trouble {
-                    report.warn(format_args!("cannot read {}: {error}; trying again", path()));
+                    report.warn(format_args!(
+                        "cannot read {}: {error}; trying again",
+                        path()
+                    ));
                     self.trouble = trouble;
                 }
             }
@@ -111,7 +121,9 @@ impl Log {
 
 /// A path as short as the working folder allows.
 pub fn shown(path: &Path) -> String {
-    let here = std::env::current_dir().ok().filter(|here| here != Path::new("/"));
+    let here = std::env::current_dir()
+        .ok()
+        .filter(|here| here != Path::new("/"));
     let relative = here.and_then(|here| path.strip_prefix(here).ok());
     relative.unwrap_or(path).display().to_string()
 }

@@ -69,7 +69,10 @@ impl Config {
     }
 
     fn patterns(&self) -> Result<Vec<Pattern>> {
-        ensure!(!self.paths.is_empty(), "paths needs at least one path or glob");
+        ensure!(
+            !self.paths.is_empty(),
+            "paths needs at least one path or glob"
+        );
         let mut patterns: Vec<Pattern> = Vec::new();
         let mut seen = std::collections::HashSet::new();
         for path in &self.paths {
@@ -103,8 +106,10 @@ impl Files {
     pub fn open(config: &Config) -> Result<Self> {
         let (mut patterns, mut devices) = (Vec::new(), Vec::new());
         for pattern in config.patterns()? {
-            let (special, regular): (Vec<_>, Vec<_>) =
-                pattern.matches().into_iter().partition(|path| is_device(path));
+            let (special, regular): (Vec<_>, Vec<_>) = pattern
+                .matches()
+                .into_iter()
+                .partition(|path| is_device(path));
             for path in &special {
                 let baud = config.baud.map(NonZeroU32::get);
                 devices.push(Stream::device(path, baud, config.follow, &config.input)?);
@@ -136,7 +141,11 @@ impl Files {
                 let mode = if follow { Mode::Live } else { Mode::Finished };
                 let set = Set::restore(self.patterns, input, mode, &intake)?;
                 let reading = Reading::new(set, intake, stop);
-                if follow { reading.follow() } else { reading.once() }
+                if follow {
+                    reading.follow()
+                } else {
+                    reading.once()
+                }
             };
             parts.push(on_thread(read).boxed());
         }
@@ -156,13 +165,17 @@ fn check(pattern: &Pattern, matches: &[PathBuf], follow: bool) -> Result<()> {
     let written = pattern.written.display();
     let found = if pattern.is_glob() {
         let any = matches.iter().find(|path| path.is_file());
-        any.map(drop).with_context(|| format!("no file matches {written}"))
+        any.map(drop)
+            .with_context(|| format!("no file matches {written}"))
     } else {
         match pattern.absolute.metadata() {
             Ok(found) if found.is_file() => Ok(()),
             Ok(found) if found.is_dir() => {
                 let glob = pattern.written.join("*.csv");
-                bail!("{written} is a folder: name its files, as in '{}'", glob.display())
+                bail!(
+                    "{written} is a folder: name its files, as in '{}'",
+                    glob.display()
+                )
             }
             Ok(_) => bail!("{written} is not a file, a FIFO or a serial device"),
             Err(error) => Err(error).with_context(|| format!("cannot open {written}")),

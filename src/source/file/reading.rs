@@ -127,16 +127,16 @@ impl Reading {
             } else {
                 log.text.finish(report)
             };
-            let Set { input, mode, known, .. } = &mut self.set;
+            let (input, mode) = (&self.set.input, self.set.mode);
             let mut behind = None;
-            if let Some(trail) = log.trail.advance(next, known) {
+            if let Some(trail) = log.trail.advance(next, &mut self.set.known) {
                 let saved = log.text.save();
-                let mut old = Log::new(log.pattern, trail, saved, Role::Trailing, input, *mode)?;
+                let mut old = Log::new(log.pattern, trail, saved, Role::Trailing, input, mode)?;
                 old.encode()?;
                 behind = Some(old);
             }
             if log.role == Role::Undecodable || last.outcome.is_err() {
-                log.text = Text::resume(String::new(), input, *mode, Saved::default())?;
+                log.text = Text::resume(String::new(), input, mode, Saved::default())?;
             }
             log.name_place();
             if let Some(old) = behind {
@@ -212,12 +212,15 @@ impl Reading {
             log.encode()?;
             position = Some(self.set.position(pattern)?);
         }
-        self.intake.send_blocking(decoded.batch, self.set.mode, position)?;
+        self.intake
+            .send_blocking(decoded.batch, self.set.mode, position)?;
         match (decoded.outcome, self.set.mode) {
             (Ok(()), _) => {}
             (Err(error), Mode::Finished) => self.fail(error),
-            (Err(error), Mode::Live) => (self.intake.report())
-                .drop_one(UNREADABLE, format_args!("{error:#}; passing over the rest of it")),
+            (Err(error), Mode::Live) => (self.intake.report()).drop_one(
+                UNREADABLE,
+                format_args!("{error:#}; passing over the rest of it"),
+            ),
         }
         Ok(())
     }

@@ -69,7 +69,9 @@ fn suffix_number(suffix: &[u8]) -> Option<u32> {
     let is_date = digits >= 4
         && text.bytes().filter(u8::is_ascii_digit).count() >= 8
         && text.ends_with(|c: char| c.is_ascii_digit())
-        && text.chars().all(|c| c.is_ascii_digit() || "-_.:T".contains(c));
+        && text
+            .chars()
+            .all(|c| c.is_ascii_digit() || "-_.:T".contains(c));
     is_date.then_some(0)
 }
 
@@ -152,7 +154,13 @@ mod tests {
 
     #[test]
     fn leaves_other_files_alone() {
-        for name in ["app.log", "app-2.log", "app2.log", "app.log.old", "app.log."] {
+        for name in [
+            "app.log",
+            "app-2.log",
+            "app2.log",
+            "app.log.old",
+            "app.log.",
+        ] {
             assert!(!is_part_of_app_log(name), "{name}");
         }
     }

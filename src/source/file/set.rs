@@ -12,8 +12,8 @@ use super::log::{Log, Role};
 use super::pattern::Pattern;
 use super::rotation::{self, Entry};
 use super::trail::{Known, Trail};
-use crate::format::{Mode, Options};
 use crate::engine::Position;
+use crate::format::{Mode, Options};
 use crate::source::intake::Intake;
 use crate::source::text::Saved;
 
@@ -31,13 +31,21 @@ pub struct Set {
 
 impl Set {
     /// The logs that were being read when the engine's state was saved.
-    pub fn restore(patterns: Vec<Pattern>, input: Options, mode: Mode, intake: &Intake) -> Result<Self> {
+    pub fn restore(
+        patterns: Vec<Pattern>,
+        input: Options,
+        mode: Mode,
+        intake: &Intake,
+    ) -> Result<Self> {
         let mut logs = Vec::new();
         for (index, pattern) in patterns.iter().enumerate() {
             if let Some(saved) = intake.position(&position_id(pattern)) {
                 let restored = decode(index, &saved, &input, mode);
                 logs.extend(restored.with_context(|| {
-                    format!("cannot use the saved position in {}", pattern.written.display())
+                    format!(
+                        "cannot use the saved position in {}",
+                        pattern.written.display()
+                    )
                 })?);
             }
         }
@@ -77,7 +85,9 @@ impl Set {
             }
         }
         let entries = || matches.iter().filter_map(|(.., entry)| entry.as_ref());
-        let names: HashMap<_, _> = entries().map(|entry| (entry.identity, &entry.path)).collect();
+        let names: HashMap<_, _> = entries()
+            .map(|entry| (entry.identity, &entry.path))
+            .collect();
         self.known.matched = names.keys().copied().collect();
         for log in &mut self.logs {
             if let Some(name) = log.trail.cursor().and_then(|at| names.get(&at.identity)) {
@@ -104,10 +114,19 @@ impl Set {
         for (pattern, path, entry) in &matches {
             if !is_part(path)
                 && followed.insert(path.clone())
-                && entry.as_ref().is_none_or(|entry| taken.insert(entry.identity))
+                && entry
+                    .as_ref()
+                    .is_none_or(|entry| taken.insert(entry.identity))
             {
                 let (trail, saved) = (Trail::new(path), Saved::default());
-                let log = Log::new(*pattern, trail, saved, Role::Leading, &self.input, self.mode)?;
+                let log = Log::new(
+                    *pattern,
+                    trail,
+                    saved,
+                    Role::Leading,
+                    &self.input,
+                    self.mode,
+                )?;
                 self.logs.push(log);
             }
         }
@@ -137,7 +156,10 @@ fn position_id(pattern: &Pattern) -> String {
 
 fn decode(pattern: usize, saved: &[u8], input: &Options, mode: Mode) -> Result<Vec<Log>> {
     let (&version, mut rest) = saved.split_first().context("it is empty")?;
-    ensure!(version == VERSION, "it has version {version}, and this stepwatch reads {VERSION}");
+    ensure!(
+        version == VERSION,
+        "it has version {version}, and this stepwatch reads {VERSION}"
+    );
     let mut logs = Vec::new();
     while let Some((length, more)) = rest.split_first_chunk() {
         let split = more.split_at_checked(u32::from_le_bytes(*length) as usize);

@@ -226,7 +226,12 @@ impl Trail {
             Err(error) => error,
         };
         let part = entry.path.display();
-        if self.blocked_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE {
+        if self
+            .blocked_since
+            .get_or_insert_with(Instant::now)
+            .elapsed()
+            < PATIENCE
+        {
             return Err(io::Error::new(error.kind(), format!("{part}: {error}")));
         }
         tracing::error!("gave up on {part}, and the lines left in it: {error}");
@@ -288,7 +293,9 @@ impl Trail {
     fn later_parts(&self, known: &Known) -> io::Result<Vec<Entry>> {
         let mut parts = rotation::parts(self.path())?;
         if let Some(cursor) = &self.cursor {
-            let own = parts.iter().position(|part| part.identity == cursor.identity);
+            let own = parts
+                .iter()
+                .position(|part| part.identity == cursor.identity);
             let older = || parts.partition_point(|p| p.stamp.modified <= cursor.stamp.modified);
             let first = own.map_or_else(older, |own| own + 1);
             parts.drain(..first);
