@@ -18,6 +18,23 @@ impl Piece {
         Self { length: 1.0, rise }
     }
 
+    /// Joins `other` on if `sign` is 1, and takes it off if −1.
+    fn add(&mut self, other: Self, sign: f64) {
+        self.length += sign * other.length;
+        self.rise += sign * other.rise;
+    }
+
+    /// Appends this piece to `string`, which then ends on the wall `side`.
+    #[inline(always)]
+    fn settle(self, origin: f64, side: f64, string: &mut TautString<'_>) {
+        // Where the fit follows a ramp, every piece is one step.
+        if self.length == 1.0 {
+            string.extend(1, origin, self.rise, side);
+        } else {
+            string.extend(self.length as usize, origin, self.rise / self.length, side);
+        }
+    }
+
     /// Positive if `next` is the steeper, and negative if `self` is.
     fn turn_to(self, next: Self) -> f64 {
         next.rise * self.length - self.rise * next.length
@@ -26,18 +43,22 @@ impl Piece {
 
 /// The shortest path from the end of the settled string to the newest point of one wall: the
 /// ceiling if `SIDE` is 1, where it is convex, and the floor if −1, where it is concave.
-#[derive(Debug, Clone, Default)]
-struct Hull<const SIDE: i8> {
-    pieces: Vec<Piece>,
-    /// The pieces before this one are settled.
+struct Hull<'a, const SIDE: i8> {
+    /// All pieces but the newest. Those before `first` are settled.
+    older: &'a mut Vec<Piece>,
     first: usize,
+    /// Kept apart so that it can stay in registers. Its length is 0 once it is settled.
+    newest: Piece,
 }
 
-impl<const SIDE: i8> Hull<SIDE> {
-    fn restart(&mut self, rise: f64) {
-        self.pieces.clear();
-        self.pieces.push(Piece::step(rise));
-        self.first = 0;
+impl<'a, const SIDE: i8> Hull<'a, SIDE> {
+    fn new(storage: &'a mut Vec<Piece>, rise: f64) -> Self {
+        storage.clear();
+        Self {
+            older: storage,
+            first: 0,
+            newest: Piece::step(rise),
+        }
     }
 
     /// Moves the hull's end one step on, and settles the pieces of `other` that it wraps around.
@@ -45,44 +66,54 @@ impl<const SIDE: i8> Hull<SIDE> {
     fn advance<const OTHER: i8>(
         &mut self,
         rise: f64,
-        other: &mut Hull<OTHER>,
+        other: &mut Hull<'_, OTHER>,
         origin: f64,
         string: &mut TautString<'_>,
     ) {
         let side = f64::from(SIDE);
-        let mut piece = Piece::step(rise);
-        while let Some(&last) = self.pieces[self.first..].last() {
-            if side * last.turn_to(piece) > 0.0 {
-                self.pieces.push(piece);
+        let step = Piece::step(rise);
+        if side * self.newest.turn_to(step) > 0.0 {
+            if self.older.len() == self.older.capacity() && 2 * self.first > self.older.len() {
+                self.older.drain(..std::mem::take(&mut self.first));
+            }
+            self.older.push(std::mem::replace(&mut self.newest, step));
+            return;
+        }
+        self.newest.add(step, 1.0);
+        while self.older.len() > self.first {
+            let last = self.older[self.older.len() - 1];
+            if side * last.turn_to(self.newest) > 0.0 {
                 return;
             }
-            piece.length += last.length;
-            piece.rise += last.rise;
-            self.pieces.pop();
+            self.newest.add(last, 1.0);
+            self.older.pop();
         }
-        while let Some(&front) = other.pieces.get(other.first)
-            && side * front.turn_to(piece) < 0.0
-            && front.length < piece.length
-        {
-            string.extend(
-                front.length as usize,
-                origin,
-                front.rise / front.length,
-                -side,
-            );
-            other.first += 1;
-            piece.length -= front.length;
-            piece.rise -= front.rise;
+        loop {
+            let stored = other.older.get(other.first).copied();
+            let front = stored.unwrap_or(other.newest);
+            if side * front.turn_to(self.newest) >= 0.0 || front.length >= self.newest.length {
+                return;
+            }
+            front.settle(origin, -side, string);
+            self.newest.add(front, -1.0);
+            match stored {
+                Some(_) => other.first += 1,
+                None => {
+                    other.newest = Piece {
+                        length: 0.0,
+                        rise: 0.0,
+                    }
+                }
+            }
         }
-        self.pieces.push(piece);
     }
 }
 
-/// The two hulls, kept between calls for their storage alone.
+/// Storage for the two hulls.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Funnel {
-    ceiling: Hull<1>,
-    floor: Hull<-1>,
+    ceiling: Vec<Piece>,
+    floor: Vec<Piece>,
 }
 
 impl Funnel {
@@ -94,27 +125,25 @@ impl Funnel {
             string.extend(1, origin, -anchor, 0.0);
             return;
         };
-        let Self { ceiling, floor } = self;
-        ceiling.restart(lambda - anchor);
-        floor.restart(-lambda - anchor);
+        let mut ceiling = Hull::<1>::new(&mut self.ceiling, lambda - anchor);
+        let mut floor = Hull::<-1>::new(&mut self.floor, -lambda - anchor);
         let start = string.settled();
         for (before, value) in middle.iter().enumerate() {
-            ceiling.advance(value - origin, floor, origin, string);
-            floor.advance(value - origin, ceiling, origin, string);
+            ceiling.advance(value - origin, &mut floor, origin, string);
+            floor.advance(value - origin, &mut ceiling, origin, string);
             let settled = string.settled() - start;
             if settled >= SETTLED_PER_HELD * (before + 2 - settled) {
                 return;
             }
         }
         // The tube closes at the last value, and the hull that reaches it is the string.
-        ceiling.advance(last - origin - lambda, floor, origin, string);
-        for piece in &ceiling.pieces[ceiling.first..] {
-            string.extend(
-                piece.length as usize,
-                origin,
-                piece.rise / piece.length,
-                1.0,
-            );
+        ceiling.advance(last - origin - lambda, &mut floor, origin, string);
+        for piece in ceiling.older[ceiling.first..]
+            .iter()
+            .copied()
+            .chain([ceiling.newest])
+        {
+            piece.settle(origin, 1.0, string);
         }
     }
 }

@@ -20,6 +20,9 @@ use funnel::Funnel;
 /// How many values scans may read for each one that they settle. Beyond it the funnel is faster.
 const READS_PER_VALUE: usize = 16;
 
+/// A segment up to this long is written in one piece and cut back, which spares it a loop.
+const SHORT: usize = 8;
+
 /// 2⁻¹⁹², which brings any finite value below 10²⁶⁰ without rounding it.
 const SHRINK: f64 = f64::from_bits((1023 - 192) << 52);
 
@@ -71,13 +74,13 @@ impl Solver {
     /// Replaces `fit` with the fit of `values`, which are finite and at most 10²⁶⁰ in size.
     pub(crate) fn solve(&mut self, values: &[f64], lambda: f64, fit: &mut Vec<f64>) {
         fit.clear();
-        fit.reserve(values.len());
+        fit.reserve(values.len() + SHORT);
         if lambda == 0.0 {
             fit.extend_from_slice(values);
             return;
         }
         let mut string = TautString { fit, side: 0.0 };
-        let mut budget = values.len() / 2 + 64;
+        let mut budget = values.len() / 8 + 64;
         while string.settled() < values.len() {
             let start = string.settled();
             let read = scan::settle_one(&values[start..], lambda, &mut string);
@@ -88,7 +91,7 @@ impl Solver {
                 let start = string.settled();
                 self.funnel
                     .settle_many(&values[start..], lambda, &mut string);
-                budget = (string.settled() - start) / 2;
+                budget = (string.settled() - start) / 8;
             }
         }
     }
@@ -108,7 +111,7 @@ impl TautString<'_> {
     }
 
     /// Appends a segment at the level `origin + slope` that ends on the wall `side`.
-    #[inline]
+    #[inline(always)]
     fn extend(&mut self, length: usize, origin: f64, slope: f64, side: f64) {
         let mut level = origin + slope;
         // Where the string only grazes a wall, rounding must not turn the tie into a knot.
@@ -117,7 +120,13 @@ impl TautString<'_> {
         {
             level = previous;
         }
-        self.fit.extend(std::iter::repeat_n(level, length));
+        let end = self.fit.len() + length;
+        if length <= SHORT {
+            self.fit.extend_from_slice(&[level; SHORT]);
+            self.fit.truncate(end);
+        } else {
+            self.fit.resize(end, level);
+        }
         self.side = side;
     }
 }

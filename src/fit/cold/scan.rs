@@ -4,41 +4,90 @@ use std::hint::select_unpredictable;
 
 use super::TautString;
 
+/// How many values are read with full care before looking for a stretch that can be skimmed.
+const CAREFUL: usize = 16;
+
 /// Settles the segment that starts at `values[0]`, and returns how many values it read.
 ///
-/// The loop has one branch that depends on the data, taken once a segment, and its divisions do
-/// not wait for each other.
-#[inline]
+/// Early in a segment nearly every value may narrow the range, so the careful loop has no branch
+/// but its exit. Later few do, and the rest are skimmed without dividing.
+///
+/// Each pair holds a quantity for the floor and its negative for the ceiling. Both are then
+/// treated alike, by one vector instruction.
+#[inline(always)]
 pub(super) fn settle_one(values: &[f64], lambda: f64, string: &mut TautString<'_>) -> usize {
     let origin = values[0];
     let anchor = string.side * lambda;
-    let (mut floor, mut ceiling) = (-lambda - anchor, lambda - anchor);
-    let (mut least, mut most) = (f64::NEG_INFINITY, f64::INFINITY);
-    let (mut least_at, mut most_at) = (0, 0);
-    let (mut sum, mut length) = (0.0, 0.0);
-    let mut read = 0;
-    for value in values {
-        read += 1;
-        if read == values.len() {
-            // The tube closes at the last value.
-            (floor, ceiling) = (-anchor, -anchor);
+    let walls = [-lambda - anchor, anchor - lambda];
+    let rises = |sum: f64| [walls[0] + sum, walls[1] - sum];
+    // The steepest slope that each wall forces, and how many values in it does so.
+    let (mut bounds, mut touches) = (walls, [1, 1]);
+    let (mut sum, mut length, mut read) = (0.0, 1.0, 1);
+    let inner = &values[..values.len() - 1];
+    // With a small penalty most segments are one value long, which the next value can show.
+    if let [_, next, ..] = inner {
+        let [up, down] = rises(next - origin);
+        let falls = down > -2.0 * walls[0];
+        if falls | (up > -2.0 * walls[1]) {
+            touch(string, origin, bounds, touches, falls);
+            return 2;
         }
-        sum += value - origin;
-        length += 1.0;
-        let (low, high) = ((sum + floor) / length, (sum + ceiling) / length);
-        if high < least {
-            string.extend(least_at, origin, least, -1.0);
-            return read;
-        }
-        if low > most {
-            string.extend(most_at, origin, most, 1.0);
-            return read;
-        }
-        least_at = select_unpredictable(low >= least, read, least_at);
-        most_at = select_unpredictable(high <= most, read, most_at);
-        least = if least > low { least } else { low };
-        most = if most < high { most } else { high };
     }
-    string.extend(read, origin, least, 0.0);
+    let falls = 'scan: loop {
+        if read >= inner.len() {
+            // The tube closes at the last value.
+            let slope = (sum + (values[inner.len()] - origin) - anchor) / values.len() as f64;
+            if inner.is_empty() || bounds[0] <= slope && slope <= -bounds[1] {
+                string.extend(values.len(), origin, slope, 0.0);
+                return values.len();
+            }
+            break slope < bounds[0];
+        }
+        for value in &inner[read..inner.len().min(read + CAREFUL)] {
+            (sum, length, read) = (sum + (value - origin), length + 1.0, read + 1);
+            let slopes = rises(sum).map(|rise| rise / length);
+            for wall in 0..2 {
+                touches[wall] =
+                    select_unpredictable(slopes[wall] >= bounds[wall], read, touches[wall]);
+                bounds[wall] = if bounds[wall] > slopes[wall] {
+                    bounds[wall]
+                } else {
+                    slopes[wall]
+                };
+            }
+            if bounds[0] > -bounds[1] {
+                // The wall that moved last has pushed the string against the other.
+                break 'scan touches[1] == read;
+            }
+        }
+        let is_clear = |sum: f64, length: f64| {
+            let rises = rises(sum);
+            (rises[0] < bounds[0] * length) & (rises[1] < bounds[1] * length)
+        };
+        for pair in inner[read..].as_chunks::<2>().0 {
+            let (first, second) = (pair[0] - origin, pair[1] - origin);
+            let after = sum + (first + second);
+            if !(is_clear(sum + first, length + 1.0) & is_clear(after, length + 2.0)) {
+                break;
+            }
+            (sum, length, read) = (after, length + 2.0, read + 2);
+        }
+    };
+    touch(string, origin, bounds, touches, falls);
     read
+}
+
+/// Ends the segment on the floor if the fit `falls` after it, and on the ceiling if not. There is
+/// no branch, since it would often be mispredicted.
+#[inline(always)]
+fn touch(
+    string: &mut TautString<'_>,
+    origin: f64,
+    bounds: [f64; 2],
+    touches: [usize; 2],
+    falls: bool,
+) {
+    let wall = usize::from(!falls);
+    let side = [-1.0, 1.0][wall];
+    string.extend(touches[wall], origin, -side * bounds[wall], side);
 }
