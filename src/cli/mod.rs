@@ -50,6 +50,8 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Divide a grid or a network of sensors into regions of different level
+    Regions(regions::Args),
     /// Write a synthetic sensor feed with known changes
     Simulate(simulate::Args),
     /// Follow a running service's events
@@ -67,6 +69,7 @@ pub fn main() -> ExitCode {
     log::init(cli.log_level, false);
     crate::tls::install_provider();
     let outcome = match cli.command {
+        Command::Regions(args) => regions::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Tail(args) => tail::run(args),
         Command::Top(args) => top::run(args),

@@ -8,7 +8,7 @@
 //! a reader. Tables, JSON and `key=value` lines are all rows of named cells, which `record` gives a
 //! meaning; the formats in `protocol` say themselves what is a name, a value and a time.
 
-mod cell;
+pub mod cell;
 mod context;
 mod decoder;
 mod json;
@@ -25,12 +25,15 @@ mod record;
 mod sniff;
 mod stream;
 mod table;
+mod text_lines;
 mod time;
 
 pub use decoder::{Checkpoint, Decoder, Description, Mode};
 pub use message::Messages;
 pub use options::{DateOrder, Decimal, Delimiter, Format, Options, TimeUnit};
 pub use protocol::influx::influx_precision;
+pub use table::split::Cells;
+pub use text_lines::text_lines;
 
 /// Why an input cannot be read any further.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
