@@ -32,6 +32,9 @@ pub struct Config {
     /// The room for samples that no checkpoint covers yet, over all partitions.
     #[serde(default = "default_backlog_mib")]
     pub(super) backlog_mib: u32,
+    /// How long samples are gathered before they are sent. Much of the cost is by the message.
+    #[serde(default = "default_linger")]
+    pub(super) linger: Duration,
     #[serde(default = "default_lease")]
     pub(super) lease: Duration,
     #[serde(default = "default_checkpoint_every")]
@@ -62,6 +65,10 @@ fn default_replicas() -> usize {
 
 fn default_backlog_mib() -> u32 {
     2048
+}
+
+fn default_linger() -> Duration {
+    Duration(std::time::Duration::from_millis(100))
 }
 
 fn default_lease() -> Duration {
@@ -97,6 +104,10 @@ impl Config {
             self.backlog_mib >= least,
             "backlog_mib must be at least {least} for {} partitions",
             self.partitions
+        );
+        ensure!(
+            self.linger.as_millis() <= 10_000,
+            "linger must be at most 10s"
         );
         ensure!(self.lease.as_secs() >= 1, "lease must be at least 1s");
         ensure!(

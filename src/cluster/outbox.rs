@@ -88,16 +88,21 @@ impl Outbox {
         let message = PublishMessage::build()
             .payload(payload)
             .message_id(&event.id);
-        let before = self.tip.sequence;
-        loop {
+        let before = self.tip;
+        let is_new = loop {
             if let Some(sequence) = self.write(message.clone(), mark).await? {
-                if sequence > before {
-                    crate::journal::count(event);
-                }
-                return Ok(());
+                break sequence > before.sequence;
+            }
+            if self.tip.mark > before.mark {
+                // The obstacle was this very change, whose answer was lost.
+                break true;
             }
             self.fence().await?;
+        };
+        if is_new {
+            crate::journal::count(event);
         }
+        Ok(())
     }
 
     async fn fence(&mut self) -> Result<(), Lost> {

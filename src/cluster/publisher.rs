@@ -19,9 +19,6 @@ use super::wire::{Encoded, Encoder, partition_of};
 use super::{Member, metrics};
 use crate::engine::{Intake, Positions};
 
-/// How long a round gathers samples. NATS's cost is mostly by the message.
-const LINGER: Duration = Duration::from_millis(100);
-
 /// A round ends early at this many samples.
 const ROUND_SAMPLES: usize = 100_000;
 
@@ -67,6 +64,7 @@ pub async fn run(
     let mut gatherer = Gatherer {
         queue,
         encoders,
+        linger: member.config.linger.0,
         unstored: unstored.clone(),
         leave,
     };
@@ -86,6 +84,7 @@ pub async fn run(
 struct Gatherer {
     queue: mpsc::Receiver<Intake>,
     encoders: Vec<Encoder>,
+    linger: Duration,
     unstored: Arc<AtomicU64>,
     leave: CancellationToken,
 }
@@ -93,7 +92,7 @@ struct Gatherer {
 impl Gatherer {
     async fn gather(&mut self) -> Option<Round> {
         let mut next = Some(self.receive().await?);
-        let deadline = Instant::now() + LINGER;
+        let deadline = Instant::now() + self.linger;
         let (mut samples, mut positions) = (0, Positions::new());
         while let Some(Intake {
             batch,

@@ -77,10 +77,11 @@ impl Connection {
             .await
             .map_err(|error| match error.kind() {
                 ConnectErrorKind::AuthorizationViolation => {
-                    anyhow!("{self} refused the login: check the credentials")
+                    anyhow!("the server refused the login: check the credentials")
                 }
-                _ => anyhow!("cannot connect to {self}: {error}"),
-            })?;
+                _ => anyhow!("{error}"),
+            })
+            .with_context(|| format!("cannot connect to {self}"))?;
         Ok(Link { client, complaint })
     }
 

@@ -14,6 +14,7 @@ mod link;
 mod listener;
 mod messages;
 mod mqtt;
+mod nats;
 pub mod report;
 mod scrape;
 mod stream;
@@ -47,6 +48,7 @@ pub enum Config {
     Unix(listener::UnixConfig),
     Udp(udp::Config),
     Mqtt(mqtt::Config),
+    Nats(nats::Config),
     Scrape(scrape::Config),
 }
 
@@ -58,6 +60,7 @@ impl Config {
             Self::Stdin(_) | Self::Tcp(_) | Self::Unix(_) | Self::Udp(_) => Ok(()),
             Self::File(config) => config.validate(),
             Self::Mqtt(config) => config.validate(),
+            Self::Nats(config) => config.validate(),
             Self::Scrape(config) => config.validate(),
         }
     }
@@ -88,6 +91,7 @@ impl Config {
             Self::Unix(config) => &config.input,
             Self::Udp(config) => &config.input,
             Self::Mqtt(config) => &config.input,
+            Self::Nats(config) => &config.input,
             Self::Scrape(config) => &config.input,
         }
     }
@@ -103,6 +107,7 @@ impl fmt::Display for Config {
             Self::Unix(config) => write!(f, "unix://{}", config.path.display()),
             Self::Udp(config) => write!(f, "udp://{}", config.listen),
             Self::Mqtt(config) => config.fmt(f),
+            Self::Nats(config) => config.fmt(f),
             Self::Scrape(config) => config.fmt(f),
         }
     }
@@ -132,6 +137,7 @@ pub async fn open(config: &Config) -> Result<Source> {
         Config::Unix(config) => ready(config.bind().await?, listener::Listener::run),
         Config::Udp(config) => ready(udp::Socket::bind(config).await?, udp::Socket::run),
         Config::Mqtt(config) => ready(mqtt::Subscriber::new(config)?, mqtt::Subscriber::run),
+        Config::Nats(config) => ready(config.validate().map(|()| config.clone())?, nats::Config::run),
         Config::Scrape(config) => ready(scrape::Scraper::new(config)?, scrape::Scraper::run),
     };
     let name = config.to_string();
