@@ -1,1 +1,190 @@
+//! Finding the changes in a finished recording, with nothing to tune.
+//!
+//! The fused lasso's knots are the candidates. The Haar filter scores each at many bandwidths, in
+//! units of the noise at that bandwidth. A threshold from permuting the whitened residuals holds
+//! the chance of any false change near `alpha`, in dependent noise too. Each change is then placed
+//! by its likelihood. Time and memory grow in proportion to the length, and the same readings and
+//! settings always give the same result.
+//!
+//! ```
+//! use stepwatch::segment;
+//!
+//! let wobble = |at: u32| (f64::from(at).powi(2) * 0.7).sin();
+//! let values: Vec<f64> = (0..400).map(|at| wobble(at) + if at < 250 { 0.0 } else { 5.0 }).collect();
+//! let found = segment::find(&values, &segment::Settings::default())?;
+//! assert_eq!(found.changes.len(), 1);
+//! assert_eq!(found.changes[0].index, 250);
+//! assert!(found.changes[0].p_value < 0.01);
+//! # Ok::<(), stepwatch::Error>(())
+//! ```
 
+mod candidates;
+mod cycle;
+mod decide;
+mod events;
+mod filter;
+mod likelihood;
+mod locate;
+mod noise;
+mod pass;
+mod permutation;
+mod prepare;
+mod readings;
+mod search;
+mod settings;
+mod shape;
+mod signal;
+mod spread;
+
+pub use settings::Settings;
+
+use self::cycle::Cycle;
+use self::decide::Question;
+use self::events::Event;
+use self::pass::Pass;
+use self::readings::Readings;
+
+use self::signal::Signal;
+use super::change::{Direction, Kind};
+use crate::error::{Error, Result};
+
+/// The changes in a recording, and the signal that they describe.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Segmentation {
+    /// The changes, in order.
+    pub changes: Vec<Change>,
+    /// The fitted value at each index: a level or a line for each segment, plus any cycle. It is
+    /// NaN where the reading is missing, and follows changes that the settings leave unreported.
+    pub fit: Vec<f64>,
+}
+
+/// One change in a recording. Indexes count its readings from 0, missing ones included.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Change {
+    /// What changed.
+    pub kind: Kind,
+    /// Which way it went.
+    pub direction: Direction,
+    /// The first reading of the new regime.
+    pub index: usize,
+    /// The lower end of a 95% interval for `index`.
+    pub index_low: usize,
+    /// The upper end of that interval, inclusive.
+    pub index_high: usize,
+    /// The level, the slope in units per reading, or the standard deviation before the change.
+    pub before: f64,
+    /// The same quantity after it.
+    pub after: f64,
+    /// The strength of the evidence, in standard deviations of the filter's noise.
+    pub score: f64,
+    /// The score that `alpha` demands.
+    pub threshold: f64,
+    /// The chance of so high a score anywhere in a recording like this one with no change. Small
+    /// values come from a tail fitted to the permutations, and the least reported is 10⁻⁶.
+    pub p_value: f64,
+}
+
+/// Finds the changes in a recording. NaN and infinite values are missing readings.
+///
+/// # Errors
+///
+/// If no value is finite, a setting is out of range, a count is negative, or the recording is
+/// shorter than three periods.
+pub fn find(values: &[f64], settings: &Settings) -> Result<Segmentation> {
+    find_with(values, settings, None, |_| {})
+}
+
+/// [`find`], for long or unevenly sampled recordings.
+///
+/// `phases` gives each reading's place in the cycle of [`Settings::period`], from 0 to 1, where
+/// that does not follow from its index. `progress` is called now and then with the share of the
+/// work done, from 0 to 1.
+///
+/// # Errors
+///
+/// As for [`find`], or if `phases` is not one number from 0 to 1 for each value.
+pub fn find_with(
+    values: &[f64],
+    settings: &Settings,
+    phases: Option<&[f64]>,
+    mut progress: impl FnMut(f64),
+) -> Result<Segmentation> {
+    settings.validate()?;
+    let is_phase = |phase: &f64| (0.0..=1.0).contains(phase);
+    if phases.is_some_and(|phases| phases.len() != values.len() || !phases.iter().all(is_phase)) {
+        return Err(Error::invalid(
+            "phases",
+            "must be one number from 0 to 1 for each value",
+        ));
+    }
+    let readings = Readings::new(values, settings.counts)?;
+    let wants = |kind| settings.kinds.contains(kind);
+    // Level and slope share one search, and spread has its own. Each gets an equal part of alpha.
+    let searches =
+        usize::from(wants(Kind::Level) || wants(Kind::Slope)) + usize::from(wants(Kind::Spread));
+    let question = Question {
+        slopes: true,
+        kinks: wants(Kind::Slope),
+        alpha: settings.alpha / searches as f64,
+        seed: settings.seed,
+    };
+    let passes = 1 + usize::from(settings.period.is_some()) + usize::from(wants(Kind::Spread));
+    let mut report = |pass: usize, done: f64| progress((pass as f64 + done) / passes as f64);
+
+    let phase = |position: usize, period: usize| {
+        let index = readings.index(position);
+        phases.map_or((index % period) as f64 / period as f64, |phases| {
+            phases[index]
+        })
+    };
+    let cycle = settings
+        .period
+        .map(|period| {
+            Cycle::new(
+                period,
+                (0..readings.values.len()).map(|at| phase(at, period)),
+            )
+        })
+        .transpose()?;
+    let main = usize::from(cycle.is_some());
+    let signal = Signal::new(&readings.values, settings.counts, cycle, |rough| {
+        Ok(Pass::run(rough, question, &mut |done| report(0, done))?.fit())
+    })?;
+
+    let mut pass = Pass::run(signal.searched(), question, &mut |done| report(main, done))?;
+    let mut events = std::mem::take(&mut pass.events);
+    events.retain(|event| wants(event.kind));
+    if wants(Kind::Spread) {
+        let mut report = |done| report(main + 1, done);
+        spread::add(&mut events, &signal, &pass, question, &mut report)?;
+    }
+    let describe = |event: &Event| {
+        let (before, after) = signal.measure(event, &pass);
+        Change {
+            kind: event.kind,
+            direction: if after > before {
+                Direction::Up
+            } else {
+                Direction::Down
+            },
+            index: readings.index(event.place.index),
+            // The change may have come with any missing reading just before.
+            index_low: readings.index(event.place.low - 1) + 1,
+            index_high: readings.index(event.place.high),
+            before,
+            after,
+            score: event.score,
+            threshold: event.threshold,
+            p_value: (event.p_value * searches as f64).min(1.0),
+        }
+    };
+    let is_large = |change: &Change| {
+        change.kind != Kind::Level || settings.min_change.admits(change.before, change.after)
+    };
+    let changes = events.iter().map(describe).filter(is_large).collect();
+    let fit = readings.scatter(signal.fit(&pass));
+    progress(1.0);
+    Ok(Segmentation { changes, fit })
+}

@@ -1,0 +1,192 @@
+//! Settling the changes and the noise together.
+//!
+//! Each depends on the other: missed steps look like slow noise, and slow noise cut into pieces
+//! looks like steps in independent noise. So the search starts from both extremes, alternates
+//! between finding changes and refitting the noise, and keeps the explanation of least cost. The
+//! changes reported are then those that pass the permutation threshold in that explanation's noise.
+
+use super::candidates::Candidates;
+use super::filter::{Filter, Series};
+use super::likelihood::{Explanation, explain, least_sigma};
+use super::noise::Noise;
+use super::permutation::Null;
+use super::search::search;
+use super::shape::Shape;
+use crate::error::Result;
+
+/// Alternations from one start. Most settle in two.
+const MOST_ALTERNATIONS: usize = 4;
+/// Times that changes which failed the threshold are returned to the residuals and it is set again.
+const MOST_CALIBRATIONS: usize = 8;
+/// In a recording more than twice this long, a stretch of this length says where to start.
+const EXCERPT: usize = 1 << 14;
+
+/// What to look for, and how sure to be.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Question {
+    /// Whether segments may slope.
+    pub slopes: bool,
+    /// Whether changes of slope will be reported.
+    pub kinks: bool,
+    pub alpha: f64,
+    pub seed: u64,
+}
+
+/// Splits that passed the permutation threshold, and what they were judged by.
+pub(super) struct Verdict<'a> {
+    pub filter: Filter<'a>,
+    pub splits: Vec<usize>,
+    pub null: Null,
+    pub threshold: f64,
+}
+
+/// The recording's shape, and its changes if any could pass. Its values span about 1.
+pub(super) fn decide<'a>(
+    series: &'a Series<'a>,
+    question: Question,
+    progress: &mut dyn FnMut(f64),
+) -> Result<(Shape, Option<Verdict<'a>>)> {
+    let mut contest = Contest::new(series, question)?;
+    progress(0.2);
+    if series.values.len() > 2 * EXCERPT {
+        contest.run_from_excerpt(progress)?;
+    } else {
+        contest.run();
+    }
+    progress(0.8);
+    let mut best = contest.best().clone();
+    if best.splits.is_empty() && contest.find(best.shape, best.noise).is_empty() {
+        return Ok((best.shape, None));
+    }
+
+    let mut calibrations = 0;
+    loop {
+        let mut filter = Filter::new(series, best.shape, best.noise);
+        let null = Null::simulate(&mut filter, &best.splits, question.alpha, question.seed);
+        let threshold = null.threshold(question.alpha).max(contest.threshold);
+        let splits = search(
+            &mut filter,
+            best.splits.clone(),
+            &contest.candidates,
+            threshold,
+        );
+        calibrations += 1;
+        // The loss of one split in a hundred leaves the residuals as they were.
+        let is_settled = 100 * splits.len() >= 99 * best.splits.len();
+        if splits.is_empty() || is_settled || calibrations == MOST_CALIBRATIONS {
+            let verdict = Verdict {
+                filter,
+                splits,
+                null,
+                threshold,
+            };
+            return Ok((best.shape, Some(verdict)));
+        }
+        // The noise model is kept: refitted, it would absorb the weakest changes, and then the next.
+        best.splits = splits;
+    }
+}
+
+/// The explanations tried so far. The first has no change.
+struct Contest<'a> {
+    series: &'a Series<'a>,
+    question: Question,
+    candidates: Candidates,
+    /// A little below what permutation gives in Gaussian noise, so that nothing is lost here.
+    threshold: f64,
+    seen: Vec<Explanation>,
+}
+
+impl<'a> Contest<'a> {
+    fn new(series: &'a Series<'a>, question: Question) -> Result<Self> {
+        let tests = 0.1 * series.values.len() as f64;
+        Ok(Self {
+            series,
+            question,
+            candidates: Candidates::new(series.values, question.kinks)?,
+            threshold: (2.0 * libm::log(tests / question.alpha)).max(1.0).sqrt(),
+            seen: vec![explain(series.values, Shape::Flat, Vec::new())],
+        })
+    }
+
+    /// Tries both starts with each shape.
+    fn run(&mut self) {
+        let independent = Noise::independent(self.candidates.sigma);
+        self.alternate(Shape::Flat, self.seen[0].noise, false);
+        self.alternate(Shape::Flat, independent, false);
+        if self.question.slopes {
+            let unchanging = self.consider(Shape::Sloped, Vec::new());
+            self.alternate(Shape::Sloped, unchanging, false);
+            self.alternate(Shape::Sloped, independent, false);
+        }
+    }
+
+    /// A start from independent noise is slow to shed its false steps, so a long recording starts
+    /// from the winner on an excerpt instead. The other starts look for what is too slow to show
+    /// there.
+    fn run_from_excerpt(&mut self, progress: &mut dyn FnMut(f64)) -> Result<()> {
+        let values = self.series.values;
+        let excerpt = Series::new(&values[(values.len() - EXCERPT) / 2..][..EXCERPT]);
+        let mut trial = Contest::new(&excerpt, self.question)?;
+        trial.run();
+        let (shape, mut noise) = (trial.best().shape, trial.best().noise);
+        // The excerpt may be quieter or noisier than the whole.
+        let scaled = noise.sigma * self.candidates.sigma / trial.candidates.sigma;
+        noise.sigma = scaled.max(least_sigma(values.len() as f64));
+        self.alternate(shape, noise, true);
+        progress(0.4);
+        self.alternate(Shape::Flat, self.seen[0].noise, true);
+        progress(0.6);
+        let best = self.best();
+        let drifts = (1.0 - best.noise.persistence) * (EXCERPT as f64) < 10.0;
+        let (few, best_noise) = (best.splits.len() <= values.len() / EXCERPT, best.noise);
+        if self.question.kinks || (self.question.slopes && (drifts || few)) {
+            let unchanging = self.consider(Shape::Sloped, Vec::new());
+            if self.question.kinks || drifts {
+                self.alternate(Shape::Sloped, unchanging, false);
+                self.alternate(Shape::Sloped, best_noise, true);
+            }
+        }
+        Ok(())
+    }
+
+    fn find(&self, shape: Shape, noise: Noise) -> Vec<usize> {
+        let mut filter = Filter::new(self.series, shape, noise);
+        search(&mut filter, Vec::new(), &self.candidates, self.threshold)
+    }
+
+    /// Enters an explanation with these splits, and returns its noise.
+    fn consider(&mut self, shape: Shape, splits: Vec<usize>) -> Noise {
+        let explanation = explain(self.series.values, shape, splits);
+        let noise = explanation.noise;
+        self.seen.push(explanation);
+        noise
+    }
+
+    /// Finds changes and refits the noise in turn, until either repeats. If `hurried`, it also
+    /// stops as soon as it is not winning.
+    fn alternate(&mut self, shape: Shape, mut noise: Noise, hurried: bool) {
+        for _ in 0..MOST_ALTERNATIONS {
+            let splits = self.find(shape, noise);
+            if self
+                .seen
+                .iter()
+                .any(|old| old.shape == shape && old.splits == splits)
+            {
+                return;
+            }
+            let refitted = self.consider(shape, splits);
+            if refitted.resembles(&noise) || (hurried && self.best().noise != refitted) {
+                return;
+            }
+            noise = refitted;
+        }
+    }
+
+    fn best(&self) -> &Explanation {
+        let others = self.seen[1..].iter();
+        others.fold(&self.seen[0], |best, other| {
+            if other.cost < best.cost { other } else { best }
+        })
+    }
+}
