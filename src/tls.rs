@@ -4,7 +4,6 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rustls::crypto::CryptoProvider;
@@ -47,7 +46,7 @@ impl fmt::Debug for Secret {
 /// Makes ring the provider for libraries that build their own TLS settings.
 pub fn install_provider() {
     // An error only says that it is installed already.
-    let _ = rustls::crypto::ring::default_provider().install_default();
+    let _ = provider().install_default();
 }
 
 /// The `tls` table of anything that connects to a server.
@@ -64,7 +63,7 @@ pub struct Client {
 impl Client {
     /// Reads the files into settings for rustls.
     pub fn rustls(&self) -> Result<ClientConfig> {
-        let builder = ClientConfig::builder_with_provider(provider())
+        let builder = ClientConfig::builder_with_provider(provider().into())
             .with_safe_default_protocol_versions()?
             .with_root_certificates(authorities(self.ca_file.as_deref())?);
         match (&self.cert_file, &self.key_file) {
@@ -90,15 +89,19 @@ impl Client {
 
 /// Settings for a server that presents the chain in `cert_file`.
 pub fn server_config(cert_file: &Path, key_file: &Path) -> Result<ServerConfig> {
-    ServerConfig::builder_with_provider(provider())
+    ServerConfig::builder_with_provider(provider().into())
         .with_safe_default_protocol_versions()?
         .with_no_client_auth()
         .with_single_cert(certificates(cert_file)?, private_key(key_file)?)
         .with_context(|| mismatch(cert_file, key_file))
 }
 
-fn provider() -> Arc<CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
+#[expect(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but is small and quick to build"
+)]
+fn provider() -> CryptoProvider {
+    rustls::crypto::ring::default_provider()
 }
 
 fn authorities(ca_file: Option<&Path>) -> Result<RootCertStore> {

@@ -4,7 +4,7 @@
 //! that logs anywhere else prints the time itself.
 
 use std::fmt::{self, Write as _};
-use std::io::{IsTerminal, Write as _};
+use std::io::Write as _;
 use std::os::fd::AsFd;
 
 use anstyle::{AnsiColor, Style};
@@ -13,6 +13,8 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::util::SubscriberInitExt;
+
+use crate::view;
 
 /// The least important messages to log.
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
@@ -34,11 +36,10 @@ pub fn init(verbosity: Verbosity, timestamps: bool) {
     let filter = Targets::new()
         .with_default(libraries)
         .with_target(env!("CARGO_CRATE_NAME"), ours);
-    let no_colour = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
     let lines = Lines {
         journal: stderr_is_journal(),
         timestamps,
-        colour: std::io::stderr().is_terminal() && !no_colour,
+        colour: view::colour_on_stderr(),
     };
     tracing_subscriber::registry()
         .with(lines)
@@ -99,22 +100,9 @@ impl<S: Subscriber> Layer<S> for Lines {
         let line = format!(
             "{}{}\n",
             self.prefix(*event.metadata().level()),
-            harmless(&message)
+            view::harmless(&message)
         );
         // There is nowhere left to report a failure to log.
-        let _ = std::io::stderr().write_all(line.as_bytes());
+        let _ = view::log_writer().write_all(line.as_bytes());
     }
-}
-
-/// Escapes control characters, so that text from outside can't drive a terminal or forge a line.
-pub fn harmless(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        if c.is_control() {
-            shown.extend(c.escape_default());
-        } else {
-            shown.push(c);
-        }
-    }
-    shown
 }

@@ -3,15 +3,18 @@
 //! The status is 0 for success and for a closed pipe, 2 for wrong usage or configuration, and 1
 //! for any other failure.
 
+mod check;
 mod generate;
 pub mod input;
 pub mod inspect;
 mod log;
 pub mod regions;
+mod run;
 pub mod segment;
 mod simulate;
 pub mod tail;
 pub mod top;
+mod watch;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
@@ -50,6 +53,12 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Monitor files, pipes and sockets, with no configuration file
+    Watch(Box<watch::Args>),
+    /// Run the service from a configuration file
+    Run(run::Args),
+    /// Validate a configuration file and exit
+    Check(check::Args),
     /// Divide a grid or a network of sensors into regions of different level
     Regions(regions::Args),
     /// Write a synthetic sensor feed with known changes
@@ -66,9 +75,12 @@ enum Command {
 /// Runs the command that the arguments name.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    log::init(cli.log_level, false);
+    log::init(cli.log_level, matches!(cli.command, Command::Run(_)));
     crate::tls::install_provider();
     let outcome = match cli.command {
+        Command::Watch(args) => watch::run(*args),
+        Command::Run(args) => run::run(args),
+        Command::Check(args) => check::run(args),
         Command::Regions(args) => regions::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Tail(args) => tail::run(args),
@@ -79,12 +91,20 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            let lines: Vec<_> = format!("{error:#}").lines().map(log::harmless).collect();
+            let message = format!("{error:#}");
+            let lines: Vec<_> = message.lines().map(crate::view::harmless).collect();
             let _ = writeln!(std::io::stderr(), "error: {}", lines.join("\n"));
-            let usage = error.is::<Usage>() || error.chain().any(|cause| cause.is::<Usage>());
-            ExitCode::from(if usage { 2 } else { 1 })
+            ExitCode::from(if is_usage(&error) { 2 } else { 1 })
         }
     }
+}
+
+fn is_usage(error: &anyhow::Error) -> bool {
+    error.is::<Usage>()
+        || error.chain().any(|cause| {
+            cause.is::<Usage>()
+                || matches!(cause.downcast_ref(), Some(crate::format::Error::Options(_)))
+        })
 }
 
 /// Whether the reader of our output went away, as `head` does.
