@@ -26,6 +26,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         false => "no HTTP".to_owned(),
     };
     let state = match &config.state.dir {
+        _ if config.cluster.is_some() => "state in the cluster".to_owned(),
         Some(dir) => format!("state in {}", dir.display()),
         None => "no state kept".to_owned(),
     };

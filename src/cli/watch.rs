@@ -11,7 +11,7 @@ use stepwatch::{Direction, Kind};
 use super::Usage;
 use super::input::InputArgs;
 use crate::config::Config;
-use crate::engine::{Method, SeriesSettings, Silence, Size, Span};
+use crate::engine::{Method, Pattern, SeriesSettings, Silence, Size, Span};
 use crate::service::{self, Role};
 use crate::source::{self, Address};
 
@@ -76,12 +76,12 @@ struct Detection {
     /// The readings are counts of events: report changes in their rate. With =PATTERN, only for
     /// the series that match (repeatable)
     #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
-    counts: Vec<String>,
+    counts: Vec<Pattern>,
 
     /// The readings are cumulative counters: watch how fast they rise. With =PATTERN, only for
     /// the series that match (repeatable)
     #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
-    rate: Vec<String>,
+    rate: Vec<Pattern>,
 
     /// When a live series that has stopped is reported as silent [default: auto]
     #[arg(long, value_name = "auto|never|DURATION")]

@@ -16,7 +16,7 @@ use self::diagnose::Fault;
 pub use self::duration::Duration;
 use crate::cli::Usage;
 use crate::engine::{self, Rules, SeriesSettings};
-use crate::{http, sink, source, state};
+use crate::{cluster, http, sink, source, state};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
@@ -35,6 +35,7 @@ pub struct Config {
     pub sources: Vec<source::Config>,
     #[serde(rename = "sink")]
     pub sinks: Vec<sink::Config>,
+    pub cluster: Option<cluster::Config>,
 }
 
 impl Config {
@@ -80,6 +81,9 @@ impl Config {
                 "{source} takes samples from anyone on the network, without a token"
             ));
         }
+        if self.cluster.is_some() && self.state.dir.is_some() {
+            warnings.push("[state] is not used: a cluster keeps its state in NATS".to_owned());
+        }
         warnings
     }
 
@@ -105,7 +109,7 @@ impl Config {
                 .validate()
                 .map_err(Into::into)
                 .map_err(at("http", 0))?;
-        } else if self.sources.is_empty() {
+        } else if self.sources.is_empty() && self.cluster.is_none() {
             let error =
                 anyhow::anyhow!("with HTTP not enabled and no [[source]], no sample can arrive");
             return Err(at("http", 0)(error));
@@ -124,6 +128,9 @@ impl Config {
                     "{source} is given twice"
                 )));
             }
+        }
+        if let Some(cluster) = &self.cluster {
+            cluster.validate().map_err(at("cluster", 0))?;
         }
         if sink::validate(&self.sinks).is_err() {
             // Names clash only among several, so the culprit ends the shortest list that fails.

@@ -25,7 +25,7 @@ use self::vitals::Vitals;
 use self::web::Web;
 use crate::config::Config;
 use crate::sink::Sinks;
-use crate::{engine, metrics, source};
+use crate::{engine, metrics, nats, source};
 
 /// Enough descriptors for the default caps on connections, many times over.
 const OPEN_FILES: u64 = 65_536;
@@ -34,14 +34,21 @@ const OPEN_FILES: u64 = 65_536;
 pub enum Role {
     /// Ends with its sources, and detection waits for standard output, which misses no event.
     Watch,
-    /// Outlives its sources if it serves HTTP, reloads this file on SIGHUP, and never waits for
+    /// Outlives its sources if it serves HTTP or a cluster, reloads this file on SIGHUP, and never waits for
     /// standard output.
     Service(PathBuf),
 }
 
 /// Runs a monitor to its end.
 pub fn run(config: Config, role: Role, json: bool) -> Result<()> {
-    metrics::init(engine::DROP_REASONS.into_iter().chain(source::DROP_REASONS));
+    metrics::init(
+        [
+            &engine::DROP_REASONS[..],
+            &source::DROP_REASONS,
+            &[nats::OVERFLOW],
+        ]
+        .concat(),
+    );
     allow_more_open_files();
     let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
     let outcome = runtime.block_on(async {
@@ -113,8 +120,10 @@ impl Service {
         let opened = sources::open(&config.sources).await?;
         let public_url = config.public_url.clone().or_else(|| web.as_ref()?.url());
         let sinks = Sinks::start(&config.sinks, public_url, backend.feed())?;
-        let web = web.map(|server| Web::serve(server, &config.http, &backend, vitals.subscribe()));
-        let mut sources = Sources::new(backend.handle());
+        let web = web
+            .map(|server| Web::serve(server, &config.http, &backend, vitals.subscribe()))
+            .transpose()?;
+        let mut sources = Sources::new(backend.handle(), backend.patience());
         sources.start(opened);
         let started = Instant::now();
         Ok(Some(Self {
@@ -139,7 +148,7 @@ impl Service {
         if is_service {
             tracing::info!("ready");
         }
-        let outlives_sources = is_service && self.web.is_some();
+        let outlives_sources = is_service && (self.web.is_some() || self.config.cluster.is_some());
         let mut pulse = self.vitals.pulse();
         while outlives_sources || self.sources.any_running() {
             tokio::select! {
@@ -155,7 +164,7 @@ impl Service {
 
     fn check_vitals(&mut self) {
         let problem = self.backend.problem().or_else(|| self.sources.problem());
-        self.vitals.check(self.backend.progress(), problem);
+        self.vitals.check(self.backend.handle().progress(), problem);
     }
 
     /// Stops the parts in the order in which samples pass through them.

@@ -42,6 +42,7 @@ impl Service {
 
     async fn apply(&mut self, mut new: Config) -> Result<()> {
         let old = &self.config;
+        keep("[cluster]", &old.cluster, &mut new.cluster);
         keep("[state]", &old.state, &mut new.state);
         keep(
             "[engine] threads",

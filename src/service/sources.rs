@@ -3,6 +3,8 @@
 //! One that fails leaves the others running. It shows in the log, in `/readyz` and in the exit
 //! status.
 
+use std::time::Duration;
+
 use anyhow::{Result, anyhow};
 use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{Once, once};
@@ -33,6 +35,8 @@ struct Entry {
 
 pub struct Sources {
     handle: Handle,
+    /// How long a source may take to drain.
+    patience: Duration,
     next_id: u64,
     /// Those that have ended stay here, so that a reload does not read a finished file again.
     entries: Vec<Entry>,
@@ -40,9 +44,10 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn new(handle: Handle) -> Self {
+    pub fn new(handle: Handle, patience: Duration) -> Self {
         Self {
             handle,
+            patience,
             next_id: 0,
             entries: Vec::new(),
             endings: StreamMap::new(),
@@ -52,7 +57,19 @@ impl Sources {
     pub fn start(&mut self, opened: Vec<Opened>) {
         for (config, source) in opened {
             let (id, stop) = (self.next_id, CancellationToken::new());
-            let task = tokio::spawn(source.run(self.handle.clone(), stop.clone()));
+            let reading = source.run(self.handle.clone(), stop.clone());
+            let (name, stopped, patience) = (config.to_string(), stop.clone(), self.patience);
+            let overdue = async move {
+                stopped.cancelled().await;
+                tokio::time::sleep(patience).await;
+                anyhow!("{name}: stopped before its last samples could be handed over")
+            };
+            let task = tokio::spawn(async move {
+                tokio::select! {
+                    outcome = reading => outcome,
+                    error = overdue => Err(error),
+                }
+            });
             self.endings.insert(id, once(async { task.await? }.boxed()));
             self.entries.push(Entry {
                 id,

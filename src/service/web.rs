@@ -35,7 +35,7 @@ impl Web {
         config: &Config,
         backend: &Backend,
         health: watch::Receiver<Health>,
-    ) -> Self {
+    ) -> Result<Self> {
         let stop = CancellationToken::new();
         let open = health::routes(health).merge(page::routes());
         let guarded = health::metrics_route()
@@ -44,13 +44,13 @@ impl Web {
                 backend.journal(),
                 stop.clone(),
             ))
-            .merge(ingest::routes(backend.handle(), &config.input));
-        Self {
+            .merge(ingest::routes(backend.handle(), &config.input)?);
+        Ok(Self {
             url: server.url(),
             access: server.access(),
             task: tokio::spawn(server.serve(open, guarded, stop.clone())),
             stop,
-        }
+        })
     }
 
     pub async fn stop(self) {
