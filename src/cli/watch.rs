@@ -11,7 +11,7 @@ use stepwatch::{Direction, Kind};
 use super::Usage;
 use super::input::InputArgs;
 use crate::config::Config;
-use crate::engine::{Method, Pattern, SeriesSettings, Silence, Size, Span};
+use crate::engine::{Method, PaperSettings, Pattern, Penalty, SeriesSettings, Silence, Size, Span};
 use crate::service::{self, Role};
 use crate::source::{self, Address};
 
@@ -37,6 +37,9 @@ pub struct Args {
 
     #[command(flatten)]
     detection: Detection,
+
+    #[command(flatten)]
+    paper: Paper,
 
     #[command(flatten)]
     serving: Serving,
@@ -98,6 +101,55 @@ struct Detection {
     /// Seed of all randomness [default: 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "With --method paper")]
+struct Paper {
+    /// The Haar filter's bandwidth b, in readings [default: from the window]
+    #[arg(long, value_name = "N")]
+    bandwidth: Option<usize>,
+
+    /// The number of permutations B [default: 100]
+    #[arg(long, value_name = "N")]
+    permutations: Option<usize>,
+
+    /// The quantile q of the permutations' peaks that is the threshold [default: 0.95]
+    #[arg(long, value_name = "Q")]
+    quantile: Option<f64>,
+
+    /// The penalty of the first fit: by cross-validation, or a number [default: min]
+    #[arg(long, value_name = "min|1se|X")]
+    lambda: Option<Penalty>,
+
+    /// The penalty of the fits to permutations [default: 1se]
+    #[arg(long, value_name = "min|1se|X")]
+    refit_lambda: Option<Penalty>,
+
+    /// Run the method every N readings [default: an eighth of the window]
+    #[arg(long, value_name = "N")]
+    stride: Option<usize>,
+}
+
+impl From<Paper> for PaperSettings {
+    fn from(flags: Paper) -> Self {
+        let Paper {
+            bandwidth,
+            permutations,
+            quantile,
+            lambda,
+            refit_lambda,
+            stride,
+        } = flags;
+        Self {
+            bandwidth,
+            permutations,
+            quantile,
+            lambda,
+            refit_lambda,
+            stride,
+        }
+    }
 }
 
 #[derive(clap::Args)]
@@ -181,7 +233,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let input = args.input.options()?;
     let sources =
         source::Config::from_arguments(&args.sources, args.follow, &input).map_err(Usage)?;
-    let (defaults, series) = args.detection.settings();
+    let (mut defaults, series) = args.detection.settings();
+    defaults.paper = args.paper.into();
+    if defaults.paper != PaperSettings::default() && defaults.method != Some(Method::Paper) {
+        let flags =
+            "--bandwidth, --permutations, --quantile, --lambda, --refit-lambda and --stride";
+        return Err(Usage(format!("{flags} need --method paper")).into());
+    }
     let mut config = Config {
         defaults,
         series,
