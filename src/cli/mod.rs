@@ -59,6 +59,8 @@ enum Command {
     Run(run::Args),
     /// Validate a configuration file and exit
     Check(check::Args),
+    /// Show how a file is understood: format, series, counts, times, skipped rows
+    Inspect(inspect::Args),
     /// Divide a grid or a network of sensors into regions of different level
     Regions(regions::Args),
     /// Write a synthetic sensor feed with known changes
@@ -81,6 +83,7 @@ pub fn main() -> ExitCode {
         Command::Watch(args) => watch::run(*args),
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::Inspect(args) => inspect::run(args),
         Command::Regions(args) => regions::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Tail(args) => tail::run(args),

@@ -52,6 +52,7 @@ pub fn run(config: Config, role: Role, json: bool) -> Result<()> {
     allow_more_open_files();
     let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
     let outcome = runtime.block_on(async {
+        signals::survive_file_size_limit()?;
         let stop = signals::stop_requests()?;
         let hangups = Hangups::listen(&role)?;
         match Service::start(config, role, json, stop).await? {

@@ -32,6 +32,12 @@ pub fn stop_requests() -> io::Result<CancellationToken> {
     Ok(stop)
 }
 
+/// Makes a write past the limit on file size fail as on a full disk, where it would kill us.
+pub fn survive_file_size_limit() -> io::Result<()> {
+    // The handler outlives the stream.
+    signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw())).map(drop)
+}
+
 /// SIGHUP, for a service. `watch` leaves it alone, so it ends with its terminal unless under
 /// `nohup`.
 pub struct Hangups(Option<Signal>);
