@@ -46,7 +46,7 @@ pub use self::quantity::{Penalty, Silence, Size, Span};
 pub use self::rules::{PaperSettings, Rules, SeriesSettings};
 pub use self::series::{Detail, Summary};
 pub use self::table::Table;
-pub use self::time::now;
+pub use self::time::{now, phase};
 use crate::config::Duration;
 
 /// A sample of a new series, when there are `max_series` already.

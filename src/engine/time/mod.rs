@@ -37,7 +37,7 @@ pub(super) fn timestamp(time: i64) -> Option<Timestamp> {
 }
 
 /// The place of `time` in a cycle of `period` nanoseconds, from 0 to 1.
-pub(super) fn phase(time: i64, period: i64) -> Option<f64> {
+pub fn phase(time: i64, period: i64) -> Option<f64> {
     static ZONE: LazyLock<TimeZone> = LazyLock::new(TimeZone::system);
     phase_in(&ZONE, time, period)
 }
