@@ -15,6 +15,7 @@ mod support;
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
+use rustix::process::Signal;
 use tempfile::TempDir;
 
 use fleet::{Nats, PARTITIONS, wait_for_even_shares};
@@ -93,14 +94,19 @@ impl Bench {
         [0, 1, 2].map(|part| after[part] - before[part] - idle[part] * seconds)
     }
 
-    /// Kills a worker, and waits until the others hold its partitions and have caught up.
-    fn takeover(&mut self, what: &str) -> Duration {
+    /// Kills a worker, and waits until the others hold its partitions and have caught up. With
+    /// `machine`, the NATS server that leads the leases stops too, without closing its sockets.
+    fn takeover(&mut self, what: &str, machine: bool) -> Duration {
+        let streams = JetStream::connect(&self.nats);
+        let step = streams.info("stepwatch-events").state.last_sequence;
+        if machine {
+            let leader = &self.nats.servers[streams.leader("KV_stepwatch")];
+            leader.as_ref().unwrap().signal(Signal::STOP);
+        }
         let started = Instant::now();
         self.workers.pop().unwrap().kill();
         wait_for_even_shares(&self.workers.iter().collect::<Vec<_>>());
         let held = started.elapsed();
-        let streams = JetStream::connect(&self.nats);
-        let step = streams.info("stepwatch-events").state.last_sequence;
         // A step in new series of every partition is seen only after all that came before it.
         let mut body = String::new();
         for value in steps(0, &[(100, 0.0), (10, 50.0)]) {
@@ -207,10 +213,11 @@ fn main() {
     }
     bench.workers = workers(&bench.nats, "");
     bench.measure(30, SERIES, idle);
-    let worker = bench.takeover("a worker killed");
-    let leader = streams.leader("KV_stepwatch");
-    bench.nats.servers[leader].take().unwrap().kill();
-    let machine = bench.takeover("a worker and the leases' NATS leader killed");
+    let worker = bench.takeover("a worker killed", false);
+    bench.workers.push(bench.nats.join(folder.path(), "c", ""));
+    wait_for_even_shares(&bench.workers.iter().collect::<Vec<_>>());
+    bench.measure(30, SERIES, idle);
+    let machine = bench.takeover("a machine lost", true);
     assert!(
         worker.max(machine) < TAKEOVER_LIMIT,
         "a takeover took {TAKEOVER_LIMIT:?} or more"

@@ -140,10 +140,9 @@ impl Cluster {
         Feed::Cluster(self.feed.clone())
     }
 
-    /// A probe that says why the process is not ready, if it is not.
-    pub fn problem(&self) -> impl Fn() -> Option<String> + Send + Sync + use<> {
-        let trouble = self.feed.member.store.trouble.clone();
-        move || trouble.present()
+    /// Why the process is not ready, if it is not.
+    pub fn problem(&self) -> Option<String> {
+        self.feed.member.store.trouble.present()
     }
 
     /// Publishes what is queued, hands the partitions over and leaves. Call it after the sources

@@ -65,7 +65,7 @@ impl Backend {
     pub fn problem(&self) -> Option<String> {
         match self {
             Self::Local { folder, .. } => folder.as_ref()?.problem(),
-            Self::Cluster(cluster) => cluster.problem()(),
+            Self::Cluster(cluster) => cluster.problem(),
         }
     }
 

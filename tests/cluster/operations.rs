@@ -27,7 +27,7 @@ fn a_restart_goes_on_from_the_checkpoint_and_the_file_position() {
     let (nats, folder) = (Nats::start(1), TempDir::new().unwrap());
     let values = steps(1, &[(300, 0.0), (50, 12.0)]);
     let mut file = std::fs::File::create(folder.path().join("feed")).unwrap();
-    let source = "[[source]]\ntype = 'file'\npath = 'feed'";
+    let source = "[[source]]\ntype = 'file'\npaths = ['feed']";
     file.write_all(lines("temp", &values[..295]).as_bytes())
         .unwrap();
     let first = worker(&nats, folder.path(), source);
