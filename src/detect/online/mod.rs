@@ -1,113 +1,111 @@
-//! The streaming detector: a fit of the window, the Haar filter at its knots, and a threshold
-//! from permuted residuals.
+//! The streaming detector for one series. `docs/method.md` explains the method as a whole.
 
-use std::collections::VecDeque;
+mod aftermath;
+mod calibration;
+mod filter;
+mod history;
+mod locate;
+mod model;
+mod noise;
+mod normal;
+mod ranks;
+mod recent;
+mod scales;
+mod steps;
+mod sums;
+mod tails;
+mod verdict;
 
-use rand::{SeedableRng, seq::SliceRandom};
-use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
+use self::calibration::Calibration;
+use self::filter::LAMBDA;
+use self::history::{Missing, Scores};
+use self::recent::{Recent, median};
+use self::steps::{Steps, WARM_UP};
+use self::verdict::Step;
 use super::change::{Change, Direction, Kind, Status, Window};
 use super::settings::{Settings, check_budget};
 use crate::error::Result;
+use crate::fit::Solver;
 
-/// Watches one series, a reading at a time.
+/// Readings are held within this size, so that no sum of squares overflows.
+const LARGEST: f64 = 1e50;
+
+/// Watches one series, a reading at a time, and reports each change once.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Detector {
     settings: Settings,
-    readings: u64,
-    held: VecDeque<(u64, f64, f64)>,
-    since: usize,
-    noise: f64,
-    threshold: f64,
-}
-
-/// The largest standardised contrast between the last few readings and those before them.
-fn strongest(values: &[f64], noise: f64) -> (f64, usize, f64, f64) {
-    let (total, n) = (values.iter().sum::<f64>(), values.len());
-    let (mut right, mut best) = (0.0, (0.0, 0, 0.0, 0.0));
-    for arm in 1..n / 2 {
-        right += values[n - arm];
-        let (before, after) = ((total - right) / (n - arm) as f64, right / arm as f64);
-        let score = (after - before).abs() * ((arm * (n - arm)) as f64 / n as f64).sqrt() / noise;
-        if score > best.0 {
-            best = (score, arm, before, after);
-        }
-    }
-    best
+    readings: Recent,
+    missing: Missing,
+    scores: Scores,
+    level: Steps,
 }
 
 impl Detector {
     /// A detector that has seen nothing.
     pub fn new(settings: Settings) -> Result<Self> {
         settings.validate()?;
-        let (noise, threshold, held) = (f64::NAN, f64::MAX, VecDeque::new());
-        Ok(Self {
+        let window = settings.window;
+        let mut detector = Self {
+            readings: Recent::new(window),
+            missing: Missing::default(),
+            scores: Scores::new(window),
+            level: Steps::new(
+                window,
+                Calibration::of_steps(window, settings.seed),
+                settings.false_alarm_every,
+                verdict::Demands {
+                    duration: settings.min_duration as u64,
+                    steady_noise: true,
+                },
+            ),
             settings,
-            readings: 0,
-            held,
-            since: 0,
-            noise,
-            threshold,
-        })
+        };
+        detector.set_false_alarm_every(detector.settings.false_alarm_every)?;
+        Ok(detector)
     }
 
     /// Takes the next reading. NaN and infinities are missing readings.
+    #[inline]
     pub fn push(&mut self, value: f64) -> Option<Change> {
-        self.readings += 1;
+        let position = self.readings.end();
         if !value.is_finite() {
+            self.missing.note(position, self.settings.window);
             return None;
         }
-        if self.held.len() == self.settings.window {
-            self.held.pop_front();
+        if position.is_multiple_of(1 << 30) {
+            self.missing.forget(position, self.settings.window);
         }
-        self.held.push_back((self.readings - 1, value, 0.0));
-        self.since += 1;
-        let n = self.since.min(self.held.len()).min(32);
-        let mut values: Vec<f64> = self
-            .held
-            .range(self.held.len() - n..)
-            .map(|r| r.1)
-            .collect();
-        if self.since == 24 {
-            let moves: f64 = values
-                .windows(2)
-                .map(|pair| (pair[1] - pair[0]).abs())
-                .sum();
-            self.noise = (moves / n as f64).max(1e-12);
-            let mut rng = Xoshiro256PlusPlus::seed_from_u64(self.settings.seed);
-            let mut most = 0.0f64;
-            for _ in 0..20 {
-                values.shuffle(&mut rng);
-                most = most.max(strongest(&values, self.noise).0);
-            }
-            self.threshold = most + (2.0 * self.settings.false_alarm_every.ln()).sqrt();
-        }
-        if self.since <= 24 {
+        let value = value.clamp(-LARGEST, LARGEST);
+        self.readings.push(value);
+        let step = self.level.push(&self.readings, value);
+        self.scores.note(position, self.level.share());
+        let step = step?;
+        if !self.level.accept(&self.readings, &step) {
             return None;
         }
-        let (score, arm, before, after) = strongest(&values, self.noise);
-        self.held.back_mut()?.2 = score / self.threshold;
-        if score <= self.threshold {
-            return None;
-        }
-        self.since = arm;
-        let index = self.held[self.held.len() - arm].0;
+        self.report(step)
+    }
+
+    fn report(&self, step: Step) -> Option<Change> {
+        let end = self.readings.end();
+        let index = |position: u64| self.missing.indexes(end).nth((end - 1 - position) as usize);
         Some(Change {
             kind: Kind::Level,
-            direction: if after > before {
+            direction: if step.after > step.before {
                 Direction::Up
             } else {
                 Direction::Down
             },
-            index,
-            index_low: index,
-            index_high: index,
-            detected_index: self.readings - 1,
-            before,
-            after,
-            score,
-            threshold: self.threshold,
+            index: index(step.location.position)?,
+            index_low: index(*step.location.interval.start())?,
+            index_high: index(*step.location.interval.end())?,
+            detected_index: index(end - 1)?,
+            before: step.before,
+            after: step.after,
+            score: step.score,
+            threshold: self.level.threshold(),
         })
     }
 
@@ -120,11 +118,14 @@ impl Detector {
     pub fn set_false_alarm_every(&mut self, readings: f64) -> Result<()> {
         check_budget(readings)?;
         self.settings.false_alarm_every = readings;
+        self.level.set_budget(readings);
         Ok(())
     }
 
     /// Says that about `missed` readings were never taken before the next one.
-    pub fn gap(&mut self, _missed: u64) {}
+    pub fn gap(&mut self, missed: u64) {
+        self.level.gap(self.readings.end(), missed);
+    }
 
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
@@ -133,33 +134,59 @@ impl Detector {
 
     /// The present level, noise and score.
     pub fn status(&self) -> Status {
-        let (level, share) = self.held.back().map_or((f64::NAN, 0.0), |r| (r.1, r.2));
-        let (readings, learning) = (self.readings, self.noise.is_nan());
-        let (noise, threshold) = (self.noise, self.threshold);
+        let end = self.readings.end();
+        let learning = end < WARM_UP;
+        let (level, noise) = if learning {
+            (
+                median(&mut self.readings.to_vec(0..end)),
+                if end == 0 { f64::NAN } else { 0.0 },
+            )
+        } else {
+            (self.level.level(), self.level.noise())
+        };
+        let (score, threshold) = (
+            self.level.share().sqrt() * self.level.threshold(),
+            self.level.threshold(),
+        );
         Status {
-            readings,
+            readings: end + self.missing.total(),
             learning,
             level,
             noise,
-            score: share * threshold,
+            score,
             threshold,
         }
     }
 
     /// The readings held, with their fit and scores.
     pub fn window(&self) -> Window {
-        let values: Vec<f64> = self.held.iter().map(|r| r.1).collect();
+        let (start, end) = (self.readings.start(), self.readings.end());
+        let (indexes, values): (Vec<u64>, Vec<f64>) = self.recent(usize::MAX).into_iter().unzip();
+        let mut fit = Vec::new();
+        if end > 0 {
+            Solver::default().solve(&values, LAMBDA * self.level.noise(), &mut fit);
+        }
+        let scores = (start..end)
+            .map(|position| self.scores.at(position, end))
+            .collect();
         Window {
-            indexes: self.held.iter().map(|r| r.0).collect(),
-            fit: values.clone(),
+            indexes,
             values,
-            scores: self.held.iter().map(|r| r.2).collect(),
+            fit,
+            scores,
         }
     }
 
     /// The last `count` readings that had a value, with their indexes, oldest first.
     pub fn recent(&self, count: usize) -> Vec<(u64, f64)> {
-        let from = self.held.len().saturating_sub(count);
-        self.held.range(from..).map(|r| (r.0, r.1)).collect()
+        let end = self.readings.end();
+        let values = self.readings.to_vec(end.saturating_sub(count as u64)..end);
+        let mut recent: Vec<_> = self
+            .missing
+            .indexes(end)
+            .zip(values.into_iter().rev())
+            .collect();
+        recent.reverse();
+        recent
     }
 }

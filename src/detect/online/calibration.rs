@@ -1,0 +1,105 @@
+//! The permutation threshold for a false-alarm budget.
+//!
+//! Residuals are judged by their ranks, turned into normal scores, so the permuted residuals of
+//! every series are the same numbers in a random order. One simulation therefore serves all series
+//! with the same window and seed: permute the scores again and again, run them through the fit and
+//! the filter, and count the separate occasions on which the score passes a reference level.
+//! Beyond that level the rate of a scan statistic falls as `h·exp(−h²/2)`, which carries the count
+//! to budgets far longer than could be simulated.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::{Deserialize, Serialize};
+
+use super::filter::{Filter, LAMBDA, longest_arm};
+use super::normal::quantile;
+use super::scales::Scales;
+use crate::detect::change::Kind;
+
+/// Scores pass this level about once in a thousand readings: often enough to count.
+const REFERENCE: f64 = 3.8;
+/// The number of ranks in one permutation, and the number of permutations.
+const RANKS: usize = 8192;
+const PERMUTATIONS: usize = 32;
+/// From this share of the threshold on, a score is worth a closer look.
+pub(super) const NEAR: f64 = 0.75;
+
+/// How often permuted residuals pass the reference level, per reading.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Calibration {
+    rate: f64,
+}
+
+impl Calibration {
+    /// The calibration of the Haar filter. It is simulated once for each window and seed.
+    pub(super) fn of_steps(window: usize, seed: u64) -> Self {
+        Self::shared(Kind::Level, window, seed, || {
+            let scales = Scales::independent(longest_arm(window));
+            let mut filter = Filter::new(window, LAMBDA);
+            let mut near = false;
+            move |score| {
+                let best = filter.scan(&scales, score, near, |_, _| ());
+                filter.push(score);
+                near = best.square > (NEAR * REFERENCE).powi(2);
+                (best.knot, best.square)
+            }
+        })
+    }
+
+    /// Looks the calibration up, or simulates it with the filter that `make` gives: a function
+    /// from the next reading to the strongest knot and its squared score.
+    pub(super) fn shared<F>(kind: Kind, window: usize, seed: u64, make: impl FnOnce() -> F) -> Self
+    where
+        F: FnMut(f64) -> (u64, f64),
+    {
+        static KNOWN: Mutex<BTreeMap<(u8, usize, u64), Calibration>> = Mutex::new(BTreeMap::new());
+        let known = || KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = (kind as u8, window, seed);
+        if let Some(&calibration) = known().get(&key) {
+            return calibration;
+        }
+        let calibration = Self::simulate(seed, make());
+        known().insert(key, calibration);
+        calibration
+    }
+
+    fn simulate(seed: u64, mut filter: impl FnMut(f64) -> (u64, f64)) -> Self {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let share = |rank: usize| (rank as f64 + 0.5) / RANKS as f64;
+        let mut scores: Vec<f64> = (0..RANKS).map(|rank| quantile(share(rank))).collect();
+        let (mut readings, mut alarms, mut last_alarm) = (0, 0_u32, 0);
+        for _ in 0..PERMUTATIONS {
+            scores.shuffle(&mut rng);
+            for &score in &scores {
+                let (knot, square) = filter(score);
+                readings += 1;
+                // An arm that reaches back over the last alarm is the same alarm again.
+                if square > REFERENCE * REFERENCE && knot >= last_alarm {
+                    alarms += 1;
+                    last_alarm = readings;
+                }
+            }
+        }
+        Self {
+            rate: f64::from(alarms.max(1)) / readings as f64,
+        }
+    }
+
+    /// The threshold for one false alarm in `budget` readings. A false alarm is often followed by
+    /// a second that takes it back, and the count has an error of its own, so it aims at half.
+    pub(super) fn threshold(self, budget: f64) -> f64 {
+        self.level(2.0 * budget)
+    }
+
+    /// The score that permuted residuals pass once in `readings` readings.
+    pub(super) fn level(self, readings: f64) -> f64 {
+        let at_reference = REFERENCE * REFERENCE + 2.0 * (self.rate * readings).ln();
+        (0..6).fold(REFERENCE, |h, _| {
+            (at_reference + 2.0 * (h / REFERENCE).ln()).max(4.0).sqrt()
+        })
+    }
+}

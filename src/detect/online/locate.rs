@@ -1,0 +1,87 @@
+//! Where exactly a step happened, and how sure that is.
+//!
+//! The fit's knot is near the step. Every position around it is given the likelihood of a step
+//! there, from the same contrast. The interval is the shortest one around the best position that
+//! holds enough of that likelihood.
+
+use std::ops::RangeInclusive;
+
+use super::filter::Contrast;
+use super::recent::Recent;
+
+/// The share of the likelihood inside the interval.
+const COVERAGE: f64 = 0.96;
+
+/// A best position, and the interval around it.
+#[derive(Debug, Clone)]
+pub(super) struct Location {
+    pub(super) position: u64,
+    pub(super) interval: RangeInclusive<u64>,
+}
+
+impl Location {
+    /// The number of positions in the interval.
+    pub(super) fn width(&self) -> u64 {
+        self.interval.end() - self.interval.start() + 1
+    }
+
+    /// From the logarithms of the likelihoods of the positions from `first` on.
+    pub(super) fn from_likelihoods(first: u64, logs: &[f64]) -> Self {
+        let best = (0..logs.len())
+            .max_by(|&a, &b| logs[a].total_cmp(&logs[b]))
+            .unwrap_or(0);
+        let weights: Vec<f64> = logs.iter().map(|log| (log - logs[best]).exp()).collect();
+        let mut excess = (1.0 - COVERAGE) * weights.iter().sum::<f64>();
+        let (mut low, mut high) = (0, weights.len() - 1);
+        while low < high {
+            let from_low = high == best || (low < best && weights[low] < weights[high]);
+            excess -= weights[if from_low { low } else { high }];
+            if excess < 0.0 {
+                break;
+            }
+            if from_low { low += 1 } else { high -= 1 }
+        }
+        Self {
+            position: first + best as u64,
+            interval: first + low as u64..=first + high as u64,
+        }
+    }
+}
+
+/// Locates the step that `found` points to. Arms stay within `arms`, and readings are held within
+/// `bounds` so that a spike cannot move the step.
+pub(super) fn locate(
+    readings: &Recent,
+    found: Contrast,
+    (start, longest): (u64, u64),
+    bounds: RangeInclusive<f64>,
+) -> Location {
+    let (start, end) = (start.max(readings.start()), readings.end());
+    let margin = 8 + 2 * (end - found.knot);
+    let first = found
+        .knot
+        .saturating_sub(margin)
+        .max(start + 1)
+        .max((end + 1).saturating_sub(longest));
+    let from = first.saturating_sub(found.left).max(start);
+    let mut sums = vec![0.0];
+    sums.extend(readings.range(from..end).scan(0.0, |sum, value| {
+        *sum += value.clamp(*bounds.start(), *bounds.end()) - bounds.start();
+        Some(*sum)
+    }));
+    let mean =
+        |a: u64, b: u64| (sums[(b - from) as usize] - sums[(a - from) as usize]) / (b - a) as f64;
+    let contrast = |knot: u64| {
+        let left = found.left.min(knot - from);
+        (
+            mean(knot, end) - mean(knot - left, knot),
+            1.0 / (end - knot) as f64 + 1.0 / left as f64,
+        )
+    };
+    let (sign, variance) = (contrast(found.knot).0.signum(), found.variance);
+    let log = |knot: u64| {
+        let (difference, spread) = contrast(knot);
+        0.5 * (sign * difference).max(0.0).powi(2) / (variance * spread)
+    };
+    Location::from_likelihoods(first, &(first..end).map(log).collect::<Vec<f64>>())
+}

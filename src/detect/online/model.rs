@@ -1,0 +1,130 @@
+//! What a series' noise is like, and the timetable on which that is learned.
+//!
+//! Learning runs in small lessons at fixed counts of readings: often while the series is young,
+//! seldom later. It stays behind the newest reading, so that a step is not learned as noise
+//! before it can be found.
+
+use serde::{Deserialize, Serialize};
+
+use super::calibration::Calibration;
+use super::filter::{Filter, LAMBDA, longest_arm};
+use super::noise::{Noise, Regime};
+use super::recent::Recent;
+use super::scales::Scales;
+use super::sums::EXACT;
+use super::tails::Tails;
+
+/// How far the lessons about short arms stay behind.
+const LAG: u64 = 4;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Model {
+    /// How far a reading may stand out from its neighbours before it is a spike.
+    pub(super) tolerance: f64,
+    pub(super) threshold: f64,
+    /// The count of readings at which the next lesson is due.
+    pub(super) lesson_due: u64,
+    pub(super) scales: Scales,
+    pub(super) tails: Tails,
+    pub(super) noise: Noise,
+    calibration: Calibration,
+    budget: f64,
+    window: u64,
+    /// The positions up to which the noise, short arms and long arms have been learned.
+    measured: u64,
+    learned: u64,
+    learned_long: u64,
+    /// The position from which the noise has been as it is now.
+    epoch: u64,
+    refresh_due: u64,
+}
+
+impl Model {
+    pub(super) fn new(window: usize, calibration: Calibration, budget: f64) -> Self {
+        Self {
+            tolerance: 0.0,
+            threshold: calibration.threshold(budget),
+            lesson_due: 0,
+            scales: Scales::new(longest_arm(window)),
+            tails: Tails::new(),
+            noise: Noise::new(),
+            calibration,
+            budget,
+            window: window as u64,
+            measured: 0,
+            learned: 0,
+            learned_long: 0,
+            epoch: 0,
+            refresh_due: 0,
+        }
+    }
+
+    pub(super) fn set_budget(&mut self, budget: f64) {
+        (self.budget, self.threshold) = (budget, self.calibration.threshold(budget));
+    }
+
+    /// Learns the size of the noise. It ignores steps, so it never has to wait for a verdict.
+    pub(super) fn learn_noise(&mut self, readings: &Recent) -> Option<Regime> {
+        let (from, to) = (self.measured.max(readings.start() + 1), readings.end() - 1);
+        self.measured = to;
+        let regime = self.noise.learn(readings, from, to)?;
+        self.scales.rescale(self.noise.variance());
+        self.tails.strike(regime.since, to);
+        self.learned = self.learned.max(regime.since);
+        self.learned_long = to + self.window / 16;
+        (self.epoch, self.refresh_due) = (regime.since, 0);
+        Some(regime)
+    }
+
+    /// Learns the usual contrasts. While a step is `suspected`, that is put off for as long as
+    /// the sums allow.
+    pub(super) fn learn_scales(&mut self, readings: &Recent, filter: &mut Filter, suspected: bool) {
+        let end = readings.end();
+        if !suspected || end - self.learned > EXACT / 2 {
+            let lag = ((end - self.epoch) / 12.0 as u64).clamp(LAG, self.window / 4);
+            self.learn_to(filter, end - LAG, end - lag);
+        }
+        let age = end - self.epoch;
+        self.lesson_due = end + (age / 16).clamp(2, self.window.min(256) / 8);
+        if end >= self.refresh_due {
+            self.refresh_due = end + (age / 16).min(512);
+            self.refresh(filter, end);
+        }
+    }
+
+    /// Learns about short arms from the readings before `to`, and long ones before `long_to`.
+    pub(super) fn learn_to(&mut self, filter: &Filter, to: u64, long_to: u64) {
+        filter.teach_long(&mut self.scales, self.learned_long..long_to);
+        self.learned_long = self.learned_long.max(long_to);
+        let held = filter.sums().end().saturating_sub(EXACT - 4);
+        let from = self.learned.max(filter.start().max(held) + 1);
+        if from >= to {
+            return;
+        }
+        self.learned = to;
+        let moves = filter.sums().squared_moves(from, to, self.noise.cap());
+        self.scales.observe_white(moves, (to - from) as f64);
+        let stride = match to.saturating_sub(self.epoch) {
+            ..256 => 2,
+            256..4096 => 4,
+            _ => 16,
+        };
+        filter.teach_short(&mut self.scales, from..to, stride);
+    }
+
+    fn refresh(&mut self, filter: &mut Filter, end: u64) {
+        self.tails.refresh(self.calibration, self.budget, end);
+        self.scales.refresh(self.threshold, self.tails.raises());
+        self.tolerance = self.noise.tolerance();
+        let lambda = LAMBDA * self.scales.white().sqrt();
+        if !(0.8..1.25).contains(&(filter.lambda() / lambda)) {
+            filter.refit(lambda);
+        }
+    }
+
+    /// Trusts the noise to be independent no more than in a series that has just begun.
+    pub(super) fn doubt(&mut self, end: u64) {
+        self.scales.doubt(48.0 as f32);
+        (self.epoch, self.refresh_due, self.lesson_due) = (end.saturating_sub(64), 0, end);
+    }
+}

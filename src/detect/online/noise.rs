@@ -1,0 +1,156 @@
+//! The size of one reading's noise, measured from the moves between successive readings.
+//!
+//! Moves ignore drift, and each is capped, so neither a step nor a spike counts for much. Two
+//! cumulative sums notice when the noise has changed for good, and the estimate starts again.
+
+use serde::{Deserialize, Serialize};
+
+use super::recent::Recent;
+
+/// The number of moves that the estimate remembers.
+const MEMORY: f64 = 4096.0;
+/// No move counts for more than this many times the variance.
+const CAP: f64 = 25.0;
+/// Stands in for a variance of zero, so that scores in a constant series are large but finite.
+pub(super) const SILENCE: f64 = 1e-180;
+
+/// Evidence that has built up since the position `since`.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+struct Evidence {
+    amount: f64,
+    since: u64,
+}
+
+impl Evidence {
+    #[inline]
+    fn add(&mut self, amount: f64, position: u64) {
+        self.since = if self.amount == 0.0 {
+            position
+        } else {
+            self.since
+        };
+        self.amount = (self.amount + amount).max(0.0);
+    }
+}
+
+/// A lasting change in the noise.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Regime {
+    pub(super) since: u64,
+    pub(super) quieter: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Noise {
+    /// Half the mean square of the moves: the variance, where readings are independent.
+    variance: f64,
+    weight: f64,
+    /// The smallest move other than none, and how many such moves there have been.
+    least_move: f64,
+    moves: u32,
+    louder: Evidence,
+    quieter: Evidence,
+}
+
+impl Noise {
+    pub(super) fn new() -> Self {
+        Self {
+            variance: SILENCE,
+            weight: 0.0,
+            least_move: f64::MAX,
+            moves: 0,
+            louder: Evidence::default(),
+            quieter: Evidence::default(),
+        }
+    }
+
+    pub(super) fn variance(&self) -> f64 {
+        self.variance
+    }
+
+    pub(super) fn deviation(&self) -> f64 {
+        if self.variance > SILENCE {
+            self.variance.sqrt()
+        } else {
+            0.0
+        }
+    }
+
+    /// The most that half the square of one move counts for.
+    pub(super) fn cap(&self) -> f64 {
+        (CAP * self.variance).max(0.5 * self.resolution().powi(2))
+    }
+
+    /// The step between the values that the sensor can report, or 0 until it has moved enough.
+    pub(super) fn resolution(&self) -> f64 {
+        if self.moves >= 6 {
+            self.least_move
+        } else {
+            0.0
+        }
+    }
+
+    /// How far a reading may stand out from both of its neighbours before it is a spike.
+    pub(super) fn tolerance(&self) -> f64 {
+        (3.0 * self.variance.sqrt()).max(self.resolution())
+    }
+
+    /// Counts the move that a step made towards the resolution.
+    pub(super) fn note_move(&mut self, size: f64) {
+        if size > 0.0 {
+            self.least_move = self.least_move.min(size);
+            self.moves = self.moves.saturating_add(1);
+        }
+    }
+
+    /// Starts from the readings between `from` and `to` alone.
+    pub(super) fn measure(&mut self, readings: &Recent, from: u64, to: u64) {
+        let values = readings.to_vec(from..to);
+        let mut squares: Vec<f64> = values
+            .windows(2)
+            .map(|pair| 0.5 * (pair[1] - pair[0]).powi(2))
+            .collect();
+        squares.sort_unstable_by(f64::total_cmp);
+        // A step and a spike make three large moves.
+        let cap = 6.0 * squares[squares.len().saturating_sub(4)];
+        self.weight = squares.len() as f64;
+        let total: f64 = squares.iter().map(|square| square.min(cap)).sum();
+        self.variance = (total / self.weight).max(SILENCE);
+        (self.louder, self.quieter) = Default::default();
+    }
+
+    /// Takes in the moves to the readings from `from` up to `to`.
+    pub(super) fn learn(&mut self, readings: &Recent, from: u64, to: u64) -> Option<Regime> {
+        let cap = self.cap();
+        let unit = 1.0 / self.variance;
+        let (mut total, mut previous) = (0.0, readings[from - 1]);
+        for (position, value) in (from..).zip(readings.range(from..to)) {
+            let size = (value - previous).abs();
+            previous = value;
+            let square = 0.5 * size * size;
+            total += square.min(cap);
+            let ratio = (square * unit).min(6.0);
+            self.louder.add(ratio - 2.0, position);
+            // A reading that repeats says little: the sensor may be coarse, stuck or cached.
+            if size > 0.0 {
+                self.quieter.add(0.15 - ratio, position);
+                self.note_move(size);
+            }
+        }
+        let count = (to - from) as f64;
+        self.weight = (self.weight + count).min(MEMORY);
+        self.variance =
+            (self.variance + (total - count * self.variance) / self.weight).max(SILENCE);
+        let since = match (self.louder.amount > 36.0, self.quieter.amount > 12.0) {
+            (true, _) => self.louder.since,
+            (_, true) => self.quieter.since,
+            _ => return None,
+        };
+        let old = self.variance;
+        self.measure(readings, since, to);
+        Some(Regime {
+            since: since.max(readings.start()),
+            quieter: self.variance < old,
+        })
+    }
+}

@@ -1,0 +1,301 @@
+//! How large contrasts usually are in this series, for each pair of arm lengths.
+//!
+//! This is an Allan variance on a grid: right arms of 2, 4, 8… readings against left arms of
+//! 1, 4, 16… Correlation, wander, cycles and ramps raise it at the scales where they live.
+//! A cell that agrees with independent noise is taken to be independent, since that is far better
+//! known than a handful of long contrasts. A cell that does not is raised for its uncertainty.
+//! The filter then uses, for each right arm, the left arm whose contrasts vary least.
+
+use serde::{Deserialize, Serialize};
+
+use super::noise::SILENCE;
+use super::normal::allowance;
+use super::tails::{BANDS, band};
+
+/// The number of contrasts that a cell remembers.
+const MEMORY: f32 = 1024.0;
+/// No contrast counts for more than this many times its cell's variance.
+const CAP: f64 = 12.0;
+/// The columns of the grid of the longest window.
+const MOST_COLUMNS: usize = 11;
+/// The factor of a cell that must not be used.
+const UNUSABLE: f32 = 1e12;
+
+/// Contrasts are squared and scaled so that under independent noise their mean is the variance.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+struct Cell {
+    mean: f64,
+    /// The latest few contrasts, as a multiple of `mean`.
+    lately: f32,
+    count: f32,
+    /// The number of readings that the contrasts were drawn from.
+    span: f32,
+    /// What the variance under independence is multiplied by.
+    factor: f32,
+}
+
+impl Cell {
+    /// How many independent contrasts it has seen, if those `apart` readings apart are such.
+    fn freedom(self, apart: u64) -> f64 {
+        f64::from(self.count.min(1.5 * self.span / apart as f32).max(0.01))
+    }
+
+    fn forget(&mut self, share: f32) {
+        self.count *= share;
+        self.span *= share;
+    }
+}
+
+/// The left arm chosen for right arms between two rows, and its factors in those rows.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+struct Plan {
+    left: u32,
+    low: f32,
+    high: f32,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Scales {
+    /// The variance of one reading if readings are independent, and its degrees of freedom.
+    white: f64,
+    freedom: f64,
+    columns: usize,
+    cells: Vec<Cell>,
+    plans: Vec<Plan>,
+    raises: [f32; BANDS],
+}
+
+pub(super) fn right_arm(row: usize) -> u64 {
+    2 << row
+}
+
+pub(super) fn left_arm(column: usize) -> u64 {
+    1 << (2 * column)
+}
+
+/// The row at or below a right arm, and how far the arm is on the way to the next.
+#[inline]
+fn row_of(right: u64) -> (usize, f64) {
+    let row = (right.max(2).ilog2() - 1) as usize;
+    // 2 to the power of −(row + 1), made from its exponent to spare a division.
+    let inverse = f64::from_bits((1022 - row as u64) << 52);
+    (row, (right.max(2) as i64 as f64) * inverse - 1.0)
+}
+
+impl Scales {
+    /// A grid for right arms below `longest`, which is a power of two, that has seen nothing.
+    pub(super) fn new(longest: u64) -> Self {
+        let (rows, columns) = (
+            longest.ilog2() as usize,
+            longest.ilog2().div_ceil(2) as usize + 1,
+        );
+        let cell = Cell {
+            factor: UNUSABLE,
+            lately: 1.0,
+            ..Cell::default()
+        };
+        let mut scales = Self {
+            white: SILENCE,
+            freedom: 0.0,
+            columns,
+            cells: vec![cell; rows * columns],
+            plans: vec![Plan::default(); rows - 1],
+            raises: [1.0; BANDS],
+        };
+        scales.plan();
+        scales
+    }
+
+    /// The grid of independent noise that is known to have a variance of 1.
+    pub(super) fn independent(longest: u64) -> Self {
+        let mut scales = Self::new(longest);
+        scales.white = 1.0;
+        scales.cells.iter_mut().for_each(|cell| cell.factor = 1.0);
+        scales.plan();
+        scales
+    }
+
+    pub(super) fn rows(&self) -> usize {
+        self.plans.len() + 1
+    }
+
+    /// The columns of a row. A left arm far shorter than the right one is never the best.
+    pub(super) fn columns(&self, row: usize) -> std::ops::Range<usize> {
+        row.saturating_sub(1) / 2..self.columns
+    }
+
+    pub(super) fn white(&self) -> f64 {
+        self.white
+    }
+
+    /// Takes in `count` estimates of one reading's variance that add up to `total`.
+    pub(super) fn observe_white(&mut self, total: f64, count: f64) {
+        // Successive moves share a reading, so three of them are worth two.
+        let freedom = count * 2.0 / 3.0;
+        self.freedom = (self.freedom + freedom).min(2800.0);
+        self.white += (total / count - self.white) * (freedom / self.freedom).min(1.0);
+        self.white = self.white.max(SILENCE);
+    }
+
+    /// Takes in one scaled, squared contrast, `stride` readings after the cell's last.
+    #[inline]
+    pub(super) fn observe(&mut self, row: usize, column: usize, square: f64, stride: u64) {
+        let cell = &mut self.cells[row * self.columns + column];
+        let usual = cell.mean.max(self.white);
+        let square = if cell.count < 2.0 {
+            square
+        } else {
+            square.min(CAP * usual)
+        };
+        let arms = (right_arm(row) + left_arm(column)) as f32;
+        let pace = (stride as f32 / arms).min(1.0) / 8.0;
+        cell.lately += (((square / usual).min(CAP)) as f32 - cell.lately) * pace;
+        // When the latest contrasts contradict the old ones, the old ones give way.
+        if cell.lately > 4.0 || (cell.lately < 0.1 && cell.mean > 2.0 * self.white) {
+            cell.forget(1.0 - 4.0 * pace);
+        }
+        if cell.count >= MEMORY {
+            cell.forget(1.0 - 1.0 / MEMORY);
+        }
+        cell.count += 1.0;
+        cell.span += stride as f32;
+        cell.mean += (square - cell.mean) / f64::from(cell.count);
+    }
+
+    /// Scales every variance by `ratio`, for noise that has changed in size.
+    pub(super) fn rescale(&mut self, white: f64) {
+        let known = self.white > SILENCE;
+        for cell in &mut self.cells {
+            cell.mean = if known {
+                white * (cell.mean / self.white)
+            } else {
+                white
+            };
+        }
+        self.white = white.max(SILENCE);
+        self.freedom = self.freedom.min(16.0);
+        self.doubt(128.0);
+    }
+
+    /// Holds what agrees with independent noise no more firmly than after `readings` readings.
+    pub(super) fn doubt(&mut self, readings: f32) {
+        let doubtful = |cell: &&mut Cell| cell.span > readings && cell.mean < 2.0 * self.white;
+        for cell in self.cells.iter_mut().filter(doubtful) {
+            cell.forget(readings / cell.span);
+        }
+    }
+
+    /// The shortest span of two arms at which contrasts are clearly larger than independent noise
+    /// would make them.
+    fn onset_of_dependence(&self) -> u64 {
+        let mut onset = u64::MAX;
+        for row in 0..self.rows() {
+            for column in self.columns(row) {
+                let (cell, arms) = (
+                    self.cells[row * self.columns + column],
+                    right_arm(row) + left_arm(column),
+                );
+                if arms >= onset {
+                    break;
+                }
+                // The cube root of a ratio of variances is close to normal.
+                let freedom = cell.freedom(right_arm(row));
+                let limit = 1.0 + 3.0 * (2.0 / (9.0 * freedom)).sqrt();
+                if cell.mean > self.white * limit.powi(3).max(1.6) {
+                    onset = arms;
+                }
+            }
+        }
+        onset
+    }
+
+    /// Turns what has been observed into factors. `threshold` is the score that must stay rare.
+    pub(super) fn refresh(&mut self, threshold: f64, raises: [f32; BANDS]) {
+        let known = allowance(self.freedom.max(1.0), threshold);
+        let onset = (self.onset_of_dependence() as f64 / 4.0) as u64;
+        let (mut priors, mut envelopes) = ([1.0; MOST_COLUMNS], [0.0; MOST_COLUMNS]);
+        for row in 0..self.rows() {
+            for column in self.columns(row) {
+                let cell = &mut self.cells[row * self.columns + column];
+                let (right, arms) = (right_arm(row), right_arm(row) + left_arm(column));
+                let (ratio, freedom, apart) = (
+                    cell.mean / self.white,
+                    cell.freedom(right),
+                    cell.freedom(arms),
+                );
+                let prior = &mut priors[column];
+                *prior += (ratio - *prior) * freedom / (freedom + 200.0);
+                // A cycle hides from an arm as long as itself, but not from those near it.
+                envelopes[column] = ratio.max(envelopes[column] / 2.0);
+                let factor = if arms >= onset {
+                    envelopes[column].max(1.0) * allowance(apart * 1.2, threshold).max(known)
+                } else {
+                    let ignorance =
+                        (1.2 * (row + 1) as f64 / freedom).powi(3) + (1.0 / apart).powi(3);
+                    known * (prior.max(1.0) + ignorance)
+                };
+                cell.factor = (factor as f32).min(UNUSABLE);
+            }
+        }
+        self.raises = raises;
+        self.plan();
+    }
+
+    fn plan(&mut self) {
+        for row in 0..self.plans.len() {
+            self.plans[row] = self.choose(row, u64::MAX);
+        }
+    }
+
+    /// The best left arm for the right arms above `row`, given `room` readings to draw it from.
+    fn choose(&self, row: usize, room: u64) -> Plan {
+        let right = 1.5 * right_arm(row) as f32;
+        let raise = self.raises[band(right_arm(row))];
+        let mut best = (f32::INFINITY, Plan::default());
+        for column in self.columns(row + 1) {
+            let factor = |row: usize| raise * self.cells[row * self.columns + column].factor;
+            let plan = Plan {
+                left: left_arm(column) as u32,
+                low: factor(row),
+                high: factor(row + 1),
+            };
+            let left = left_arm(column).min(room) as f32;
+            let variance = (plan.low + plan.high) * (1.0 / right + 1.0 / left);
+            if variance < best.0 {
+                best = (variance, plan);
+            }
+            if left_arm(column) >= room {
+                break;
+            }
+        }
+        best.1
+    }
+
+    /// The left arm to set against `right` readings when `room` are to be had, and the variance
+    /// of one reading that gives their contrast its usual size.
+    #[inline]
+    pub(super) fn arms(&self, right: u64, room: u64) -> (u64, f64) {
+        let (row, along) = row_of(right);
+        let mut plan = self.plans[row];
+        if u64::from(plan.left) > 4 * room {
+            plan = self.choose(row, room);
+        }
+        let factor = f64::from(plan.low) + f64::from(plan.high - plan.low) * along;
+        (u64::from(plan.left).min(room), self.white * factor)
+    }
+
+    /// The variance that the level gains in `readings` readings, beyond independent noise.
+    pub(super) fn wander(&self, readings: u64) -> f64 {
+        let excess = |row: usize| {
+            let column = row.div_ceil(2);
+            let cell = self.cells[row * self.columns + column];
+            let (right, left) = (right_arm(row) as f64, left_arm(column) as f64);
+            let ratio = (cell.mean / self.white).min(f64::from(cell.factor));
+            let beyond = (2.0 * readings as f64 / (right + left)).max(1.0);
+            let seen = cell.count >= 4.0 && ratio > 2.0;
+            seen.then(|| self.white * ratio * (1.0 / right + 1.0 / left) * beyond * beyond)
+        };
+        let row = row_of(readings).0.min(self.rows() - 1);
+        (0..=row).rev().find_map(excess).unwrap_or(0.0)
+    }
+}

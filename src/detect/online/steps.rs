@@ -1,0 +1,339 @@
+//! Finds the steps in one sequence. Each reading is cleaned, fitted and filtered; a score that
+//! passes the threshold makes its knot a suspect, which is followed until there is a verdict.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::aftermath::Aftermath;
+use super::calibration::{Calibration, NEAR};
+use super::filter::{Contrast, Filter};
+use super::model::Model;
+use super::recent::Recent;
+use super::sums::EXACT;
+use super::verdict::{Case, Demands, Step, Verdict};
+
+/// Nothing is fitted until this many readings have shown the size of the noise.
+pub(super) const WARM_UP: u64 = 16;
+/// A score this many times the threshold is far beyond what ordinary noise does.
+const PLAIN: f64 = 1.5;
+/// The longest burst that a series can teach the detector to sit out, and for how many readings
+/// a burst is remembered.
+const LONGEST_BURST: u64 = 16;
+const BURST_MEMORY: u64 = 16_384;
+/// The shortest step. Two wild readings in a row are still a spike.
+const SHORTEST: u64 = 3;
+
+/// The length of the longest recent burst, and the position at which it was seen.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+struct Burst {
+    length: u64,
+    seen: u64,
+}
+
+/// A pause in the readings before `position`, in which the level could wander by `variance`.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Gap {
+    position: u64,
+    variance: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Steps {
+    /// The two newest readings. The filter has had all but the newest.
+    previous: [f64; 2],
+    /// The squared score of the latest reading, and whether it is near the threshold.
+    square: f64,
+    near: bool,
+    /// The strongest contrast of the knot that awaits a verdict.
+    suspect: Option<Contrast>,
+    filter: Filter,
+    model: Model,
+    demands: Demands,
+    verdict_due: u64,
+    burst: Burst,
+    gap: Option<Gap>,
+    aftermath: Aftermath,
+}
+
+/// Lets a reading stand out from the nearer of its neighbours by up to `tolerance`. Beyond that it
+/// counts for less and less, and a wild one for nothing. The edge of a step is left alone.
+#[inline]
+fn clean([before, value, after]: [f64; 3], tolerance: f64) -> f64 {
+    let low = if before < after { before } else { after };
+    let high = if before > after { before } else { after };
+    if value < low - tolerance {
+        low - (3.0 * tolerance - (low - value)).clamp(0.0, tolerance)
+    } else if value > high + tolerance {
+        high + (3.0 * tolerance - (value - high)).clamp(0.0, tolerance)
+    } else {
+        value
+    }
+}
+
+/// The cleaned readings from `from` on, without the newest, which has no right neighbour yet.
+fn cleaned(readings: &Recent, from: u64, tolerance: f64) -> impl Iterator<Item = f64> + '_ {
+    (from..readings.end() - 1).map(move |at| {
+        let before = readings[if at == 0 { 2 } else { at - 1 }];
+        clean([before, readings[at], readings[at + 1]], tolerance)
+    })
+}
+
+impl Steps {
+    pub(super) fn new(
+        window: usize,
+        calibration: Calibration,
+        budget: f64,
+        demands: Demands,
+    ) -> Self {
+        Self {
+            previous: [0.0; 2],
+            square: 0.0,
+            near: false,
+            suspect: None,
+            filter: Filter::new(window, 0.0),
+            model: Model::new(window, calibration, budget),
+            demands,
+            verdict_due: 0,
+            burst: Burst::default(),
+            gap: None,
+            aftermath: Aftermath::default(),
+        }
+    }
+
+    pub(super) fn set_budget(&mut self, budget: f64) {
+        self.model.set_budget(budget);
+    }
+
+    pub(super) fn threshold(&self) -> f64 {
+        self.model.threshold
+    }
+
+    /// The latest score over the threshold, squared.
+    #[inline]
+    pub(super) fn share(&self) -> f64 {
+        self.square / (self.model.threshold * self.model.threshold)
+    }
+
+    /// The standard deviation of one reading.
+    pub(super) fn noise(&self) -> f64 {
+        self.model.noise.deviation()
+    }
+
+    /// The mean of the newest readings, over as many as the series' drift allows.
+    pub(super) fn level(&self) -> f64 {
+        let sums = self.filter.sums();
+        let room = sums
+            .end()
+            .saturating_sub(self.filter.start())
+            .clamp(1, EXACT - 1);
+        let count = self.model.scales.arms(4, room).0.max(4).min(room);
+        sums.mean(sums.end() - count, sums.end())
+    }
+
+    /// Notes that about `missed` readings were never taken before the one at `position`.
+    pub(super) fn gap(&mut self, position: u64, missed: u64) {
+        let variance = self.model.scales.wander(missed);
+        if variance > 0.0 {
+            self.gap = Some(Gap { position, variance });
+        }
+    }
+
+    /// Takes `value`, the newest of `readings`. Returns a step that has passed every test; it is
+    /// returned again and again until it is [accepted](Self::accept).
+    #[inline]
+    pub(super) fn push(&mut self, readings: &Recent, value: f64) -> Option<Step> {
+        let end = readings.end();
+        let [earlier, last] = self.previous;
+        self.previous = [last, value];
+        if end <= WARM_UP {
+            if end == WARM_UP {
+                self.begin(readings);
+            }
+            return None;
+        }
+        let Model {
+            tolerance,
+            threshold,
+            scales,
+            tails,
+            ..
+        } = &mut self.model;
+        self.filter.push(clean([earlier, last, value], *tolerance));
+        let newest = clean([last, value, last], *tolerance);
+        let found = self
+            .filter
+            .scan(scales, newest, self.near, |right, square| {
+                tails.note(right, square, end)
+            });
+        let bar = *threshold * *threshold;
+        self.near = found.square > NEAR * NEAR * bar || self.suspect.is_some();
+        let mut step = None;
+        if found.square >= bar || self.suspect.is_some() {
+            step = self.examine(readings, found);
+        } else {
+            self.square = found.square;
+        }
+        if end >= self.model.lesson_due && step.is_none() {
+            self.learn(readings);
+        }
+        step
+    }
+
+    /// Measures the first readings, and feeds them to the filter.
+    #[cold]
+    fn begin(&mut self, readings: &Recent) {
+        self.model.noise.measure(readings, 0, WARM_UP);
+        let tolerance = self.model.noise.tolerance();
+        self.filter.restart(0, readings[WARM_UP - 1]);
+        self.filter.rewrite(0, cleaned(readings, 0, tolerance));
+        self.learn(readings);
+    }
+
+    fn learn(&mut self, readings: &Recent) {
+        if let Some(regime) = self.model.learn_noise(readings) {
+            // What was cleaned, fitted and suspected under the old noise must be done again.
+            let from = regime
+                .since
+                .max(readings.start() + 1)
+                .max(readings.end().saturating_sub(EXACT - 1));
+            self.filter
+                .rewrite(from, cleaned(readings, from, self.model.noise.tolerance()));
+            if regime.quieter {
+                // The readings before are noisier than the scales now expect.
+                self.filter.restart(regime.since, self.previous[1]);
+            }
+            (self.suspect, self.near) = (None, false);
+        }
+        self.model
+            .learn_scales(readings, &mut self.filter, self.near);
+    }
+
+    #[cold]
+    fn examine(&mut self, readings: &Recent, found: Contrast) -> Option<Step> {
+        let (end, threshold) = (readings.end(), self.model.threshold);
+        let duration = self.duration(end);
+        let kept = self
+            .suspect
+            .filter(|suspect| end - suspect.knot < (duration + 32).min(self.filter.longest()));
+        // The way back from a burst can score higher than the way there, which must be judged first.
+        let stronger = |kept: Contrast| found.square > kept.square && found.rises == kept.rises;
+        let replace = found.square >= threshold * threshold && kept.is_none_or(stronger);
+        self.suspect = if replace { Some(found) } else { kept };
+        let suspect = self.suspect.filter(|_| end >= self.verdict_due)?;
+        let case = Case {
+            readings,
+            filter: &self.filter,
+            model: &self.model,
+            demands: Demands {
+                duration,
+                ..self.demands
+            },
+        };
+        match case.judge(suspect) {
+            Verdict::Step(step) => {
+                self.square = step.score * step.score;
+                return Some(step);
+            }
+            Verdict::Open { score, wait } => {
+                (self.square, self.verdict_due) =
+                    (score.clamp(0.0, 0.99 * threshold).powi(2), end + wait);
+            }
+            Verdict::Faded => self.suspect = None,
+            Verdict::Burst { positions, level } => {
+                if suspect.square > (PLAIN * threshold).powi(2) {
+                    self.note_burst(positions.end - positions.start, end);
+                    self.model.tails.strike(positions.start, end);
+                }
+                self.excise(positions, level);
+            }
+        }
+        None
+    }
+
+    /// How long a step must last: as long as was asked for, and longer than the usual bursts.
+    fn duration(&self, end: u64) -> u64 {
+        let burst = if end - self.burst.seen < BURST_MEMORY {
+            self.burst.length
+        } else {
+            0
+        };
+        let patience = (burst + burst / 2 + 1).min(self.filter.longest() / 2);
+        self.demands.duration.max(patience).max(SHORTEST)
+    }
+
+    fn note_burst(&mut self, length: u64, end: u64) {
+        if length <= LONGEST_BURST
+            && (length >= self.burst.length || end - self.burst.seen >= BURST_MEMORY)
+        {
+            self.burst = Burst { length, seen: end };
+        }
+    }
+
+    /// Takes a burst out of the sums, so that it does not lean on later contrasts.
+    fn excise(&mut self, burst: Range<u64>, level: f64) {
+        self.suspect = None;
+        let sums = self.filter.sums();
+        if sums.end() - burst.start >= EXACT {
+            return self.filter.restart(burst.end, level);
+        }
+        let value = |at: u64| {
+            if burst.contains(&at) {
+                level
+            } else {
+                sums.mean(at, at + 1)
+            }
+        };
+        let values: Vec<f64> = (burst.start..sums.end()).map(value).collect();
+        self.filter.rewrite(burst.start, values);
+    }
+
+    /// Begins a new segment at the step, and says whether the step is news.
+    pub(super) fn accept(&mut self, readings: &Recent, step: &Step) -> bool {
+        let (position, end) = (step.location.position, readings.end());
+        self.restart(
+            readings,
+            *step.location.interval.start(),
+            position,
+            step.after,
+        );
+        let model = &mut self.model;
+        model
+            .noise
+            .note_move((readings[position] - readings[position - 1]).abs());
+        let (square, bar) = (step.size().powi(2), model.threshold.powi(2));
+        if let Some(gap) = self.gap.take_if(|gap| gap.position + step.left >= position)
+            && square < bar * (step.error.powi(2) + gap.variance)
+        {
+            return false;
+        }
+        let relation =
+            self.aftermath
+                .relate(step, end, model.scales.white(), model.noise.resolution());
+        if relation.hurried {
+            model.doubt(end);
+        }
+        if let Some(length) = relation.undoes {
+            let square = square / step.error.powi(2);
+            model
+                .tails
+                .note_excursion(position - length..position, square);
+            if square > PLAIN * PLAIN * bar {
+                self.note_burst(length, end);
+            }
+        }
+        relation.news
+    }
+
+    /// Begins a new segment at `position`, after a change that came no earlier than `earliest`.
+    pub(super) fn restart(&mut self, readings: &Recent, earliest: u64, position: u64, level: f64) {
+        let earliest = self
+            .suspect
+            .take()
+            .map_or(earliest, |suspect| suspect.knot.min(earliest));
+        self.model.tails.strike(earliest, readings.end());
+        self.model.learn_to(&self.filter, earliest, earliest);
+        self.filter.restart(position, level);
+        (self.near, self.verdict_due) = (false, 0);
+    }
+}

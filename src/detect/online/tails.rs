@@ -1,0 +1,133 @@
+//! Raises the bar where a series' scores have heavier tails than its permutations.
+//!
+//! Noise that is both dependent and wild, such as gusts or bursts of load, passes a high score far
+//! more often than its variance suggests. The near misses show it. For each band of arm lengths
+//! the highest peaks that were not steps are kept, and compared with what permuted residuals
+//! reach in as many readings. Real steps are struck from the record, so they never raise the bar.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::calibration::Calibration;
+
+/// Right arms from 2, 8, 32 and 128 readings on.
+pub(super) const BANDS: usize = 4;
+/// The peak that is compared is the `RANK`-th highest. More are kept, since some will be struck.
+const RANK: usize = 4;
+const KEPT: usize = 6;
+/// Scores below this are too ordinary to keep.
+const ORDINARY: f32 = 3.3;
+
+#[inline]
+pub(super) fn band(right: u64) -> usize {
+    ((right.max(2).ilog2() as usize - 1) / 2).min(BANDS - 1)
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+struct Peak {
+    square: f32,
+    /// The low bits of the position at which it was last near its height.
+    at: u32,
+}
+
+impl Peak {
+    fn age(self, now: u64) -> u64 {
+        u64::from((now as u32).wrapping_sub(self.at))
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Tails {
+    /// The squared score, after raising, from which a band's record needs a look.
+    floors: [f32; BANDS],
+    /// What each band's variance is multiplied by.
+    raises: [f32; BANDS],
+    /// Squared scores before raising, highest first.
+    peaks: [[Peak; KEPT]; BANDS],
+}
+
+impl Tails {
+    pub(super) fn new() -> Self {
+        Self {
+            floors: [ORDINARY * ORDINARY; BANDS],
+            raises: [1.0; BANDS],
+            peaks: Default::default(),
+        }
+    }
+
+    pub(super) fn raises(&self) -> [f32; BANDS] {
+        self.raises
+    }
+
+    /// Takes in the squared score of a right arm that ends at `now`.
+    #[inline]
+    pub(super) fn note(&mut self, right: u64, square: f64, now: u64) {
+        // An arm of two readings is never reported.
+        if square as f32 > self.floors[band(right)] && right > 2 {
+            self.record(right, square, now);
+        }
+    }
+
+    #[cold]
+    fn record(&mut self, right: u64, square: f64, now: u64) {
+        let band = band(right);
+        let square = ((square * f64::from(self.raises[band])) as f32).min(1e8);
+        let peaks = &mut self.peaks[band];
+        let same = peaks
+            .iter()
+            .position(|peak| peak.square > 0.0 && peak.age(now) <= 2 * right);
+        let peak = &mut peaks[same.unwrap_or(KEPT - 1)];
+        *peak = Peak {
+            square: peak.square.max(square),
+            at: now as u32,
+        };
+        self.keep(|_| true);
+    }
+
+    /// Puts a brief excursion back on the record: it was reported, but it did not last.
+    pub(super) fn note_excursion(&mut self, positions: Range<u64>, square: f64) {
+        let length = positions.end - positions.start;
+        for right in [4, 8, 32]
+            .into_iter()
+            .filter(|&right| length < 64 && right <= length.max(4))
+        {
+            self.note(right, square, positions.start);
+        }
+    }
+
+    /// Strikes the peaks from `since` on, which a step or a burst has explained.
+    pub(super) fn strike(&mut self, since: u64, now: u64) {
+        self.keep(|peak| peak.age(now) > now - since);
+    }
+
+    fn keep(&mut self, keep: impl Fn(Peak) -> bool) {
+        for (band, peaks) in self.peaks.iter_mut().enumerate() {
+            peaks
+                .iter_mut()
+                .filter(|peak| !keep(**peak))
+                .for_each(|peak| peak.square = 0.0);
+            peaks.sort_unstable_by(|a, b| b.square.total_cmp(&a.square));
+            self.floors[band] = peaks[KEPT - 1].square.max(ORDINARY * ORDINARY) / self.raises[band];
+        }
+    }
+
+    /// Works out the raises after `now` readings, for one false alarm in `budget`.
+    pub(super) fn refresh(&mut self, calibration: Calibration, budget: f64, now: u64) {
+        let memory = (budget / 2.0).clamp(4096.0, 262_144.0);
+        let between = (now as f64).min(memory).max(512.0) / RANK as f64;
+        // No band has more than about a third of the peaks.
+        let usual = calibration.level(3.0 * between) * 1.04;
+        // A tail that is heavy here is heavier still further out.
+        let power = 1.0 + 0.3 * (budget / between).ln().max(0.0);
+        for (raise, peaks) in self.raises.iter_mut().zip(&self.peaks) {
+            let excess = f64::from(peaks[RANK - 1].square) / (usual * usual);
+            *raise = if excess > 1.0 {
+                excess.powf(power).min(1e8) as f32
+            } else {
+                1.0
+            };
+        }
+        self.keep(|peak| (peak.age(now) as f64) < memory);
+    }
+}
