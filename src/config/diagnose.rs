@@ -1,7 +1,7 @@
 //! Turns an error from reading TOML into one that names the line, and the nearest right key.
 //!
 //! serde reads a table that has a `type` through a buffer, which forgets where keys stood, so
-//! errors in `[[source]]` and `[[sink]]` come with the header's place. The key is found here.
+//! errors in `[[source]]` and `[[sink]]` come with the place of the first header. The key is found here.
 
 use std::ops::Range;
 
@@ -49,8 +49,34 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
         span: error.span(),
         message: format!("not valid TOML: {}", error.message()),
     })?;
-    T::deserialize(Deserializer::from(document.clone()))
-        .map_err(|error| explain::<T>(&document, &error))
+    T::deserialize(Deserializer::from(document.clone())).map_err(|error| {
+        let (document, error) = narrow::<T>(&document, &error).unwrap_or((document, error));
+        explain::<T>(&document, &error)
+    })
+}
+
+/// If the error is about a whole list of tables, gives a document with only the table at fault,
+/// and its error. Every key of `T` must be optional.
+fn narrow<'a, T: DeserializeOwned>(
+    document: &Spanned<DeTable<'a>>,
+    error: &toml::de::Error,
+) -> Option<(Spanned<DeTable<'a>>, toml::de::Error)> {
+    let (name, list) = document
+        .get_ref()
+        .iter()
+        .find(|(_, value)| Some(value.span()) == error.span())?;
+    list.get_ref().as_array()?.iter().find_map(|table| {
+        let list = Spanned::new(
+            table.span(),
+            DeValue::Array([table.clone()].into_iter().collect()),
+        );
+        let alone = Spanned::new(
+            document.span(),
+            [(name.clone(), list)].into_iter().collect(),
+        );
+        let error = T::deserialize(Deserializer::from(Spanned::<DeTable>::clone(&alone))).err()?;
+        Some((alone, error))
+    })
 }
 
 /// Places a complaint about the table `name`, or about its `number`th repeat: at the first key of

@@ -117,21 +117,30 @@ impl Sources {
                 .any(|entry| stays(entry) && entry.config == **config)
         };
         let new: Vec<_> = configs.iter().filter(is_new).cloned().collect();
-        match open(&new).await {
-            Ok(opened) => {
-                self.retire(stays).await;
-                Ok(opened)
-            }
-            // The address may be held by the source that this one replaces.
-            Err(error) if wants_an_address_in_use(&error) => {
-                let retired = self.retire(stays).await;
-                let opened = open(&new).await;
-                if opened.is_err() {
-                    self.restore(retired).await;
+        let (mut opened, mut unbound) = (Vec::new(), Vec::new());
+        for config in new {
+            match source::open(&config).await {
+                Ok(source) => opened.push((config, source)),
+                // Its address may be held by the source that it replaces.
+                Err(_)
+                    if self
+                        .entries
+                        .iter()
+                        .any(|old| !stays(old) && may_clash(&old.config, &config)) =>
+                {
+                    unbound.push(config);
                 }
-                opened
+                Err(error) => return Err(error),
             }
-            Err(error) => Err(error),
+        }
+        let retired = self.retire(stays).await;
+        match open(&unbound).await {
+            Ok(more) => Ok(opened.into_iter().chain(more).collect()),
+            Err(error) => {
+                drop(opened);
+                self.restore(retired).await;
+                Err(error)
+            }
         }
     }
 
@@ -189,9 +198,12 @@ impl Sources {
     }
 }
 
-fn wants_an_address_in_use(error: &anyhow::Error) -> bool {
-    let mut causes = error
-        .chain()
-        .filter_map(|cause| cause.downcast_ref::<std::io::Error>());
-    causes.any(|cause| cause.kind() == std::io::ErrorKind::AddrInUse)
+/// Whether the two might be unable to listen at the same time.
+fn may_clash(a: &Config, b: &Config) -> bool {
+    match (a, b) {
+        (Config::Tcp(a), Config::Tcp(b)) => a.listen.parts().1 == b.listen.parts().1,
+        (Config::Udp(a), Config::Udp(b)) => a.listen.parts().1 == b.listen.parts().1,
+        (Config::Unix(_), Config::Unix(_)) => true,
+        _ => false,
+    }
 }
