@@ -236,3 +236,28 @@ fn message(event: &Event) -> Option<String> {
         serde_json::to_string(event).ok()?
     ))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cursor_is_told_what_it_missed_and_whether_it_is_stale() {
+        let journal = Journal::open(None).unwrap();
+        journal.append((1..=RECENT_EVENTS + 50).map(|seq| Event::example(&format!("e{seq}"))));
+        for (query, live, expected) in [
+            ("", true, (10_050, 0, false)),
+            ("", false, (0, 0, false)),
+            ("after=20&after_id=e20", true, (20, 30, false)),
+            ("after=50", true, (50, 0, false)),
+            ("after=70&after_id=e70", true, (70, 0, false)),
+            ("after=70&after_id=other", true, (0, 50, true)),
+            ("after=20000", true, (0, 50, true)),
+            ("after=20000", false, (20_000, 0, false)),
+            ("last=0", true, (10_050, 0, false)),
+        ] {
+            let start = Start::find(&journal, &EventQuery::parse(Some(query), &HeaderMap::new()).unwrap(), live);
+            assert_eq!((start.after, start.missed, start.restarted), expected, "{query}");
+        }
+    }
+}

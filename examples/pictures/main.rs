@@ -1,0 +1,57 @@
+//! Makes the README's pictures from the real program, on a simulated feed:
+//! `cargo run --example pictures`. It needs Chromium and `chromedriver`.
+
+#[path = "../../tests/ui/drivers/mod.rs"]
+mod drivers;
+mod screen;
+
+use std::net::TcpListener;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+
+use self::drivers::{Browser, Terminal};
+
+const COLUMNS: u16 = 116;
+const FEED: &str = "simulate --series 6 --samples 1000 --change-every 500 --step 4 --seed 3";
+const SAMPLES: &str = "6,000 samples";
+
+fn main() -> Result<()> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let built = Command::new(env!("CARGO")).args(["build", "--bin", "stepwatch"]).current_dir(root).status()?;
+    ensure!(built.success(), "cannot build stepwatch");
+    let this = std::env::current_exe()?;
+    let program = this.ancestors().nth(3).context("no target folder")?.join("debug/stepwatch");
+
+    let folder = tempfile::tempdir()?;
+    let feed = folder.path().join("plant.csv");
+    std::fs::write(&feed, Command::new(&program).args(FEED.split(' ')).output()?.stdout)?;
+    let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string();
+    let feed = feed.to_str().context("the temporary folder's name is not text")?;
+    let flags = ["watch", "--follow", feed, "--listen", &address];
+    let watch = Terminal::start((COLUMNS, 40), &program, &flags, &[("STEPWATCH_LOG", "warn")]);
+    watch.wait_for(SAMPLES);
+
+    let mut top = Terminal::start((COLUMNS, 28), &program, &["top", &address], &[]);
+    top.wait_for("q quit");
+    top.press("\t\r");
+    let browser = Browser::start();
+    browser.prefer("light");
+    browser.resize(1360, 720, 1.5);
+    browser.open(&format!("http://{address}"));
+    browser.wait_until("$('#chart canvas') && $('#events a')");
+    let images = root.join("docs/images");
+    std::fs::write(images.join("page.png"), browser.screenshot())?;
+
+    let windows = screen::window("stepwatch watch --follow plant.csv", &watch.screen()) + &screen::window("stepwatch top", &top.screen());
+    browser.open("about:blank");
+    browser.value(&format!("document.write({})", json!(format!("<body style='margin:0;display:grid;place-content:start'>{windows}"))));
+    let size = browser.value("[$('svg').clientWidth, $$('svg')[1].getBoundingClientRect().bottom]");
+    let [width, height] = [0, 1].map(|at| size[at].as_f64().unwrap_or(0.0).ceil() as u32);
+    browser.resize(width, height, 1.5);
+    std::fs::write(images.join("terminal.png"), browser.screenshot())?;
+    println!("wrote page.png and terminal.png in {}", images.display());
+    Ok(())
+}
