@@ -6,7 +6,7 @@ mod drivers;
 mod screen;
 
 use std::net::TcpListener;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -20,18 +20,27 @@ const SAMPLES: &str = "6,000 samples";
 
 fn main() -> Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let built = Command::new(env!("CARGO")).args(["build", "--bin", "stepwatch"]).current_dir(root).status()?;
-    ensure!(built.success(), "cannot build stepwatch");
-    let this = std::env::current_exe()?;
-    let program = this.ancestors().nth(3).context("no target folder")?.join("debug/stepwatch");
-
+    let program = build(root)?;
     let folder = tempfile::tempdir()?;
     let feed = folder.path().join("plant.csv");
-    std::fs::write(&feed, Command::new(&program).args(FEED.split(' ')).output()?.stdout)?;
+    std::fs::write(
+        &feed,
+        Command::new(&program)
+            .args(FEED.split(' '))
+            .output()?
+            .stdout,
+    )?;
     let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string();
-    let feed = feed.to_str().context("the temporary folder's name is not text")?;
+    let feed = feed
+        .to_str()
+        .context("the temporary folder's name is not text")?;
     let flags = ["watch", "--follow", feed, "--listen", &address];
-    let watch = Terminal::start((COLUMNS, 40), &program, &flags, &[("STEPWATCH_LOG", "warn")]);
+    let watch = Terminal::start(
+        (COLUMNS, 40),
+        &program,
+        &flags,
+        &[("STEPWATCH_LOG", "warn")],
+    );
     watch.wait_for(SAMPLES);
 
     let mut top = Terminal::start((COLUMNS, 28), &program, &["top", &address], &[]);
@@ -45,13 +54,34 @@ fn main() -> Result<()> {
     let images = root.join("docs/images");
     std::fs::write(images.join("page.png"), browser.screenshot())?;
 
-    let windows = screen::window("stepwatch watch --follow plant.csv", &watch.screen()) + &screen::window("stepwatch top", &top.screen());
+    let windows = screen::window("stepwatch watch --follow plant.csv", &watch.screen())
+        + &screen::window("stepwatch top", &top.screen());
     browser.open("about:blank");
-    browser.value(&format!("document.write({})", json!(format!("<body style='margin:0;display:grid;place-content:start'>{windows}"))));
+    browser.value(&format!(
+        "document.write({})",
+        json!(format!(
+            "<body style='margin:0;display:grid;place-content:start'>{windows}"
+        ))
+    ));
     let size = browser.value("[$('svg').clientWidth, $$('svg')[1].getBoundingClientRect().bottom]");
     let [width, height] = [0, 1].map(|at| size[at].as_f64().unwrap_or(0.0).ceil() as u32);
     browser.resize(width, height, 1.5);
     std::fs::write(images.join("terminal.png"), browser.screenshot())?;
     println!("wrote page.png and terminal.png in {}", images.display());
     Ok(())
+}
+
+/// Builds the program with the dependencies that this example has just had built.
+fn build(root: &Path) -> Result<PathBuf> {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--bin", "stepwatch", "--example", "pictures"]).current_dir(root);
+    // `cargo run` sets these, and build scripts that watch them would start over.
+    for (name, _) in std::env::vars_os() {
+        if ["CARGO_PKG_", "CARGO_MANIFEST_"].iter().any(|start| name.to_string_lossy().starts_with(start)) {
+            cargo.env_remove(name);
+        }
+    }
+    ensure!(cargo.status()?.success(), "cannot build stepwatch");
+    let this = std::env::current_exe()?;
+    Ok(this.ancestors().nth(3).context("no target folder")?.join("debug/stepwatch"))
 }

@@ -8,19 +8,31 @@ use crate::service::{Service, step};
 use crate::support::{self, Response};
 
 fn column(response: &Response, field: &str) -> Value {
-    response.json().as_array().unwrap().iter().map(|item| item[field].clone()).collect()
+    response
+        .json()
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|item| item[field].clone())
+        .collect()
 }
 
 /// The `id` and the series of each message of an event stream.
 fn stream(url: &str, last_event_id: Option<&str>) -> impl Iterator<Item = (u64, String)> + use<> {
-    let agent = ureq::Agent::config_builder().proxy(None).timeout_global(Some(support::PATIENCE)).build().new_agent();
+    let agent = ureq::Agent::config_builder()
+        .proxy(None)
+        .timeout_global(Some(support::PATIENCE))
+        .build()
+        .new_agent();
     let mut request = agent.get(url).header("accept", "text/event-stream");
     if let Some(id) = last_event_id {
         request = request.header("last-event-id", id);
     }
     let response = request.call().unwrap();
     assert_eq!(response.headers()["content-type"], "text/event-stream");
-    let mut lines = BufReader::new(response.into_body().into_reader()).lines().map(Result::unwrap);
+    let mut lines = BufReader::new(response.into_body().into_reader())
+        .lines()
+        .map(Result::unwrap);
     std::iter::from_fn(move || {
         let id = lines.find_map(|line| line.strip_prefix("id: ")?.parse().ok())?;
         let event: Value = serde_json::from_str(lines.next()?.strip_prefix("data: ")?).unwrap();
@@ -46,15 +58,27 @@ fn events_are_paged_filtered_and_found_by_id() {
         ("series=b*&last=1", json!([4])),
         ("kind=slope", json!([])),
     ] {
-        assert_eq!(column(&service.get(&format!("/api/v1/events?{query}")), "seq"), expected, "{query}");
+        assert_eq!(
+            column(&service.get(&format!("/api/v1/events?{query}")), "seq"),
+            expected,
+            "{query}"
+        );
     }
     let id = events[2]["id"].as_str().unwrap();
-    assert_eq!(service.get(&format!("/api/v1/events/{id}")).json(), events[2]);
+    assert_eq!(
+        service.get(&format!("/api/v1/events/{id}")).json(),
+        events[2]
+    );
     assert_eq!(service.get("/api/v1/events/none").status, 404);
 
     let refusal = service.get("/api/v1/events?after=x");
     assert_eq!(refusal.status, 400);
-    assert!(refusal.json()["error"].as_str().unwrap().starts_with("after must be"));
+    assert!(
+        refusal.json()["error"]
+            .as_str()
+            .unwrap()
+            .starts_with("after must be")
+    );
 }
 
 #[test]
@@ -72,8 +96,14 @@ fn streams_are_live_resume_from_a_cursor_and_end_with_the_service() {
     assert_eq!(live.next(), Some((3, "c".to_owned())));
     service.feed("d", &step());
     service.stop();
-    let seqs = |stream: &mut dyn Iterator<Item = (u64, String)>| stream.map(|(seq, _)| seq).collect::<Vec<_>>();
-    assert_eq!(seqs(&mut live), [4], "what is found while draining is still sent");
+    let seqs = |stream: &mut dyn Iterator<Item = (u64, String)>| {
+        stream.map(|(seq, _)| seq).collect::<Vec<_>>()
+    };
+    assert_eq!(
+        seqs(&mut live),
+        [4],
+        "what is found while draining is still sent"
+    );
     assert_eq!(seqs(&mut { from_query }), [1, 2, 3, 4]);
     assert_eq!(seqs(&mut { from_header }), [2, 3, 4]);
     assert_eq!(seqs(&mut { filtered }), [1, 4]);
@@ -92,12 +122,21 @@ fn series_are_searched_ranked_and_cut() {
         ("sort=changed&limit=2", json!(["zinc", hall])),
         ("offset=1&limit=1", json!([lab])),
     ] {
-        assert_eq!(column(&service.get(&format!("/api/v1/series?{query}")), "key"), expected, "{query}");
+        assert_eq!(
+            column(&service.get(&format!("/api/v1/series?{query}")), "key"),
+            expected,
+            "{query}"
+        );
     }
     let headers = service.get("/api/v1/series?search=temp&limit=1").headers;
-    assert_eq!(["total", "matching", "learning"].map(|name| headers[&format!("stepwatch-{name}")].clone()), ["3", "2", "2"]);
+    assert_eq!(
+        ["total", "matching", "learning"].map(|name| headers[&format!("stepwatch-{name}")].clone()),
+        ["3", "2", "2"]
+    );
 
-    let labelled = service.get("/api/v1/series?key=temp%7Broom%3D%22hall%22%7D").json();
+    let labelled = service
+        .get("/api/v1/series?key=temp%7Broom%3D%22hall%22%7D")
+        .json();
     assert_eq!(labelled["window"]["values"], json!([2.0]));
     assert_eq!(service.get("/api/v1/series?key=temp").status, 404);
     assert_eq!(service.get("/api/v1/series?sort=size").status, 400);
@@ -108,7 +147,10 @@ fn one_series_has_its_window_fit_and_changes() {
     let service = Service::start(&["--window", "128"]);
     let event = service.cause_event("tank");
     let when_at = |readings: u64| {
-        support::wait_for("the readings", || Some(service.get("/api/v1/series?key=tank").json()).filter(|series| series["readings"] == readings))
+        support::wait_for("the readings", || {
+            Some(service.get("/api/v1/series?key=tank").json())
+                .filter(|series| series["readings"] == readings)
+        })
     };
     let series = when_at(130);
     assert_eq!(series["changes"], json!([event]));
@@ -119,22 +161,43 @@ fn one_series_has_its_window_fit_and_changes() {
     }
     for (at, level) in [(50, 20.0), (115, 40.0)] {
         assert!((window["values"][at].as_f64().unwrap() - step()[at + 2]).abs() < 1e-4);
-        assert!((window["fit"][at].as_f64().unwrap() - level).abs() < 1.5, "{}", window["fit"][at]);
+        assert!(
+            (window["fit"][at].as_f64().unwrap() - level).abs() < 1.5,
+            "{}",
+            window["fit"][at]
+        );
     }
 
     service.feed("tank", &support::steps(2, &[(200, 40.0)]));
     let series = when_at(330);
-    assert_eq!((&series["changes"], &series["change_count"]), (&json!([]), &json!(1)));
+    assert_eq!(
+        (&series["changes"], &series["change_count"]),
+        (&json!([]), &json!(1))
+    );
 }
 
 #[test]
 fn the_page_is_open_and_the_data_is_not() {
     let service = Service::start(&["--token-file", "token"]);
     for path in ["/api/v1/events", "/api/v1/events/x", "/api/v1/series"] {
-        assert_eq!(support::get(&format!("{}{path}", service.url)).status, 401, "{path}");
+        assert_eq!(
+            support::get(&format!("{}{path}", service.url)).status,
+            401,
+            "{path}"
+        );
     }
     let page = support::get(&service.url);
-    assert!(page.headers["content-security-policy"].to_str().unwrap().starts_with("default-src 'none'"));
+    assert!(
+        page.headers["content-security-policy"]
+            .to_str()
+            .unwrap()
+            .starts_with("default-src 'none'")
+    );
     let tag = page.headers["etag"].to_str().unwrap();
-    assert_eq!(support::request("GET", &service.url, &[("if-none-match", tag)], &[]).unwrap().status, 304);
+    assert_eq!(
+        support::request("GET", &service.url, &[("if-none-match", tag)], &[])
+            .unwrap()
+            .status,
+        304
+    );
 }

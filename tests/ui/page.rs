@@ -47,10 +47,16 @@ fn a_step_appears_live_and_its_link_outlives_the_window() {
     assert_eq!(browser.value("location.href"), link);
 
     service.feed("tank", &support::steps(2, &[(400, 40.0)]));
-    support::wait_until("the window to move on", || service.get("/api/v1/series?key=tank").json()["readings"] == 530);
+    support::wait_until("the window to move on", || {
+        service.get("/api/v1/series?key=tank").json()["readings"] == 530
+    });
     browser.open(&link);
     browser.wait_for_text("#facts", "At reading100");
-    browser.wait_until(&format!("{} > 200 && {} > 300", pixels("up"), pixels("readings")));
+    browser.wait_until(&format!(
+        "{} > 200 && {} > 300",
+        pixels("up"),
+        pixels("readings")
+    ));
 
     names_stay_text(&browser, &service);
     it_has_two_themes_and_fits_a_phone(&browser);
@@ -87,14 +93,22 @@ fn it_has_two_themes_and_fits_a_phone(browser: &Browser) {
     browser.wait_until(&format!("!({is_dark}) && {} > 300", pixels("accent")));
 
     browser.resize(360, 740, 1.0);
-    browser.wait_until("$('#chart canvas').clientWidth < 360 && $('#chart canvas').clientWidth > 280");
-    assert_eq!(browser.value("document.documentElement.scrollWidth <= innerWidth"), true);
+    browser
+        .wait_until("$('#chart canvas').clientWidth < 360 && $('#chart canvas').clientWidth > 280");
+    assert_eq!(
+        browser.value("document.documentElement.scrollWidth <= innerWidth"),
+        true
+    );
 }
 
 #[test]
 fn ten_thousand_series_behind_a_token_by_keyboard() {
     let service = Service::start(&["--token-file", "token"]);
-    service.post(&(0..10_000).map(|n| format!("sensor{n:04} {n}\n")).collect::<String>());
+    service.post(
+        &(0..10_000)
+            .map(|n| format!("sensor{n:04} {n}\n"))
+            .collect::<String>(),
+    );
     let browser = Browser::start();
     browser.open(&service.url);
     browser.wait_for_text("#login", "needs its token");
@@ -126,6 +140,10 @@ fn ten_thousand_series_behind_a_token_by_keyboard() {
 
     browser.open(&service.url);
     browser.wait_for_text("#connection", "Live");
-    assert_eq!(browser.value("localStorage.length"), 0, "the token lasts for the tab only");
+    assert_eq!(
+        browser.value("localStorage.length"),
+        0,
+        "the token lasts for the tab only"
+    );
     assert_eq!(json!(browser.errors()), json!([]));
 }

@@ -25,7 +25,12 @@ impl Service {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("token"), TOKEN).unwrap();
         let flags = flags.iter().map(|&flag| flag.to_owned()).collect();
-        let mut service = Self { url: "http://127.0.0.1:0".to_owned(), folder, flags, process: None };
+        let mut service = Self {
+            url: "http://127.0.0.1:0".to_owned(),
+            folder,
+            flags,
+            process: None,
+        };
         service.restart();
         service
     }
@@ -43,7 +48,8 @@ impl Service {
     pub fn restart(&mut self) {
         self.stop();
         let listen = self.url.trim_start_matches("http://");
-        let mut command = support::stepwatch(["watch", "--silent-after", "never", "--listen", listen]);
+        let mut command =
+            support::stepwatch(["watch", "--silent-after", "never", "--listen", listen]);
         let process = Process::spawn(command.args(&self.flags).current_dir(self.folder.path()));
         self.url = process.url("");
         self.process = Some(process);
@@ -52,7 +58,13 @@ impl Service {
     pub fn request(&self, method: &str, path: &str, body: &str) -> Response {
         let authorization = format!("Bearer {TOKEN}");
         let url = format!("{}{path}", self.url);
-        support::request(method, &url, &[("authorization", &authorization)], body.as_bytes()).unwrap()
+        support::request(
+            method,
+            &url,
+            &[("authorization", &authorization)],
+            body.as_bytes(),
+        )
+        .unwrap()
     }
 
     pub fn get(&self, path: &str) -> Response {
@@ -68,7 +80,12 @@ impl Service {
     /// Sends readings of a series, whose name may have any characters.
     #[track_caller]
     pub fn feed(&self, name: &str, values: &[f64]) {
-        self.post(&values.iter().map(|value| format!("{}\n", json!({ name: value }))).collect::<String>());
+        self.post(
+            &values
+                .iter()
+                .map(|value| format!("{}\n", json!({ name: value })))
+                .collect::<String>(),
+        );
     }
 
     /// Gives a new series its [`step`], and waits for the event.
@@ -77,7 +94,11 @@ impl Service {
         self.feed(name, &step());
         support::wait_for("the event", || {
             let events = self.get("/api/v1/events").json();
-            events.as_array()?.iter().find(|event| event["series"] == name).cloned()
+            events
+                .as_array()?
+                .iter()
+                .find(|event| event["series"] == name)
+                .cloned()
         })
     }
 }

@@ -25,10 +25,19 @@ fn it_ranks_charts_and_searches() {
     service.cause_event("zinc");
     service.feed("a\x1b[2Jb", &[1.0, 2.0]);
     let screen = terminal.wait_until("the step", |screen| {
-        screen.contains("1 change · 130 readings") && screen.contains("learning ") && screen.contains(" → ") && screen.contains("[2Jb")
+        screen.contains("1 change · 130 readings")
+            && screen.contains("learning ")
+            && screen.contains(" → ")
+            && screen.contains("[2Jb")
     });
-    assert!(has_dots(&screen) && screen.contains('┷') && screen.contains("score"), "{screen}");
-    assert!(screen.lines().nth(2).unwrap().starts_with("│▌zinc"), "a learning series ranks last:\n{screen}");
+    assert!(
+        has_dots(&screen) && screen.contains('┷') && screen.contains("score"),
+        "{screen}"
+    );
+    assert!(
+        screen.lines().nth(2).unwrap().starts_with("│▌zinc"),
+        "a learning series ranks last:\n{screen}"
+    );
 
     terminal.press("\x1b[B");
     terminal.wait_for("0 changes · 2 readings");
@@ -40,7 +49,9 @@ fn it_ranks_charts_and_searches() {
     terminal.press("/quiet");
     terminal.wait_for("No series matches");
     terminal.press("\x15ZIN\r");
-    terminal.wait_until("only zinc", |screen| screen.contains("▌zinc") && !screen.contains("[2Jb"));
+    terminal.wait_until("only zinc", |screen| {
+        screen.contains("▌zinc") && !screen.contains("[2Jb")
+    });
     terminal.press("s");
     terminal.wait_for("last changed");
 }
@@ -50,14 +61,27 @@ fn it_survives_any_size_and_a_lost_service() {
     let mut service = Service::start(&[]);
     service.cause_event("zinc");
     let mut terminal = top(&service);
-    for (columns, rows) in [(2, 2), (12, 5), (200, 3), (5, 60), (30, 19), (80, 24), (250, 70)] {
+    for (columns, rows) in [
+        (2, 2),
+        (12, 5),
+        (200, 3),
+        (5, 60),
+        (30, 19),
+        (80, 24),
+        (250, 70),
+    ] {
         terminal.resize(columns, rows);
         terminal.wait_until("a new drawing", |screen| !screen.trim().is_empty());
     }
-    terminal.wait_until("the chart at full width", |screen| has_dots(screen) && screen.lines().any(|line| line.chars().count() == 250));
+    terminal.wait_until("the chart at full width", |screen| {
+        has_dots(screen) && screen.lines().any(|line| line.chars().count() == 250)
+    });
 
     service.stop();
-    assert!(terminal.wait_for("disconnected").contains("zinc"), "the last answer stays");
+    assert!(
+        terminal.wait_for("disconnected").contains("zinc"),
+        "the last answer stays"
+    );
     service.restart();
     service.feed("lead", &[1.0]);
     terminal.wait_for("▌lead");
@@ -85,12 +109,20 @@ fn it_honours_no_color_and_explains_why_it_cannot_start() {
     let mut service = Service::start(&[]);
     service.cause_event("zinc");
     assert!(top(&service).has_colour());
-    let plain = Terminal::start((120, 32), STEPWATCH, &["top", &service.url], &[("NO_COLOR", "1")]);
+    let plain = Terminal::start(
+        (120, 32),
+        STEPWATCH,
+        &["top", &service.url],
+        &[("NO_COLOR", "1")],
+    );
     plain.wait_for("q quit");
     assert!(!plain.has_colour());
 
     let piped = support::run(&["top", &service.url], "");
-    assert!(piped.code == Some(2) && piped.stderr.contains("stepwatch tail"), "{piped:?}");
+    assert!(
+        piped.code == Some(2) && piped.stderr.contains("stepwatch tail"),
+        "{piped:?}"
+    );
 
     service.stop();
     let mut terminal = Terminal::start((120, 32), STEPWATCH, &["top", &service.url], &[]);

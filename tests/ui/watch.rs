@@ -7,7 +7,12 @@ use crate::{STEPWATCH, support};
 #[test]
 fn the_status_line_gives_way_to_alerts_and_logs_and_ends_in_a_summary() {
     let address = format!("127.0.0.1:{}", support::free_port());
-    let mut terminal = Terminal::start((80, 24), STEPWATCH, &["watch", &format!("tcp://{address}")], &[]);
+    let mut terminal = Terminal::start(
+        (80, 24),
+        STEPWATCH,
+        &["watch", &format!("tcp://{address}")],
+        &[],
+    );
     terminal.wait_for("waiting for the first sample");
     let mut feed = std::net::TcpStream::connect(&address).unwrap();
     let mut send = |text: &str| std::io::Write::write_all(&mut feed, text.as_bytes()).unwrap();
@@ -16,11 +21,24 @@ fn the_status_line_gives_way_to_alerts_and_logs_and_ends_in_a_summary() {
     terminal.wait_for("learning 1 series · 3 samples");
     send(&support::lines("pump", &step()[3..]));
     send("pump broken\n");
-    let screen = terminal.wait_until("all three", |screen| screen.contains("broken") && screen.contains("· 1 change"));
+    let screen = terminal.wait_until("all three", |screen| {
+        screen.contains("broken") && screen.contains("· 1 change")
+    });
     assert_eq!(screen.matches("watching 1 series").count(), 1, "{screen}");
-    assert!(screen.trim_end().lines().last().unwrap().starts_with("watching 1 series"), "{screen}");
+    assert!(
+        screen
+            .trim_end()
+            .lines()
+            .last()
+            .unwrap()
+            .starts_with("watching 1 series"),
+        "{screen}"
+    );
     let alert = screen.lines().find(|line| line.contains('▲')).unwrap();
-    assert!(alert.starts_with(|c: char| c.is_ascii_digit()) && alert.contains('█'), "{alert}");
+    assert!(
+        alert.starts_with(|c: char| c.is_ascii_digit()) && alert.contains('█'),
+        "{alert}"
+    );
     assert!(terminal.has_colour());
 
     terminal.press("\x03");

@@ -256,8 +256,16 @@ mod tests {
             ("after=20000", false, (20_000, 0, false)),
             ("last=0", true, (10_050, 0, false)),
         ] {
-            let start = Start::find(&journal, &EventQuery::parse(Some(query), &HeaderMap::new()).unwrap(), live);
-            assert_eq!((start.after, start.missed, start.restarted), expected, "{query}");
+            let start = Start::find(
+                &journal,
+                &EventQuery::parse(Some(query), &HeaderMap::new()).unwrap(),
+                live,
+            );
+            assert_eq!(
+                (start.after, start.missed, start.restarted),
+                expected,
+                "{query}"
+            );
         }
     }
 }

@@ -29,11 +29,30 @@ impl Drop for Driver {
 impl Browser {
     pub fn start() -> Self {
         let mut command = Command::new("chromedriver");
-        command.arg("--port=0").env("TZ", "UTC").stdout(Stdio::piped());
-        let mut driver = Driver(command.spawn().expect("chromedriver is on the path; tests/run installs it"));
-        let mut lines = BufReader::new(driver.0.stdout.take().unwrap()).lines().map_while(Result::ok);
-        let port = lines.find_map(|line| Some(line.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned()));
-        let address = format!("http://127.0.0.1:{}", port.expect("chromedriver names its port"));
+        command
+            .arg("--port=0")
+            .env("TZ", "UTC")
+            .stdout(Stdio::piped());
+        let mut driver = Driver(
+            command
+                .spawn()
+                .expect("chromedriver is on the path; tests/run installs it"),
+        );
+        let mut lines = BufReader::new(driver.0.stdout.take().unwrap())
+            .lines()
+            .map_while(Result::ok);
+        let port = lines.find_map(|line| {
+            Some(
+                line.split_once("successfully on port ")?
+                    .1
+                    .trim_end_matches('.')
+                    .to_owned(),
+            )
+        });
+        let address = format!(
+            "http://127.0.0.1:{}",
+            port.expect("chromedriver names its port")
+        );
         std::thread::spawn(move || lines.count());
 
         let profile = tempfile::tempdir().unwrap();
@@ -56,25 +75,44 @@ impl Browser {
             flags.push("--no-sandbox");
         }
         let capabilities = json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "SEVERE" } });
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()
+            .unwrap();
         let mut builder = ClientBuilder::new(HttpConnector::new());
         builder.capabilities(capabilities.as_object().unwrap().clone());
-        let client = runtime.block_on(builder.connect(&address)).expect("Chromium starts");
+        let client = runtime
+            .block_on(builder.connect(&address))
+            .expect("Chromium starts");
         let id = runtime.block_on(client.session_id()).unwrap().unwrap();
         let session = format!("{address}/session/{id}");
-        let browser = Self { runtime, client, session, _driver: driver, _profile: profile };
+        let browser = Self {
+            runtime,
+            client,
+            session,
+            _driver: driver,
+            _profile: profile,
+        };
         browser.resize(1360, 760, 1.0);
         browser
     }
 
     fn command(&self, path: &str, body: Value) -> Value {
-        let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
-        let response = agent.post(format!("{}/{path}", self.session)).send_json(body);
+        let agent = ureq::Agent::config_builder()
+            .proxy(None)
+            .build()
+            .new_agent();
+        let response = agent
+            .post(format!("{}/{path}", self.session))
+            .send_json(body);
         response.unwrap().body_mut().read_json::<Value>().unwrap()["value"].take()
     }
 
     fn emulate(&self, command: &str, parameters: Value) {
-        self.command("goog/cdp/execute", json!({ "cmd": format!("Emulation.{command}"), "params": parameters }));
+        self.command(
+            "goog/cdp/execute",
+            json!({ "cmd": format!("Emulation.{command}"), "params": parameters }),
+        );
     }
 
     /// Sets the viewport, in CSS pixels, and the device pixels in each.
@@ -85,7 +123,10 @@ impl Browser {
 
     /// Sets the system's preference to `light` or `dark`.
     pub fn prefer(&self, scheme: &str) {
-        self.emulate("setEmulatedMedia", json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] }));
+        self.emulate(
+            "setEmulatedMedia",
+            json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] }),
+        );
     }
 
     /// Loads a page afresh, even if only its fragment differs from the present one.
@@ -102,37 +143,56 @@ impl Browser {
             "const $ = (css) => document.querySelector(css), $$ = (css) => [...document.querySelectorAll(css)];
              return {expression};"
         );
-        self.runtime.block_on(self.client.execute(&script, Vec::new())).unwrap()
+        self.runtime
+            .block_on(self.client.execute(&script, Vec::new()))
+            .unwrap()
     }
 
     #[track_caller]
     pub fn wait_until(&self, expression: &str) {
         let holds = super::comes_true(|| self.value(&format!("Boolean({expression})")) == true);
-        assert!(holds, "never true: {expression}\n{}\n{:?}", self.value("document.body.innerText"), self.errors());
+        assert!(
+            holds,
+            "never true: {expression}\n{}\n{:?}",
+            self.value("document.body.innerText"),
+            self.errors()
+        );
     }
 
     /// Waits until an element is visible and has `text` in it.
     #[track_caller]
     pub fn wait_for_text(&self, css: &str, text: &str) {
-        self.wait_until(&format!("$({css:?})?.checkVisibility() && $({css:?}).textContent.includes({})", json!(text)));
+        self.wait_until(&format!(
+            "$({css:?})?.checkVisibility() && $({css:?}).textContent.includes({})",
+            json!(text)
+        ));
     }
 
     #[track_caller]
     pub fn click(&self, css: &str) {
-        self.runtime.block_on(async { self.client.find(Locator::Css(css)).await?.click().await }).unwrap();
+        self.runtime
+            .block_on(async { self.client.find(Locator::Css(css)).await?.click().await })
+            .unwrap();
     }
 
     /// Types into whatever has the focus.
     #[track_caller]
     pub fn press(&self, keys: &str) {
-        self.runtime.block_on(async { self.client.active_element().await?.send_keys(keys).await }).unwrap();
+        self.runtime
+            .block_on(async { self.client.active_element().await?.send_keys(keys).await })
+            .unwrap();
     }
 
     /// Uncaught exceptions, breaches of the content security policy and failed requests since the
     /// last call.
     pub fn errors(&self) -> Vec<String> {
         let entries = self.command("se/log", json!({ "type": "browser" }));
-        entries.as_array().unwrap().iter().map(|entry| entry["message"].to_string()).collect()
+        entries
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|entry| entry["message"].to_string())
+            .collect()
     }
 
     /// The viewport as a PNG file.

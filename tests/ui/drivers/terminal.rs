@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::io::{Read, Write};
+use std::num::NonZeroU16;
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
@@ -19,7 +20,15 @@ pub struct Terminal {
 }
 
 fn size(columns: u16, rows: u16) -> PtySize {
-    PtySize { rows, cols: columns, ..PtySize::default() }
+    PtySize {
+        rows,
+        cols: columns,
+        ..PtySize::default()
+    }
+}
+
+fn positive(count: u16) -> NonZeroU16 {
+    count.try_into().unwrap()
 }
 
 impl Terminal {
@@ -36,20 +45,37 @@ impl Terminal {
         command.args(args);
         command.env_clear();
         command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
-        for (name, value) in [("TERM", "xterm-256color"), ("TZ", "UTC")].iter().chain(environment) {
+        for (name, value) in [("TERM", "xterm-256color"), ("TZ", "UTC")]
+            .iter()
+            .chain(environment)
+        {
             command.env(name, value);
         }
         let child = pair.slave.spawn_command(command).unwrap();
 
-        let emulator = Arc::new(Mutex::new(vt100::Parser::new(rows, columns, 0)));
-        let (mut output, shared) = (pair.master.try_clone_reader().unwrap(), Arc::clone(&emulator));
+        let emulator = Arc::new(Mutex::new(vt100::Parser::new(
+            positive(rows),
+            positive(columns),
+            0,
+        )));
+        let (mut output, shared) = (
+            pair.master.try_clone_reader().unwrap(),
+            Arc::clone(&emulator),
+        );
         let reader = std::thread::spawn(move || {
             let mut chunk = [0; 16_384];
             while let Ok(length @ 1..) = output.read(&mut chunk) {
                 shared.lock().unwrap().process(&chunk[..length]);
             }
         });
-        Self { keyboard: pair.master.take_writer().unwrap(), master: pair.master, child, emulator, reader, modes }
+        Self {
+            keyboard: pair.master.take_writer().unwrap(),
+            master: pair.master,
+            child,
+            emulator,
+            reader,
+            modes,
+        }
     }
 
     pub fn screen(&self) -> vt100::Screen {
@@ -62,7 +88,10 @@ impl Terminal {
         let mut text = String::new();
         let holds = super::comes_true(|| {
             let screen = self.screen();
-            text = screen.rows(0, screen.size().1).collect::<Vec<_>>().join("\n");
+            text = screen
+                .rows(0, screen.size().1.get())
+                .collect::<Vec<_>>()
+                .join("\n");
             condition(&text)
         });
         assert!(holds, "never shown: {what}\n{text}");
@@ -78,8 +107,11 @@ impl Terminal {
     pub fn has_colour(&self) -> bool {
         let screen = self.screen();
         let (rows, columns) = screen.size();
-        let mut cells = (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column)));
-        cells.any(|(row, column)| screen.cell(row, column).unwrap().fgcolor() != vt100::Color::Default)
+        let mut cells =
+            (0..rows.get()).flat_map(|row| (0..columns.get()).map(move |column| (row, column)));
+        cells.any(|(row, column)| {
+            screen.cell(row, column).unwrap().fgcolor() != vt100::Color::Default
+        })
     }
 
     pub fn press(&mut self, keys: &str) {
@@ -90,7 +122,9 @@ impl Terminal {
     pub fn resize(&mut self, columns: u16, rows: u16) {
         let mut emulator = self.emulator.lock().unwrap();
         emulator.process(b"\x1b[2J");
-        emulator.screen_mut().set_size(rows, columns);
+        emulator
+            .screen_mut()
+            .set_size(positive(rows), positive(columns));
         self.master.resize(size(columns, rows)).unwrap();
     }
 
@@ -102,7 +136,9 @@ impl Terminal {
     /// Waits for the program and its output to end, and gives its exit status.
     #[track_caller]
     pub fn finish(&mut self) -> u32 {
-        let ended = super::comes_true(|| self.child.try_wait().unwrap().is_some() && self.reader.is_finished());
+        let ended = super::comes_true(|| {
+            self.child.try_wait().unwrap().is_some() && self.reader.is_finished()
+        });
         assert!(ended, "it is still running:\n{}", self.screen().contents());
         self.child.wait().unwrap().exit_code()
     }
