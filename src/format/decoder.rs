@@ -169,6 +169,13 @@ impl Decoder {
         outcome
     }
 
+    /// As [`finish`](Self::finish), for an input that broke off: its unended line is dropped,
+    /// since `2` may be the start of `21.5`.
+    pub fn cut_off(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        self.state.lines.drop_partial(&mut self.cx, batch);
+        self.finish(batch)
+    }
+
     /// How the input that was just finished was understood.
     pub fn describe(&self) -> Description {
         let mut description = self.state.parser.describe(&self.cx);

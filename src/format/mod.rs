@@ -19,7 +19,6 @@ mod options;
 mod pairs;
 mod parser;
 mod protocol;
-mod quoted;
 mod reader;
 mod record;
 mod sniff;

@@ -9,7 +9,7 @@ use super::protocol::named::Named;
 use super::record::Records;
 use super::record::keyed::Keyed;
 use super::sniff::{Form, Layout};
-use super::table::Table;
+use super::table::{Table, header};
 use super::{Description, Error, Format, pairs};
 use crate::sample::Batch;
 
@@ -27,12 +27,11 @@ impl Reader {
         Ok(match &layout.form {
             Form::Table(shape) => {
                 let names = layout.header.as_ref().map(|(_, names)| names.clone());
-                Self::Table(Box::new(Table::new(
-                    lines[layout.typical],
-                    shape,
-                    names,
-                    cx,
-                )?))
+                let mut table = Table::new(lines[layout.typical], shape, names, cx)?;
+                table
+                    .records
+                    .declare_identities(&header::grouping(&lines[..layout.start], shape));
+                Self::Table(Box::new(table))
             }
             Form::Other(Format::Json) => Self::Json(Box::new(Json::new())),
             Form::Other(Format::KeyValue) => Self::Pairs(Box::new(Keyed::new())),

@@ -3,6 +3,8 @@
 //! A live input asks with the lines that held no reading and one more. A finished input asks with
 //! many, and the form that most of them share wins over a preamble that merely looks like data.
 
+use serde::{Deserialize, Serialize};
+
 use super::context::Context;
 use super::pairs::Pairs;
 use super::protocol::influx::Influx;
@@ -15,7 +17,7 @@ use super::{Delimiter, Format, cell, json};
 /// Lines of one form that settle the matter.
 const QUORUM: usize = 48;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Form {
     Table(Shape),
     Other(Format),
@@ -82,6 +84,7 @@ impl Form {
             !line.trim_start().starts_with(char::is_alphabetic) && values.len() > 1,
         ));
         let has_reading = line.contains([':', '='])
+            && !line.starts_with('"')
             && readings
                 .clone()
                 .any(|(_, kind)| matches!(kind, Kind::Number | Kind::Marker));
@@ -93,8 +96,16 @@ impl Form {
         }
     }
 
+    /// Whether a line of this form is unlikely to be anything but data.
+    pub fn is_unmistakable(&self) -> bool {
+        match self {
+            Self::Table(shape) => shape.has_time() && shape.texts() == 0,
+            Self::Other(format) => matches!(format, Format::Json | Format::Influx),
+        }
+    }
+
     /// Whether two lines are rows of one table, or lines of one format.
-    fn is_like(&self, other: &Self) -> bool {
+    pub fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Other(a), Self::Other(b)) => a == b,
             (Self::Table(a), Self::Table(b)) => {
@@ -107,7 +118,7 @@ impl Form {
     }
 
     /// Whether an earlier line, though not of this form, is still a row of the same data.
-    fn admits(&self, earlier: &Self) -> bool {
+    pub fn admits(&self, earlier: &Self) -> bool {
         match (self, earlier) {
             (Self::Table(data), Self::Table(row)) => {
                 let lone = row.kinds == [Kind::Number] && !data.has_time();
@@ -223,7 +234,11 @@ fn lone_header(above: &[&str], data: &[&str], shape: &Shape) -> Option<usize> {
     let at = above.len().checked_sub(1)?;
     let is_name = !is_comment(above[at])
         && above[at].contains(char::is_alphabetic)
-        && !above[at].contains(',');
+        && !above[at].contains([',', ':', '!'])
+        && !above[at].trim_end().ends_with('.')
+        && above[..at]
+            .iter()
+            .all(|line| is_comment(line) || line.trim().is_empty());
     let rows = data
         .iter()
         .take(QUORUM)

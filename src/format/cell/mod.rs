@@ -37,6 +37,7 @@ const MISSING: [&str; 30] = [
     "ovf",
     "mm",
 ];
+const LONGEST_MARKER: usize = "unavailable".len();
 const SPREADSHEET_ERRORS: [&str; 8] = [
     "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!",
 ];
@@ -91,6 +92,9 @@ pub fn trim(text: &str) -> &str {
 pub fn read(text: &str, decimal: Option<Decimal>) -> Cell<'_> {
     if let Some(number) = number(text, decimal) {
         return Cell::Number(number);
+    }
+    if text.len() > LONGEST_MARKER && text.contains(char::is_alphanumeric) {
+        return Cell::Text;
     }
     let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     if among(&MISSING) || among(&SPREADSHEET_ERRORS) || text.chars().all(|c| "-–—.*".contains(c))

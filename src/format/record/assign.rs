@@ -16,6 +16,16 @@ const NONE: &str = "none";
 /// The cells of a row whose columns are about to get a role.
 type Fresh<'a> = [(usize, &'a str)];
 
+/// What the row around a cell is like.
+#[derive(Clone, Copy)]
+struct Setting {
+    /// The cell is the only one.
+    lone: bool,
+    headed: bool,
+    /// One of its columns is called `value` or the like.
+    long: bool,
+}
+
 fn names(wanted: &str, column: &Column, position: usize) -> bool {
     column.name.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(position + 1)
 }
@@ -103,9 +113,13 @@ impl Records {
         {
             self.assign_time(&fresh, cx);
         }
+        let headed = self.columns.iter().any(|column| !column.unnamed);
+        let long = row
+            .cells()
+            .any(|(at, text)| self.columns[at].heading.is_value && is_number(text));
         for &(position, text) in &fresh {
             if self.columns[position].role == Role::Undecided {
-                self.assign_one(position, text, lone, cx);
+                self.assign_one(position, text, Setting { lone, headed, long }, cx);
             }
         }
         self.assign_identity(row, &fresh, cx);
@@ -198,9 +212,10 @@ impl Records {
         }
     }
 
-    fn assign_one(&mut self, position: usize, text: &str, lone: bool, cx: &Context) {
-        let headed = self.columns.iter().any(|column| !column.unnamed);
-        let leading = self.keyed || position < 3;
+    fn assign_one(&mut self, position: usize, text: &str, setting: Setting, cx: &Context) {
+        let Setting { lone, headed, long } = setting;
+        // Among the readings, `id` may be one of them, as the idle time is in vmstat.
+        let leading = self.keyed || position < 3 || self.columns[position - 1].role == Role::Label;
         let guess_labels = cx.options.label_column.is_empty();
         let column = &mut self.columns[position];
         let hint = column.heading.hint;
@@ -220,7 +235,9 @@ impl Records {
         } else {
             let row_name = headed && column.unnamed && position == 0;
             match hint {
-                Hint::Identity { numbered: true } if guess_labels && cell::is_whole(text) => {
+                Hint::Identity { numbered }
+                    if (numbered || long) && guess_labels && cell::is_whole(text) =>
+                {
                     Role::Label
                 }
                 Hint::Id if leading && cell::is_whole(text) => Role::Text,
@@ -229,9 +246,11 @@ impl Records {
                 _ => Role::Reading,
             }
         };
-        if column.role == Role::Counter {
-            column.trend = Some(Trend::new(Rise::OneWay));
-        }
+        column.trend = match column.role {
+            Role::Counter => Some(Trend::new(Rise::OneWay)),
+            Role::Label | Role::Text if cell::is_whole(text) => Some(Trend::new(Rise::Strictly)),
+            _ => None,
+        };
     }
 
     /// Decides which text tells series apart, and which of it names them.
@@ -261,8 +280,14 @@ impl Records {
         }
         let times = with_role(&self.columns, &[Role::Time, Role::Part(0)]);
         let has_text = !with_role(&self.columns, &[Role::Text, Role::Name]).is_empty();
-        let measured: Vec<_> = (readings.iter().copied())
-            .filter(|&at| readings.len() == 1 || !self.may_be_epoch(at, row))
+        let epoch = row
+            .cells()
+            .find(|&(at, text)| self.columns[at].unnamed && is_timelike(text));
+        let epoch = epoch.map(|(at, _)| at).filter(|_| readings.len() > 1);
+        let measured: Vec<_> = readings
+            .iter()
+            .copied()
+            .filter(|&at| Some(at) != epoch)
             .collect();
         if let [only] = measured[..]
             && self.rows == 0
@@ -278,28 +303,47 @@ impl Records {
                 self.columns[only].name.clone_from(&cx.default_name);
             }
         }
-        let long = readings.iter().any(|&at| self.columns[at].heading.is_value);
+        // Only one column can be the value that a name stands for.
+        let value = readings
+            .iter()
+            .copied()
+            .find(|&at| self.columns[at].heading.is_value);
+        for (position, _) in row
+            .cells()
+            .filter(|&(at, _)| value.is_some_and(|value| value != at))
+        {
+            self.columns[position].heading.is_value = false;
+        }
+        let long = value.is_some();
         let has_label = !with_role(&self.columns, &[Role::Label]).is_empty();
+        // Columns that identify a row stand with its time, on the near side of the readings.
+        let anchor = times.first().copied().unwrap_or(0);
+        let from = readings
+            .iter()
+            .rfind(|&&at| at < anchor)
+            .map_or(0, |at| at + 1);
+        let until = readings
+            .iter()
+            .find(|&&at| at >= anchor)
+            .map_or(usize::MAX, |&at| at);
         for &(position, text) in fresh {
-            let anchor = times.first().copied().unwrap_or(0);
-            let between = anchor.min(position)..anchor.max(position);
-            let before_readings = !self.keyed && !readings.iter().any(|at| between.contains(at));
+            let before_readings = (from..until).contains(&position);
             let column = &mut self.columns[position];
             let descriptive = matches!(
                 column.heading.hint,
-                Hint::Remark | Hint::Part(_) | Hint::Time
+                Hint::Remark | Hint::Part(_) | Hint::Time | Hint::Counter
             );
             if column.role != Role::Text || descriptive || !cx.options.label_column.is_empty() {
                 continue;
             }
             let identifies = match column.heading.hint {
-                Hint::Id if self.keyed => has_label || !is_number(text) && !is_generated(text),
-                Hint::Id => !is_number(text) && !is_generated(text),
+                Hint::Id if is_number(text) => has_label && (self.keyed || position > 0),
+                Hint::Id => !is_generated(text),
                 _ if column.unnamed => before_readings,
                 _ if self.keyed => long && column.heading.naming_rank.is_some(),
                 _ => long || before_readings,
             };
-            if identifies && (self.rows == 0 || self.keyed) {
+            if identifies && (self.rows == 0 || self.keyed || column.heading.hint == Hint::Id) {
                 column.role = Role::Label;
             } else {
                 column.previous = Some(text.into());
@@ -318,11 +362,6 @@ impl Records {
                 self.columns[position].role = Role::Name;
             }
         }
-    }
-
-    fn may_be_epoch(&self, position: usize, row: Row) -> bool {
-        let mut cells = row.cells();
-        cells.any(|(at, text)| at == position && self.columns[at].unnamed && is_timelike(text))
     }
 
     /// Marks the readings that would be a counter or a time if they kept rising as one.

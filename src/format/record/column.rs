@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::heading::Heading;
+use super::heading::{Heading, Hint};
 use super::trend::Trend;
 use crate::format::Decimal;
 use crate::format::cell::{self, Cell, Mark, Number, unit};
@@ -87,6 +87,11 @@ impl Column {
             units: BTreeMap::new(),
             target: None,
         }
+    }
+
+    /// Whether the name leaves room for it to be a column of readings.
+    pub fn may_be_reading(&self) -> bool {
+        !self.unnamed && (self.heading.is_value || self.heading.hint == Hint::Nothing)
     }
 
     /// Whether a cell that parses as a plain number means just that.

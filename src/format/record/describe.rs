@@ -1,7 +1,7 @@
 //! The roles of the columns, in words.
 
 use super::Records;
-use super::column::Role;
+use super::column::{Column, Role};
 use crate::format::context::{Context, quote};
 use crate::format::{Decimal, Description};
 
@@ -9,8 +9,8 @@ use crate::format::{Decimal, Description};
 const LISTED: usize = 12;
 
 impl Records {
-    fn listed(&self, wanted: impl Fn(Role) -> bool) -> Option<String> {
-        let columns = self.columns.iter().filter(|column| wanted(column.role));
+    fn listed(&self, wanted: impl Fn(&Column) -> bool) -> Option<String> {
+        let columns = self.columns.iter().filter(|column| wanted(column));
         let mut names: Vec<_> = columns.map(|column| quote(&column.name)).collect();
         if names.len() > LISTED {
             let more = format!("{} more", names.len() - LISTED);
@@ -23,11 +23,13 @@ impl Records {
         if self.punctuation.proven == Some(Decimal::Comma) {
             description.format += ", decimal comma";
         }
-        let time = self.listed(|role| matches!(role, Role::Time | Role::TimeOfDay | Role::Part(_)));
+        let time = self
+            .listed(|column| matches!(column.role, Role::Time | Role::TimeOfDay | Role::Part(_)));
         description.time = time.map(|columns| columns + &self.clock.describe(cx));
         let notes = [
             (Role::Name, "series are named by", ""),
             (Role::Label, "labels come from", ""),
+            (Role::Undecided, "without any reading:", ""),
             (
                 Role::Counter,
                 "left out as counters:",
@@ -41,7 +43,9 @@ impl Records {
             ),
         ];
         for (role, before, after) in notes {
-            let columns = self.listed(|other| other == role);
+            let columns = self.listed(|column| {
+                column.role == role && !(column.unnamed && role == Role::Undecided)
+            });
             description
                 .notes
                 .extend(columns.map(|columns| format!("{before} {columns}{after}")));

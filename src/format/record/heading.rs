@@ -24,6 +24,9 @@ const PARTS: [&str; 6] = [
 /// Words for what took a reading, whose values may be numbers.
 const NUMBERED: &str = "id uid uuid eui deveui serial sn mac addr address channel station node \
     device site";
+/// Things that get a new identifier in every record.
+const OCCASION: &str =
+    "event message msg request req reading log trace span transaction observation";
 const IDENTITY: &str = "name model sensor host hostname instance job room location place zone \
     region city country area building floor machine asset probe meter tag topic series entity \
     source interface disk service server logger plant";
@@ -110,6 +113,8 @@ impl Heading {
             Hint::Counter
         } else if only == "id" && parent.is_none() {
             Hint::Id
+        } else if words.len() == 2 && among(OCCASION, &words[0]) && among("id uuid", last) {
+            Hint::Counter
         } else if among(NUMBERED, last) || last.strip_suffix("id").is_some_and(is_source) {
             Hint::Identity { numbered: true }
         } else if words.len() == 2 && is_source(&words[0]) && among("no nr num number code", last) {

@@ -9,6 +9,7 @@ mod column;
 mod describe;
 pub mod heading;
 pub mod keyed;
+mod plain;
 mod revise;
 mod trend;
 
@@ -18,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use self::column::{Column, Punctuation, Role};
-use self::heading::Heading;
+use self::heading::{Heading, Hint};
 use self::revise::Course;
 use super::context::{Context, Fault, quote};
 use super::names::{Labels, spell};
@@ -63,6 +64,7 @@ pub struct Records {
     timed: bool,
     labelled: bool,
     watched: bool,
+    plain: bool,
     #[serde(skip)]
     values: Vec<(usize, f64)>,
     #[serde(skip)]
@@ -129,8 +131,20 @@ impl Records {
         self.columns
             .push(Column::new(name.into(), false, heading, cx));
         self.force(self.columns.len() - 1, cx);
-        self.recount();
+        self.undecided = true;
+        if self.columns.last().is_some_and(|column| column.forced) {
+            self.recount();
+        }
         Ok(self.columns.len() - 1)
+    }
+
+    /// Takes these columns to tell series apart, whatever their names.
+    pub fn declare_identities(&mut self, positions: &[usize]) {
+        for &position in positions {
+            if let Some(column) = self.columns.get_mut(position) {
+                column.heading.hint = Hint::Identity { numbered: true };
+            }
+        }
     }
 
     pub fn width(&self) -> usize {
@@ -166,6 +180,13 @@ impl Records {
         self.timed = any(|c| matches!(c.role, Role::Time | Role::Part(_)));
         self.labelled = any(|c| matches!(c.role, Role::Name | Role::Label));
         self.watched = any(|c| c.trend.is_some() || c.role == Role::Text);
+        let is_plain = |c: &Column| {
+            matches!(
+                c.role,
+                Role::Reading | Role::Time | Role::Counter | Role::OtherTime
+            )
+        };
+        self.plain = !self.watched && self.columns.iter().all(is_plain);
     }
 
     /// Reads one row. On an error, none of its readings were given out.
@@ -246,6 +267,7 @@ impl Records {
     ) -> Result<(), Fault> {
         self.values.clear();
         let problems_before = batch.problems.len();
+        let mut deferred = false;
         for (position, text) in row.cells() {
             let column = &mut self.columns[position];
             let value = match column.role {
@@ -273,9 +295,13 @@ impl Records {
                         })
                     }
                 },
-                // A delimiter at the end of each line makes a column that is nothing at all.
-                Role::Undecided if column.unnamed && text.is_empty() => {
+                // An empty column is no series until it holds something. Only where it is one series
+                // can the missing readings be given out then.
+                Role::Undecided
+                    if text.is_empty() && (!self.labelled || !column.may_be_reading()) =>
+                {
                     column.passed_over += 1;
+                    deferred = true;
                     continue;
                 }
                 Role::Undecided => f64::NAN,
@@ -291,7 +317,7 @@ impl Records {
                 first.map(|problem| problem.message).unwrap_or_default(),
             ));
         }
-        if self.values.is_empty() {
+        if self.values.is_empty() && !deferred {
             return Err(Fault::Bad("no_reading", "the record has no reading".into()));
         }
         Ok(())

@@ -32,6 +32,11 @@ pub struct Course {
 }
 
 impl Course {
+    /// Whether the times have moved on with the rows, unlike those of one round of many devices.
+    fn advances(&self, rows: u64) -> bool {
+        self.rises > 0 && self.rises >= rows / 16
+    }
+
     /// Whether this row goes over a time that was covered already, as another series would.
     fn covers_again(&mut self, time: i64) -> bool {
         let (first, last) = self.span.unwrap_or((time, i64::MIN));
@@ -57,8 +62,11 @@ impl Records {
         for (position, text) in row.cells() {
             let column = &mut self.columns[position];
             let before = (column.role, column.trend.is_some());
-            if column.role == Role::Text {
-                column.weigh_text(text, &mut again, self.rows, cx, batch);
+            if matches!(column.role, Role::Text | Role::Label) {
+                column.weigh_serial(text, self.course.advances(self.rows), cx, batch);
+                if column.role == Role::Text {
+                    column.weigh_text(text, &mut again, self.rows, cx, batch);
+                }
             } else if column.trend.is_some() {
                 let timelike =
                     !self.timed && cx.options.time_column.is_empty() && is_timelike(text);
@@ -84,6 +92,8 @@ impl Records {
             if let Some(trend) = column.trend.take() {
                 let holds = trend.in_hindsight();
                 column.role = match trend.rise {
+                    Rise::Strictly if holds && self.course.advances(self.rows) => Role::Counter,
+                    Rise::Strictly => column.role,
                     _ if !holds => Role::Reading,
                     Rise::OneWay => Role::Counter,
                     Rise::AsTime | Rise::Evenly if self.course.timelike => Role::Time,
@@ -115,6 +125,25 @@ impl Records {
 }
 
 impl Column {
+    /// An identifier that is new in every row, as time goes on, only numbers the rows.
+    fn weigh_serial(&mut self, text: &str, advancing: bool, cx: &mut Context, batch: &mut Batch) {
+        let (Some(trend), Some(value)) = (&mut self.trend, cell::plain(text)) else {
+            return;
+        };
+        trend.observe(value);
+        let Some(serial) = trend.verdict().filter(|_| !cx.rehearsing) else {
+            return;
+        };
+        self.trend = None;
+        if serial && advancing && self.role == Role::Label {
+            self.role = Role::Counter;
+            let (line, name) = (cx.line, quote(&self.name));
+            cx.warn(batch, &format!("{name} serial"), || {
+                format!("line {line}: {name} is new in every row, and is no longer a label; to keep it, give --label-column")
+            });
+        }
+    }
+
     fn weigh_number(&mut self, text: &str, timelike: bool, cx: &mut Context, batch: &mut Batch) {
         let Some(trend) = &mut self.trend else { return };
         let value = cell::plain(text).or_else(|| match cell::read(text, None) {
@@ -177,9 +206,7 @@ impl Column {
         if let Some(previous) = self.previous.as_mut().filter(|_| !text.is_empty()) {
             let first = row == 0 || previous.is_empty();
             let identifies = match (number, cell::plain(previous)) {
-                (Some(id), Some(last)) if is_id => {
-                    row < ID_ROWS && id <= last && self.numbers + 1 >= row
-                }
+                (Some(id), Some(last)) if is_id => row < ID_ROWS && id <= last || *again,
                 _ if is_id && previous == text => true,
                 _ => *again && previous != text,
             };

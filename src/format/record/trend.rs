@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 const RUN: u32 = 6;
 /// Steps after which a column that has not shown such a run is left alone.
 const PATIENCE: u32 = 64;
+/// Steps up in a row after which a live stream's identifier is taken to number its rows. Devices
+/// that report in turn rise too, so this takes far longer than for a counter.
+const SERIAL_RUN: u32 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Rise {
@@ -14,6 +17,8 @@ pub enum Rise {
     ByOne,
     /// Steps of about one size.
     Evenly,
+    /// Up at every step, as no identifier of a device is for long.
+    Strictly,
     /// Never down, and sometimes up.
     AsTime,
     /// Never both up and down. This is asked of a column whose name already says what it is.
@@ -57,6 +62,7 @@ impl Trend {
             Rise::Evenly => {
                 step > 0.0 && (self.steps == 0 || (step - self.step).abs() <= 0.1 * step)
             }
+            Rise::Strictly => step > 0.0,
             Rise::AsTime => step >= 0.0,
             Rise::OneWay => step * self.step >= 0.0,
         };
@@ -81,7 +87,9 @@ impl Trend {
     /// What a live stream has shown so far, if it has shown enough.
     pub fn verdict(&self) -> Option<bool> {
         let strict = matches!(self.rise, Rise::AsTime | Rise::OneWay);
-        if strict && self.misses > 0 {
+        if self.rise == Rise::Strictly {
+            (self.misses > 0 || self.steps >= SERIAL_RUN).then_some(self.misses == 0)
+        } else if strict && self.misses > 0 {
             Some(false)
         } else if self.run >= RUN && (self.rose || self.rise == Rise::OneWay) {
             Some(true)
@@ -94,6 +102,7 @@ impl Trend {
     pub fn in_hindsight(&self) -> bool {
         let enough = match self.rise {
             Rise::OneWay => true,
+            Rise::Strictly => self.misses == 0 && self.steps >= 2 * RUN,
             Rise::Evenly => self.rose && (self.steps >= 2 || self.step == 1.0),
             Rise::ByOne | Rise::AsTime => self.rose,
         };

@@ -80,6 +80,15 @@ impl Lines {
         Ok(())
     }
 
+    /// Drops and reports the line whose end has not come.
+    pub fn drop_partial(&mut self, cx: &mut Context, batch: &mut Batch) {
+        self.width = Width::Narrow;
+        if !std::mem::take(&mut self.partial).is_empty() {
+            cx.line = self.count + 1;
+            cx.problem(batch, "malformed", "the input broke off in mid-line".into());
+        }
+    }
+
     fn cut(
         &mut self,
         bytes: &[u8],

@@ -73,7 +73,7 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
         .iter()
         .rposition(|kind| *kind != Kind::Empty)
         .map_or(0, |last| last + 1);
-    let fit = if used == width || names.len() == width || used == filled {
+    let fit = if (width..=data.words).contains(&used) || names.len() == width || used == filled {
         1.0
     } else if used < 2 || data.delimiter == Delimiter::Space && used + 1 != width {
         return None;
@@ -86,7 +86,9 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
     }
     let is_name = |name: &&String| {
         let bracketed = name.starts_with(['(', '[']) || name.ends_with(':');
-        !bracketed && (name.len() == 1 || !unit::is_known(name)) && Kind::of(name) == Kind::Text
+        !bracketed
+            && (name.len() == 1 || !unit::is_known(name))
+            && matches!(Kind::of(name), Kind::Text | Kind::Marker)
     };
     let distinct: HashSet<_> = names.iter().filter(is_name).collect();
     let over_time = names
@@ -94,7 +96,12 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
         .zip(&data.kinds)
         .any(|(name, kind)| *kind == Kind::Time && Heading::new(name, None).hint == Hint::Time);
     let has_time = names.iter().any(|name| Kind::of(name) == Kind::Time);
-    let share = distinct.len() as f64 / names.len().min(width.max(used)) as f64;
+    let units = names
+        .iter()
+        .filter(|name| name.len() > 1 && unit::is_known(name))
+        .count();
+    let share = (distinct.len() as f64 - 0.25 * units as f64).max(0.0)
+        / names.len().min(width.max(used)) as f64;
     (!has_time || over_time).then_some(fit * (0.1 + share) + if over_time { 0.5 } else { 0.0 })
 }
 
@@ -107,7 +114,7 @@ pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
         .rev()
         .filter(|(_, line)| !line.trim().is_empty());
     let mut best: Option<(f64, usize, Vec<String>)> = None;
-    for (position, line) in written.take(REACH) {
+    for (distance, (position, line)) in written.take(REACH).enumerate() {
         let names = if width == 1 && !line.contains(['"', ',', ';', '\t']) {
             vec![line.trim().to_owned()]
         } else {
@@ -122,6 +129,14 @@ pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
         {
             continue;
         }
+        // `mode:2` further up is a setting that a device printed.
+        let is_setting = |name: &String| {
+            name.split_once([':', '='])
+                .is_some_and(|(_, value)| Kind::of(value.trim()) == Kind::Number)
+        };
+        if distance > 0 && names.iter().any(is_setting) {
+            continue;
+        }
         let merit = merit(&names, data).map(|merit| if commented { merit * 0.7 } else { merit });
         if let Some(merit) = merit.filter(|merit| best.as_ref().is_none_or(|best| *merit > best.0))
         {
@@ -129,6 +144,22 @@ pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
         }
     }
     best.map(|(_, position, names)| (position, names))
+}
+
+/// The columns that a row of annotations (`#group,false,true`) declares to identify the series.
+pub fn grouping(above: &[&str], data: &Shape) -> Vec<usize> {
+    let line = above
+        .iter()
+        .rev()
+        .take(REACH)
+        .find(|line| line.starts_with("#group,"));
+    let flags = line
+        .into_iter()
+        .flat_map(|line| line.split(','))
+        .zip(&data.kinds)
+        .enumerate();
+    let grouped = flags.filter(|(_, (flag, kind))| *flag == "true" && **kind != Kind::Time);
+    grouped.map(|(position, _)| position).collect()
 }
 
 /// Makes the names as many as the columns and all different. An empty name stays empty.
@@ -161,7 +192,7 @@ fn has_row_names(names: &[String], row: &[&str]) -> bool {
         .position(|name| Heading::new(name, None).hint == Hint::Time);
     match (time, named_time) {
         (Some(time), Some(named)) => time == named + 1,
-        (Some(time), None) if time == 0 => true,
-        _ => matches!(row[0], "0" | "1"),
+        (Some(0), None) => true,
+        _ => matches!(row[0], "0" | "1") || Kind::of(row[0]) == Kind::Text,
     }
 }

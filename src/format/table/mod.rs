@@ -32,13 +32,13 @@ const EMPTY_ROWS: usize = 10_000;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Table {
     pub records: Records,
-    pub delimiter: Delimiter,
+    delimiter: Delimiter,
     /// Between spaces, the words in each cell; empty if each has one.
     spans: Vec<usize>,
     /// The names as the header gives them; empty without one.
-    pub names: Vec<String>,
+    names: Vec<String>,
     /// The first cell is text in every row, so no word in it marks a summary.
-    pub opens_with_text: bool,
+    opens_with_text: bool,
     /// In a table without times these are missing readings, unless they end it.
     empty_rows: usize,
     #[serde(skip)]
@@ -89,7 +89,16 @@ impl Table {
         })
     }
 
+    /// Reads a line of the steady state quickly, or leaves it for [`line`](Self::line).
     #[inline]
+    pub fn plain_line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> bool {
+        self.empty_rows == 0
+            && self.spans.is_empty()
+            && self
+                .records
+                .plain_row(line, self.delimiter.byte(), cx, batch)
+    }
+
     pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
         let width = self.records.width();
         if width == 1 && self.delimiter == Delimiter::Space && !line.contains('"') {
@@ -178,12 +187,16 @@ impl Table {
         Ok(())
     }
 
-    /// Whether a line is a header with other names than this table's.
-    pub fn is_other_header(&self, line: &str) -> bool {
+    /// Whether a line is a header with other names than this table's. Words alone could be an
+    /// error message, so it must share a name or follow a blank line.
+    pub fn is_other_header(&self, line: &str, after_blank: bool) -> bool {
         let names = header::names(line, self.delimiter, self.records.width());
         let is_word = |name: &String| matches!(Kind::of(name), Kind::Text | Kind::Empty);
         let is_known = |name: &String| !name.is_empty() && self.names.contains(name);
-        names != self.names && names.iter().all(is_word) && names.iter().any(is_known)
+        names.len() > 1
+            && names != self.names
+            && names.iter().all(is_word)
+            && (after_blank || names.iter().any(is_known))
     }
 
     pub fn rewind(&mut self) {

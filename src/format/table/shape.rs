@@ -1,5 +1,7 @@
 //! What a line would be as a row of a table: its delimiter, and the kind of each cell.
 
+use serde::{Deserialize, Serialize};
+
 use super::header;
 use super::split::Cells;
 use crate::format::cell::{self, Cell};
@@ -8,7 +10,7 @@ use crate::format::record::heading::{Heading, Hint};
 use crate::format::time::Written;
 use crate::format::{Decimal, Delimiter};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Kind {
     Number,
     Time,
@@ -33,10 +35,12 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Shape {
     pub delimiter: Delimiter,
     pub kinds: Vec<Kind>,
+    /// The cells, before the words of a time or a unit were joined.
+    pub words: usize,
     /// Letters and digits in the cells that are not text: how much of the line this explains.
     pub explained: usize,
     /// The line above has as many cells.
@@ -122,6 +126,7 @@ impl Shape {
             .sum();
         is_data.then(|| Self {
             delimiter,
+            words,
             explained,
             matches_above: width > 1
                 && (width..=words).contains(&names.len())

@@ -41,6 +41,7 @@ pub struct Clock {
     zoneless: bool,
     last: Option<i64>,
     steps_back: u32,
+    repeats: bool,
     #[serde(skip)]
     local: Option<Local>,
     #[serde(skip)]
@@ -196,7 +197,11 @@ impl Clock {
             Some(offset) => wall - i64::from(offset),
             None => {
                 self.zoneless = true;
-                let last = self.last.map(|last| last.div_euclid(SECOND));
+                // Where no time has come twice, one that would is an hour later.
+                let distinct = !self.repeats && written.nanosecond == 0;
+                let last = self
+                    .last
+                    .map(|last| last.div_euclid(SECOND) + i64::from(distinct));
                 if self.local.is_none() {
                     self.local = Some(Local::new(self.zone(cx)));
                 }
@@ -268,7 +273,7 @@ impl Clock {
     fn follow(&mut self, time: i64, cx: &mut Context, batch: &mut Batch) {
         match self.last.replace(time) {
             Some(last) if time < last => self.steps_back = self.steps_back.saturating_add(1),
-            Some(last) if time == last => return,
+            Some(last) if time == last => self.repeats = true,
             _ => self.steps_back = 0,
         }
         if self.steps_back == BACKWARD_RUN {

@@ -5,9 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::context::{Context, quote};
-use super::limits;
-use super::table::split::ends_in_quotes;
+use crate::format::context::{Context, quote};
+use crate::format::limits;
+use crate::format::table::split::ends_in_quotes;
 use crate::sample::Batch;
 
 /// Lines that one cell may span.
@@ -32,6 +32,11 @@ fn delimiters(line: &str) -> usize {
 }
 
 impl Joiner {
+    #[inline]
+    pub fn is_idle(&self) -> bool {
+        self.open.is_none()
+    }
+
     #[inline]
     pub fn push(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Joined {
         if self.open.is_none() && !line.as_bytes().contains(&b'"') {

@@ -1,0 +1,75 @@
+//! The `inspect` command, through the binary.
+
+use assert_cmd::Command;
+use serde_json::json;
+
+const TABLE: &str = "Kiln log\nNo;time;room;temp\n1;2024-01-31 12:00;lab;-200\n2;2024-01-31 13:00;lab;20,5\n\
+    3;later;lab;9\n4;2024-01-31 14:00;lab;21,5\n";
+
+fn inspect(arguments: &[&str], input: &str) -> (Option<i32>, String, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_stepwatch"));
+    let command = command
+        .arg("inspect")
+        .args(arguments)
+        .env("TZ", "Europe/Oslo");
+    let output = command.write_stdin(input).output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    (
+        output.status.code(),
+        text(output.stdout),
+        text(output.stderr),
+    )
+}
+
+#[test]
+fn json_gives_one_object_for_each_series() {
+    let (status, out, log) = inspect(&["--json", "--missing", "-200", "-"], TABLE);
+    let expected = json!({
+        "series": "temp", "labels": {"room": "lab"}, "samples": 2, "missing": 1, "mean": 21.0,
+        "min": 20.5, "max": 21.5, "first_time": "2024-01-31T12:00:00Z", "last_time": "2024-01-31T13:00:00Z",
+    });
+    assert_eq!(
+        (status, serde_json::from_str(&out).ok()),
+        (Some(0), Some(expected))
+    );
+    assert!(log.contains("line 5: 'later' is not a time"), "{log}");
+}
+
+#[test]
+fn the_report_says_what_was_guessed_and_left_out() {
+    let (_, out, _) = inspect(&[], TABLE);
+    let facts = [
+        "semicolon",
+        "decimal comma",
+        "header on line 2",
+        "Europe/Oslo",
+        "counters: 'No'",
+        "skipped  1",
+        "temp{room=\"lab\"}",
+    ];
+    assert!(facts.iter().all(|fact| out.contains(fact)), "{out}");
+}
+
+#[test]
+fn names_cannot_steer_the_terminal() {
+    let (_, out, log) = inspect(&[], "{\"a\\u001b[2J\":1}\n\x07\n");
+    assert!(out.contains("a\\u{1b}[2J") && !(out + &log).contains(['\x1b', '\x07']));
+}
+
+#[test]
+fn failures_have_their_status_and_cause() {
+    let cases: [(&[&str], &str, i32, &str); 5] = [
+        (&[], "just words\n", 1, "has no readings: line 1"),
+        (&["no-such-file.csv"], "", 1, "cannot open no-such-file.csv"),
+        (&["--series", "x"], "a\n1\n", 1, "no series is left"),
+        (&["--timezone", "Mars/Base"], "", 2, "unknown time zone"),
+        (&["--time-column", "t"], "a,b\n1,2\n", 2, "no column 't'"),
+    ];
+    for (arguments, input, expected, cause) in cases {
+        let (status, _, log) = inspect(arguments, input);
+        assert!(
+            status == Some(expected) && log.contains(cause),
+            "{arguments:?}: {log}"
+        );
+    }
+}

@@ -1,0 +1,21 @@
+//! Bytes to samples. The decoder is private to the binary, so its source is included here.
+#![cfg(feature = "service")]
+
+#[allow(dead_code, unused_imports, reason = "parts serve only the binary")]
+#[path = "../../src/format/mod.rs"]
+mod format;
+#[allow(dead_code, reason = "parts serve only the binary")]
+#[path = "../../src/sample.rs"]
+mod sample;
+
+mod columns;
+mod harness;
+mod inspect;
+mod limits;
+mod live;
+mod messages;
+mod records;
+mod robustness;
+mod streams;
+mod tables;
+mod times;
