@@ -61,6 +61,8 @@ enum Command {
     Check(check::Args),
     /// Show how a file is understood: format, series, counts, times, skipped rows
     Inspect(inspect::Args),
+    /// Find the changes in a finished recording, with hindsight
+    Segment(segment::Args),
     /// Divide a grid or a network of sensors into regions of different level
     Regions(regions::Args),
     /// Write a synthetic sensor feed with known changes
@@ -84,6 +86,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::Inspect(args) => inspect::run(args),
+        Command::Segment(args) => segment::run(args),
         Command::Regions(args) => regions::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Tail(args) => tail::run(args),

@@ -1,0 +1,70 @@
+//! Measures `segment` at its default settings: false changes, power, intervals and speed.
+//!
+//! Usage: `cargo run --release --example hindsight`.
+
+#[path = "../tests/segment/noise.rs"]
+mod noise;
+
+use std::time::Instant;
+
+use noise::{NOISES, gaussian, seeded, with_steps};
+use stepwatch::segment::{Settings, find};
+
+const TRIALS: u32 = 300;
+const LENGTH: usize = 2000;
+const STEP_AT: usize = 1300;
+
+fn main() -> stepwatch::Result<()> {
+    let (mut random, settings) = (seeded(1), Settings::default());
+    let percent = |count: u32, of: u32| 100.0 * f64::from(count) / f64::from(of);
+    println!("{TRIALS} recordings for each figure");
+    println!(
+        "{:<20} false at n = 50    200   2000  just the step  covered",
+        ""
+    );
+    for (name, draw, step) in NOISES {
+        print!("{name:<29}");
+        for length in [50, 200, LENGTH] {
+            let mut false_ones = 0;
+            for _ in 0..TRIALS {
+                let found = find(&draw(&mut random, length), &settings)?;
+                false_ones += u32::from(!found.changes.is_empty());
+            }
+            print!(" {:>5.1}%", percent(false_ones, TRIALS));
+        }
+        // Intervals are tried on a step half the size, whose place is in more doubt.
+        let (mut exact, mut single, mut covered) = (0, 0, 0);
+        for _ in 0..TRIALS {
+            let mut changes = |size| {
+                let values = with_steps(draw(&mut random, LENGTH), &[(STEP_AT, size)]);
+                find(&values, &settings).map(|found| found.changes)
+            };
+            exact +=
+                u32::from(matches!(changes(step)?[..], [one] if one.index.abs_diff(STEP_AT) <= 5));
+            if let [one] = changes(step / 2.0)?[..] {
+                single += 1;
+                covered += u32::from((one.index_low..=one.index_high).contains(&STEP_AT));
+            }
+        }
+        println!(
+            " {:>13.1}% {:>7.1}%",
+            percent(exact, TRIALS),
+            percent(covered, single)
+        );
+    }
+
+    println!("\n100 steps of 2σ in Gaussian noise");
+    for length in [100_000, 1_000_000, 10_000_000] {
+        let mut values = gaussian(&mut random, length);
+        for stretch in values.chunks_mut(length / 101 + 1).step_by(2) {
+            stretch.iter_mut().for_each(|value| *value += 2.0);
+        }
+        let start = Instant::now();
+        let found = find(&values, &settings)?.changes.len();
+        println!(
+            "{length:>10} readings: {found} changes in {:.2?}",
+            start.elapsed()
+        );
+    }
+    Ok(())
+}
