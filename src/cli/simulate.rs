@@ -1,6 +1,6 @@
 //! `stepwatch simulate`: a seeded sensor feed, as CSV, whose changes are known and announced.
 
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -178,14 +178,23 @@ impl Truth {
             file.write_all(format!("{change}\n").as_bytes())
                 .with_context(|| format!("cannot write {}", path.display()))?;
         } else if self.count <= ANNOUNCED {
-            tracing::info!(
-                "simulated: {name} steps from {before:.2} to {after:.2} at reading {index} ({time})"
-            );
+            announce(&format!(
+                "{name} steps from {before:.2} to {after:.2} at #{index}"
+            ));
         } else if self.count == ANNOUNCED + 1 {
-            tracing::info!("simulated: more changes follow; --changes FILE lists them all");
+            announce("more changes follow; --changes FILE lists them all");
         }
         Ok(())
     }
+}
+
+fn announce(message: &str) {
+    // `watch`, at the other end of the pipe, may have its status on this line of the terminal.
+    if std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+    {
+        let _ = std::io::stderr().write_all(b"\r\x1b[2K");
+    }
+    tracing::info!("simulated: {message}");
 }
 
 /// Writes the feed to standard output.

@@ -17,10 +17,13 @@ use crate::source::{self, Address};
 
 /// Flags of `stepwatch watch`.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
+#[command(
+    allow_negative_numbers = true,
+    after_help = "Examples:
   vmstat 1 | stepwatch watch
   stepwatch watch --follow 'logs/*.csv' --false-alarm-every 30d --min-change 5%
-  stepwatch watch tcp://127.0.0.1:2003 --listen 127.0.0.1:19473 --state-dir state")]
+  stepwatch watch tcp://127.0.0.1:2003 --listen 127.0.0.1:19473 --state-dir state"
+)]
 pub struct Args {
     /// A path or glob, - for standard input, or an address to listen on: tcp://HOST:PORT,
     /// udp://HOST:PORT, unix:///PATH [default: -]

@@ -45,13 +45,37 @@ pub fn line_at(text: &[u8], offset: usize) -> usize {
 
 /// Reads `text` as a `T`.
 pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
-    let document = DeTable::parse(text).map_err(|error| Fault {
-        span: error.span(),
-        message: format!("not valid TOML: {}", error.message()),
+    let document = DeTable::parse(text).map_err(|error| {
+        let hint = error
+            .span()
+            .and_then(|span| pasted_character(text, span.start));
+        Fault {
+            span: error.span(),
+            message: format!(
+                "not valid TOML: {}{}",
+                error.message(),
+                hint.unwrap_or_default()
+            ),
+        }
     })?;
     T::deserialize(Deserializer::from(document.clone())).map_err(|error| {
         let (document, error) = narrow::<T>(&document, &error).unwrap_or((document, error));
         explain::<T>(&document, &error)
+    })
+}
+
+/// Points out what pasting from a document leaves in a line, as the eye does not catch it.
+fn pasted_character(text: &str, offset: usize) -> Option<&'static str> {
+    let line = text.lines().nth(line_at(text.as_bytes(), offset) - 1)?;
+    line.chars().find_map(|c| match c {
+        '“' | '”' | '‘' | '’' => {
+            Some("; the line has curly quotes, where straight ones belong")
+        }
+        '\u{200b}' | '\u{feff}' => Some("; the line has an invisible character"),
+        _ if c.is_whitespace() && !c.is_ascii() => {
+            Some("; the line has a no-break or other special space")
+        }
+        _ => None,
     })
 }
 

@@ -58,10 +58,7 @@ impl Output {
             .any(|source| matches!(source, source::Config::Stdin(_)));
         let typed = reads_stdin && io::stdin().is_terminal();
         if typed {
-            tracing::info!(
-                "reading samples from the keyboard until Ctrl-D; for a demonstration, run: \
-                 stepwatch simulate | stepwatch watch"
-            );
+            tracing::info!("for a demonstration, run: stepwatch simulate | stepwatch watch");
         }
         // The status would overwrite what is being typed.
         let status_of = (io::stderr().is_terminal() && !typed).then(|| backend.handle());

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use prometheus::IntGauge;
 
 use super::{Role, Service, notify};
@@ -24,6 +24,10 @@ impl Service {
         let name = path.display().to_string();
         notify::reloading();
         let outcome = match Config::load(path) {
+            // More likely a file caught half written than a wish to stop every source and sink.
+            Ok(_) if path.metadata().is_ok_and(|file| file.len() == 0) => {
+                Err(anyhow!("{name} is empty"))
+            }
             Ok(config) => self.apply(config).await,
             Err(error) => Err(error.into()),
         };
@@ -49,8 +53,10 @@ impl Service {
             &old.engine.threads,
             &mut new.engine.threads,
         );
-        keep("[http] enabled", &old.http.enabled, &mut new.http.enabled);
-        keep("[http] listen", &old.http.listen, &mut new.http.listen);
+        // Guards chosen for the new address must not be put on the old, which may be more open.
+        if (old.http.enabled, &old.http.listen) != (new.http.enabled, &new.http.listen) {
+            keep("[http]", &old.http, &mut new.http);
+        }
         keep("[http] input", &old.http.input, &mut new.http.input);
         for warning in new.warnings() {
             tracing::warn!("{warning}");

@@ -152,6 +152,21 @@ fn files_saved_on_windows_are_read() {
 }
 
 #[test]
+fn characters_left_by_pasting_are_named() {
+    let folder = tempfile::tempdir().unwrap();
+    for (line, cause) in [
+        ("dir = “a”", "curly quotes"),
+        ("dir\u{a0}= 'a'", "no-break"),
+    ] {
+        let error = check(folder.path(), format!("[state]\n{line}")).stderr;
+        assert!(
+            error.contains("a.toml:2:") && error.contains(cause),
+            "{error}"
+        );
+    }
+}
+
+#[test]
 fn check_leaves_a_running_service_and_its_state_alone() {
     let folder = tempfile::tempdir().unwrap();
     let state = format!("[state]\ndir = {:?}\n", folder.path().join("state"));

@@ -61,6 +61,7 @@ fn a_file_that_cannot_be_applied_changes_nothing() {
     let source = TCP.replace("127.0.0.1:0", &taken.local_addr().unwrap().to_string());
     let log = reload(&service, folder.path(), &format!("{muted}{source}"));
     assert!(log.contains("not reloaded"), "{log}");
+    assert!(reload(&service, folder.path(), "").contains("stepwatch.toml is empty"));
     assert_eq!(successful(), 0.0);
 
     send(&service.address("tcp"), &step_feed("a"));
@@ -95,14 +96,14 @@ fn a_source_is_added_changed_on_its_own_address_and_removed() {
 }
 
 #[test]
-fn a_new_token_takes_over_at_once_and_a_new_port_waits_for_a_restart() {
+fn a_new_token_takes_over_at_once_and_a_new_address_with_its_guards_waits_for_a_restart() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("token"), "old").unwrap();
     let config = format!("{HTTP}token_file = 'token'");
     let service = Process::service(folder.path(), &config);
     std::fs::write(folder.path().join("token"), "new").unwrap();
-    let log = reload(&service, folder.path(), &config.replace(":0", ":1"));
-    assert!(log.contains("[http] listen takes a restart"), "{log}");
+    let log = reload(&service, folder.path(), "[http]\nlisten = '127.0.0.1:1'");
+    assert!(log.contains("[http] takes a restart"), "{log}");
     for (authorization, status) in [("Bearer old", 401), ("Bearer new", 200)] {
         let response = request(
             "GET",
