@@ -99,8 +99,7 @@ pub async fn read(
         // Reads of a busy socket never wait, and each is a good deal of work.
         tokio::task::yield_now().await;
     }
-    text.abandon(report);
-    Ok(())
+    intake.send(text.abandon(report), Origin::live()).await
 }
 
 /// The next read, or `None` once the connection is to close and has been drained.

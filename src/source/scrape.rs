@@ -122,7 +122,7 @@ impl Scraper {
             let Some(body) = stop.run_until_cancelled(fetch(self.request())).await else {
                 break;
             };
-            match body.and_then(|body| self.decode(&body, &intake)) {
+            match body.and_then(|body| self.decode(&body, origin.arrival, &intake)) {
                 Ok((gauges, counters)) => {
                     link.up();
                     intake.send(gauges, origin).await?;
@@ -155,7 +155,12 @@ impl Scraper {
     }
 
     /// The gauges and the counters of one scrape.
-    fn decode(&mut self, body: &[u8], intake: &Intake) -> Result<(Batch, Batch)> {
+    fn decode(
+        &mut self,
+        body: &[u8],
+        scraped: Option<i64>,
+        intake: &Intake,
+    ) -> Result<(Batch, Batch)> {
         let mut all = Batch::default();
         self.decoder.exposition(body, &self.labels, &mut all)?;
         intake
@@ -166,13 +171,12 @@ impl Scraper {
             .tell_if_hopeless(&self.config, &mut self.tally);
         let (mut gauges, mut counters) = (Batch::default(), Batch::default());
         for sample in all.iter() {
-            let is_counter = self.decoder.is_counter(sample.series);
-            let batch = if is_counter {
-                &mut counters
+            if self.decoder.is_counter(sample.series) {
+                // Only readings with times of their own give a rate a second.
+                counters.push(sample.series, sample.value, sample.time.or(scraped));
             } else {
-                &mut gauges
-            };
-            batch.push(sample.series, sample.value, sample.time);
+                gauges.push(sample.series, sample.value, sample.time);
+            }
         }
         Ok((gauges, counters))
     }

@@ -89,8 +89,8 @@ impl Stream {
         let mut buffer = vec![0; CHUNK_BYTES];
         loop {
             if !self.read_to_end(&mut buffer, intake, stop)? {
-                self.text.abandon(intake.report());
-                return Ok(());
+                let held = self.text.abandon(intake.report());
+                return intake.send_blocking(held, self.text.mode(), None);
             }
             let is_fifo = self.device.is_fifo();
             if is_fifo || self.reopen.is_none() {
@@ -98,7 +98,8 @@ impl Stream {
                 intake.send_blocking(last.batch, self.text.mode(), None)?;
                 last.outcome?;
             } else {
-                self.text.abandon(intake.report());
+                let held = self.text.abandon(intake.report());
+                intake.send_blocking(held, self.text.mode(), None)?;
             }
             let Some((path, baud)) = &self.reopen else {
                 return self.text.verdict();

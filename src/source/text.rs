@@ -31,6 +31,15 @@ pub struct Decoded {
     pub outcome: Result<()>,
 }
 
+impl Decoded {
+    pub fn nothing() -> Self {
+        Self {
+            batch: Batch::default(),
+            outcome: Ok(()),
+        }
+    }
+}
+
 /// What a [`Text`] can be rebuilt from.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Saved {
@@ -112,20 +121,27 @@ impl Text {
         self.decode(report, Decoder::finish)
     }
 
+    /// As [`finish`](Self::finish), for a file that may have grown by the next run.
+    pub fn flush(&mut self, report: &Report) -> Decoded {
+        self.state.mid_line = false;
+        self.decode(report, Decoder::flush)
+    }
+
     /// As [`finish`](Self::finish), for a file whose last line may go on in the next one.
     pub fn finish_or_straddle(&mut self, report: &Report) -> Decoded {
         if self.state.mid_line {
             self.state.straddling = true;
-            return self.decode(report, |_, _| Ok(()));
+            return Decoded::nothing();
         }
         self.finish(report)
     }
 
-    /// Ends input that was cut off. Half a line is dropped, since `2` may have been `21.5`.
-    pub fn abandon(&mut self, report: &Report) {
-        let mut rest = Batch::default();
-        // Of course a gzip stream or a JSON array that was cut off is incomplete.
-        let _ = self.decoder.finish(&mut rest);
+    /// Ends input that was cut off, and gives the whole lines that were held. Half a line is
+    /// dropped, since `2` may have been `21.5`.
+    #[must_use]
+    pub fn abandon(&mut self, report: &Report) -> Batch {
+        // That a gzip stream or a JSON array is incomplete is no news here.
+        let held = self.decode(report, Decoder::cut_off).batch;
         if std::mem::take(&mut self.state.mid_line) {
             let place = &self.place;
             report.drop_one(
@@ -133,6 +149,7 @@ impl Text {
                 format_args!("{place}: dropped a last line that was cut off"),
             );
         }
+        held
     }
 
     /// Once the input has ended: an error if it had bad lines and nothing else.

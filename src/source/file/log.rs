@@ -14,26 +14,18 @@ use crate::source::text::{Saved, Text};
 /// A log is closed after this long without a new line.
 const IDLE: Duration = Duration::from_secs(600);
 
-/// A followed path that has had no file for this long is forgotten, if a glob found it.
+/// A followed path that has had no file for this long is forgotten, and its table's header with it.
 const FORGOTTEN: Duration = Duration::from_secs(3600);
-
-/// What is done with a log's file.
-#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum Role {
-    /// It is read, and then whatever comes to have its path.
-    Leading,
-    /// The path has moved on, and only late lines of this file are read.
-    Trailing,
-    /// It cannot be decoded. Its bytes are passed over until the path moves on.
-    Undecodable,
-}
 
 pub struct Log {
     /// Which of the source's patterns found it.
     pub pattern: usize,
     pub trail: Trail,
     pub text: Text,
-    pub role: Role,
+    /// The path has moved on to another file, and only late lines of this one are read.
+    pub trailing: bool,
+    /// The present file cannot be decoded, and the rest of it is passed over.
+    pub undecodable: bool,
     /// Its part of the saved position.
     pub encoded: Vec<u8>,
     pub last_read: Instant,
@@ -46,7 +38,6 @@ impl Log {
         pattern: usize,
         trail: Trail,
         saved: Saved,
-        role: Role,
         input: &Options,
         mode: Mode,
     ) -> Result<Self> {
@@ -54,7 +45,8 @@ impl Log {
             pattern,
             text: Text::resume(shown(trail.location()), input, mode, saved)?,
             trail,
-            role,
+            trailing: false,
+            undecodable: false,
             encoded: Vec::new(),
             last_read: Instant::now(),
             trouble: None,
@@ -63,16 +55,23 @@ impl Log {
 
     /// The inverse of [`encode`](Self::encode).
     pub fn decode(pattern: usize, encoded: &[u8], input: &Options, mode: Mode) -> Result<Self> {
-        let (trail, saved, role) = postcard::from_bytes(encoded)?;
+        let (trail, saved, trailing, undecodable) = postcard::from_bytes(encoded)?;
         Ok(Self {
             encoded: encoded.to_vec(),
-            ..Self::new(pattern, trail, saved, role, input, mode)?
+            trailing,
+            undecodable,
+            ..Self::new(pattern, trail, saved, input, mode)?
         })
     }
 
     /// Brings its part of the saved position up to date.
     pub fn encode(&mut self) -> Result<()> {
-        self.encoded = postcard::to_stdvec(&(&self.trail, self.text.save(), self.role))?;
+        self.encoded = postcard::to_stdvec(&(
+            &self.trail,
+            self.text.save(),
+            self.trailing,
+            self.undecodable,
+        ))?;
         Ok(())
     }
 
@@ -113,9 +112,8 @@ impl Log {
 
     /// Whether its file is gone, and no other is to be expected.
     pub fn is_over(&self) -> bool {
-        self.trail.cursor().is_none()
-            && (self.role == Role::Trailing
-                || self.last_read.elapsed() > FORGOTTEN && !self.trail.path().exists())
+        let waited = self.text.mode() == Mode::Finished || self.last_read.elapsed() > FORGOTTEN;
+        self.trail.cursor().is_none() && (self.trailing || waited && !self.trail.path().exists())
     }
 }
 

@@ -9,13 +9,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow};
 use tokio_util::sync::CancellationToken;
 
-use super::log::{Log, Role, shown};
+use super::log::{Log, shown};
 use super::progress;
 use super::set::Set;
+use super::trail::Next;
 use crate::format::Mode;
+use crate::sample::Batch;
 use crate::source::intake::Intake;
 use crate::source::report::UNREADABLE;
-use crate::source::text::{Decoded, Saved, Text};
+use crate::source::text::{Decoded, Text};
 
 const CHUNK_BYTES: usize = 1 << 18;
 
@@ -87,6 +89,10 @@ impl Reading {
                 log.note(outcome, self.intake.report());
                 log.text.tell_if_hopeless(self.intake.report());
                 log.close_if_idle();
+                if !log.trail.has_begun() && log.encoded.is_empty() {
+                    // A restart must know since when the path has been waited for.
+                    self.hand_over(index, Batch::default(), true)?;
+                }
             } else if self.stop.is_cancelled() {
                 break;
             } else {
@@ -105,7 +111,7 @@ impl Reading {
     fn catch_up(&mut self, index: &mut usize, thorough: bool) -> Result<Io<()>> {
         loop {
             match self.pump(*index)? {
-                Ok(true) if self.set.logs[*index].role != Role::Trailing => {}
+                Ok(true) if !self.set.logs[*index].trailing => {}
                 outcome => return Ok(outcome.map(drop)),
             }
             let (log, known) = (&mut self.set.logs[*index], &mut self.set.known);
@@ -121,31 +127,39 @@ impl Reading {
                 outcome => return Ok(outcome.map(drop)),
             }
 
-            let (log, report) = (&mut self.set.logs[*index], self.intake.report());
-            let last = if log.trail.is_in_copy() {
-                log.text.finish_or_straddle(report)
-            } else {
-                log.text.finish(report)
-            };
-            let (input, mode) = (&self.set.input, self.set.mode);
-            let mut behind = None;
-            if let Some(trail) = log.trail.advance(next, &mut self.set.known) {
-                let saved = log.text.save();
-                let mut old = Log::new(log.pattern, trail, saved, Role::Trailing, input, mode)?;
-                old.encode()?;
-                behind = Some(old);
-            }
-            if log.role == Role::Undecodable || last.outcome.is_err() {
-                log.text = Text::resume(String::new(), input, mode, Saved::default())?;
-            }
-            log.name_place();
-            if let Some(old) = behind {
-                self.set.logs.insert(*index, old);
-                *index += 1;
-            }
-            self.hand_over(*index, last, true)?;
-            self.set.logs[*index].role = Role::Leading;
+            self.move_on(index, next)?;
         }
+    }
+
+    /// Ends a log's present file and begins the next, in which the same table goes on.
+    fn move_on(&mut self, index: &mut usize, next: Next) -> Result<()> {
+        let (log, report) = (&mut self.set.logs[*index], self.intake.report());
+        let last = if !log.trail.has_begun() {
+            Decoded::nothing()
+        } else if log.trail.is_in_copy() {
+            log.text.finish_or_straddle(report)
+        } else {
+            log.text.finish(report)
+        };
+        let (input, mode) = (&self.set.input, self.set.mode);
+        let mut behind = None;
+        if let Some(trail) = log.trail.advance(next, &mut self.set.known) {
+            let mut old = Log::new(log.pattern, trail, log.text.save(), input, mode)?;
+            (old.trailing, old.undecodable) = (true, log.undecodable);
+            old.encode()?;
+            behind = Some(old);
+        }
+        if std::mem::take(&mut log.undecodable) || last.outcome.is_err() {
+            log.text = Text::new(String::new(), input, mode)?;
+        }
+        log.name_place();
+        if let Some(old) = behind {
+            self.set.logs.insert(*index, old);
+            *index += 1;
+        }
+        self.hand_over(*index, last.batch, true)?;
+        self.judge(last.outcome);
+        Ok(())
     }
 
     fn awaits_last_line(&self, index: usize) -> bool {
@@ -190,60 +204,72 @@ impl Reading {
     fn decode(&mut self, index: usize, mut length: usize) -> Result<()> {
         loop {
             let log = &mut self.set.logs[index];
-            if log.role == Role::Undecodable || length == 0 && !log.text.has_more() {
+            if log.undecodable || length == 0 && !log.text.has_more() {
                 return Ok(());
             }
             let bytes = &self.buffer[..std::mem::take(&mut length)];
-            let decoded = log.text.feed(bytes, self.intake.report());
-            let resumable = self.intake.keeps_positions() && log.text.is_resumable();
-            self.hand_over(index, decoded, resumable)?;
+            let Decoded { batch, outcome } = log.text.feed(bytes, self.intake.report());
+            log.undecodable = outcome.is_err();
+            // A restart is to meet the fault again, as the cure may be a change of settings.
+            let resumable = self.intake.keeps_positions()
+                && log.text.is_resumable()
+                && (outcome.is_ok() || !batch.is_empty());
+            self.hand_over(index, batch, resumable)?;
+            self.judge(outcome);
         }
     }
 
     /// Sends samples to the engine, with the position after them if there is one to resume from.
-    fn hand_over(&mut self, index: usize, decoded: Decoded, resumable: bool) -> Result<()> {
-        let log = &mut self.set.logs[index];
-        let pattern = log.pattern;
-        if decoded.outcome.is_err() && log.role == Role::Leading {
-            log.role = Role::Undecodable;
-        }
+    fn hand_over(&mut self, index: usize, batch: Batch, resumable: bool) -> Result<()> {
         let mut position = None;
         if resumable && self.intake.keeps_positions() {
-            log.encode()?;
-            position = Some(self.set.position(pattern)?);
+            self.set.logs[index].encode()?;
+            position = Some(self.set.position(self.set.logs[index].pattern)?);
         }
-        self.intake
-            .send_blocking(decoded.batch, self.set.mode, position)?;
-        match (decoded.outcome, self.set.mode) {
-            (Ok(()), _) => {}
-            (Err(error), Mode::Finished) => self.fail(error),
-            (Err(error), Mode::Live) => (self.intake.report()).drop_one(
-                UNREADABLE,
-                format_args!("{error:#}; passing over the rest of it"),
-            ),
-        }
-        Ok(())
+        self.intake.send_blocking(batch, self.set.mode, position)
     }
 
     /// Ends a finished file.
     fn conclude(&mut self, index: usize, outcome: Io<()>) -> Result<()> {
-        let log = &mut self.set.logs[index];
+        let (log, report) = (&mut self.set.logs[index], self.intake.report());
+        let path = shown(log.trail.path());
         if let Err(error) = outcome {
-            let path = shown(log.trail.path());
-            self.fail(anyhow!("cannot read {path}: {error}"));
-        } else if log.role != Role::Undecodable {
-            let last = log.text.finish(self.intake.report());
-            let is_judged = log.role == Role::Leading && last.outcome.is_ok();
-            self.hand_over(index, last, true)?;
-            if is_judged && let Err(error) = self.set.logs[index].text.verdict() {
-                self.fail(error);
+            if !log.undecodable && !log.text.is_resumable() {
+                // The decoder is still holding all the lines that came before the fault.
+                let held = log.text.abandon(report);
+                log.undecodable = !held.is_empty();
+                let resumable = log.undecodable;
+                self.hand_over(index, held, resumable)?;
             }
+            self.judge(Err(anyhow!("cannot read {path}: {error}")));
+        } else if log.undecodable {
+            if self.failure.is_none() {
+                self.judge(Err(anyhow!(
+                    "{path} could not be read to its end in an earlier run"
+                )));
+            }
+        } else {
+            let Decoded { batch, mut outcome } = log.text.flush(report);
+            if outcome.is_ok() && !log.trailing && log.trail.path().exists() {
+                outcome = log.text.verdict();
+            }
+            if outcome.is_ok() || !batch.is_empty() {
+                self.hand_over(index, batch, true)?;
+            }
+            self.judge(outcome);
         }
+        // A decoder remembers its series, which over thousands of files would add up.
+        self.set.logs[index].text = Text::new(path, &self.set.input, self.set.mode)?;
         Ok(())
     }
 
-    fn fail(&mut self, error: anyhow::Error) {
-        if let Some(earlier) = self.failure.replace(error) {
+    /// Deals with a file that can be decoded no further.
+    fn judge(&mut self, outcome: Result<()>) {
+        let Err(error) = outcome else { return };
+        if self.set.mode == Mode::Live {
+            let message = format_args!("{error:#}; passing over the rest of it");
+            self.intake.report().drop_one(UNREADABLE, message);
+        } else if let Some(earlier) = self.failure.replace(error) {
             tracing::error!("{earlier:#}");
         }
     }

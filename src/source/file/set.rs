@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::log::{Log, Role};
+use super::log::Log;
 use super::pattern::Pattern;
 use super::rotation::{self, Entry};
 use super::trail::{Known, Trail};
@@ -96,7 +96,7 @@ impl Set {
         }
         self.prune();
 
-        let leading = self.logs.iter().filter(|log| log.role != Role::Trailing);
+        let leading = self.logs.iter().filter(|log| !log.trailing);
         let mut followed: HashSet<PathBuf> = leading.map(|log| log.trail.path().into()).collect();
         let mut all = followed.clone();
         all.extend(matches.iter().map(|(_, path, _)| path.clone()));
@@ -107,7 +107,7 @@ impl Set {
         // A part that was found before its log is not to be followed as a log itself.
         for log in &mut self.logs {
             if is_part(log.trail.path()) {
-                log.role = Role::Trailing;
+                log.trailing = true;
             }
         }
         let mut taken = self.known.claimed.clone();
@@ -119,14 +119,7 @@ impl Set {
                     .is_none_or(|entry| taken.insert(entry.identity))
             {
                 let (trail, saved) = (Trail::new(path), Saved::default());
-                let log = Log::new(
-                    *pattern,
-                    trail,
-                    saved,
-                    Role::Leading,
-                    &self.input,
-                    self.mode,
-                )?;
+                let log = Log::new(*pattern, trail, saved, &self.input, self.mode)?;
                 self.logs.push(log);
             }
         }
@@ -140,7 +133,7 @@ impl Set {
         self.logs.retain(|log| {
             let identity = log.trail.cursor().map(|cursor| cursor.identity);
             !log.is_over()
-                && (log.role != Role::Trailing
+                && (!log.trailing
                     || has_later.insert(log.trail.path().to_owned())
                     || identity.is_some_and(|identity| self.known.matched.contains(&identity)))
         });

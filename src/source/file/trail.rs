@@ -101,6 +101,11 @@ impl Trail {
         self.at_end || self.cursor().is_none()
     }
 
+    /// Whether any text has appeared yet.
+    pub fn has_begun(&self) -> bool {
+        self.cursor.is_some()
+    }
+
     pub fn is_in_copy(&self) -> bool {
         self.copied
     }
