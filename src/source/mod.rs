@@ -35,7 +35,6 @@ use crate::format::Options;
 pub use argument::Address;
 pub use file::progress;
 pub use intake::Intake;
-pub use messages::Messages;
 pub use report::DROP_REASONS;
 
 /// One `[[source]]` of the configuration.
@@ -62,15 +61,6 @@ impl Config {
             Self::Mqtt(config) => config.validate(),
             Self::Nats(config) => config.validate(),
             Self::Scrape(config) => config.validate(),
-        }
-    }
-
-    /// Whether samples come as they are measured, and not from a finished recording.
-    pub fn is_live(&self) -> bool {
-        match self {
-            Self::Stdin(_) => !stream::stdin_is_file(),
-            Self::File(config) => config.is_live(),
-            _ => true,
         }
     }
 

@@ -37,7 +37,7 @@ pub struct Config {
 }
 
 /// Whether standard input is a regular file, as after `< FILE`.
-pub fn stdin_is_file() -> bool {
+fn stdin_is_file() -> bool {
     let stat = rustix::fs::fstat(io::stdin());
     stat.is_ok_and(|stat| rustix::fs::FileType::from_raw_mode(stat.st_mode).is_file())
 }

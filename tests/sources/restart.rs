@@ -63,8 +63,8 @@ fn kills_amid_writes_and_rotations_leave_the_events_of_an_uninterrupted_run() {
     assert_eq!(expected.len(), 11);
 
     let folder = Folder::new();
-    let config = "state_dir = 'state'\n[http]\nlisten = '127.0.0.1:0'\n\
-        [engine]\ncheckpoint_every = '20ms'\n[[source]]\ntype = 'file'\npaths = ['x.log']\n";
+    let config = "[http]\nlisten = '127.0.0.1:0'\n\
+        [state]\ndir = 'state'\ncheckpoint_every = '20ms'\n[[source]]\ntype = 'file'\npaths = ['x.log']\n";
     for (round, piece) in text.as_bytes().chunks(text.len() / 10).enumerate() {
         folder.append("x.log", &piece[..piece.len() / 2]);
         let process = Process::service(&folder.at(""), config);

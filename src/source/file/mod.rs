@@ -64,10 +64,6 @@ impl Config {
         self.patterns().map(drop)
     }
 
-    pub fn is_live(&self) -> bool {
-        self.follow || self.paths.iter().any(|path| is_device(path))
-    }
-
     fn patterns(&self) -> Result<Vec<Pattern>> {
         ensure!(
             !self.paths.is_empty(),
