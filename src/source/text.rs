@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::report::{PARTIAL_LINE, Report, Tally};
+use super::report::{Report, Tally};
 use crate::format::{Checkpoint, Decoder, Error, Mode, Options};
 use crate::sample::Batch;
 
@@ -140,16 +140,9 @@ impl Text {
     /// dropped, since `2` may have been `21.5`.
     #[must_use]
     pub fn abandon(&mut self, report: &Report) -> Batch {
+        self.state.mid_line = false;
         // That a gzip stream or a JSON array is incomplete is no news here.
-        let held = self.decode(report, Decoder::cut_off).batch;
-        if std::mem::take(&mut self.state.mid_line) {
-            let place = &self.place;
-            report.drop_one(
-                PARTIAL_LINE,
-                format_args!("{place}: dropped a last line that was cut off"),
-            );
-        }
-        held
+        self.decode(report, Decoder::cut_off).batch
     }
 
     /// Once the input has ended: an error if it had bad lines and nothing else.

@@ -43,7 +43,7 @@ fn stopping_takes_the_whole_lines_in_the_pipe_and_drops_the_half() {
     let finished = process.terminate();
     assert_eq!(finished.events().len(), 1);
     assert!(
-        finished.stderr.contains("a last line that was cut off"),
+        finished.stderr.contains("broke off in mid-line"),
         "{}",
         finished.stderr
     );

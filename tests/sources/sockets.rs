@@ -79,7 +79,7 @@ fn stopping_drains_open_connections_and_those_not_yet_accepted() {
     changed.sort_unstable();
     assert_eq!(changed, ["open", "udp", "waiting"]);
     assert!(
-        finished.stderr.contains("a last line that was cut off"),
+        finished.stderr.contains("broke off in mid-line"),
         "{}",
         finished.stderr
     );
