@@ -127,7 +127,10 @@ pub async fn open(config: &Config) -> Result<Source> {
         Config::Unix(config) => ready(config.bind().await?, listener::Listener::run),
         Config::Udp(config) => ready(udp::Socket::bind(config).await?, udp::Socket::run),
         Config::Mqtt(config) => ready(mqtt::Subscriber::new(config)?, mqtt::Subscriber::run),
-        Config::Nats(config) => ready(config.validate().map(|()| config.clone())?, nats::Config::run),
+        Config::Nats(config) => ready(
+            config.validate().map(|()| config.clone())?,
+            nats::Config::run,
+        ),
         Config::Scrape(config) => ready(scrape::Scraper::new(config)?, scrape::Scraper::run),
     };
     let name = config.to_string();

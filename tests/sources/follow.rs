@@ -188,6 +188,7 @@ fn the_nuls_that_a_writer_leaves_after_a_truncation_are_passed_over() {
             .unwrap();
         expect_count(&process, "x", range.end);
     }
+    process.wait_for_log("x.log was truncated or replaced, and no copy was found");
     assert_eq!(fs::read(folder.at("x.log")).unwrap()[..5000], [0; 5000]);
 }
 
@@ -209,7 +210,7 @@ fn a_bad_line_after_a_rotation_has_its_number_in_the_new_file() {
     let process = folder.follow(&["x.log"]);
     expect_count(&process, "x", 10);
     folder.rename("x.log", "x.log.1");
-    folder.append("x.log", "x 10\nx ?!\n");
+    folder.append("x.log", "x 10\nx ?!\nx 11\n");
     process.wait_for_log("x.log: line 2: ");
 }
 

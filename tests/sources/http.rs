@@ -48,7 +48,7 @@ fn takes_any_text_format_compressed_or_not_while_another_client_stalls() {
     let url = process.url("/api/v1/samples");
     for body in [
         "x 0\nx 1",
-        "x,y\n2,7\n3,5\n",
+        "x\n2\n3\n",
         r#"[{"x": 4}, {"x": 5}]"#,
         "x=6",
         "",

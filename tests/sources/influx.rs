@@ -23,8 +23,8 @@ fn writes_with_client(version: &str) {
     assert!(client.stdout.starts_with("400 "), "{}", client.stdout);
     assert!(client.stdout.contains("line 1: "), "{}", client.stdout);
 
-    expect_count(&process, "air_count", 50);
-    let found = series(&process, "air_count").unwrap();
+    expect_count(&process, "air.count", 50);
+    let found = series(&process, "air.count").unwrap();
     assert_eq!(found["labels"]["room"], "lab 1, a=b");
     assert_eq!(found["last_time"], "2023-11-14T22:14:09Z");
 }

@@ -76,9 +76,8 @@ fn wildcards_with_json_and_bare_payloads() {
     for payload in ["21.5", "unavailable", "21.5", "22"] {
         broker.publish("home/attic/temp", payload, &[]);
     }
-    let padding = "-".repeat(20_000);
-    let tasmota =
-        format!(r#"{{"Time":"2026-01-31T12:00:00","ENERGY":{{"Power":42}},"Note":"{padding}"}}"#);
+    let padding = " ".repeat(20_000);
+    let tasmota = format!(r#"{{"Time":"2026-01-31T12:00:00","ENERGY":{{"Power":42}}{padding}}}"#);
     broker.publish("tele/plug/SENSOR", &tasmota, &["--repeat", "3"]);
     broker.publish("home/end", "0", &[]);
 

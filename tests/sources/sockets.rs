@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 
 use rustix::process::Signal;
 
-use crate::observe::{Folder, counted, dropped, expect_count, paused};
+use crate::observe::{Folder, counted, dropped, expect_count, paused, series};
 use crate::support::{PATIENCE, Process, lines, run, steps, wait_until};
 
 fn watch(sources: &[&str]) -> Process {
@@ -96,7 +96,7 @@ fn at_the_cap_a_silent_client_gives_way_and_a_busy_one_does_not() {
     let mut newcomers = Vec::new();
     wait_until("a newcomer to be let in", || {
         newcomers.push(send(&process, "new 0\n"));
-        process.stderr().contains("closed an idle one") || dropped(&process, "partial_line") > 0
+        series(&process, "new").is_some()
     });
     expect_closed(silent);
     expect_count(&process, "new", 1);

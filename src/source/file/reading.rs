@@ -109,12 +109,17 @@ impl Reading {
     /// Reads one log's file to its end, and each file that has come after it. `index` follows
     /// the log as those that it leaves behind are put before it.
     fn catch_up(&mut self, index: &mut usize, thorough: bool) -> Result<Io<()>> {
+        let mut moved_on = false;
         loop {
             match self.pump(*index)? {
                 Ok(true) if !self.set.logs[*index].trailing => {}
                 outcome => return Ok(outcome.map(drop)),
             }
             let (log, known) = (&mut self.set.logs[*index], &mut self.set.known);
+            if moved_on && log.trail.cursor().is_none() {
+                // Starting over at once might never end, as with some files under /proc.
+                return Ok(Err(io::Error::other("it changes while it is being read")));
+            }
             let next = match log.trail.next(known, thorough) {
                 Ok(Some(next)) => next,
                 // The trail may have gone on in a longer version of its file.
@@ -128,12 +133,19 @@ impl Reading {
             }
 
             self.move_on(index, next)?;
+            moved_on = true;
         }
     }
 
     /// Ends a log's present file and begins the next, in which the same table goes on.
     fn move_on(&mut self, index: &mut usize, next: Next) -> Result<()> {
         let (log, report) = (&mut self.set.logs[*index], self.intake.report());
+        if log.trail.has_begun() && log.trail.cursor().is_none() {
+            report.warn(format_args!(
+                "{} was truncated or replaced, and no copy was found: any unread lines are lost",
+                shown(log.trail.path())
+            ));
+        }
         let last = if !log.trail.has_begun() {
             Decoded::nothing()
         } else if log.trail.is_in_copy() {
