@@ -63,6 +63,14 @@ const PATIENCE_MS = 10_000;
 /** The service wants a token, or another one. */
 export class Unauthorized extends Error {}
 
+/** No usable answer came. */
+export class Unreachable extends Error {}
+
+/** @param {unknown} cause @returns {never} */
+function unreachable(cause) {
+  throw new Unreachable("no answer", { cause });
+}
+
 /**
  * The body and headers of an answer. The body is null if there is no such thing.
  * @param {string} route
@@ -76,10 +84,10 @@ async function get(route, query = {}) {
   const response = await fetch(`api/v1/${route}?${parameters}`, {
     headers: token ? { Authorization: `Bearer ${token}` } : {},
     signal: AbortSignal.timeout(PATIENCE_MS),
-  });
+  }).catch(unreachable);
   if (response.status === 401) throw new Unauthorized();
-  if (!response.ok && response.status !== 404) throw new Error(`HTTP ${response.status}`);
-  return { body: response.ok ? await response.json() : null, headers: response.headers };
+  if (!response.ok && response.status !== 404) throw new Unreachable(`HTTP ${response.status}`);
+  return { body: response.ok ? await response.json().catch(unreachable) : null, headers: response.headers };
 }
 
 /**
@@ -90,7 +98,7 @@ async function get(route, query = {}) {
  */
 export async function listSeries(search, sort, limit) {
   const { body, headers } = await get("series", { search, sort, limit });
-  if (!body) throw new Error("HTTP 404");
+  if (!body) throw new Unreachable("HTTP 404");
   const [total, matching, learning] = ["total", "matching", "learning"].map((name) =>
     Number(headers.get(`stepwatch-${name}`)),
   );

@@ -98,7 +98,7 @@ function sparkline(change) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const points = values.map((value, at) => {
     const height = (value - low) / (high - low) || 0;
-    return `${((at / values.length) * 72).toFixed(1)},${(21 - height * 20).toFixed(1)}`;
+    return `${((at / values.length) * 64).toFixed(1)},${(21 - height * 20).toFixed(1)}`;
   });
 
   const namespace = "http://www.w3.org/2000/svg";

@@ -5,7 +5,7 @@
 
 /** @import { Listing } from "./api.js" */
 
-import { Feed, Unauthorized, listSeries, oneEvent, oneSeries } from "./api.js";
+import { Feed, Unauthorized, Unreachable, listSeries, oneEvent, oneSeries } from "./api.js";
 import { charts, showAbsent, showEvent, showLive, showWelcome } from "./detail.js";
 import { byId, setText, steerWithArrows } from "./dom.js";
 import { count, dateTime, headline } from "./format.js";
@@ -30,6 +30,10 @@ let limit = PAGE;
 let chosen;
 /** @type {number | undefined} when the service last answered */
 let answered;
+let running = false;
+/** Whether the round under way is already out of date. */
+let again = false;
+let timer = 0;
 
 /** Shows what the address asks for. */
 async function updateDetail() {
@@ -49,6 +53,9 @@ async function updateDetail() {
     showAbsent("This event is no longer held", "The service keeps its last 10,000 events, and more with a state folder. Without one, a restart forgets them.");
   } else if (route.series) {
     showAbsent("No such series", `The service is not watching ${route.series} now. It will appear here when a sample of it arrives.`);
+  } else if (key !== undefined) {
+    // The series on show has been forgotten, so another takes its place.
+    again = true;
   } else {
     showWelcome(recall("token") !== null);
   }
@@ -92,10 +99,6 @@ function showConnection(state) {
   }
 }
 
-let running = false;
-let again = false;
-let timer = 0;
-
 async function refresh() {
   again = running;
   if (running) return;
@@ -109,8 +112,8 @@ async function refresh() {
     showConnection("live");
   } catch (error) {
     locked = error instanceof Unauthorized;
-    showConnection(locked ? "locked" : "lost");
-    if (!locked) console.warn(error);
+    if (locked || error instanceof Unreachable) showConnection(locked ? "locked" : "lost");
+    else reportError(error);
   }
   running = false;
   if (again) timer = setTimeout(refresh);

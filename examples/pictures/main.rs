@@ -74,14 +74,23 @@ fn main() -> Result<()> {
 /// Builds the program with the dependencies that this example has just had built.
 fn build(root: &Path) -> Result<PathBuf> {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--bin", "stepwatch", "--example", "pictures"]).current_dir(root);
+    cargo
+        .args(["build", "--bin", "stepwatch", "--example", "pictures"])
+        .current_dir(root);
     // `cargo run` sets these, and build scripts that watch them would start over.
     for (name, _) in std::env::vars_os() {
-        if ["CARGO_PKG_", "CARGO_MANIFEST_"].iter().any(|start| name.to_string_lossy().starts_with(start)) {
+        if ["CARGO_PKG_", "CARGO_MANIFEST_"]
+            .iter()
+            .any(|start| name.to_string_lossy().starts_with(start))
+        {
             cargo.env_remove(name);
         }
     }
     ensure!(cargo.status()?.success(), "cannot build stepwatch");
     let this = std::env::current_exe()?;
-    Ok(this.ancestors().nth(3).context("no target folder")?.join("debug/stepwatch"))
+    Ok(this
+        .ancestors()
+        .nth(3)
+        .context("no target folder")?
+        .join("debug/stepwatch"))
 }

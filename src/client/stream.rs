@@ -112,32 +112,32 @@ impl<'a> Follower<'a> {
                 Err(_) => break,
             }
         }
-        let received = take_events(&mut self.unread).ok_or_else(|| self.client.stranger())?;
-        if let Some(last) = received.last() {
-            self.cursor = Some((last.event.seq, last.event.id.clone()));
-        }
-        Ok(received)
+        take_events(&mut self.unread, &mut self.cursor).ok_or_else(|| self.client.stranger())
     }
 }
 
-/// Takes the complete lines out of `unread`. The service writes each event as one `data` line.
-fn take_events(unread: &mut Vec<u8>) -> Option<Vec<Received>> {
+/// Takes the complete lines out of `unread`, and moves `cursor` past them. The service writes each
+/// event as one `data` line, and tells in a comment how far it has got through those filtered out.
+fn take_events(unread: &mut Vec<u8>, cursor: &mut Option<(u64, String)>) -> Option<Vec<Received>> {
     let complete = memchr::memrchr(b'\n', unread).map_or(0, |end| end + 1);
-    let received = (str::from_utf8(&unread[..complete]).ok()?.lines())
-        .filter_map(|line| line.strip_prefix("data:"))
-        .map(|json| {
-            Some(Received {
-                event: serde_json::from_str(json).ok()?,
-                json: json.trim().to_owned(),
-            })
-        })
-        .collect();
-    unread.drain(..complete);
-    if unread.len() > LONGEST_LINE {
-        None
-    } else {
-        received
+    let mut received = Vec::new();
+    for line in str::from_utf8(&unread[..complete]).ok()?.lines() {
+        if let Some(json) = line.strip_prefix("data: ") {
+            let event: Event = serde_json::from_str(json).ok()?;
+            *cursor = Some((event.seq, event.id.clone()));
+            received.push(Received {
+                event,
+                json: json.to_owned(),
+            });
+        } else if let Some((seq, id)) = line
+            .strip_prefix(": after ")
+            .and_then(|rest| rest.split_once(' '))
+        {
+            *cursor = Some((seq.parse().ok()?, id.to_owned()));
+        }
     }
+    unread.drain(..complete);
+    (unread.len() <= LONGEST_LINE).then_some(received)
 }
 
 #[cfg(test)]
@@ -147,16 +147,18 @@ mod tests {
     #[test]
     fn an_event_cut_anywhere_is_given_once_and_whole() {
         let json = r#"{"type":"silent","id":"a","seq":3,"series":"°C","newer":1}"#;
-        let stream = format!(": hello\n\nid: 3\ndata: {json}\n\n:\n\n").into_bytes();
+        let stream = format!(": hello\n\nid: 3\ndata: {json}\n\n: after 9 z\n\n").into_bytes();
         for cut in 0..stream.len() {
-            let mut unread = stream[..cut].to_vec();
-            let mut events = take_events(&mut unread).unwrap();
+            let (mut unread, mut cursor) = (stream[..cut].to_vec(), None);
+            let mut events = take_events(&mut unread, &mut cursor).unwrap();
+            assert_eq!(cursor.is_some(), !events.is_empty());
             unread.extend(&stream[cut..]);
-            events.extend(take_events(&mut unread).unwrap());
+            events.extend(take_events(&mut unread, &mut cursor).unwrap());
             assert_eq!(
                 events.iter().map(|event| &event.json).collect::<Vec<_>>(),
                 [json]
             );
+            assert_eq!(cursor, Some((9, "z".to_owned())));
         }
     }
 }

@@ -138,11 +138,13 @@ fn trail(journal: &Journal, mut seq: u64, mut printer: Printer, finish: &Cancell
 
 fn progress(handle: &Handle) -> Progress {
     let series = handle.totals();
+    let (done, total) = source::progress();
     Progress {
         series: series.series as u64,
         learning: series.learning as u64,
         samples: metrics::totals().processed,
         changes: crate::journal::changes(),
+        read: (done < total).then(|| done as f64 / total as f64),
     }
 }
 
@@ -153,6 +155,7 @@ pub fn summarise(role: &Role, handle: &Handle, elapsed: Duration) {
         learning,
         samples,
         changes,
+        ..
     } = progress(handle);
     let totals = metrics::totals();
     let dropped = totals.dropped.values().sum();

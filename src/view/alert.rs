@@ -268,7 +268,7 @@ mod tests {
     fn a_pipe_gets_every_detail() {
         assert_eq!(
             lines(&[Event::example("a")], None),
-            "2014-02-25 07:15:00  #3080  temp{room=\"lab\"}  ▲  6.1 → 14.5  +138%              ▁███  \
+            "2014-02-25 07:15:00  #3080  temp{room=\"lab\"}  ▲  6.1 → 14.5  +138%              ▁▆▆▆  \
              noticed in 3 readings (10min)\n"
         );
     }
@@ -277,7 +277,7 @@ mod tests {
     fn eighty_columns_keep_the_date_the_sparkline_and_the_delay() {
         assert_eq!(
             lines(&[Event::example("a")], Some(80)),
-            "2014-02-25 07:15:00  temp{room=\"lab\"}  ▲  6.1 → 14.5  +138%      ▁███  in 10min\n"
+            "2014-02-25 07:15:00  temp{room=\"lab\"}  ▲  6.1 → 14.5  +138%      ▁▆▆▆  in 10min\n"
         );
     }
 

@@ -6,7 +6,8 @@ use stepwatch::Kind;
 
 use crate::event::Change;
 
-const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+/// Taller bars would run into those of the line above.
+const BARS: [char; 6] = ['▁', '▂', '▃', '▄', '▅', '▆'];
 
 /// The bars before the change and those from it on, at most `bars` in all.
 pub fn draw(readings: &[(u64, f64)], change: &Change, bars: usize) -> (String, String) {
@@ -41,7 +42,7 @@ pub fn draw(readings: &[(u64, f64)], change: &Change, bars: usize) -> (String, S
         } else {
             0.5
         };
-        BARS[(share * 7.0).round() as usize]
+        BARS[(share * (BARS.len() - 1) as f64).round() as usize]
     };
     (
         before.iter().map(bar).collect(),
@@ -67,19 +68,19 @@ mod tests {
     #[test]
     fn a_quick_step_shows_its_few_readings() {
         let values = (0..100).map(|i| if i < 98 { -f64::MAX } else { f64::MAX });
-        assert_eq!(drawn(Kind::Level, 98, values), "▁▁▁▁▁▁|██");
+        assert_eq!(drawn(Kind::Level, 98, values), "▁▁▁▁▁▁|▆▆");
     }
 
     #[test]
     fn a_slow_step_is_averaged_out_of_its_noise() {
         let values = (0..96).map(|i| f64::from(i % 2 * 5 + i / 48));
-        assert_eq!(drawn(Kind::Level, 48, values), "▁▁▁▁|████");
+        assert_eq!(drawn(Kind::Level, 48, values), "▁▁▁▁|▆▆▆▆");
     }
 
     #[test]
     fn spread_is_not_averaged_away() {
         let values = (0..24).map(|i| f64::from((i % 2 * 2 - 1) * (i / 12)));
-        assert_eq!(drawn(Kind::Spread, 12, values), "▅▅▅▅|▁█▁█");
+        assert_eq!(drawn(Kind::Spread, 12, values), "▄▄▄▄|▁▆▁▆");
     }
 
     #[test]

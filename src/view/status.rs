@@ -25,6 +25,8 @@ pub struct Progress {
     pub samples: u64,
     /// Changes reported.
     pub changes: u64,
+    /// The share of the input that has been read, where its size is known.
+    pub read: Option<f64>,
 }
 
 /// The bottom line of the terminal. It is erased when dropped.
@@ -73,6 +75,11 @@ impl StatusLine {
             all if all == progress.series => format!("learning {series} series"),
             some => format!("watching {series} series, {} still learning", count(some)),
         }];
+        parts.extend(
+            progress
+                .read
+                .map(|share| format!("{:.0}% read", (share * 100.0).floor())),
+        );
         parts.push(counted(progress.samples, "sample"));
         parts.extend(self.pace(progress.samples, now));
         parts.push(changes(progress.changes));
@@ -180,11 +187,15 @@ mod tests {
                 learning,
                 samples,
                 changes: 0,
+                read: (samples == 10).then_some(0.429),
             };
             status.describe(&progress, start + Duration::from_secs(seconds))
         };
         assert_eq!(at(0, 0, 0), "waiting for the first sample");
-        assert_eq!(at(1, 10, 2), "learning 2 series · 10 samples · no changes");
+        assert_eq!(
+            at(1, 10, 2),
+            "learning 2 series · 42% read · 10 samples · no changes"
+        );
         assert_eq!(
             at(2, 50, 1),
             "watching 2 series, 1 still learning · 50 samples · 40/s · no changes"

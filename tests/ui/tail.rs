@@ -182,7 +182,7 @@ fn it_trusts_the_authority_that_it_is_given() {
     )
     .unwrap();
     let config = "[http]\nlisten = '127.0.0.1:0'\ncert_file = 'cert.pem'\nkey_file = 'key.pem'\n\
-                  [[source]]\ntype = 'file'\npath = 'feed'\nfollow = true\n";
+                  [[source]]\ntype = 'file'\npaths = ['feed']\nfollow = true\n";
     let service = Process::service(folder.path(), config);
     let url = format!("https://{}", service.address("https"));
     let untrusting = support::run(&["tail", &url], "");

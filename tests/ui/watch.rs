@@ -36,7 +36,7 @@ fn the_status_line_gives_way_to_alerts_and_logs_and_ends_in_a_summary() {
     );
     let alert = screen.lines().find(|line| line.contains('▲')).unwrap();
     assert!(
-        alert.starts_with(|c: char| c.is_ascii_digit()) && alert.contains('█'),
+        alert.starts_with(|c: char| c.is_ascii_digit()) && alert.contains('▆'),
         "{alert}"
     );
     assert!(terminal.has_colour());

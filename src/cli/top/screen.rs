@@ -245,9 +245,13 @@ fn draw_event(frame: &mut Frame, event: &Event, area: Rect) {
 
 fn draw_chart(frame: &mut Frame, name: &str, facts: &str, chart: &Chart, area: Rect) {
     let name = view::shorten(name, usize::from(area.width).saturating_sub(6));
-    let block = pane(Line::from(format!(" {name} ").bold()), false)
-        .title_bottom(facts)
-        .padding(Padding::horizontal(1));
+    let block = pane(Line::from(format!(" {name} ").bold()), false).padding(Padding::horizontal(1));
+    let facts = Line::from(facts.dim());
+    let block = if view::width(&name) + facts.width() + 6 <= area.width.into() {
+        block.title_top(facts.right_aligned())
+    } else {
+        block.title_bottom(facts)
+    };
     frame.render_widget(chart, block.inner(area));
     frame.render_widget(block, area);
 }

@@ -160,6 +160,8 @@ struct Follower {
     api: Api,
     filter: Filter,
     after: u64,
+    /// The id of the event at `after`, once the stream has passed one.
+    after_id: Option<String>,
     /// The `seq` below which events had already expired at the start, which the headers admit.
     admitted: u64,
 }
@@ -170,6 +172,7 @@ fn follow(api: Api, after: u64, filter: Filter) -> Response {
         api,
         filter,
         after,
+        after_id: None,
         admitted,
     };
     let messages = stream::unfold(follower, |mut follower| async move {
@@ -209,7 +212,7 @@ impl Follower {
                 return None;
             }
             if let Some(last) = events.last() {
-                self.after = last.seq;
+                (self.after, self.after_id) = (last.seq, Some(last.id.clone()));
                 let wanted = events.iter().filter(|event| self.filter.accepts(event));
                 let text: String = wanted.filter_map(|event| message(event)).collect();
                 if !text.is_empty() {
@@ -225,7 +228,11 @@ impl Follower {
                 }
             }
         }
-        Some(":\n\n".to_owned())
+        // A reader whose filter rarely matches would otherwise resume from far behind.
+        Some(match &self.after_id {
+            Some(id) => format!(": after {} {id}\n\n", self.after),
+            None => ":\n\n".to_owned(),
+        })
     }
 }
 

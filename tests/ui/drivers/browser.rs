@@ -60,6 +60,7 @@ impl Browser {
         let mut flags = vec![
             "--headless",
             "--disable-gpu",
+            "--hide-scrollbars",
             "--disable-quic",
             "--no-first-run",
             "--no-proxy-server",
