@@ -60,9 +60,9 @@ enum Command {
     /// Validate a configuration file and exit
     Check(check::Args),
     /// Show how a file is understood: format, series, counts, times, skipped rows
-    Inspect(inspect::Args),
+    Inspect(Box<inspect::Args>),
     /// Find the changes in a finished recording, with hindsight
-    Segment(segment::Args),
+    Segment(Box<segment::Args>),
     /// Divide a grid or a network of sensors into regions of different level
     Regions(regions::Args),
     /// Write a synthetic sensor feed with known changes
@@ -85,8 +85,8 @@ pub fn main() -> ExitCode {
         Command::Watch(args) => watch::run(*args),
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
-        Command::Inspect(args) => inspect::run(args),
-        Command::Segment(args) => segment::run(args),
+        Command::Inspect(args) => inspect::run(*args),
+        Command::Segment(args) => segment::run(*args),
         Command::Regions(args) => regions::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Tail(args) => tail::run(args),
