@@ -132,6 +132,6 @@ fn half_a_line_of_a_broken_input_is_not_a_reading() {
     let decoded = Decoded::of(&batch);
     assert_eq!(
         (decoded.summary().as_str(), decoded.faults()),
-        ("value: 21.5", vec![(2, "malformed")])
+        ("value: 21.5", vec![(2, "partial_line")])
     );
 }

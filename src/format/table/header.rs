@@ -102,7 +102,11 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
         .count();
     let share = (distinct.len() as f64 - 0.25 * units as f64).max(0.0)
         / names.len().min(width.max(used)) as f64;
-    (!has_time || over_time).then_some(fit * (0.1 + share) + if over_time { 0.5 } else { 0.0 })
+    let has_word = names
+        .iter()
+        .any(|name| matches!(Kind::of(name), Kind::Text | Kind::Marker));
+    (has_word && (!has_time || over_time))
+        .then_some(fit * (0.1 + share) + if over_time { 0.5 } else { 0.0 })
 }
 
 /// The position of the header among the lines above the data, and its names.
