@@ -1,0 +1,103 @@
+"""The rows that time whole commands on files, start-up and parsing included."""
+
+import json
+import math
+import multiprocessing
+import resource
+import signal
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+import ruptures
+from feed import LEVEL, Feed
+from measure import SCRATCH, Samples, call_time, command_time
+from result import Result, faster
+from river.drift import ADWIN
+
+# The quickest first, since each is stopped once it has taken longer than the best so far.
+RUPTURES: dict[str, Callable[[], Any]] = {
+    "Window": lambda: ruptures.Window(model="l2"),
+    "BottomUp": lambda: ruptures.BottomUp(model="l2"),
+    "KernelCPD": lambda: ruptures.KernelCPD(kernel="linear"),
+    "Binseg": lambda: ruptures.Binseg(model="l2"),
+    "Pelt": lambda: ruptures.Pelt(model="l2"),
+}
+
+
+@contextmanager
+def file_of(content: bytes) -> Iterator[str]:
+    """The path of a temporary file."""
+    with tempfile.NamedTemporaryFile(dir=SCRATCH, suffix=".txt") as file:
+        file.write(content)
+        file.flush()
+        yield file.name
+
+
+def readings(levels: Samples) -> tuple[Samples, bytes]:
+    """Noisy readings to three decimals, as numbers and as lines."""
+    values = np.round(LEVEL + levels + np.random.default_rng(1).standard_normal(len(levels)), 3)
+    return values, "".join(f"{value:.3f}\n" for value in values.tolist()).encode()
+
+
+def watch() -> Iterator[Result]:
+    """`watch` on one core against ADWIN on a list."""
+    values, text = readings(np.zeros(5_000_000))
+    with file_of(text) as path:
+        ours, _, _ = command_time(["watch", "--json", "--threads", "1", path], cores=1)
+    numbers = values.tolist()
+
+    def adwin() -> None:
+        update = ADWIN().update
+        for number in numbers:
+            update(number)
+
+    theirs = call_time(adwin, 5)
+    yield faster("`watch` a sample", ours / len(values), "ADWIN", theirs / len(values), 1)
+
+
+def run_ruptures(method: str, values: Samples, limit: float, report: Connection) -> None:
+    """Reports a method's CPU time and count of changes, unless `limit` seconds end the process."""
+    resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(limit), math.ceil(limit)))
+    started = time.process_time()
+    ends = RUPTURES[method]().fit(values).predict(pen=3 * math.log(len(values)))
+    report.send((time.process_time() - started, len(ends) - 1))
+
+
+def segment() -> Iterator[Result]:
+    """`segment` against whichever of ruptures' methods ends first, whatever it finds."""
+    values, text = readings(np.array([2.0 * (at * 101 // 10**6 % 2) for at in range(10**6)]))
+    with file_of(text) as path:
+        ours, _, output = command_time(["segment", "--json", path], cores=1)
+    found = sum(json.loads(line)["type"] == "change" for line in output.splitlines())
+    best, peer = 600.0, None
+    for method in RUPTURES:
+        receiver, sender = multiprocessing.Pipe(duplex=False)
+        process = multiprocessing.Process(target=run_ruptures, args=(method, values, best, sender))
+        process.start()
+        process.join()
+        if process.exitcode == 0:
+            seconds, changes = receiver.recv()
+            if seconds < best:
+                best, peer = seconds, f"ruptures {method} ({changes} found)"
+        elif process.exitcode not in (-signal.SIGKILL, -signal.SIGXCPU):
+            raise RuntimeError(f"ruptures {method} failed")
+    if peer is None:
+        raise RuntimeError("no method of ruptures ended in time")
+    yield faster(f"`segment`, 10⁶ samples, 100 changes ({found} found)", ours, peer, best, 20)
+
+
+def cores() -> Iterator[Result]:
+    """Elapsed time for a file of 1,000 series, on two cores against one."""
+    feed, rounds = Feed(np.arange(1000)), 5000
+    with file_of(b"".join(feed.next() for _ in range(rounds))) as path:
+        one, two = (
+            command_time(["watch", "--json", "--threads", str(count), path], count)[1]
+            for count in (1, 2)
+        )
+    samples = 1000 * rounds
+    yield faster("Two cores, 1,000 series, elapsed", two / samples, "one", one / samples, None)

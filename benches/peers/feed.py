@@ -1,0 +1,31 @@
+"""Readings as text, made fast enough not to hold up what is being measured."""
+
+import numpy as np
+from measure import Samples
+from numpy.typing import NDArray
+
+LEVEL = 50.0
+
+
+def digits(numbers: NDArray[np.int64], width: int) -> NDArray[np.uint8]:
+    """Each number as a row of `width` ASCII digits."""
+    powers = 10 ** np.arange(width - 1, -1, -1, dtype=np.int32)
+    return (numbers.astype(np.int32)[:, None] // powers % 10 + ord("0")).astype(np.uint8)
+
+
+class Feed:
+    """Lines such as `sensor000017 49.318`: one for each of some series, over and over."""
+
+    def __init__(self, series: NDArray[np.int64]) -> None:
+        self.random = np.random.default_rng(int(series[0]))
+        template = np.frombuffer(b"sensor000000 00.000\n", dtype=np.uint8)
+        self.lines = np.tile(template, (len(series), 1))
+        self.lines[:, 6:12] = digits(series, 6)
+        self.spellings = digits(np.arange(100_000), 5)
+
+    def next(self, shift: Samples | float = 0.0) -> bytes:
+        """One more line for each entry: noise of size 1 about `LEVEL + shift`."""
+        values = LEVEL + shift + self.random.standard_normal(len(self.lines))
+        spelled = self.spellings[np.rint(1000 * values).astype(np.int64)]
+        self.lines[:, 13:15], self.lines[:, 16:19] = spelled[:, :2], spelled[:, 2:]
+        return self.lines.tobytes()

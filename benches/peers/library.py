@@ -1,0 +1,57 @@
+"""The rows that time the library, from the Rust benchmarks and the peers on their samples."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import condat_tv
+import focus_cpt
+import numpy as np
+from measure import bench, call_time
+from result import Result, dearer, duration, faster
+
+
+def cold() -> Iterator[Result]:
+    """A cold solve against the fastest of three, and against a tenth of the length."""
+    for shape in ("steps", "noise", "ramp"):
+        for penalty in (4, 100):
+            case = f"cold/{shape}-{penalty}"
+            ours, samples = bench("cold", f"{case}-stepwatch")
+            in_c = call_time(partial(condat_tv.tv_denoise, samples, penalty), 15) / len(samples)
+            peers = {"Condat's C": in_c, "tv1d taut string": bench("cold", f"{case}-tautstring")[0]}
+            if shape != "ramp":
+                peers["tv1d Condat"] = bench("cold", f"{case}-condat")[0]
+            peer, theirs = min(peers.items(), key=lambda entry: entry[1])
+            yield faster(f"Cold solve a sample: {shape}, λ = {penalty}", ours, peer, theirs, 1)
+        long, _ = bench("cold", f"cold/{shape}-4-stepwatch")
+        short, _ = bench("cold", f"cold/{shape}-short")
+        yield dearer(f"Linear: {shape}, 10⁶ samples", long, "10⁵ samples", short, 2)
+
+
+def warm() -> Iterator[Result]:
+    """A warm update against a cold solve of the window."""
+    whole = 1024 * bench("warm", "warm/cold")[0]
+    for name, knots, target in (("detector", "the detector's", 300), ("all", "all", None)):
+        update, _ = bench("warm", f"warm/{name}-knots")
+        yield faster(f"Warm update of 1,024 with {knots} knots", update, "cold", whole, target)
+
+
+def detector() -> Iterator[Result]:
+    """The whole detector against FOCuS, whose loop runs in C++ and never stops for a change."""
+    ours, samples = bench("detector", "detector/quiet")
+    focus = partial(focus_cpt.focus_offline, samples, np.inf, type="univariate", family="gaussian")
+    yield faster("Detector a sample", ours, "FOCuS", call_time(focus, 3) / len(samples), 20)
+    for name, case in (("steps", "a step every 10,000"), ("all-kinds", "all three kinds")):
+        yield Result(f"Detector, {case}", duration(bench("detector", f"detector/{name}")[0]))
+
+
+def window() -> Iterator[Result]:
+    """The detector with ten times the window."""
+    usual, _ = bench("detector", "detector/quiet")
+    long, _ = bench("detector", "detector/long-window")
+    yield dearer("Window of 10,240, a sample", long, "1,024", usual, 1.5)
+
+
+def graph() -> Iterator[Result]:
+    """The graph solver on 16 times the cells."""
+    small, large = (side * side * bench("graph", f"graph/{side}")[0] for side in (128, 512))
+    yield dearer("Grid of 512 × 512", large, "128 × 128", small, 40)

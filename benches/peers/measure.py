@@ -1,0 +1,79 @@
+"""Builds stepwatch, and takes CPU times: of Rust benchmarks, of calls and of commands."""
+
+import functools
+import json
+import os
+import resource
+import shutil
+import statistics
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float64]
+
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve()
+SCRATCH = TARGET / "peers"
+
+
+def run(command: list[str], **variables: str) -> str:
+    """Runs a command to its end with further environment variables, and returns its output."""
+    env = os.environ | variables
+    done = subprocess.run(command, capture_output=True, text=True, env=env, check=False)
+    if done.returncode != 0:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr[-3000:]}")
+    return done.stdout
+
+
+@functools.cache
+def binary() -> str:
+    """The path of an up-to-date release build."""
+    run(["cargo", "build", "--release", "--quiet"])
+    # `cargo bench` puts a build with the test dependencies' features at the same path.
+    return str(shutil.copy(TARGET / "release" / "stepwatch", SCRATCH))
+
+
+@functools.cache
+def bench(target: str, name: str) -> tuple[float, Samples]:
+    """The median CPU seconds a sample of the Rust benchmark `name`, and its samples."""
+    home = SCRATCH / "criterion"
+    command = ["cargo", "bench", "--quiet", "--bench", target, "--", "--exact", name]
+    run(command, CRITERION_HOME=str(home), STEPWATCH_BENCH_DATA=str(SCRATCH))
+    data = SCRATCH / f"{name.replace('/', '-')}.f64"
+    samples = np.fromfile(data, dtype="<f8")
+    data.unlink()
+    estimates = json.loads((home / name / "new" / "estimates.json").read_text())
+    return estimates["median"]["point_estimate"] * 1e-9 / len(samples), samples
+
+
+def call_time(work: Callable[[], object], repeats: int) -> float:
+    """The median CPU seconds of a call."""
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return statistics.median(times)
+
+
+def children_time() -> float:
+    """The CPU seconds, user and system, of all child processes that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def command_time(arguments: list[str], cores: int) -> tuple[float, float, str]:
+    """The median CPU and elapsed seconds of stepwatch held to `cores` cores, and its output."""
+    allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
+    command = ["taskset", "--cpu-list", allowed, binary(), *arguments]
+    cpu, elapsed, output = [], [], ""
+    for _ in range(5):
+        before, started = children_time(), time.perf_counter()
+        output = run(command)
+        elapsed.append(time.perf_counter() - started)
+        cpu.append(children_time() - before)
+    return statistics.median(cpu), statistics.median(elapsed), output
