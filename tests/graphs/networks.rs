@@ -106,3 +106,29 @@ fn mistakes_are_explained() {
         "--value-column: \"t\", \"rh\"",
     );
 }
+
+#[test]
+fn other_ways_of_writing_a_network_give_the_same_result() {
+    let expected = regions("é,1\nb,2\n", "é,b\n", &["--json"]).events();
+    assert_eq!(expected[0]["nodes"], json!(["é", "b"]));
+    for (readings, edges) in [
+        ("level,node\n1,é\n2,b\n", "e\u{301} b\n"),
+        (
+            "Survey,\n,\nnode,level\n,(bar)\né,1\nb,2\n",
+            "Pipes,\nfrom,to\né,b\n",
+        ),
+        ("node,level,remark\né,1,new\nb,2,\n", "é;b\n"),
+    ] {
+        assert_eq!(
+            regions(readings, edges, &["--json"]).events(),
+            expected,
+            "{readings}"
+        );
+    }
+    let first_missing = regions("a,\nb,2\nc,2\n", "a,b\nb,c\n", &[]);
+    assert!(
+        first_missing.stderr.contains("1 reading missing"),
+        "{}",
+        first_missing.stderr
+    );
+}

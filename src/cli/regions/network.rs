@@ -1,8 +1,10 @@
 //! Reads a network: a list of named nodes with their readings, and a list of edges between them.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use anyhow::{anyhow, bail, ensure};
+use icu_normalizer::ComposingNormalizerBorrowed;
 use stepwatch::fit::graph::Graph;
 
 use super::readings::{self, quoted};
@@ -18,20 +20,29 @@ pub(super) fn read(nodes: &Sheet, edges: &Sheet, options: &Options) -> anyhow::R
     let top = &nodes.rows[0];
     let is_heading = |cell: &String| is_text(cell) && !options.missing.contains(cell);
     let has_header = !options.value_column.is_empty() || top.cells[1..].iter().any(is_heading);
+    // The names come first, unless the only numbers do.
+    let is_reversed = top.width() == 2
+        && nodes.has_numbers(0)
+        && !nodes.has_numbers(1)
+        && nodes.rows[1..].iter().all(|row| is_text(row.cell(1)));
+    let key = usize::from(is_reversed && has_header);
     let (column, width) = match has_header {
-        true => (readings::column(nodes, top, &[0], options)?, top.width()),
+        true => (readings::column(nodes, top, &[key], options)?, top.width()),
         false => (1, 2),
     };
-    let rows: Vec<&Row> = nodes.rows[usize::from(has_header)..]
+    let is_units = |row: &Row| row.cell(key).is_empty() && is_text(row.cell(column));
+    let first = usize::from(has_header)
+        + usize::from(has_header && nodes.rows.get(1).is_some_and(is_units));
+    let rows: Vec<&Row> = nodes.rows[first..]
         .iter()
         .filter(|row| row.width() > 0)
         .collect();
     let mut numbers = HashMap::new();
     for (number, row) in rows.iter().enumerate() {
-        let (name, place) = (row.cell(0), || nodes.place(row));
+        let (name, place) = (row.cell(key), || nodes.place(row));
         ensure!(
             !name.is_empty(),
-            "{}: the reading has no node's name before it",
+            "{}: the reading has no node's name",
             place()
         );
         ensure!(
@@ -40,7 +51,7 @@ pub(super) fn read(nodes: &Sheet, edges: &Sheet, options: &Options) -> anyhow::R
             place(),
             row.width()
         );
-        if let Some(earlier) = numbers.insert(name, number) {
+        if let Some(earlier) = numbers.insert(composed(name), number) {
             bail!(
                 "{}: {} already has a reading on line {}",
                 place(),
@@ -52,7 +63,13 @@ pub(super) fn read(nodes: &Sheet, edges: &Sheet, options: &Options) -> anyhow::R
     let cells: Vec<_> = rows.iter().map(|&row| (row, column)).collect();
     let values = readings::parse(nodes, &cells, options)?;
     let graph = Graph::new(rows.len(), &read_edges(edges, &numbers, &nodes.name)?)?;
-    let names = rows.iter().map(|row| row.cell(0).to_owned()).collect();
+    let mut loose = (0..rows.len()).filter(|&node| graph.neighbours(node).next().is_none());
+    if let Some(first) = loose.next() {
+        let (place, name) = (nodes.place(rows[first]), quoted(rows[first].cell(key)));
+        let all = counted(1 + loose.count() as u64, "such node");
+        tracing::warn!("{place}: {name} has no edge, so it is a region by itself ({all})");
+    }
+    let names = rows.iter().map(|row| row.cell(key).to_owned()).collect();
     Ok(Survey {
         graph,
         values,
@@ -60,17 +77,22 @@ pub(super) fn read(nodes: &Sheet, edges: &Sheet, options: &Options) -> anyhow::R
     })
 }
 
+/// A name in one spelling, however its accents were typed.
+fn composed(name: &str) -> Cow<'_, str> {
+    ComposingNormalizerBorrowed::new_nfc().normalize(name)
+}
+
 /// The distinct edges in `sheet`, between the nodes that the file `listed_in` has `numbers` for.
 fn read_edges(
     sheet: &Sheet,
-    numbers: &HashMap<&str, usize>,
+    numbers: &HashMap<Cow<'_, str>, usize>,
     listed_in: &str,
 ) -> anyhow::Result<Vec<(usize, usize)>> {
     let top = &sheet.rows[0];
     let has_header = sheet.rows.len() > 1
         && [0, 1]
             .iter()
-            .all(|&end| !numbers.contains_key(top.cell(end)));
+            .all(|&end| !numbers.contains_key(&composed(top.cell(end))));
     let mut edges = Vec::new();
     for row in sheet.rows[usize::from(has_header)..]
         .iter()
@@ -79,7 +101,7 @@ fn read_edges(
         let end = |column| {
             match row.cell(column) {
             "" => Err(anyhow!("{}: an edge needs the names of two nodes", sheet.place(row))),
-            name => numbers.get(name).copied().ok_or_else(|| {
+            name => numbers.get(&composed(name)).copied().ok_or_else(|| {
                 anyhow!(
                     "{}: {} is not a node in {listed_in}; correct the name, or list it there with an empty reading",
                     sheet.place(row),

@@ -102,9 +102,15 @@ pub(super) fn column(
             .collect::<Vec<_>>()
             .join(", ")
     };
+    let numeric: Vec<usize> = others
+        .iter()
+        .copied()
+        .filter(|&column| sheet.has_numbers(column))
+        .collect();
     let problem = match (options.value_column.first(), others.as_slice()) {
         (Some(name), _) if let Some(&column) = named(name) => return Ok(column),
         (None, &[only]) => return Ok(only),
+        (None, _) if let [only] = numeric[..] => return Ok(only),
         (_, []) => bail!("{}: there is no column of readings", sheet.place(header)),
         (Some(name), _) => format!(
             "no column is headed {}; there are {}",

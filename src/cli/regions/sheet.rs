@@ -66,6 +66,10 @@ impl Sheet {
                 .collect();
             total += cells.len();
             ensure!(
+                !text.starts_with('"') || text[1..].contains('"'),
+                "{name}, line {line}: a quote is not closed; a cell cannot span lines"
+            );
+            ensure!(
                 cells.len() <= COLUMNS,
                 "{name}, line {line}: more than the limit of {COLUMNS} columns"
             );
@@ -91,13 +95,16 @@ impl Sheet {
                 .next()
                 .is_none_or(|first| is_wide && is_text(first) && filled.next().is_none())
         };
-        // In a list of nodes, a name without a reading looks the same, but has a separator after it.
-        let is_node = |row: &Row| row.cells.len() == 2 && row.width() == 1;
-        let above = self
+        let mut above = self.rows.iter().take_while(|row| is_title(row)).count();
+        // In a list of nodes, a name with an empty reading looks the same as a title.
+        if self
             .rows
-            .iter()
-            .take_while(|row| is_title(row) && !is_node(row))
-            .count();
+            .get(above)
+            .is_some_and(|row| row.cells.len() == 2 && !is_text(row.cell(1)))
+        {
+            let is_node = |row: &&Row| row.cells.len() == 2 && row.width() == 1;
+            above -= self.rows[..above].iter().rev().take_while(is_node).count();
+        }
         for title in self.rows.drain(..above).filter(|row| row.width() > 0) {
             tracing::info!("{}, line {}: passed over as a title", self.name, title.line);
         }
@@ -109,6 +116,12 @@ impl Sheet {
         for row in &mut self.rows {
             row.cells.drain(..margin.min(row.cells.len()));
         }
+    }
+
+    /// Whether some cell of `column` below the first row is a number.
+    pub(super) fn has_numbers(&self, column: usize) -> bool {
+        let is_number = |row: &Row| matches!(cell::read(row.cell(column), None), Cell::Number(_));
+        self.rows[1..].iter().any(is_number)
     }
 
     /// The start of a message about `row`.
@@ -144,8 +157,9 @@ fn read_lines(path: &Path, name: &str, options: &Options) -> anyhow::Result<Vec<
             .split([',', ';', '\t', '|', ' '])
             .next()
             .unwrap_or("");
-        let is_comment =
-            first.starts_with('#') && is_text(first) || first.eq_ignore_ascii_case("sep=");
+        let is_comment = first.starts_with('#') && is_text(first)
+            || first.eq_ignore_ascii_case("sep=")
+            || first.starts_with("```");
         if !is_comment && !text.trim_matches(' ').is_empty() {
             lines.push((line, text.to_owned()));
         }
