@@ -13,8 +13,8 @@ pub mod trend;
 
 pub(crate) use cold::Solver;
 pub use cold::{knots, solve};
-pub use sliding::Sliding;
 pub(crate) use sliding::Funnel;
+pub use sliding::Sliding;
 
 use crate::error::{Error, Result, check_lambda, check_values};
 

@@ -20,31 +20,40 @@ use super::normal::quantile;
 use super::scales::Scales;
 use crate::detect::change::Kind;
 
-/// Scores pass this level about once in a thousand readings: often enough to count.
-const REFERENCE: f64 = 3.8;
-/// The number of ranks in one permutation, and the number of permutations.
+/// The number of ranks in one permutation.
 const RANKS: usize = 8192;
-const PERMUTATIONS: usize = 32;
 /// From this share of the threshold on, a score is worth a closer look.
 pub(super) const NEAR: f64 = 0.75;
 
-/// How often permuted residuals pass the reference level, per reading.
+/// The size of a simulation. Scores must pass `reference` often enough to be counted.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Trial {
+    pub(super) reference: f64,
+    pub(super) permutations: usize,
+}
+
+/// How often, per reading, permuted residuals pass a reference level.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Calibration {
+    reference: f64,
     rate: f64,
 }
 
 impl Calibration {
-    /// The calibration of the Haar filter. It is simulated once for each window and seed.
+    /// The calibration of the Haar filter.
     pub(super) fn of_steps(window: usize, seed: u64) -> Self {
-        Self::shared(Kind::Level, window, seed, || {
-            let scales = Scales::independent(longest_arm(window));
+        let trial = Trial {
+            reference: 3.8,
+            permutations: 32,
+        };
+        Self::shared((Kind::Level, window, seed), trial, || {
+            let scales = Scales::independent(longest_arm(window), 1);
             let mut filter = Filter::new(window, LAMBDA);
             let mut near = false;
             move |score| {
                 let best = filter.scan(&scales, score, near, |_, _| ());
                 filter.push(score);
-                near = best.square > (NEAR * REFERENCE).powi(2);
+                near = best.square > (NEAR * trial.reference).powi(2);
                 (best.knot, best.square)
             }
         })
@@ -52,7 +61,11 @@ impl Calibration {
 
     /// Looks the calibration up, or simulates it with the filter that `make` gives: a function
     /// from the next reading to the strongest knot and its squared score.
-    pub(super) fn shared<F>(kind: Kind, window: usize, seed: u64, make: impl FnOnce() -> F) -> Self
+    pub(super) fn shared<F>(
+        (kind, window, seed): (Kind, usize, u64),
+        trial: Trial,
+        make: impl FnOnce() -> F,
+    ) -> Self
     where
         F: FnMut(f64) -> (u64, f64),
     {
@@ -62,29 +75,37 @@ impl Calibration {
         if let Some(&calibration) = known().get(&key) {
             return calibration;
         }
-        let calibration = Self::simulate(seed, make());
+        let calibration = Self::simulate(seed, trial, make());
         known().insert(key, calibration);
         calibration
     }
 
-    fn simulate(seed: u64, mut filter: impl FnMut(f64) -> (u64, f64)) -> Self {
+    fn simulate(
+        seed: u64,
+        Trial {
+            reference,
+            permutations,
+        }: Trial,
+        mut filter: impl FnMut(f64) -> (u64, f64),
+    ) -> Self {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         let share = |rank: usize| (rank as f64 + 0.5) / RANKS as f64;
         let mut scores: Vec<f64> = (0..RANKS).map(|rank| quantile(share(rank))).collect();
         let (mut readings, mut alarms, mut last_alarm) = (0, 0_u32, 0);
-        for _ in 0..PERMUTATIONS {
+        for _ in 0..permutations {
             scores.shuffle(&mut rng);
             for &score in &scores {
                 let (knot, square) = filter(score);
                 readings += 1;
                 // An arm that reaches back over the last alarm is the same alarm again.
-                if square > REFERENCE * REFERENCE && knot >= last_alarm {
+                if square > reference * reference && knot >= last_alarm {
                     alarms += 1;
                     last_alarm = readings;
                 }
             }
         }
         Self {
+            reference,
             rate: f64::from(alarms.max(1)) / readings as f64,
         }
     }
@@ -97,9 +118,11 @@ impl Calibration {
 
     /// The score that permuted residuals pass once in `readings` readings.
     pub(super) fn level(self, readings: f64) -> f64 {
-        let at_reference = REFERENCE * REFERENCE + 2.0 * (self.rate * readings).ln();
-        (0..6).fold(REFERENCE, |h, _| {
-            (at_reference + 2.0 * (h / REFERENCE).ln()).max(4.0).sqrt()
+        let at_reference = self.reference * self.reference + 2.0 * (self.rate * readings).ln();
+        (0..6).fold(self.reference, |h, _| {
+            (at_reference + 2.0 * (h / self.reference).ln())
+                .max(4.0)
+                .sqrt()
         })
     }
 }

@@ -44,6 +44,8 @@ pub(super) struct Filter {
     knots: VecDeque<u64>,
     /// The first position since the last change.
     start: u64,
+    /// The first position that is learned from.
+    lesson_start: u64,
     /// Right arms are shorter than this, and both arms together no longer than `reach`.
     longest: u64,
     reach: u64,
@@ -62,6 +64,7 @@ impl Filter {
             funnel: Funnel::new(lambda, 0, 0.0),
             knots: VecDeque::new(),
             start: 0,
+            lesson_start: 0,
             longest: longest_arm(window),
             reach,
         }
@@ -129,6 +132,12 @@ impl Filter {
     pub(super) fn restart(&mut self, position: u64, level: f64) {
         self.start = self.start.max(position);
         self.sums.rebase(level);
+    }
+
+    /// Keeps lessons from reaching back over `position`, where the noise changed and the level
+    /// may have too.
+    pub(super) fn start_lessons(&mut self, position: u64) {
+        self.lesson_start = position;
     }
 
     /// Replaces the values from `position` on, which is within the exact sums.
@@ -244,7 +253,11 @@ impl Filter {
     #[inline]
     fn teach(&self, scales: &mut Scales, row: usize, columns: Range<usize>, end: u64, stride: u64) {
         let oldest = self.sums.end().saturating_sub(self.reach + self.reach / 2);
-        let (first, right) = (self.sums.clear_of(self.start.max(oldest)), right_arm(row));
+        let (first, right) = (
+            self.sums
+                .clear_of(self.start.max(self.lesson_start).max(oldest)),
+            right_arm(row),
+        );
         if end <= first + right {
             return;
         }

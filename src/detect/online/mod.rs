@@ -1,9 +1,17 @@
 //! The streaming detector for one series. `docs/method.md` explains the method as a whole.
+//!
+//! Inside, readings are placed by *position*, which counts only those that had a value.
 
 mod aftermath;
+mod broken_line;
 mod calibration;
+mod clean;
+mod cycle;
 mod filter;
+mod finding;
 mod history;
+mod kinds;
+mod kinks;
 mod locate;
 mod model;
 mod noise;
@@ -11,6 +19,8 @@ mod normal;
 mod ranks;
 mod recent;
 mod scales;
+mod slope;
+mod spread;
 mod steps;
 mod sums;
 mod tails;
@@ -18,13 +28,15 @@ mod verdict;
 
 use serde::{Deserialize, Serialize};
 
-use self::calibration::Calibration;
+use self::cycle::Cycle;
 use self::filter::LAMBDA;
+use self::finding::Finding;
 use self::history::{Missing, Scores};
+use self::kinds::OtherKinds;
 use self::recent::{Recent, median};
 use self::steps::{Steps, WARM_UP};
-use self::verdict::Step;
-use super::change::{Change, Direction, Kind, Status, Window};
+use self::verdict::{Demands, NoiseLaw};
+use super::change::{Change, Kind, Status, Window};
 use super::settings::{Settings, check_budget};
 use crate::error::Result;
 use crate::fit::Solver;
@@ -33,6 +45,22 @@ use crate::fit::Solver;
 const LARGEST: f64 = 1e50;
 
 /// Watches one series, a reading at a time, and reports each change once.
+///
+/// It needs no knowledge of the noise. The same readings and settings always give the same
+/// changes, also if the detector is serialised and restored on the way.
+///
+/// ```
+/// use stepwatch::{Detector, Direction, Settings};
+///
+/// let mut detector = Detector::new(Settings::default())?;
+/// let reading = |i: u32| f64::from(i * i).sin() + if i < 500 { 20.0 } else { 25.0 };
+/// let changes: Vec<_> = (0..1000).filter_map(|i| detector.push(reading(i))).collect();
+///
+/// assert_eq!(changes.len(), 1);
+/// assert_eq!((changes[0].index, changes[0].direction), (500, Direction::Up));
+/// assert!(changes[0].detected_index < 505);
+/// # Ok::<(), stepwatch::Error>(())
+/// ```
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Detector {
     settings: Settings,
@@ -40,91 +68,219 @@ pub struct Detector {
     missing: Missing,
     scores: Scores,
     level: Steps,
+    others: Option<Box<OtherKinds>>,
+    cycle: Option<Box<Cycle>>,
 }
 
 impl Detector {
     /// A detector that has seen nothing.
+    ///
+    /// The first one with a given window and seed runs the permutations, which takes some
+    /// milliseconds. Later ones share the result.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is out of range.
     pub fn new(settings: Settings) -> Result<Self> {
         settings.validate()?;
-        let window = settings.window;
+        let Settings {
+            window,
+            seed,
+            counts,
+            ..
+        } = settings;
+        let duration = settings.min_duration as u64;
+        let noise = if counts {
+            NoiseLaw::Poisson
+        } else {
+            NoiseLaw::Steady
+        };
+        let demands = Demands {
+            least: settings.min_change,
+            noise,
+            duration,
+        };
         let mut detector = Self {
             readings: Recent::new(window),
             missing: Missing::default(),
             scores: Scores::new(window),
-            level: Steps::new(
-                window,
-                Calibration::of_steps(window, settings.seed),
-                settings.false_alarm_every,
-                verdict::Demands {
-                    duration: settings.min_duration as u64,
-                    steady_noise: true,
-                },
-            ),
+            level: Steps::new(window, seed, demands),
+            others: OtherKinds::new(&settings),
+            cycle: settings.period.map(|_| Box::new(Cycle::new(window))),
             settings,
         };
         detector.set_false_alarm_every(detector.settings.false_alarm_every)?;
         Ok(detector)
     }
 
-    /// Takes the next reading. NaN and infinities are missing readings.
+    /// Takes the next reading, and returns the change that it reveals.
+    ///
+    /// NaN and infinities are missing readings: they take an index and are otherwise skipped.
+    /// Readings beyond ±10⁵⁰ count as that.
     #[inline]
     pub fn push(&mut self, value: f64) -> Option<Change> {
+        if let Some(cycle) = &self.cycle {
+            let index = self.readings.end() + self.missing.total();
+            let place = |period: usize| (index % period as u64) as f64 / period as f64;
+            return self.push_at_phase(value, self.settings.period.map_or(cycle.phase(), place));
+        }
+        let value = self.keep(value)?;
+        self.watch(value)
+    }
+
+    /// Takes the next reading with its place in a cycle, from 0 to 1, such as the time of day.
+    ///
+    /// The cycle's usual shape is learned and set aside, as with [`Settings::period`]. Nothing is
+    /// reported during the first cycle. A reading whose phase is not finite is missing.
+    pub fn push_at_phase(&mut self, value: f64, phase: f64) -> Option<Change> {
+        let value = self.keep(if phase.is_finite() { value } else { f64::NAN })?;
+        if self.cycle.is_none() {
+            // Whatever was learned without the cycle does not hold with it.
+            let fresh = Self::new(self.settings.clone()).ok()?;
+            (self.level, self.others) = (fresh.level, fresh.others);
+        }
+        let cycle = self
+            .cycle
+            .get_or_insert_with(|| Box::new(Cycle::new(self.settings.window)));
+        let known = cycle.remains.end() > WARM_UP;
+        let (level, tolerance) = if known {
+            (self.level.level(), self.level.tolerance())
+        } else {
+            (0.0, f64::MAX)
+        };
+        let remains = cycle.push(value, phase.rem_euclid(1.0), level, tolerance)?;
+        self.watch(remains)
+    }
+
+    /// Puts a reading in the window, unless it is missing.
+    #[inline]
+    fn keep(&mut self, value: f64) -> Option<f64> {
         let position = self.readings.end();
         if !value.is_finite() {
             self.missing.note(position, self.settings.window);
             return None;
         }
+        // Runs of missing readings are placed by 32 bits, so they must go before those wrap.
         if position.is_multiple_of(1 << 30) {
             self.missing.forget(position, self.settings.window);
         }
         let value = value.clamp(-LARGEST, LARGEST);
         self.readings.push(value);
-        let step = self.level.push(&self.readings, value);
-        self.scores.note(position, self.level.share());
-        let step = step?;
-        if !self.level.accept(&self.readings, &step) {
-            return None;
-        }
-        self.report(step)
+        Some(value)
     }
 
-    fn report(&self, step: Step) -> Option<Change> {
-        let end = self.readings.end();
-        let index = |position: u64| self.missing.indexes(end).nth((end - 1 - position) as usize);
+    /// The values that are watched: the readings, or what remains of them without their cycle.
+    fn watched(&self) -> &Recent {
+        self.cycle
+            .as_ref()
+            .map_or(&self.readings, |cycle| &cycle.remains)
+    }
+
+    #[inline]
+    fn watch(&mut self, value: f64) -> Option<Change> {
+        let watched = self
+            .cycle
+            .as_ref()
+            .map_or(&self.readings, |cycle| &cycle.remains);
+        let step = self.level.push(watched, value);
+        let finding = match &mut self.others {
+            Some(others) => others.push(watched, &mut self.level, step),
+            None => step
+                .filter(|step| self.level.accept(watched, step))
+                .map(|step| Finding::of_level(step, self.level.threshold())),
+        };
+        let share = finding.as_ref().map_or(self.share(), |found| {
+            (found.score / found.threshold).powi(2)
+        });
+        self.scores.note(self.readings.end() - 1, share);
+        self.report(finding?)
+    }
+
+    /// The latest score over its threshold, squared.
+    #[inline]
+    fn share(&self) -> f64 {
+        self.others
+            .as_ref()
+            .map_or(self.level.share(), |others| others.share(&self.level))
+    }
+
+    /// How far from its level the series usually is at this point of its cycle.
+    fn usual(&self) -> f64 {
+        self.cycle.as_ref().map_or(0.0, |cycle| cycle.usual())
+    }
+
+    #[cold]
+    fn report(&mut self, finding: Finding) -> Option<Change> {
+        if let Some(cycle) = &mut self.cycle {
+            cycle.disturb();
+        }
+        let direction = finding.direction();
+        if self
+            .settings
+            .direction
+            .is_some_and(|wanted| wanted != direction)
+        {
+            return None;
+        }
+        let Finding {
+            kind,
+            location,
+            before,
+            after,
+            score,
+            threshold,
+        } = finding;
+        let newest = self.watched().end() - 1;
+        let index = |position: u64| {
+            self.missing
+                .indexes(self.readings.end())
+                .nth((newest - position) as usize)
+        };
+        let usual = if kind == Kind::Level {
+            self.usual()
+        } else {
+            0.0
+        };
         Some(Change {
-            kind: Kind::Level,
-            direction: if step.after > step.before {
-                Direction::Up
-            } else {
-                Direction::Down
-            },
-            index: index(step.location.position)?,
-            index_low: index(*step.location.interval.start())?,
-            index_high: index(*step.location.interval.end())?,
-            detected_index: index(end - 1)?,
-            before: step.before,
-            after: step.after,
-            score: step.score,
-            threshold: self.level.threshold(),
+            kind,
+            direction,
+            index: index(location.position)?,
+            index_low: index(*location.interval.start())?,
+            index_high: index(*location.interval.end())?,
+            detected_index: index(newest)?,
+            before: before + usual,
+            after: after + usual,
+            score,
+            threshold,
         })
     }
 
-    /// Takes the next reading with its place in a cycle, from 0 to 1.
-    pub fn push_at_phase(&mut self, value: f64, _phase: f64) -> Option<Change> {
-        self.push(value)
-    }
-
-    /// Changes the false-alarm budget, in readings.
+    /// Changes the false-alarm budget, in readings, and keeps all that has been learned.
+    ///
+    /// # Errors
+    ///
+    /// If the budget is below [`Settings::MIN_FALSE_ALARM_EVERY`] or is not finite.
     pub fn set_false_alarm_every(&mut self, readings: f64) -> Result<()> {
         check_budget(readings)?;
         self.settings.false_alarm_every = readings;
-        self.level.set_budget(readings);
+        let each = readings.min(1e100) * self.settings.kinds.iter().count() as f64;
+        self.level.set_budget(each);
+        if let Some(others) = &mut self.others {
+            others.set_budget(each);
+        }
         Ok(())
     }
 
     /// Says that about `missed` readings were never taken before the next one.
+    ///
+    /// A series that wanders is allowed to have wandered in that time. One that does not is
+    /// compared across the gap as if there were none. No index is taken.
     pub fn gap(&mut self, missed: u64) {
-        self.level.gap(self.readings.end(), missed);
+        let position = self.watched().end();
+        self.level.gap(position, missed);
+        if let Some(others) = &mut self.others {
+            others.gap(position);
+        }
     }
 
     /// The settings in force.
@@ -135,17 +291,17 @@ impl Detector {
     /// The present level, noise and score.
     pub fn status(&self) -> Status {
         let end = self.readings.end();
-        let learning = end < WARM_UP;
+        let learning = self.watched().end() <= WARM_UP;
         let (level, noise) = if learning {
             (
-                median(&mut self.readings.to_vec(0..end)),
+                median(&mut self.readings.to_vec(end.saturating_sub(5)..end)),
                 if end == 0 { f64::NAN } else { 0.0 },
             )
         } else {
-            (self.level.level(), self.level.noise())
+            (self.level.level() + self.usual(), self.level.noise())
         };
         let (score, threshold) = (
-            self.level.share().sqrt() * self.level.threshold(),
+            self.share().sqrt() * self.level.threshold(),
             self.level.threshold(),
         );
         Status {

@@ -30,6 +30,7 @@ pub(super) struct Model {
     calibration: Calibration,
     budget: f64,
     window: u64,
+    counts: bool,
     /// The positions up to which the noise, short arms and long arms have been learned.
     measured: u64,
     learned: u64,
@@ -40,17 +41,18 @@ pub(super) struct Model {
 }
 
 impl Model {
-    pub(super) fn new(window: usize, calibration: Calibration, budget: f64) -> Self {
+    pub(super) fn new(window: usize, calibration: Calibration, counts: bool) -> Self {
         Self {
             tolerance: 0.0,
-            threshold: calibration.threshold(budget),
+            threshold: f64::MAX,
             lesson_due: 0,
-            scales: Scales::new(longest_arm(window)),
+            scales: Scales::new(longest_arm(window), 1),
             tails: Tails::new(),
             noise: Noise::new(),
             calibration,
-            budget,
+            budget: f64::MAX,
             window: window as u64,
+            counts,
             measured: 0,
             learned: 0,
             learned_long: 0,
@@ -71,7 +73,6 @@ impl Model {
         self.scales.rescale(self.noise.variance());
         self.tails.strike(regime.since, to);
         self.learned = self.learned.max(regime.since);
-        self.learned_long = to + self.window / 16;
         (self.epoch, self.refresh_due) = (regime.since, 0);
         Some(regime)
     }
@@ -81,7 +82,7 @@ impl Model {
     pub(super) fn learn_scales(&mut self, readings: &Recent, filter: &mut Filter, suspected: bool) {
         let end = readings.end();
         if !suspected || end - self.learned > EXACT / 2 {
-            let lag = ((end - self.epoch) / 12.0 as u64).clamp(LAG, self.window / 4);
+            let lag = ((end - self.epoch) / 12).clamp(LAG, self.window / 4);
             self.learn_to(filter, end - LAG, end - lag);
         }
         let age = end - self.epoch;
@@ -113,6 +114,9 @@ impl Model {
     }
 
     fn refresh(&mut self, filter: &mut Filter, end: u64) {
+        if self.counts {
+            self.tails.expect_counts(self.noise.variance());
+        }
         self.tails.refresh(self.calibration, self.budget, end);
         self.scales.refresh(self.threshold, self.tails.raises());
         self.tolerance = self.noise.tolerance();
@@ -122,9 +126,29 @@ impl Model {
         }
     }
 
+    /// Forgets all that was learned before `position`.
+    pub(super) fn forget(&mut self, readings: &Recent, position: u64) {
+        self.noise.measure(readings, position, readings.end());
+        self.scales = Scales::new(longest_arm(self.window as usize), 1);
+        self.tails = Tails::new();
+        (
+            self.learned,
+            self.learned_long,
+            self.epoch,
+            self.refresh_due,
+        ) = (position, position, position, 0);
+    }
+
+    /// Expects `ratio` times the variance from now on.
+    pub(super) fn rescale(&mut self, ratio: f64, end: u64) {
+        self.noise.rescale(ratio);
+        self.scales.rescale(self.scales.white() * ratio);
+        (self.refresh_due, self.lesson_due) = (0, end);
+    }
+
     /// Trusts the noise to be independent no more than in a series that has just begun.
     pub(super) fn doubt(&mut self, end: u64) {
-        self.scales.doubt(48.0 as f32);
+        self.scales.doubt(48.0);
         (self.epoch, self.refresh_due, self.lesson_due) = (end.saturating_sub(64), 0, end);
     }
 }

@@ -95,6 +95,12 @@ impl Noise {
         (3.0 * self.variance.sqrt()).max(self.resolution())
     }
 
+    pub(super) fn rescale(&mut self, ratio: f64) {
+        (self.variance, self.weight) =
+            ((self.variance * ratio).max(SILENCE), self.weight.min(32.0));
+        (self.louder, self.quieter) = Default::default();
+    }
+
     /// Counts the move that a step made towards the resolution.
     pub(super) fn note_move(&mut self, size: f64) {
         if size > 0.0 {

@@ -52,6 +52,15 @@ impl Reference {
         mean_between(below as f64 / places, (through + 1) as f64 / places)
     }
 
+    /// The standard deviation of the residuals' own scores: 1 without ties, less with them.
+    pub(super) fn spread(&self) -> f64 {
+        let ties = self.sorted.chunk_by(|a, b| a == b);
+        let total: f64 = ties
+            .map(|tie| tie.len() as f64 * self.score(self.level + tie[0]).powi(2))
+            .sum();
+        (total / self.sorted.len() as f64).sqrt().clamp(0.1, 1.0)
+    }
+
     /// The standardised sum of the scores of `arm`: positive for a rise.
     pub(super) fn contrast(&self, arm: impl Iterator<Item = f64>) -> f64 {
         let (sum, count) = arm.fold((0.0, 0.0), |(sum, count), reading| {

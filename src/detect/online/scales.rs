@@ -16,6 +16,8 @@ use super::tails::{BANDS, band};
 const MEMORY: f32 = 1024.0;
 /// No contrast counts for more than this many times its cell's variance.
 const CAP: f64 = 12.0;
+/// The row and column from which noise with a short memory has forgotten it: 8 readings and 16.
+const SHORT_MEMORY: (usize, usize) = (2, 2);
 /// The columns of the grid of the longest window.
 const MOST_COLUMNS: usize = 11;
 /// The factor of a cell that must not be used.
@@ -59,6 +61,9 @@ pub(super) struct Scales {
     /// The variance of one reading if readings are independent, and its degrees of freedom.
     white: f64,
     freedom: f64,
+    /// The variance of a contrast goes as `1/right + 1/left` to this power: 1 for a step, 3 for
+    /// a kink.
+    power: i32,
     columns: usize,
     cells: Vec<Cell>,
     plans: Vec<Plan>,
@@ -84,7 +89,7 @@ fn row_of(right: u64) -> (usize, f64) {
 
 impl Scales {
     /// A grid for right arms below `longest`, which is a power of two, that has seen nothing.
-    pub(super) fn new(longest: u64) -> Self {
+    pub(super) fn new(longest: u64, power: i32) -> Self {
         let (rows, columns) = (
             longest.ilog2() as usize,
             longest.ilog2().div_ceil(2) as usize + 1,
@@ -97,6 +102,7 @@ impl Scales {
         let mut scales = Self {
             white: SILENCE,
             freedom: 0.0,
+            power,
             columns,
             cells: vec![cell; rows * columns],
             plans: vec![Plan::default(); rows - 1],
@@ -107,8 +113,8 @@ impl Scales {
     }
 
     /// The grid of independent noise that is known to have a variance of 1.
-    pub(super) fn independent(longest: u64) -> Self {
-        let mut scales = Self::new(longest);
+    pub(super) fn independent(longest: u64, power: i32) -> Self {
+        let mut scales = Self::new(longest, power);
         scales.white = 1.0;
         scales.cells.iter_mut().for_each(|cell| cell.factor = 1.0);
         scales.plan();
@@ -122,6 +128,11 @@ impl Scales {
     /// The columns of a row. A left arm far shorter than the right one is never the best.
     pub(super) fn columns(&self, row: usize) -> std::ops::Range<usize> {
         row.saturating_sub(1) / 2..self.columns
+    }
+
+    /// Whether too little has been seen to say what is usual.
+    pub(super) fn is_new(&self) -> bool {
+        self.freedom < 4.0 || self.white <= SILENCE
     }
 
     pub(super) fn white(&self) -> f64 {
@@ -162,7 +173,7 @@ impl Scales {
         cell.mean += (square - cell.mean) / f64::from(cell.count);
     }
 
-    /// Scales every variance by `ratio`, for noise that has changed in size.
+    /// Scales every variance so that one reading's is `white`, for noise that has changed in size.
     pub(super) fn rescale(&mut self, white: f64) {
         let known = self.white > SILENCE;
         for cell in &mut self.cells {
@@ -185,12 +196,12 @@ impl Scales {
         }
     }
 
-    /// The shortest span of two arms at which contrasts are clearly larger than independent noise
-    /// would make them.
-    fn onset_of_dependence(&self) -> u64 {
+    /// The shortest span of two arms, among the cells from `corner` on, at which contrasts are
+    /// clearly larger than `expected` and more than `margin` times as large.
+    fn onset(&self, corner: (usize, usize), expected: f64, margin: f64) -> u64 {
         let mut onset = u64::MAX;
-        for row in 0..self.rows() {
-            for column in self.columns(row) {
+        for row in corner.0..self.rows() {
+            for column in self.columns(row).filter(|&column| column >= corner.1) {
                 let (cell, arms) = (
                     self.cells[row * self.columns + column],
                     right_arm(row) + left_arm(column),
@@ -198,11 +209,12 @@ impl Scales {
                 if arms >= onset {
                     break;
                 }
-                // The cube root of a ratio of variances is close to normal.
-                let freedom = cell.freedom(right_arm(row));
-                let limit = 1.0 + 3.0 * (2.0 / (9.0 * freedom)).sqrt();
-                if cell.mean > self.white * limit.powi(3).max(1.6) {
-                    onset = arms;
+                if cell.mean > expected * margin {
+                    // The cube root of a ratio of variances is close to normal.
+                    let error = (2.0 / (9.0 * cell.freedom(right_arm(row)))).sqrt();
+                    if cell.mean > expected * (1.0 + 3.3 * error).powi(3) {
+                        onset = arms;
+                    }
                 }
             }
         }
@@ -212,8 +224,25 @@ impl Scales {
     /// Turns what has been observed into factors. `threshold` is the score that must stay rare.
     pub(super) fn refresh(&mut self, threshold: f64, raises: [f32; BANDS]) {
         let known = allowance(self.freedom.max(1.0), threshold);
-        let onset = (self.onset_of_dependence() as f64 / 4.0) as u64;
-        let (mut priors, mut envelopes) = ([1.0; MOST_COLUMNS], [0.0; MOST_COLUMNS]);
+        // Dependence sets in some way below the scale at which it first shows.
+        let onset = self.onset((0, 0), self.white, 1.6) / 4;
+        // Noise with a short memory is independent again beyond it, at a higher variance.
+        let (row, column) = SHORT_MEMORY;
+        let base = self
+            .cells
+            .get(row * self.columns + column + 1)
+            .filter(|_| column + 1 < self.columns);
+        let plateau = base
+            .filter(|base| onset < 16 && base.freedom(right_arm(row)) > 200.0)
+            .map(|base| {
+                let known = allowance(base.freedom(right_arm(row)), threshold);
+                (
+                    base.mean / self.white,
+                    known,
+                    self.onset((row + 1, column), base.mean, 1.3) / 4,
+                )
+            });
+        let (mut priors, mut envelopes) = ([1.0_f64; MOST_COLUMNS], [0.0_f64; MOST_COLUMNS]);
         for row in 0..self.rows() {
             for column in self.columns(row) {
                 let cell = &mut self.cells[row * self.columns + column];
@@ -223,16 +252,22 @@ impl Scales {
                     cell.freedom(right),
                     cell.freedom(arms),
                 );
+                let plateau = plateau.filter(|plateau| {
+                    row >= SHORT_MEMORY.0 && column >= SHORT_MEMORY.1 && arms < plateau.2
+                });
+                let (least, known) =
+                    plateau.map_or((1.0, known), |(ratio, known, _)| (ratio.max(1.0), known));
                 let prior = &mut priors[column];
+                *prior = prior.max(least);
                 *prior += (ratio - *prior) * freedom / (freedom + 200.0);
                 // A cycle hides from an arm as long as itself, but not from those near it.
                 envelopes[column] = ratio.max(envelopes[column] / 2.0);
-                let factor = if arms >= onset {
+                let factor = if arms >= onset && plateau.is_none() {
                     envelopes[column].max(1.0) * allowance(apart * 1.2, threshold).max(known)
                 } else {
                     let ignorance =
-                        (1.2 * (row + 1) as f64 / freedom).powi(3) + (1.0 / apart).powi(3);
-                    known * (prior.max(1.0) + ignorance)
+                        (1.2 * (row + 1) as f64 / freedom).powi(3) + (0.8 / apart).powi(3);
+                    known * prior.max(least) * (1.0 + ignorance)
                 };
                 cell.factor = (factor as f32).min(UNUSABLE);
             }
@@ -260,7 +295,7 @@ impl Scales {
                 high: factor(row + 1),
             };
             let left = left_arm(column).min(room) as f32;
-            let variance = (plan.low + plan.high) * (1.0 / right + 1.0 / left);
+            let variance = (plan.low + plan.high) * (1.0 / right + 1.0 / left).powi(self.power);
             if variance < best.0 {
                 best = (variance, plan);
             }

@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::aftermath::Aftermath;
 use super::calibration::{Calibration, NEAR};
+use super::clean::{clean, cleaned};
 use super::filter::{Contrast, Filter};
+use super::locate::Location;
 use super::model::Model;
 use super::recent::Recent;
 use super::sums::EXACT;
-use super::verdict::{Case, Demands, Step, Verdict};
+use super::verdict::{Case, Demands, NoiseLaw, Step, Verdict};
 
 /// Nothing is fitted until this many readings have shown the size of the noise.
 pub(super) const WARM_UP: u64 = 16;
@@ -56,43 +58,19 @@ pub(super) struct Steps {
     aftermath: Aftermath,
 }
 
-/// Lets a reading stand out from the nearer of its neighbours by up to `tolerance`. Beyond that it
-/// counts for less and less, and a wild one for nothing. The edge of a step is left alone.
-#[inline]
-fn clean([before, value, after]: [f64; 3], tolerance: f64) -> f64 {
-    let low = if before < after { before } else { after };
-    let high = if before > after { before } else { after };
-    if value < low - tolerance {
-        low - (3.0 * tolerance - (low - value)).clamp(0.0, tolerance)
-    } else if value > high + tolerance {
-        high + (3.0 * tolerance - (value - high)).clamp(0.0, tolerance)
-    } else {
-        value
-    }
-}
-
-/// The cleaned readings from `from` on, without the newest, which has no right neighbour yet.
-fn cleaned(readings: &Recent, from: u64, tolerance: f64) -> impl Iterator<Item = f64> + '_ {
-    (from..readings.end() - 1).map(move |at| {
-        let before = readings[if at == 0 { 2 } else { at - 1 }];
-        clean([before, readings[at], readings[at + 1]], tolerance)
-    })
-}
-
 impl Steps {
-    pub(super) fn new(
-        window: usize,
-        calibration: Calibration,
-        budget: f64,
-        demands: Demands,
-    ) -> Self {
+    pub(super) fn new(window: usize, seed: u64, demands: Demands) -> Self {
         Self {
             previous: [0.0; 2],
             square: 0.0,
             near: false,
             suspect: None,
             filter: Filter::new(window, 0.0),
-            model: Model::new(window, calibration, budget),
+            model: Model::new(
+                window,
+                Calibration::of_steps(window, seed),
+                demands.noise == NoiseLaw::Poisson,
+            ),
             demands,
             verdict_due: 0,
             burst: Burst::default(),
@@ -118,6 +96,20 @@ impl Steps {
     /// The standard deviation of one reading.
     pub(super) fn noise(&self) -> f64 {
         self.model.noise.deviation()
+    }
+
+    pub(super) fn tolerance(&self) -> f64 {
+        self.model.tolerance
+    }
+
+    pub(super) fn resolution(&self) -> f64 {
+        self.model.noise.resolution()
+    }
+
+    /// The mean of some of the newest readings, cleaned, once all of them have been.
+    pub(super) fn cleaned_mean(&self, positions: Range<u64>) -> Option<f64> {
+        let sums = self.filter.sums();
+        (positions.end <= sums.end()).then(|| sums.mean(positions.start, positions.end))
     }
 
     /// The mean of the newest readings, over as many as the series' drift allows.
@@ -159,8 +151,8 @@ impl Steps {
             tails,
             ..
         } = &mut self.model;
-        self.filter.push(clean([earlier, last, value], *tolerance));
-        let newest = clean([last, value, last], *tolerance);
+        self.filter.push(clean(last, [earlier, value], *tolerance));
+        let newest = clean(value, [earlier, last], *tolerance);
         let found = self
             .filter
             .scan(scales, newest, self.near, |right, square| {
@@ -191,22 +183,56 @@ impl Steps {
     }
 
     fn learn(&mut self, readings: &Recent) {
+        if let Some(position) = self.settled_from(readings) {
+            self.model.forget(readings, position);
+            self.clean_again(readings, position);
+            self.filter.restart(position, self.previous[1]);
+        }
         if let Some(regime) = self.model.learn_noise(readings) {
-            // What was cleaned, fitted and suspected under the old noise must be done again.
-            let from = regime
-                .since
-                .max(readings.start() + 1)
-                .max(readings.end().saturating_sub(EXACT - 1));
-            self.filter
-                .rewrite(from, cleaned(readings, from, self.model.noise.tolerance()));
+            self.clean_again(readings, regime.since);
+            self.filter.start_lessons(readings.end() - 1);
             if regime.quieter {
                 // The readings before are noisier than the scales now expect.
                 self.filter.restart(regime.since, self.previous[1]);
             }
-            (self.suspect, self.near) = (None, false);
         }
         self.model
             .learn_scales(readings, &mut self.filter, self.near);
+    }
+
+    /// Where a series that is only now settling after being switched on has come to rest: halfway,
+    /// if its first half strays far beyond all of its second. Learning from that first half would
+    /// blunt the detector for a long time.
+    fn settled_from(&self, readings: &Recent) -> Option<u64> {
+        let (start, end) = (
+            self.filter.start().max(readings.start() + 1),
+            readings.end(),
+        );
+        if !(2 * WARM_UP..EXACT).contains(&end) || start + 4 > end / 2 || self.suspect.is_some() {
+            return None;
+        }
+        let (low, high) = readings
+            .range(end / 2..end)
+            .fold((f64::MAX, f64::MIN), |(low, high), value| {
+                (low.min(value), high.max(value))
+            });
+        let strays = |value: f64| {
+            (low - value).max(value - high) > 2.0 * (high - low).max(self.resolution())
+        };
+        cleaned(readings, start, self.model.tolerance)
+            .take((end / 2 - start) as usize)
+            .any(strays)
+            .then_some(end / 2)
+    }
+
+    /// Does again, from `since` on, what was cleaned, fitted and suspected under another noise.
+    fn clean_again(&mut self, readings: &Recent, since: u64) {
+        let from = since
+            .max(readings.start() + 1)
+            .max(readings.end().saturating_sub(EXACT - 1));
+        self.filter
+            .rewrite(from, cleaned(readings, from, self.model.noise.tolerance()));
+        (self.suspect, self.near) = (None, false);
     }
 
     #[cold]
@@ -291,13 +317,14 @@ impl Steps {
     /// Begins a new segment at the step, and says whether the step is news.
     pub(super) fn accept(&mut self, readings: &Recent, step: &Step) -> bool {
         let (position, end) = (step.location.position, readings.end());
-        self.restart(
-            readings,
-            *step.location.interval.start(),
-            position,
-            step.after,
-        );
+        self.restart(readings, &step.location, step.after);
         let model = &mut self.model;
+        if let Some(ratio) = self.demands.noise.variance_ratio(step, end - position) {
+            model.rescale(ratio, end);
+        }
+        if !self.demands.least.admits(step.before, step.after) {
+            return false;
+        }
         model
             .noise
             .note_move((readings[position] - readings[position - 1]).abs());
@@ -325,8 +352,14 @@ impl Steps {
         relation.news
     }
 
-    /// Begins a new segment at `position`, after a change that came no earlier than `earliest`.
-    pub(super) fn restart(&mut self, readings: &Recent, earliest: u64, position: u64, level: f64) {
+    /// Begins a new segment where the series has a new slope, which the scales have yet to learn.
+    pub(super) fn begin_slope(&mut self, readings: &Recent, location: &Location) {
+        self.restart(readings, location, self.previous[1]);
+        self.model.doubt(readings.end());
+    }
+
+    fn restart(&mut self, readings: &Recent, location: &Location, level: f64) {
+        let (earliest, position) = (*location.interval.start(), location.position);
         let earliest = self
             .suspect
             .take()

@@ -14,8 +14,8 @@ use super::calibration::Calibration;
 /// Right arms from 2, 8, 32 and 128 readings on.
 pub(super) const BANDS: usize = 4;
 /// The peak that is compared is the `RANK`-th highest. More are kept, since some will be struck.
-const RANK: usize = 4;
-const KEPT: usize = 6;
+const RANK: usize = 10;
+const KEPT: usize = 12;
 /// Scores below this are too ordinary to keep.
 const ORDINARY: f32 = 3.3;
 
@@ -43,6 +43,8 @@ pub(super) struct Tails {
     floors: [f32; BANDS],
     /// What each band's variance is multiplied by.
     raises: [f32; BANDS],
+    /// The rate of the readings, if they are counts.
+    rate: Option<f32>,
     /// Squared scores before raising, highest first.
     peaks: [[Peak; KEPT]; BANDS],
 }
@@ -52,12 +54,17 @@ impl Tails {
         Self {
             floors: [ORDINARY * ORDINARY; BANDS],
             raises: [1.0; BANDS],
+            rate: None,
             peaks: Default::default(),
         }
     }
 
     pub(super) fn raises(&self) -> [f32; BANDS] {
         self.raises
+    }
+
+    pub(super) fn expect_counts(&mut self, rate: f64) {
+        self.rate = Some(rate.clamp(1e-3, 1e9) as f32);
     }
 
     /// Takes in the squared score of a right arm that ends at `now`.
@@ -72,12 +79,22 @@ impl Tails {
     #[cold]
     fn record(&mut self, right: u64, square: f64, now: u64) {
         let band = band(right);
-        let square = ((square * f64::from(self.raises[band])) as f32).min(1e8);
+        let mut square = square * f64::from(self.raises[band]);
+        if let Some(rate) = self.rate {
+            // Counts are skewed by nature, and the verdict allows for it. Their deviance is not.
+            let expected = f64::from(rate) * right as f64;
+            let excess = (square * expected).sqrt();
+            square = 2.0 * ((expected + excess) * (excess / expected).ln_1p() - excess);
+        }
+        let square = square.min(1e8) as f32;
         let peaks = &mut self.peaks[band];
         let same = peaks
             .iter()
             .position(|peak| peak.square > 0.0 && peak.age(now) <= 2 * right);
         let peak = &mut peaks[same.unwrap_or(KEPT - 1)];
+        if same.is_none() && square <= peak.square {
+            return;
+        }
         *peak = Peak {
             square: peak.square.max(square),
             at: now as u32,
@@ -115,18 +132,19 @@ impl Tails {
     /// Works out the raises after `now` readings, for one false alarm in `budget`.
     pub(super) fn refresh(&mut self, calibration: Calibration, budget: f64, now: u64) {
         let memory = (budget / 2.0).clamp(4096.0, 262_144.0);
-        let between = (now as f64).min(memory).max(512.0) / RANK as f64;
+        let between = (now as f64).min(memory).max(1024.0) / RANK as f64;
         // No band has more than about a third of the peaks.
-        let usual = calibration.level(3.0 * between) * 1.04;
-        // A tail that is heavy here is heavier still further out.
-        let power = 1.0 + 0.3 * (budget / between).ln().max(0.0);
+        let usual = calibration.level(3.0 * between) * 1.02;
+        // A tail that is heavy here is heavier still further out, up to that of a power law.
+        let further = (budget / between).max(1.0);
+        let power = 1.0 + 0.7 * further.ln();
+        let heaviest = further.powf(2.0 / 3.5) * (usual / calibration.threshold(budget)).powi(2);
         for (raise, peaks) in self.raises.iter_mut().zip(&self.peaks) {
             let excess = f64::from(peaks[RANK - 1].square) / (usual * usual);
-            *raise = if excess > 1.0 {
-                excess.powf(power).min(1e8) as f32
-            } else {
-                1.0
-            };
+            *raise = excess
+                .powf(power)
+                .min(excess * heaviest.max(1.0))
+                .clamp(1.0, 1e8) as f32;
         }
         self.keep(|peak| (peak.age(now) as f64) < memory);
     }

@@ -13,9 +13,13 @@ use super::locate::{Location, locate};
 use super::model::Model;
 use super::ranks::Reference;
 use super::recent::{Recent, median};
+use crate::detect::settings::MinChange;
 
 /// A suspect keeps its best score while this share of the jump is still there.
 const PERSISTENCE: f64 = 0.7;
+
+/// A step close to the least size that matters is measured on this many readings.
+const MEASURED: u64 = 32;
 
 /// A change of level that passed every test.
 #[derive(Debug, Clone)]
@@ -25,6 +29,8 @@ pub(super) struct Step {
     pub(super) left: u64,
     pub(super) before: f64,
     pub(super) after: f64,
+    /// The variance of one reading that gives such contrasts their usual size.
+    pub(super) variance: f64,
     /// The standard error of the size.
     pub(super) error: f64,
     pub(super) score: f64,
@@ -52,13 +58,37 @@ pub(super) enum Verdict {
     },
 }
 
+/// How the noise goes with the level.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum NoiseLaw {
+    /// It is not expected to change, so noise that grows at a step is a reason for doubt.
+    #[default]
+    Steady,
+    /// The readings are counts: the variance is in proportion to the level.
+    Poisson,
+    /// The standard deviation is in proportion to the level.
+    Proportional,
+}
+
+impl NoiseLaw {
+    /// What a step, measured on `right` readings, multiplies the variance by.
+    pub(super) fn variance_ratio(self, step: &Step, right: u64) -> Option<f64> {
+        let ratio = match self {
+            Self::Steady => return None,
+            Self::Poisson => step.after.max(1.0 / right as f64) / step.before,
+            Self::Proportional => (step.after / step.before).powi(2),
+        };
+        (ratio.is_finite() && ratio > 0.0).then_some(ratio)
+    }
+}
+
 /// What a step must satisfy beside its score.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Demands {
+    pub(super) least: MinChange,
+    pub(super) noise: NoiseLaw,
     /// The fewest readings that make a step.
     pub(super) duration: u64,
-    /// Whether noise that grows at the step is a reason for doubt.
-    pub(super) steady_noise: bool,
 }
 
 /// What a verdict is drawn from.
@@ -105,6 +135,11 @@ impl Case<'_> {
         let ranked = jump.signum() * self.ranked(knot, suspect.left);
         let score = ranked
             .min(strength * ((after - before) / jump / PERSISTENCE).min(1.0) / self.unrest(knot));
+        let score = if self.demands.noise == NoiseLaw::Poisson {
+            score.min(self.poisson(suspect, knot))
+        } else {
+            score
+        };
         if score < threshold || right < self.demands.duration {
             // One reading adds at most about 3 to the sum of the scores.
             let wait = ((threshold - ranked) * (right as f64).sqrt() / 3.0) as u64;
@@ -125,9 +160,17 @@ impl Case<'_> {
             return Verdict::Open { score, wait: 0 };
         }
         let error = (after - before).abs() / strength;
+        let surely = self
+            .demands
+            .least
+            .admits(before, after - jump.signum() * 2.0 * error);
+        if !surely && right < MEASURED.min(self.filter.longest() / 2) {
+            return Verdict::Open { score, wait: 0 };
+        }
         Verdict::Step(Step {
             location,
             left: suspect.left,
+            variance: suspect.variance,
             before,
             after,
             error,
@@ -151,7 +194,41 @@ impl Case<'_> {
         } else {
             Reference::new(self.readings, 0, start, knot, left)
         };
-        reference.contrast(self.readings.range(knot..self.readings.end()))
+        // Sparse counts are mostly ties, whose scores vary little. The Poisson test guards their tail.
+        let spread = if self.demands.noise == NoiseLaw::Poisson {
+            reference.spread()
+        } else {
+            1.0
+        };
+        reference.contrast(self.readings.range(knot..self.readings.end())) / spread
+    }
+
+    /// The root of the Poisson deviance of a change of rate at `knot`, allowing for counts that
+    /// vary more than Poisson ones.
+    fn poisson(&self, suspect: Contrast, knot: u64) -> f64 {
+        let from = knot
+            .saturating_sub(suspect.left)
+            .max(self.filter.start())
+            .max(self.readings.start());
+        let arm = |positions: Range<u64>| {
+            let total: f64 = self
+                .readings
+                .range(positions.clone())
+                .map(|count| count.max(0.0))
+                .sum();
+            (total, (positions.end - positions.start) as f64)
+        };
+        let (left, right) = (arm(from..knot), arm(knot..self.readings.end()));
+        let rate = (left.0 + right.0) / (left.1 + right.1);
+        let part = |(total, length): (f64, f64)| {
+            if total > 0.0 {
+                total * (total / (rate * length)).ln()
+            } else {
+                0.0
+            }
+        };
+        let dispersion = (suspect.variance / (left.0.max(1.0) / left.1)).max(1.0);
+        (2.0 * (part(left) + part(right)).max(0.0) / dispersion).sqrt()
     }
 
     /// The burst that explains the contrast, if the readings since are back at `level`.
@@ -173,7 +250,7 @@ impl Case<'_> {
 
     /// How many times larger than usual the noise is around `knot`, if it is clearly larger.
     fn unrest(&self, knot: u64) -> f64 {
-        if !self.demands.steady_noise {
+        if self.demands.noise != NoiseLaw::Steady {
             return 1.0;
         }
         let end = self.readings.end();
@@ -212,7 +289,11 @@ impl Case<'_> {
         let mut values = self.readings.to_vec(positions);
         let middle = median(&mut values);
         let mut distances: Vec<f64> = values.iter().map(|value| (value - middle).abs()).collect();
-        let reach = self.model.tolerance.max(5.0 * median(&mut distances));
+        let reach = if self.demands.noise == NoiseLaw::Poisson {
+            f64::MAX
+        } else {
+            self.model.tolerance.max(5.0 * median(&mut distances))
+        };
         let total: f64 = values
             .iter()
             .map(|value| (value - middle).clamp(-reach, reach))
