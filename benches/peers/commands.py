@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 import ruptures
+from river.drift import ADWIN
+
 from feed import LEVEL, Feed
 from measure import SCRATCH, Samples, call_time, command_time
 from result import Result, faster
-from river.drift import ADWIN
 
 # The quickest first, since each is stopped once it has taken longer than the best so far.
 RUPTURES: dict[str, Callable[[], Any]] = {

@@ -1,8 +1,9 @@
 """Readings as text, made fast enough not to hold up what is being measured."""
 
 import numpy as np
-from measure import Samples
 from numpy.typing import NDArray
+
+from measure import Samples
 
 LEVEL = 50.0
 

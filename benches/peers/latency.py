@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
+
 from feed import Feed
 from result import Result, duration
 from server import Server, stepwatch

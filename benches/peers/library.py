@@ -6,6 +6,7 @@ from functools import partial
 import condat_tv
 import focus_cpt
 import numpy as np
+
 from measure import bench, call_time
 from result import Result, dearer, duration, faster
 

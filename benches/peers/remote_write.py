@@ -8,6 +8,7 @@ from pathlib import Path
 
 import cramjam
 import numpy as np
+
 from feed import LEVEL, digits
 from result import Result, faster
 from server import Server, serving, stepwatch

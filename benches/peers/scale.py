@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
+
 from feed import Feed
 from result import Result, dearer
 from server import stepwatch
