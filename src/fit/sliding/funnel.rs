@@ -9,7 +9,11 @@
 //! Chains hold the length and rise of each piece, never a running total, and rises are measured
 //! from a recent level. So neither an offset, nor uptime, nor one huge value costs precision.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
+
+use super::chains::{Bends, Chains, Piece, whole};
 
 /// A point where the string touches a wall of the tube, so that the fit jumps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,73 +22,6 @@ pub(crate) struct Knot {
     pub(crate) position: u64,
     /// Whether the fit rises here, which is when the wall is the ceiling.
     pub(crate) rises: bool,
-}
-
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-struct Piece {
-    length: f64,
-    rise: f64,
-}
-
-impl Piece {
-    /// Positive when this piece is the steeper one.
-    #[inline]
-    fn steeper_by(self, other: Self) -> f64 {
-        self.rise * other.length - other.rise * self.length
-    }
-
-    #[inline]
-    fn cut(&mut self, front: Self) {
-        self.length -= front.length;
-        self.rise -= front.rise;
-    }
-}
-
-/// The pieces of one chain. Those before `first` are settled and wait to be cleared away.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-struct Chain {
-    pieces: Vec<Piece>,
-    first: usize,
-}
-
-impl Chain {
-    #[inline]
-    fn open(&self) -> &[Piece] {
-        &self.pieces[self.first..]
-    }
-
-    /// Appends a value, keeping the slopes rising (`side` 1) or falling (`side` −1). Returns
-    /// false, leaving the chain empty, if it has straightened into one piece from the apex.
-    #[inline(always)]
-    fn extend(&mut self, value: f64, side: f64) -> bool {
-        let mut last = Piece {
-            length: 1.0,
-            rise: value,
-        };
-        let mut kept = self.pieces.len();
-        while kept > self.first {
-            let before = self.pieces[kept - 1];
-            if side * last.steeper_by(before) > 0.0 {
-                self.pieces.truncate(kept);
-                self.pieces.push(last);
-                return true;
-            }
-            last.length += before.length;
-            last.rise += before.rise;
-            kept -= 1;
-        }
-        self.pieces.clear();
-        self.first = 0;
-        false
-    }
-
-    fn settle_first(&mut self) {
-        self.first += 1;
-        if self.first >= 16 && self.first * 2 >= self.pieces.len() {
-            self.pieces.drain(..self.first);
-            self.first = 0;
-        }
-    }
 }
 
 /// The part of the string that later values can still move.
@@ -97,8 +34,9 @@ pub(crate) struct Funnel {
     apex: u64,
     /// From the apex straight to the middle of the tube at the newest value.
     chord: Piece,
-    ceiling: Chain,
-    floor: Chain,
+    chains: Chains,
+    /// The pieces that end at knots if the stream ends now.
+    open: Bends,
 }
 
 impl Funnel {
@@ -109,26 +47,18 @@ impl Funnel {
             origin: level,
             previous: level,
             apex: position,
-            chord: Piece {
-                length: 0.0,
-                rise: 0.0,
-            },
-            ceiling: Chain::default(),
-            floor: Chain::default(),
+            chord: Piece::default(),
+            chains: Chains::default(),
+            open: Bends::default(),
         }
     }
 
     /// As [`Self::new`], keeping the buffers.
     pub(crate) fn restart(&mut self, lambda: f64, position: u64, level: f64) {
         (self.lambda, self.apex, self.origin, self.previous) = (lambda, position, level, level);
-        self.chord = Piece {
-            length: 0.0,
-            rise: 0.0,
-        };
-        for chain in [&mut self.ceiling, &mut self.floor] {
-            chain.pieces.clear();
-            chain.first = 0;
-        }
+        self.chord = Piece::default();
+        self.chains.clear();
+        self.open = Bends::default();
     }
 
     pub(crate) fn lambda(&self) -> f64 {
@@ -141,56 +71,72 @@ impl Funnel {
     }
 
     /// Takes the next value, and passes the knots that it settles to `settled`, oldest first.
-    #[inline]
-    pub(crate) fn push(&mut self, value: f64, mut settled: impl FnMut(Knot)) {
+    #[inline(always)]
+    pub(crate) fn push(&mut self, value: f64, settled: impl FnMut(Knot)) {
         if (value - self.origin).abs() > 1024.0 * ((value - self.previous).abs() + self.lambda) {
             self.move_origin(value);
         }
         self.previous = value;
-        let value = value - self.origin;
-        self.chord.length += 1.0;
-        self.chord.rise += value;
-        if !self.ceiling.extend(value, 1.0) {
-            let piece = self.pull_taut(1.0, value, &mut settled);
-            self.ceiling.pieces.push(piece);
-        }
-        if !self.floor.extend(value, -1.0) {
-            let piece = self.pull_taut(-1.0, 0.0, &mut settled);
-            self.floor.pieces.push(piece);
+        let step = Piece {
+            length: 1.0,
+            rise: value - self.origin,
+        };
+        self.chord.join(step);
+        let lines = [-self.lambda, self.lambda].map(|wall| self.chord.lifted(wall));
+        // The chains as they were have every point that the string can bend at. Asking them now
+        // lets the caller go on with the knots while the processor still extends them.
+        self.open = self.chains.bends(self.chord, 0);
+        if !self.chains.try_extend_both(step, lines) {
+            self.extend(step, settled);
+        } else if self.open.count >= self.chains.len(self.open.rises) {
+            self.find_open_knots();
         }
     }
 
-    /// Draws the line from the apex to the wall on `side`, settling each piece of the opposite
-    /// chain that it has to bend around. `pending` is a value not yet in that chain.
+    /// Extends one chain after the other, whatever that settles.
+    #[inline(never)]
+    fn extend(&mut self, step: Piece, mut settled: impl FnMut(Knot)) {
+        self.chains.reserve();
+        if !self.chains.extend(step, true) {
+            let line = self.pull_taut(true, step.rise, &mut settled);
+            self.chains.push(line, true);
+        }
+        if !self.chains.extend(step, false) {
+            let line = self.pull_taut(false, 0.0, &mut settled);
+            self.chains.push(line, false);
+        }
+        self.find_open_knots();
+    }
+
+    /// A chain's newest piece ends with the stream, and so not at a knot.
+    #[cold]
+    fn find_open_knots(&mut self) {
+        self.open = self.chains.bends(self.chord, 1);
+    }
+
+    /// Draws the line from the apex to the ceiling or the floor, settling each piece of the
+    /// opposite chain that it has to bend around. `pending` is a value not yet in that chain.
     #[inline(always)]
-    fn pull_taut(&mut self, side: f64, pending: f64, settled: &mut impl FnMut(Knot)) -> Piece {
-        let wall = side * self.lambda;
-        let opposite = if side > 0.0 {
-            &mut self.floor
-        } else {
-            &mut self.ceiling
-        };
+    fn pull_taut(&mut self, ceiling: bool, pending: f64, settled: &mut impl FnMut(Knot)) -> Piece {
+        let wall = if ceiling { self.lambda } else { -self.lambda };
+        let rises = !ceiling;
         loop {
-            let line = Piece {
-                length: self.chord.length,
-                rise: self.chord.rise + wall,
-            };
-            let Some(&front) = opposite.open().first() else {
+            let line = self.chord.lifted(wall);
+            let Some(front) = self.chains.front(rises) else {
                 return line;
             };
-            if front.length >= line.length || side * front.steeper_by(line) <= 0.0 {
+            if front.length >= line.length || !front.turns_to(line, rises) {
                 return line;
             }
-            opposite.settle_first();
             self.chord.cut(front);
             // Subtracting would leave the rounding error of a huge value in the chord for ever.
-            if let rest @ ([] | [_] | [_, _]) = opposite.open() {
+            if let rest @ ([] | [_] | [_, _]) = self.chains.settle_front(rises) {
                 self.chord.rise = rest.iter().map(|piece| piece.rise).sum::<f64>() + pending + wall;
             }
-            self.apex += front.length as u64;
+            self.apex += whole(front.length);
             settled(Knot {
                 position: self.apex,
-                rises: side < 0.0,
+                rises,
             });
         }
     }
@@ -199,39 +145,45 @@ impl Funnel {
     fn move_origin(&mut self, level: f64) {
         let shift = level - self.origin;
         self.origin = level;
-        let pieces = self.ceiling.pieces.iter_mut().chain(&mut self.floor.pieces);
-        for piece in pieces.chain([&mut self.chord]) {
+        for piece in self.chains.both().iter_mut().chain([&mut self.chord]) {
             piece.rise -= shift * piece.length;
         }
     }
 
     /// The knots after the apex if the stream ended now, oldest first.
-    #[inline]
-    pub(crate) fn open_knots(&self) -> impl DoubleEndedIterator<Item = Knot> + '_ {
-        let (ceiling, floor) = (self.ceiling.open(), self.floor.open());
-        let rises = ceiling.len() > 1 && self.chord.steeper_by(ceiling[0]) > 0.0;
-        let (chain, side) = if rises { (ceiling, 1.0) } else { (floor, -1.0) };
-        let mut rest = self.chord;
-        let mut count = 0;
-        while count + 1 < chain.len() && side * rest.steeper_by(chain[count]) > 0.0 {
-            rest.cut(chain[count]);
-            count += 1;
-        }
+    #[inline(always)]
+    pub(crate) fn open_knots(&self) -> OpenKnots<'_> {
+        let bends = self.open;
         OpenKnots {
-            pieces: &chain[..count],
+            chains: &self.chains,
+            pieces: 0..bends.count,
             from: self.apex,
-            to: self.apex + (self.chord.length - rest.length) as u64,
-            rises,
+            to: self.apex + bends.length,
+            rises: bends.rises,
         }
     }
 }
 
-/// The ends of `pieces`, which run from `from` to `to`.
-struct OpenKnots<'a> {
-    pieces: &'a [Piece],
+/// The ends of some pieces of one chain, which run from `from` to `to`.
+pub(crate) struct OpenKnots<'a> {
+    chains: &'a Chains,
+    pieces: Range<usize>,
     from: u64,
     to: u64,
     rises: bool,
+}
+
+impl OpenKnots<'_> {
+    /// The position of the newest of these knots, or the apex once `next_back` has taken all.
+    #[inline]
+    pub(crate) fn newest(&self) -> u64 {
+        self.to
+    }
+
+    #[inline(always)]
+    fn length(&self, piece: usize) -> u64 {
+        whole(self.chains.nth(piece, self.rises).length)
+    }
 }
 
 impl Iterator for OpenKnots<'_> {
@@ -239,7 +191,8 @@ impl Iterator for OpenKnots<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<Knot> {
-        self.from += self.pieces.split_off_first()?.length as u64;
+        let piece = self.pieces.next()?;
+        self.from += self.length(piece);
         Some(Knot {
             position: self.from,
             rises: self.rises,
@@ -248,13 +201,14 @@ impl Iterator for OpenKnots<'_> {
 }
 
 impl DoubleEndedIterator for OpenKnots<'_> {
-    #[inline]
+    #[inline(always)]
     fn next_back(&mut self) -> Option<Knot> {
+        let piece = self.pieces.next_back()?;
         let knot = Knot {
             position: self.to,
             rises: self.rises,
         };
-        self.to -= self.pieces.split_off_last()?.length as u64;
+        self.to -= self.length(piece);
         Some(knot)
     }
 }

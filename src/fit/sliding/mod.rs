@@ -5,12 +5,14 @@
 //! string has been forced to join it. That knot is the *pin*. Knots from the pin on are known at
 //! no cost, and the few values before it are solved again when someone asks for them.
 
+mod chains;
 mod funnel;
 #[cfg(test)]
 mod tests;
 
 use std::collections::VecDeque;
 
+use funnel::OpenKnots;
 pub(crate) use funnel::{Funnel, Knot};
 
 use super::{LARGEST, Solver, knots};
@@ -33,14 +35,21 @@ use crate::error::{Error, Result, check_lambda};
 #[derive(Debug, Clone)]
 pub struct Sliding {
     window: usize,
-    values: VecDeque<f64>,
-    /// The position in the stream of the oldest value held.
+    /// The window's values, after some that wait to be cleared away.
+    values: Vec<f64>,
+    /// The position in the stream after the newest value.
+    end: u64,
+    /// The position of the window's oldest value.
     start: u64,
     funnel: Funnel,
     /// The settled knots inside the window.
     settled: VecDeque<Knot>,
     /// The positions of each two successive settled knots that are on opposite walls.
     turns: VecDeque<(u64, u64)>,
+    /// The second knot of the first turn, or `u64::MAX` if there is none.
+    pin: u64,
+    /// The `start` at which the first turn leaves the window, or a look is due for other reasons.
+    due: u64,
 }
 
 impl Sliding {
@@ -56,12 +65,15 @@ impl Sliding {
         }
         Ok(Self {
             window,
-            values: VecDeque::new(),
+            values: Vec::new(),
+            end: 0,
             start: 0,
             // Any larger penalty fuses the same values, and this one cannot overflow.
             funnel: Funnel::new(lambda.min(LARGEST * 1e20), 0, 0.0),
             settled: VecDeque::new(),
             turns: VecDeque::new(),
+            pin: u64::MAX,
+            due: 0,
         })
     }
 
@@ -70,68 +82,76 @@ impl Sliding {
     /// # Errors
     ///
     /// If `value` is not finite or is beyond ±10²⁶⁰. The window is then unchanged.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: f64) -> Result<()> {
-        if value.is_nan() || value.abs() > LARGEST {
-            let reason = format!("must be finite and within ±{LARGEST:e}, not {value:e}");
-            return Err(Error::invalid("value", reason));
+        if !(..=LARGEST).contains(&value.abs()) {
+            return Err(out_of_range(value));
         }
-        if self.values.len() == self.window {
-            self.values.pop_front();
-            self.start += 1;
-            if self
-                .settled
-                .front()
-                .is_some_and(|knot| knot.position <= self.start)
-            {
-                self.settled.pop_front();
-                self.turns.pop_front_if(|turn| turn.0 <= self.start);
-            }
+        self.values.push(value);
+        self.end += 1;
+        self.start = self.end.saturating_sub(self.window as u64);
+        if self.start >= self.due && self.tidy() {
+            return Ok(());
         }
-        self.values.push_back(value);
-        // A string that never touches a wall would hold on to the whole stream.
-        let stale = self.start.saturating_sub(self.funnel.apex()) / 4 > self.window as u64;
-        if stale || self.values.len() == 1 {
-            self.restart();
-        } else {
-            self.extend(value);
-        }
+        self.extend(value);
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn extend(&mut self, value: f64) {
         self.funnel.push(value, |knot| {
             if knot.position > self.start {
                 if let Some(last) = self.settled.back().filter(|last| last.rises != knot.rises) {
                     self.turns.push_back((last.position, knot.position));
+                    self.pin = self.pin.min(knot.position);
                 }
+                self.due = self.due.min(knot.position);
                 self.settled.push_back(knot);
             }
         });
     }
 
+    /// Drops what has left the window. Returns true if it began a new string, which then has the
+    /// newest value already.
     #[cold]
-    fn restart(&mut self) {
-        self.funnel
-            .restart(self.funnel.lambda(), self.start, self.values[0]);
-        for at in 0..self.values.len() {
-            self.extend(self.values[at]);
+    fn tidy(&mut self) -> bool {
+        let start = self.start;
+        self.settled.pop_front_if(|knot| knot.position <= start);
+        self.turns.pop_front_if(|turn| turn.0 <= start);
+        self.pin = self.turns.front().map_or(u64::MAX, |turn| turn.1);
+        let oldest = self.settled.front().map_or(u64::MAX, |knot| knot.position);
+        self.due = oldest.min(start.saturating_add(self.window as u64));
+        if self.values.len() / 2 >= self.window {
+            self.values.drain(..self.values.len() - self.window);
         }
+        // A string that never touches a wall would hold on to the whole stream.
+        let stale = start.saturating_sub(self.funnel.apex()) / 4 > self.window as u64;
+        let restarts = stale || self.end == 1;
+        if restarts {
+            self.funnel
+                .restart(self.funnel.lambda(), start, self.held()[0]);
+            for at in 0..self.held().len() {
+                self.extend(self.held()[at]);
+            }
+        }
+        restarts
+    }
+
+    fn held(&self) -> &[f64] {
+        &self.values[self.values.len().saturating_sub(self.window)..]
     }
 
     /// The fit of the values held, oldest first.
     pub fn fit(&self) -> Vec<f64> {
-        let mut fit = self.fit_before_pin();
+        let (values, mut fit) = (self.held(), self.fit_before_pin());
         let mut knots = self.pinned_knots().rev().peekable();
         let wall = |knot: &Knot| if knot.rises { 1.0 } else { -1.0 } * self.funnel.lambda();
         while let Some(knot) = knots.next() {
             let next = knots.peek();
-            let end = next.map_or(self.values.len(), |next| self.index(next));
-            let (first, length) = (self.values[fit.len()], end - fit.len());
-            let rise: f64 = self
-                .values
-                .range(fit.len()..end)
+            let end = next.map_or(values.len(), |next| self.index(next));
+            let (first, length) = (values[fit.len()], end - fit.len());
+            let rise: f64 = values[fit.len()..end]
+                .iter()
                 .map(|value| value - first)
                 .sum();
             let rise = rise + (next.map_or(0.0, wall) - wall(&knot));
@@ -153,19 +173,21 @@ impl Sliding {
     ///
     /// The warm state holds all but the oldest few. Those are solved for only if the iterator is
     /// taken that far. Where the fit only rises or only falls, that means the whole window.
-    #[inline]
+    #[inline(always)]
     pub fn knots_newest_first(&self) -> impl Iterator<Item = usize> + '_ {
-        let oldest =
-            std::iter::once(()).flat_map(|()| knots(&self.fit_before_pin()).into_iter().rev());
-        self.pinned_knots()
-            .map(|knot| self.index(&knot))
-            .chain(oldest)
+        NewestFirst {
+            sliding: self,
+            open: self.funnel.open_knots(),
+            settled: self.settled.len(),
+            started: false,
+            oldest: None,
+        }
     }
 
     /// The knots from the pin on, newest first.
     #[inline]
     fn pinned_knots(&self) -> impl DoubleEndedIterator<Item = Knot> + '_ {
-        let pin = self.turns.front().map_or(u64::MAX, |turn| turn.1);
+        let pin = self.pin;
         let knots = self
             .funnel
             .open_knots()
@@ -179,11 +201,16 @@ impl Sliding {
         (knot.position - self.start) as usize
     }
 
+    #[cold]
+    fn knots_before_pin(&self) -> Vec<usize> {
+        knots(&self.fit_before_pin())
+    }
+
     /// Solves from the window's start to the pin, or to its end if there is no pin.
     fn fit_before_pin(&self) -> Vec<f64> {
         let pin = self.pinned_knots().next_back();
-        let end = pin.map_or(self.values.len(), |pin| self.index(&pin));
-        let mut values: Vec<f64> = self.values.range(..end).copied().collect();
+        let end = pin.map_or(self.held().len(), |pin| self.index(&pin));
+        let mut values = self.held()[..end].to_vec();
         let lambda = self.funnel.lambda();
         // Moving the last value by λ ends the string on the wall instead of mid-tube.
         if let (Some(pin), Some(last)) = (pin, values.last_mut()) {
@@ -194,5 +221,47 @@ impl Sliding {
             Solver::default().solve(&values, lambda, &mut fit);
         }
         fit
+    }
+}
+
+#[cold]
+fn out_of_range(value: f64) -> Error {
+    let reason = format!("must be finite and within ±{LARGEST:e}, not {value:e}");
+    Error::invalid("value", reason)
+}
+
+/// The open knots, then the settled ones back to the pin, and then those before it.
+///
+/// Most callers stop at the first knot, so finding it takes no branch on whether it is open: the
+/// open knots lead back to the apex, which is the newest settled one.
+struct NewestFirst<'a> {
+    sliding: &'a Sliding,
+    open: OpenKnots<'a>,
+    /// How many settled knots are no newer than the last knot given.
+    settled: usize,
+    started: bool,
+    oldest: Option<Vec<usize>>,
+}
+
+impl Iterator for NewestFirst<'_> {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let sliding = self.sliding;
+        let position =
+            if !std::mem::replace(&mut self.started, true) || self.open.next_back().is_some() {
+                self.open.newest()
+            } else {
+                self.settled = self.settled.saturating_sub(1);
+                let knot = sliding.settled.get(self.settled.wrapping_sub(1));
+                knot.map_or(0, |knot| knot.position)
+            };
+        if position >= sliding.pin {
+            return Some((position - sliding.start) as usize);
+        }
+        self.oldest
+            .get_or_insert_with(|| sliding.knots_before_pin())
+            .pop()
     }
 }

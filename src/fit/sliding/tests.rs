@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 
-use super::Sliding;
+use super::{Funnel, Sliding};
 use crate::fit::oracle::{assert_optimal, lambdas, seeded, sequences};
 use crate::fit::solve;
 
@@ -71,6 +71,23 @@ fn a_far_level_costs_no_precision() {
     let far = zigzag(400).map(|value| 1e9 + 1e-3 * value);
     let values: Vec<f64> = zigzag(50).chain(far).chain(zigzag(300)).collect();
     assert_exact(&values, 60, 2e-3);
+}
+
+#[test]
+fn a_stored_funnel_goes_on_as_if_it_never_stopped() {
+    let knots = |funnel: &mut Funnel, value: f64| {
+        let mut knots = Vec::new();
+        funnel.push(value, |knot| knots.push(knot));
+        knots.extend(funnel.open_knots());
+        knots
+    };
+    let (mut steady, mut stored) = (Funnel::new(1.5, 0, 0.0), Funnel::new(1.5, 0, 0.0));
+    let ramp = (0..300).map(|at| f64::from(at) / 500.0);
+    let coarse = zigzag(1000).map(|value| 0.1 * (2.0 * value).round());
+    for value in zigzag(1000).chain(ramp).chain(coarse) {
+        stored = postcard::from_bytes(&postcard::to_stdvec(&stored).unwrap()).unwrap();
+        assert_eq!(knots(&mut stored, value), knots(&mut steady, value));
+    }
 }
 
 #[test]
