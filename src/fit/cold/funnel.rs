@@ -29,15 +29,21 @@ impl Piece {
     fn settle(self, origin: f64, side: f64, string: &mut TautString<'_>) {
         // Where the fit follows a ramp, every piece is one step.
         if self.length == 1.0 {
-            string.extend(1, origin, self.rise, side);
+            string.step(origin, self.rise, side);
         } else {
             string.extend(self.length as usize, origin, self.rise / self.length, side);
         }
     }
 
-    /// Positive if `next` is the steeper, and negative if `self` is.
-    fn turn_to(self, next: Self) -> f64 {
-        next.rise * self.length - self.rise * next.length
+    /// Whether the slope rises from `self` to `next` if `side` is 1, or falls if it is −1.
+    #[inline(always)]
+    fn turns_to(self, next: Self, side: i8) -> bool {
+        let (before, after) = (self.rise * next.length, next.rise * self.length);
+        if side > 0 {
+            after > before
+        } else {
+            after < before
+        }
     }
 }
 
@@ -70,9 +76,8 @@ impl<'a, const SIDE: i8> Hull<'a, SIDE> {
         origin: f64,
         string: &mut TautString<'_>,
     ) {
-        let side = f64::from(SIDE);
         let step = Piece::step(rise);
-        if side * self.newest.turn_to(step) > 0.0 {
+        if self.newest.turns_to(step, SIDE) {
             if self.older.len() == self.older.capacity() && 2 * self.first > self.older.len() {
                 self.older.drain(..std::mem::take(&mut self.first));
             }
@@ -82,29 +87,28 @@ impl<'a, const SIDE: i8> Hull<'a, SIDE> {
         self.newest.add(step, 1.0);
         while self.older.len() > self.first {
             let last = self.older[self.older.len() - 1];
-            if side * last.turn_to(self.newest) > 0.0 {
+            if last.turns_to(self.newest, SIDE) {
                 return;
             }
             self.newest.add(last, 1.0);
             self.older.pop();
         }
-        loop {
-            let stored = other.older.get(other.first).copied();
-            let front = stored.unwrap_or(other.newest);
-            if side * front.turn_to(self.newest) >= 0.0 || front.length >= self.newest.length {
+        while let Some(&front) = other.older.get(other.first) {
+            if !front.turns_to(self.newest, OTHER) || front.length >= self.newest.length {
                 return;
             }
-            front.settle(origin, -side, string);
+            front.settle(origin, OTHER.into(), string);
             self.newest.add(front, -1.0);
-            match stored {
-                Some(_) => other.first += 1,
-                None => {
-                    other.newest = Piece {
-                        length: 0.0,
-                        rise: 0.0,
-                    }
-                }
-            }
+            other.first += 1;
+        }
+        let front = other.newest;
+        if front.length < self.newest.length && front.turns_to(self.newest, OTHER) {
+            front.settle(origin, OTHER.into(), string);
+            self.newest.add(front, -1.0);
+            other.newest = Piece {
+                length: 0.0,
+                rise: 0.0,
+            };
         }
     }
 }
@@ -118,6 +122,7 @@ pub(super) struct Funnel {
 
 impl Funnel {
     /// Settles segments from `values[0]` on, until it is cheap to stop or the values end.
+    #[inline(never)]
     pub(super) fn settle_many(&mut self, values: &[f64], lambda: f64, string: &mut TautString<'_>) {
         let origin = values[0];
         let anchor = string.side * lambda;

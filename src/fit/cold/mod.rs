@@ -110,16 +110,29 @@ impl TautString<'_> {
         self.fit.len()
     }
 
+    /// The level of the next segment, which is `origin + slope` up to rounding.
+    #[inline(always)]
+    fn level(&self, origin: f64, slope: f64) -> f64 {
+        let level = origin + slope;
+        // Where the string only grazes a wall, rounding must not turn the tie into a knot.
+        let rounding = f64::EPSILON * (level.abs() + 8.0 * slope.abs());
+        match self.fit.last() {
+            Some(&previous) if (level - previous) * self.side <= rounding => previous,
+            _ => level,
+        }
+    }
+
+    /// As [`Self::extend`], for a segment of one value.
+    #[inline(always)]
+    fn step(&mut self, origin: f64, slope: f64, side: f64) {
+        self.fit.push(self.level(origin, slope));
+        self.side = side;
+    }
+
     /// Appends a segment at the level `origin + slope` that ends on the wall `side`.
     #[inline(always)]
     fn extend(&mut self, length: usize, origin: f64, slope: f64, side: f64) {
-        let mut level = origin + slope;
-        // Where the string only grazes a wall, rounding must not turn the tie into a knot.
-        if let Some(&previous) = self.fit.last()
-            && (level - previous) * self.side <= f64::EPSILON * (level.abs() + 8.0 * slope.abs())
-        {
-            level = previous;
-        }
+        let level = self.level(origin, slope);
         let end = self.fit.len() + length;
         if length <= SHORT {
             self.fit.extend_from_slice(&[level; SHORT]);
