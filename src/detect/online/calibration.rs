@@ -15,15 +15,15 @@ use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use super::filter::{Filter, LAMBDA, longest_arm};
+use super::filter::{Contrast, Filter, LAMBDA, longest_arm};
+use super::noise::TOLERANCE;
 use super::normal::quantile;
+use super::pace::Pace;
 use super::scales::Scales;
 use crate::detect::change::Kind;
 
 /// The number of ranks in one permutation.
 const RANKS: usize = 8192;
-/// From this share of the threshold on, a score is worth a closer look.
-pub(super) const NEAR: f64 = 0.75;
 
 /// The size of a simulation. Scores must pass `reference` often enough to be counted.
 #[derive(Debug, Clone, Copy)]
@@ -48,12 +48,16 @@ impl Calibration {
         };
         Self::shared((Kind::Level, window, seed), trial, || {
             let scales = Scales::independent(longest_arm(window), 1);
-            let mut filter = Filter::new(window, LAMBDA);
-            let mut near = false;
+            let (mut filter, mut pace) = (Filter::new(window, LAMBDA, false), Pace::default());
+            let mut previous = 0.0;
             move |score| {
-                let best = filter.scan(&scales, score, near, |_, _| ());
+                let jumped = (score - std::mem::replace(&mut previous, score)).abs() >= TOLERANCE;
+                let mut best = Contrast::default();
+                if let Some(age) = pace.due(filter.sums().end() + 1, jumped) {
+                    best = filter.scan(&scales, score, age, |_, _| ());
+                    pace.note(best, trial.reference);
+                }
                 filter.push(score);
-                near = best.square > (NEAR * trial.reference).powi(2);
                 (best.knot, best.square)
             }
         })

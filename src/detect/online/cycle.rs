@@ -8,13 +8,17 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
+use super::finding::Finding;
 use super::recent::{Recent, median};
+use crate::detect::change::Kind;
 
 /// The most places in a cycle, and the number of cycles that the shape is drawn from.
 const MOST_PLACES: usize = 1440;
 const CYCLES: usize = 5;
 /// An edge may be off by this share of the cycle: a quarter of an hour in a day.
 const LEEWAY: f64 = 0.01;
+/// For this share of a cycle, what fails to come is part of the same absence.
+const ABSENCE: f64 = 0.9;
 /// The number of moves of the phase that show how many places a cycle needs.
 const SURVEY: usize = 16;
 
@@ -32,6 +36,10 @@ pub(super) struct Cycle {
     phase: f64,
     /// The share of a cycle that has passed since the last one ended.
     progress: f64,
+    /// The number of cycles that have ended.
+    cycles: u64,
+    /// When, in cycles, an expected part last failed to come.
+    absent_since: Option<f64>,
     /// Whether a change was found in this cycle, and in the one before.
     disturbed: [bool; 2],
 }
@@ -46,6 +54,8 @@ impl Cycle {
             shape: Vec::new(),
             phase: 0.0,
             progress: 0.0,
+            cycles: 0,
+            absent_since: None,
             disturbed: [false; 2],
         }
     }
@@ -62,9 +72,20 @@ impl Cycle {
             .map_or(0.0, |&usual| f64::from(usual))
     }
 
-    /// Notes that a change was found in this cycle.
-    pub(super) fn disturb(&mut self) {
+    /// Notes a change in what remains, and says whether it is news. When a part of the cycle fails
+    /// to come, what remains moves away and back while the `readings` lie still. That is one change.
+    pub(super) fn is_news(&mut self, found: &Finding, readings: &Recent) -> bool {
         self.disturbed[0] = true;
+        let (end, age) = (readings.end(), self.remains.end() - found.location.position);
+        let level = |positions| median(&mut readings.to_vec(positions));
+        let moved = level(end - age..end) - level((end - age).saturating_sub(age)..end - age);
+        let absent = found.kind == Kind::Level && moved / (found.after - found.before) < 0.5;
+        let now = self.cycles as f64 + self.progress;
+        let goes_on = absent && self.absent_since.is_some_and(|since| now - since < ABSENCE);
+        if !goes_on {
+            self.absent_since = absent.then_some(now);
+        }
+        !goes_on
     }
 
     fn place(&self, phase: f64) -> usize {
@@ -145,6 +166,7 @@ impl Cycle {
         self.phase = phase;
         if self.progress >= 1.0 - 1e-9 {
             self.progress -= 1.0;
+            self.cycles += 1;
             self.finish_cycle();
         }
         let place = self.place(phase);

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::law::{Arm, NoiseLaw};
 use super::scales::{Scales, left_arm, right_arm};
 use super::sums::{EXACT, GRAIN, Sums};
 use crate::fit::Funnel;
@@ -49,6 +50,8 @@ pub(super) struct Filter {
     /// Right arms are shorter than this, and both arms together no longer than `reach`.
     longest: u64,
     reach: u64,
+    /// Whether the values are counts, whose contrasts are measured by their deviance.
+    counts: bool,
 }
 
 /// The power of two that right arms stay below in a window of this length.
@@ -57,7 +60,7 @@ pub(super) fn longest_arm(window: usize) -> u64 {
 }
 
 impl Filter {
-    pub(super) fn new(window: usize, lambda: f64) -> Self {
+    pub(super) fn new(window: usize, lambda: f64, counts: bool) -> Self {
         let reach = window as u64;
         Self {
             sums: Sums::new(reach + reach / 2),
@@ -67,6 +70,7 @@ impl Filter {
             lesson_start: 0,
             longest: longest_arm(window),
             reach,
+            counts,
         }
     }
 
@@ -148,7 +152,7 @@ impl Filter {
     }
 
     /// The contrast at `knot` with a right arm that ends before `end`, where the sum is `sum`.
-    #[inline]
+    #[inline(always)]
     fn contrast_to(&self, scales: &Scales, knot: u64, end: u64, sum: f64) -> Contrast {
         let first = self
             .sums
@@ -159,58 +163,52 @@ impl Filter {
         let (left, variance) = scales.arms(end - knot, knot - first);
         let middle = self.sums.before(knot);
         let (r, l) = ((end - knot) as i64 as f64, left as i64 as f64);
-        let difference = (sum - middle) * l - (middle - self.sums.before(knot - left)) * r;
+        let (behind, ahead) = (middle - self.sums.before(knot - left), sum - middle);
+        let difference = ahead * l - behind * r;
+        let square = if self.counts {
+            let arm = |sum: f64, length: f64| Arm {
+                mean: self.sums.origin() + sum / length,
+                length,
+            };
+            NoiseLaw::Poisson.deviance(arm(behind, l), arm(ahead, r), variance)
+        } else {
+            difference * difference / (variance * r * l * (r + l))
+        };
         Contrast {
             knot,
             rises: difference > 0.0,
             left,
             right: end - knot,
             variance,
-            square: difference * difference / (variance * r * l * (r + l)),
+            square,
         }
     }
 
-    /// The strongest contrast among the knots, with `newest` taken as one more reading.
-    ///
-    /// A long arm changes little with one reading, so unless `thorough`, knots of age 8k or so
-    /// are looked at every k-th time.
+    /// The strongest contrast among the knots younger than `age`, with `newest` taken as one more
+    /// reading. `seen` gets each right arm and squared score.
     #[inline]
     pub(super) fn scan(
         &self,
         scales: &Scales,
         newest: f64,
-        thorough: bool,
+        age: u64,
         mut seen: impl FnMut(u64, f64),
     ) -> Contrast {
         let end = self.sums.end() + 1;
         let sum = self.sums.before(end - 1) + (newest - self.sums.origin());
-        let age = if thorough {
-            self.longest
-        } else {
-            self.longest.min(8 << end.trailing_zeros().min(20))
-        };
-        let oldest = (end + 1).saturating_sub(age);
+        let oldest = (end + 1).saturating_sub(age.min(self.longest));
         let mut best = Contrast::default();
-        let mut look = |knot: u64| {
+        let open = self.funnel.open_knots().rev().map(|knot| knot.position);
+        for knot in open.chain(self.knots.iter().rev().copied()) {
+            if knot < oldest {
+                break;
+            }
             let contrast = self.contrast_to(scales, knot, end, sum);
             seen(end - knot, contrast.square);
             if contrast.square > best.square {
                 best = contrast;
             }
-        };
-        for knot in self
-            .funnel
-            .open_knots()
-            .rev()
-            .take_while(|knot| knot.position >= oldest)
-        {
-            look(knot.position);
         }
-        self.knots
-            .iter()
-            .rev()
-            .take_while(|&&knot| knot >= oldest)
-            .for_each(|&knot| look(knot));
         best
     }
 
@@ -234,9 +232,9 @@ impl Filter {
 
     /// Shows `scales` the contrasts of two long arms that end within `ends`. These fall on the
     /// grain of the sums, so they are exact however late they are taken.
-    pub(super) fn teach_long(&self, scales: &mut Scales, ends: Range<u64>) {
+    pub(super) fn teach_long(&self, scales: &mut Scales, ends: Range<u64>, stride: u64) {
         for row in FIRST_LONG_ROW..scales.rows() {
-            let stride = GRAIN.max(right_arm(row) / 2);
+            let stride = stride.max(GRAIN).max(right_arm(row) / 2);
             let columns = scales.columns(row);
             for end in multiples(&ends, stride) {
                 self.teach(

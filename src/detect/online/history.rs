@@ -18,6 +18,13 @@ pub(super) struct Missing {
 }
 
 impl Missing {
+    /// For a series whose first position comes after `count` indexes.
+    pub(super) fn after(count: u64) -> Self {
+        Self {
+            total: count,
+            runs: VecDeque::new(),
+        }
+    }
     pub(super) fn total(&self) -> u64 {
         self.total
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::finding::Finding;
+use super::locate::Location;
 use super::recent::Recent;
 use super::slope::{Shape, Slope};
 use super::spread::Spread;
@@ -30,14 +31,14 @@ pub(super) struct OtherKinds {
 
 impl OtherKinds {
     /// What is needed beside the filter for steps, if anything is.
-    pub(super) fn new(settings: &Settings) -> Option<Box<Self>> {
+    pub(super) fn new(settings: &Settings, duration: u64) -> Option<Box<Self>> {
         let Settings {
             kinds,
             window,
             seed,
             ..
         } = *settings;
-        let duration = settings.min_duration as u64;
+
         let slope = kinds
             .contains(Kind::Slope)
             .then(|| Slope::new(window, seed, kinds.contains(Kind::Level)));
@@ -81,7 +82,7 @@ impl OtherKinds {
     /// Starts the trend again at `position`: a line through a pause would have a kink in it.
     pub(super) fn gap(&mut self, position: u64) {
         if let Some(slope) = &mut self.slope {
-            slope.restart(&super::locate::Location {
+            slope.restart(&Location {
                 position,
                 interval: position..=position,
             });

@@ -213,6 +213,7 @@ impl Kinks {
             if known && !(0.5..2.0).contains(&(noise / self.noise)) || known && noise > self.noise {
                 self.scales
                     .rescale((self.scales.white() * noise / self.noise).max(noise / BLOCK as f64));
+                self.scales.doubt(128.0);
                 self.scales.refresh(self.threshold, self.tails.raises());
             }
             self.noise = noise;

@@ -6,7 +6,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::filter::Contrast;
+use super::filter::{Contrast, Filter};
+use super::law::{Arm, NoiseLaw};
 use super::recent::Recent;
 
 /// The share of the likelihood inside the interval.
@@ -48,40 +49,44 @@ impl Location {
     }
 }
 
-/// Locates the step that `found` points to. Arms stay within `arms`, and readings are held within
-/// `bounds` so that a spike cannot move the step.
+/// Locates the step that `found` points to. Readings are held within `bounds`, so that a spike
+/// cannot move the step.
 pub(super) fn locate(
     readings: &Recent,
+    filter: &Filter,
     found: Contrast,
-    (start, longest): (u64, u64),
+    law: NoiseLaw,
     bounds: RangeInclusive<f64>,
 ) -> Location {
-    let (start, end) = (start.max(readings.start()), readings.end());
+    let (start, end) = (filter.start().max(readings.start()), readings.end());
     let margin = 8 + 2 * (end - found.knot);
     let first = found
         .knot
         .saturating_sub(margin)
         .max(start + 1)
-        .max((end + 1).saturating_sub(longest));
+        .max((end + 1).saturating_sub(filter.longest()));
     let from = first.saturating_sub(found.left).max(start);
+    let (low, high) = bounds.into_inner();
     let mut sums = vec![0.0];
     sums.extend(readings.range(from..end).scan(0.0, |sum, value| {
-        *sum += value.clamp(*bounds.start(), *bounds.end()) - bounds.start();
+        *sum += value.clamp(low, high) - low;
         Some(*sum)
     }));
-    let mean =
-        |a: u64, b: u64| (sums[(b - from) as usize] - sums[(a - from) as usize]) / (b - a) as f64;
-    let contrast = |knot: u64| {
-        let left = found.left.min(knot - from);
-        (
-            mean(knot, end) - mean(knot - left, knot),
-            1.0 / (end - knot) as f64 + 1.0 / left as f64,
-        )
+    let arm = |a: u64, b: u64| {
+        let length = (b - a) as f64;
+        let mean = low + (sums[(b - from) as usize] - sums[(a - from) as usize]) / length;
+        Arm { mean, length }
     };
-    let (sign, variance) = (contrast(found.knot).0.signum(), found.variance);
     let log = |knot: u64| {
-        let (difference, spread) = contrast(knot);
-        0.5 * (sign * difference).max(0.0).powi(2) / (variance * spread)
+        let (left, right) = (
+            arm(knot - found.left.min(knot - from), knot),
+            arm(knot, end),
+        );
+        if (right.mean > left.mean) == found.rises {
+            0.5 * law.deviance(left, right, found.variance)
+        } else {
+            0.0
+        }
     };
     Location::from_likelihoods(first, &(first..end).map(log).collect::<Vec<f64>>())
 }

@@ -3,6 +3,7 @@
 //! Inside, readings are placed by *position*, which counts only those that had a value.
 
 mod aftermath;
+mod audit;
 mod broken_line;
 mod calibration;
 mod clean;
@@ -10,12 +11,15 @@ mod cycle;
 mod filter;
 mod finding;
 mod history;
+mod hold;
 mod kinds;
 mod kinks;
+mod law;
 mod locate;
 mod model;
 mod noise;
 mod normal;
+mod pace;
 mod ranks;
 mod recent;
 mod scales;
@@ -32,10 +36,12 @@ use self::cycle::Cycle;
 use self::filter::LAMBDA;
 use self::finding::Finding;
 use self::history::{Missing, Scores};
+use self::hold::{Hold, Reading};
 use self::kinds::OtherKinds;
+use self::law::NoiseLaw;
 use self::recent::{Recent, median};
 use self::steps::{Steps, WARM_UP};
-use self::verdict::{Demands, NoiseLaw};
+use self::verdict::Demands;
 use super::change::{Change, Kind, Status, Window};
 use super::settings::{Settings, check_budget};
 use crate::error::Result;
@@ -66,6 +72,7 @@ pub struct Detector {
     settings: Settings,
     readings: Recent,
     missing: Missing,
+    hold: Hold,
     scores: Scores,
     level: Steps,
     others: Option<Box<OtherKinds>>,
@@ -83,34 +90,19 @@ impl Detector {
     /// If a setting is out of range.
     pub fn new(settings: Settings) -> Result<Self> {
         settings.validate()?;
-        let Settings {
-            window,
-            seed,
-            counts,
-            ..
-        } = settings;
-        let duration = settings.min_duration as u64;
-        let noise = if counts {
-            NoiseLaw::Poisson
-        } else {
-            NoiseLaw::Steady
-        };
-        let demands = Demands {
-            least: settings.min_change,
-            noise,
-            duration,
-        };
-        let mut detector = Self {
-            readings: Recent::new(window),
+        let (level, others) = watchers(&settings, 1);
+        Ok(Self {
+            readings: Recent::new(settings.window),
             missing: Missing::default(),
-            scores: Scores::new(window),
-            level: Steps::new(window, seed, demands),
-            others: OtherKinds::new(&settings),
-            cycle: settings.period.map(|_| Box::new(Cycle::new(window))),
+            hold: Hold::default(),
+            scores: Scores::new(settings.window),
+            level,
+            others,
+            cycle: settings
+                .period
+                .map(|_| Box::new(Cycle::new(settings.window))),
             settings,
-        };
-        detector.set_false_alarm_every(detector.settings.false_alarm_every)?;
-        Ok(detector)
+        })
     }
 
     /// Takes the next reading, and returns the change that it reveals.
@@ -136,8 +128,7 @@ impl Detector {
         let value = self.keep(if phase.is_finite() { value } else { f64::NAN })?;
         if self.cycle.is_none() {
             // Whatever was learned without the cycle does not hold with it.
-            let fresh = Self::new(self.settings.clone()).ok()?;
-            (self.level, self.others) = (fresh.level, fresh.others);
+            (self.level, self.others) = watchers(&self.settings, self.hold.length());
         }
         let cycle = self
             .cycle
@@ -152,14 +143,18 @@ impl Detector {
         self.watch(remains)
     }
 
-    /// Puts a reading in the window, unless it is missing.
+    /// Puts a reading in the window, unless it is missing or only repeats a held value.
     #[inline]
     fn keep(&mut self, value: f64) -> Option<f64> {
-        let position = self.readings.end();
-        if !value.is_finite() {
-            self.missing.note(position, self.settings.window);
-            return None;
+        match value.is_finite().then(|| self.hold.push(value)) {
+            Some(Reading::Fresh) => {}
+            Some(Reading::NewBeat) => self.start_again(),
+            Some(Reading::Repeated) | None => {
+                self.missing.note(self.readings.end(), self.settings.window);
+                return None;
+            }
         }
+        let position = self.readings.end();
         // Runs of missing readings are placed by 32 bits, so they must go before those wrap.
         if position.is_multiple_of(1 << 30) {
             self.missing.forget(position, self.settings.window);
@@ -167,6 +162,18 @@ impl Detector {
         let value = value.clamp(-LARGEST, LARGEST);
         self.readings.push(value);
         Some(value)
+    }
+
+    /// Forgets the readings and all that was learned from them. Indexes go on.
+    #[cold]
+    fn start_again(&mut self) {
+        let window = self.settings.window;
+        self.missing = Missing::after(self.readings.end() + self.missing.total());
+        self.readings = Recent::new(window);
+        (self.level, self.others) = watchers(&self.settings, self.hold.length());
+        if let Some(cycle) = &mut self.cycle {
+            **cycle = Cycle::new(window);
+        }
     }
 
     /// The values that are watched: the readings, or what remains of them without their cycle.
@@ -211,8 +218,10 @@ impl Detector {
 
     #[cold]
     fn report(&mut self, finding: Finding) -> Option<Change> {
-        if let Some(cycle) = &mut self.cycle {
-            cycle.disturb();
+        if let Some(cycle) = &mut self.cycle
+            && !cycle.is_news(&finding, &self.readings)
+        {
+            return None;
         }
         let direction = finding.direction();
         if self
@@ -236,10 +245,10 @@ impl Detector {
                 .indexes(self.readings.end())
                 .nth((newest - position) as usize)
         };
-        let usual = if kind == Kind::Level {
-            self.usual()
-        } else {
-            0.0
+        let outward = |value: f64| match kind {
+            Kind::Level => value + self.usual(),
+            Kind::Slope => value / f64::from(self.hold.length()),
+            Kind::Spread => value,
         };
         Some(Change {
             kind,
@@ -248,8 +257,8 @@ impl Detector {
             index_low: index(*location.interval.start())?,
             index_high: index(*location.interval.end())?,
             detected_index: index(newest)?,
-            before: before + usual,
-            after: after + usual,
+            before: outward(before),
+            after: outward(after),
             score,
             threshold,
         })
@@ -263,11 +272,7 @@ impl Detector {
     pub fn set_false_alarm_every(&mut self, readings: f64) -> Result<()> {
         check_budget(readings)?;
         self.settings.false_alarm_every = readings;
-        let each = readings.min(1e100) * self.settings.kinds.iter().count() as f64;
-        self.level.set_budget(each);
-        if let Some(others) = &mut self.others {
-            others.set_budget(each);
-        }
+        share_budget(&self.settings, &mut self.level, self.others.as_deref_mut());
         Ok(())
     }
 
@@ -277,7 +282,8 @@ impl Detector {
     /// compared across the gap as if there were none. No index is taken.
     pub fn gap(&mut self, missed: u64) {
         let position = self.watched().end();
-        self.level.gap(position, missed);
+        self.level
+            .gap(position, missed / u64::from(self.hold.length()));
         if let Some(others) = &mut self.others {
             others.gap(position);
         }
@@ -344,5 +350,33 @@ impl Detector {
             .collect();
         recent.reverse();
         recent
+    }
+}
+
+/// What watches a series in which one reading of each `hold` is kept.
+fn watchers(settings: &Settings, hold: u32) -> (Steps, Option<Box<OtherKinds>>) {
+    let duration = (settings.min_duration as u64).div_ceil(u64::from(hold));
+    let noise = if settings.counts {
+        NoiseLaw::Poisson
+    } else {
+        NoiseLaw::Steady
+    };
+    let demands = Demands {
+        least: settings.min_change,
+        noise,
+        duration,
+    };
+    let mut level = Steps::new(settings.window, settings.seed, demands);
+    let mut others = OtherKinds::new(settings, duration);
+    share_budget(settings, &mut level, others.as_deref_mut());
+    (level, others)
+}
+
+/// Gives each kind an equal part of the false alarms.
+fn share_budget(settings: &Settings, level: &mut Steps, others: Option<&mut OtherKinds>) {
+    let each = settings.false_alarm_every.min(1e100) * settings.kinds.iter().count() as f64;
+    level.set_budget(each);
+    if let Some(others) = others {
+        others.set_budget(each);
     }
 }

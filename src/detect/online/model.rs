@@ -16,6 +16,10 @@ use super::tails::Tails;
 
 /// How far the lessons about short arms stay behind.
 const LAG: u64 = 4;
+/// After a change in the noise, the past counts for as much as this many readings.
+const DOUBT: f32 = 128.0;
+/// For this long after a change in its size, the noise may turn out to have changed in kind.
+const PROBATION: u64 = 512;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Model {
@@ -30,18 +34,19 @@ pub(super) struct Model {
     calibration: Calibration,
     budget: f64,
     window: u64,
-    counts: bool,
     /// The positions up to which the noise, short arms and long arms have been learned.
     measured: u64,
     learned: u64,
     learned_long: u64,
     /// The position from which the noise has been as it is now.
     epoch: u64,
+    /// The position at which the noise is no longer on probation.
+    probation: u64,
     refresh_due: u64,
 }
 
 impl Model {
-    pub(super) fn new(window: usize, calibration: Calibration, counts: bool) -> Self {
+    pub(super) fn new(window: usize, calibration: Calibration) -> Self {
         Self {
             tolerance: 0.0,
             threshold: f64::MAX,
@@ -52,11 +57,11 @@ impl Model {
             calibration,
             budget: f64::MAX,
             window: window as u64,
-            counts,
             measured: 0,
             learned: 0,
             learned_long: 0,
             epoch: 0,
+            probation: 0,
             refresh_due: 0,
         }
     }
@@ -71,6 +76,10 @@ impl Model {
         self.measured = to;
         let regime = self.noise.learn(readings, from, to)?;
         self.scales.rescale(self.noise.variance());
+        // The level may have moved with the noise, and only long arms will show that. They are
+        // trusted until there is a sign that the noise has changed in kind too.
+        self.scales.doubt_short(DOUBT);
+        self.probation = to + PROBATION;
         self.tails.strike(regime.since, to);
         self.learned = self.learned.max(regime.since);
         (self.epoch, self.refresh_due) = (regime.since, 0);
@@ -95,7 +104,14 @@ impl Model {
 
     /// Learns about short arms from the readings before `to`, and long ones before `long_to`.
     pub(super) fn learn_to(&mut self, filter: &Filter, to: u64, long_to: u64) {
-        filter.teach_long(&mut self.scales, self.learned_long..long_to);
+        // The longer the noise has been as it is, the fewer contrasts are needed to keep up.
+        let (stride, long_stride) = match to.saturating_sub(self.epoch) {
+            ..256 => (2, 16),
+            256..4096 => (4, 16),
+            4096..16_384 => (16, 16),
+            _ => (32, 64),
+        };
+        filter.teach_long(&mut self.scales, self.learned_long..long_to, long_stride);
         self.learned_long = self.learned_long.max(long_to);
         let held = filter.sums().end().saturating_sub(EXACT - 4);
         let from = self.learned.max(filter.start().max(held) + 1);
@@ -105,17 +121,12 @@ impl Model {
         self.learned = to;
         let moves = filter.sums().squared_moves(from, to, self.noise.cap());
         self.scales.observe_white(moves, (to - from) as f64);
-        let stride = match to.saturating_sub(self.epoch) {
-            ..256 => 2,
-            256..4096 => 4,
-            _ => 16,
-        };
         filter.teach_short(&mut self.scales, from..to, stride);
     }
 
     fn refresh(&mut self, filter: &mut Filter, end: u64) {
-        if self.counts {
-            self.tails.expect_counts(self.noise.variance());
+        if end < self.probation && self.scales.is_dependent() {
+            self.end_probation(end);
         }
         self.tails.refresh(self.calibration, self.budget, end);
         self.scales.refresh(self.threshold, self.tails.raises());
@@ -123,6 +134,14 @@ impl Model {
         let lambda = LAMBDA * self.scales.white().sqrt();
         if !(0.8..1.25).contains(&(filter.lambda() / lambda)) {
             filter.refit(lambda);
+        }
+    }
+
+    /// Stops trusting what was learned before the noise changed, if it has lately.
+    pub(super) fn end_probation(&mut self, end: u64) {
+        if end < std::mem::take(&mut self.probation) {
+            self.scales.doubt(DOUBT.max((end - self.epoch) as f32));
+            self.refresh_due = 0;
         }
     }
 
@@ -143,6 +162,7 @@ impl Model {
     pub(super) fn rescale(&mut self, ratio: f64, end: u64) {
         self.noise.rescale(ratio);
         self.scales.rescale(self.scales.white() * ratio);
+        self.scales.doubt(DOUBT);
         (self.refresh_due, self.lesson_due) = (0, end);
     }
 

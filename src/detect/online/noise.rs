@@ -11,6 +11,11 @@ use super::recent::Recent;
 const MEMORY: f64 = 4096.0;
 /// No move counts for more than this many times the variance.
 const CAP: f64 = 25.0;
+/// How many standard deviations a reading may stand out from its neighbours before it is a spike.
+pub(super) const TOLERANCE: f64 = 3.0;
+/// The evidence at which the noise has grown, and at which it has shrunk.
+const LOUDER: f64 = 36.0;
+const QUIETER: f64 = 12.0;
 /// Stands in for a variance of zero, so that scores in a constant series are large but finite.
 pub(super) const SILENCE: f64 = 1e-180;
 
@@ -92,7 +97,7 @@ impl Noise {
 
     /// How far a reading may stand out from both of its neighbours before it is a spike.
     pub(super) fn tolerance(&self) -> f64 {
-        (3.0 * self.variance.sqrt()).max(self.resolution())
+        (TOLERANCE * self.variance.sqrt()).max(self.resolution())
     }
 
     pub(super) fn rescale(&mut self, ratio: f64) {
@@ -147,7 +152,7 @@ impl Noise {
         self.weight = (self.weight + count).min(MEMORY);
         self.variance =
             (self.variance + (total - count * self.variance) / self.weight).max(SILENCE);
-        let since = match (self.louder.amount > 36.0, self.quieter.amount > 12.0) {
+        let since = match (self.louder.amount > LOUDER, self.quieter.amount > QUIETER) {
             (true, _) => self.louder.since,
             (_, true) => self.quieter.since,
             _ => return None,

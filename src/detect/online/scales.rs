@@ -18,6 +18,12 @@ const MEMORY: f32 = 1024.0;
 const CAP: f64 = 12.0;
 /// The row and column from which noise with a short memory has forgotten it: 8 readings and 16.
 const SHORT_MEMORY: (usize, usize) = (2, 2);
+/// Noise is dependent at a scale whose variance is this many times that of independent noise, and
+/// `CLEARLY` standard errors above it.
+const DEPENDENT: f64 = 1.6;
+const CLEARLY: f64 = 3.3;
+/// Short of that, a cell is drawn towards the one before it as if by this many contrasts.
+const PRIOR: f64 = 200.0;
 /// The columns of the grid of the longest window.
 const MOST_COLUMNS: usize = 11;
 /// The factor of a cell that must not be used.
@@ -185,15 +191,33 @@ impl Scales {
         }
         self.white = white.max(SILENCE);
         self.freedom = self.freedom.min(16.0);
-        self.doubt(128.0);
     }
 
     /// Holds what agrees with independent noise no more firmly than after `readings` readings.
     pub(super) fn doubt(&mut self, readings: f32) {
+        self.doubt_rows(self.rows(), readings);
+    }
+
+    /// As [`Self::doubt`], for the short right arms alone, which soon learn again.
+    pub(super) fn doubt_short(&mut self, readings: f32) {
+        self.doubt_rows(SHORT_MEMORY.0 + 1, readings);
+    }
+
+    fn doubt_rows(&mut self, rows: usize, readings: f32) {
         let doubtful = |cell: &&mut Cell| cell.span > readings && cell.mean < 2.0 * self.white;
-        for cell in self.cells.iter_mut().filter(doubtful) {
+        for cell in self
+            .cells
+            .iter_mut()
+            .take(rows * self.columns)
+            .filter(doubtful)
+        {
             cell.forget(readings / cell.span);
         }
+    }
+
+    /// Whether contrasts at any scale are clearly larger than those of independent noise.
+    pub(super) fn is_dependent(&self) -> bool {
+        self.onset((0, 0), self.white, DEPENDENT) < u64::MAX
     }
 
     /// The shortest span of two arms, among the cells from `corner` on, at which contrasts are
@@ -212,7 +236,7 @@ impl Scales {
                 if cell.mean > expected * margin {
                     // The cube root of a ratio of variances is close to normal.
                     let error = (2.0 / (9.0 * cell.freedom(right_arm(row)))).sqrt();
-                    if cell.mean > expected * (1.0 + 3.3 * error).powi(3) {
+                    if cell.mean > expected * (1.0 + CLEARLY * error).powi(3) {
                         onset = arms;
                     }
                 }
@@ -225,7 +249,7 @@ impl Scales {
     pub(super) fn refresh(&mut self, threshold: f64, raises: [f32; BANDS]) {
         let known = allowance(self.freedom.max(1.0), threshold);
         // Dependence sets in some way below the scale at which it first shows.
-        let onset = self.onset((0, 0), self.white, 1.6) / 4;
+        let onset = self.onset((0, 0), self.white, DEPENDENT) / 4;
         // Noise with a short memory is independent again beyond it, at a higher variance.
         let (row, column) = SHORT_MEMORY;
         let base = self
@@ -233,7 +257,7 @@ impl Scales {
             .get(row * self.columns + column + 1)
             .filter(|_| column + 1 < self.columns);
         let plateau = base
-            .filter(|base| onset < 16 && base.freedom(right_arm(row)) > 200.0)
+            .filter(|base| onset < 16 && base.freedom(right_arm(row)) > PRIOR)
             .map(|base| {
                 let known = allowance(base.freedom(right_arm(row)), threshold);
                 (
@@ -259,12 +283,13 @@ impl Scales {
                     plateau.map_or((1.0, known), |(ratio, known, _)| (ratio.max(1.0), known));
                 let prior = &mut priors[column];
                 *prior = prior.max(least);
-                *prior += (ratio - *prior) * freedom / (freedom + 200.0);
+                *prior += (ratio - *prior) * freedom / (freedom + PRIOR);
                 // A cycle hides from an arm as long as itself, but not from those near it.
                 envelopes[column] = ratio.max(envelopes[column] / 2.0);
                 let factor = if arms >= onset && plateau.is_none() {
                     envelopes[column].max(1.0) * allowance(apart * 1.2, threshold).max(known)
                 } else {
+                    // Dependence that few contrasts could not yet have shown.
                     let ignorance =
                         (1.2 * (row + 1) as f64 / freedom).powi(3) + (0.8 / apart).powi(3);
                     known * prior.max(least) * (1.0 + ignorance)

@@ -8,9 +8,10 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::finding::Finding;
+use super::law::NoiseLaw;
 use super::recent::{Recent, median};
 use super::steps::Steps;
-use super::verdict::{Demands, NoiseLaw};
+use super::verdict::Demands;
 use crate::detect::change::Kind;
 
 /// The fewest moves that make a change of spread. A few spikes in a row make fewer.
@@ -75,6 +76,12 @@ impl Spread {
         let knot = step.location.position;
         let (slope, before) = moves(readings, knot.saturating_sub(step.left.max(16))..knot);
         let (new_slope, after) = moves(readings, knot..end);
+        let mut location = step.location.clone();
+        if step.size() < 0.0 {
+            // The move to the first quiet reading is still a large one.
+            location.position -= 1;
+            location.interval = location.interval.start() - 1..=*location.interval.end();
+        }
         let (low, high) = if step.size() > 0.0 {
             (before, after)
         } else {
@@ -82,7 +89,7 @@ impl Spread {
         };
         (high > LEAST_RATIO * low && (new_slope - slope).abs() < 1.5 * high).then(|| Finding {
             kind: Kind::Spread,
-            location: step.location,
+            location,
             before,
             after,
             score: step.score,

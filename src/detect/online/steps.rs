@@ -6,14 +6,17 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::aftermath::Aftermath;
-use super::calibration::{Calibration, NEAR};
+use super::audit::Audit;
+use super::calibration::Calibration;
 use super::clean::{clean, cleaned};
 use super::filter::{Contrast, Filter};
+use super::law::{Arm, NoiseLaw};
 use super::locate::Location;
 use super::model::Model;
+use super::pace::Pace;
 use super::recent::Recent;
 use super::sums::EXACT;
-use super::verdict::{Case, Demands, NoiseLaw, Step, Verdict};
+use super::verdict::{Case, Demands, Step, Verdict};
 
 /// Nothing is fitted until this many readings have shown the size of the noise.
 pub(super) const WARM_UP: u64 = 16;
@@ -44,9 +47,9 @@ struct Gap {
 pub(super) struct Steps {
     /// The two newest readings. The filter has had all but the newest.
     previous: [f64; 2],
-    /// The squared score of the latest reading, and whether it is near the threshold.
-    square: f64,
-    near: bool,
+    /// The latest score over the threshold, squared.
+    share: f64,
+    pace: Pace,
     /// The strongest contrast of the knot that awaits a verdict.
     suspect: Option<Contrast>,
     filter: Filter,
@@ -56,26 +59,24 @@ pub(super) struct Steps {
     burst: Burst,
     gap: Option<Gap>,
     aftermath: Aftermath,
+    audit: Option<Audit>,
 }
 
 impl Steps {
     pub(super) fn new(window: usize, seed: u64, demands: Demands) -> Self {
         Self {
             previous: [0.0; 2],
-            square: 0.0,
-            near: false,
+            share: 0.0,
+            pace: Pace::default(),
             suspect: None,
-            filter: Filter::new(window, 0.0),
-            model: Model::new(
-                window,
-                Calibration::of_steps(window, seed),
-                demands.noise == NoiseLaw::Poisson,
-            ),
+            filter: Filter::new(window, 0.0, demands.noise == NoiseLaw::Poisson),
+            model: Model::new(window, Calibration::of_steps(window, seed)),
             demands,
             verdict_due: 0,
             burst: Burst::default(),
             gap: None,
             aftermath: Aftermath::default(),
+            audit: None,
         }
     }
 
@@ -90,7 +91,7 @@ impl Steps {
     /// The latest score over the threshold, squared.
     #[inline]
     pub(super) fn share(&self) -> f64 {
-        self.square / (self.model.threshold * self.model.threshold)
+        self.share
     }
 
     /// The standard deviation of one reading.
@@ -144,32 +145,42 @@ impl Steps {
             }
             return None;
         }
+        let tolerance = self.model.tolerance;
+        self.filter.push(clean(last, [earlier, value], tolerance));
+        if let Some(age) = self.pace.due(end, (value - last).abs() >= tolerance)
+            && let step @ Some(_) =
+                self.scan(readings, clean(value, [earlier, last], tolerance), age)
+        {
+            return step;
+        }
+        if end >= self.model.lesson_due {
+            self.learn(readings);
+        }
+        None
+    }
+
+    /// Scans the knots younger than `age`, with `newest` as the cleaned newest reading.
+    #[inline]
+    fn scan(&mut self, readings: &Recent, newest: f64, age: u64) -> Option<Step> {
         let Model {
-            tolerance,
             threshold,
             scales,
             tails,
             ..
         } = &mut self.model;
-        self.filter.push(clean(last, [earlier, value], *tolerance));
-        let newest = clean(value, [earlier, last], *tolerance);
-        let found = self
-            .filter
-            .scan(scales, newest, self.near, |right, square| {
-                tails.note(right, square, end)
-            });
-        let bar = *threshold * *threshold;
-        self.near = found.square > NEAR * NEAR * bar || self.suspect.is_some();
-        let mut step = None;
-        if found.square >= bar || self.suspect.is_some() {
-            step = self.examine(readings, found);
-        } else {
-            self.square = found.square;
+        let end = readings.end();
+        let found = self.filter.scan(scales, newest, age, |right, square| {
+            tails.note(right, square, end)
+        });
+        self.pace.note(found, *threshold);
+        let share = found.square / threshold.powi(2);
+        if share >= 1.0 || self.suspect.is_some() {
+            self.pace
+                .follow(self.suspect.map_or(0, |suspect| end - suspect.knot));
+            return self.examine(readings, found);
         }
-        if end >= self.model.lesson_due && step.is_none() {
-            self.learn(readings);
-        }
-        step
+        self.share = share;
+        None
     }
 
     /// Measures the first readings, and feeds them to the filter.
@@ -183,6 +194,12 @@ impl Steps {
     }
 
     fn learn(&mut self, readings: &Recent) {
+        if let Some(audit) = self.audit
+            && let Some(lasted) = audit.lasted(self.filter.sums())
+        {
+            self.model.tails.note_outcome(audit.right, lasted);
+            self.audit = None;
+        }
         if let Some(position) = self.settled_from(readings) {
             self.model.forget(readings, position);
             self.clean_again(readings, position);
@@ -197,7 +214,7 @@ impl Steps {
             }
         }
         self.model
-            .learn_scales(readings, &mut self.filter, self.near);
+            .learn_scales(readings, &mut self.filter, self.pace.is_near());
     }
 
     /// Where a series that is only now settling after being switched on has come to rest: halfway,
@@ -232,7 +249,8 @@ impl Steps {
             .max(readings.end().saturating_sub(EXACT - 1));
         self.filter
             .rewrite(from, cleaned(readings, from, self.model.noise.tolerance()));
-        (self.suspect, self.near) = (None, false);
+        self.suspect = None;
+        self.pace.rest();
     }
 
     #[cold]
@@ -258,12 +276,12 @@ impl Steps {
         };
         match case.judge(suspect) {
             Verdict::Step(step) => {
-                self.square = step.score * step.score;
+                self.share = (step.score / threshold).powi(2);
                 return Some(step);
             }
             Verdict::Open { score, wait } => {
-                (self.square, self.verdict_due) =
-                    (score.clamp(0.0, 0.99 * threshold).powi(2), end + wait);
+                (self.share, self.verdict_due) =
+                    ((score / threshold).clamp(0.0, 0.99).powi(2), end + wait);
             }
             Verdict::Faded => self.suspect = None,
             Verdict::Burst { positions, level } => {
@@ -319,7 +337,12 @@ impl Steps {
         let (position, end) = (step.location.position, readings.end());
         self.restart(readings, &step.location, step.after);
         let model = &mut self.model;
-        if let Some(ratio) = self.demands.noise.variance_ratio(step, end - position) {
+        model.end_probation(end);
+        let after = Arm {
+            mean: step.after,
+            length: (end - position) as f64,
+        };
+        if let Some(ratio) = self.demands.noise.variance_ratio(step.before, after) {
             model.rescale(ratio, end);
         }
         if !self.demands.least.admits(step.before, step.after) {
@@ -349,6 +372,20 @@ impl Steps {
                 self.note_burst(length, end);
             }
         }
+        if relation.news {
+            let Step {
+                before,
+                after,
+                right,
+                ..
+            } = *step;
+            self.audit = relation.undoes.is_none().then_some(Audit {
+                position,
+                before,
+                after,
+                right,
+            });
+        }
         relation.news
     }
 
@@ -367,6 +404,7 @@ impl Steps {
         self.model.tails.strike(earliest, readings.end());
         self.model.learn_to(&self.filter, earliest, earliest);
         self.filter.restart(position, level);
-        (self.near, self.verdict_due) = (false, 0);
+        self.pace.rest();
+        self.verdict_due = 0;
     }
 }

@@ -18,6 +18,12 @@ const RANK: usize = 10;
 const KEPT: usize = 12;
 /// Scores below this are too ordinary to keep.
 const ORDINARY: f32 = 3.3;
+/// Each step that melts away, from the second on, raises its band by this factor, which fades in
+/// one budget of readings. One that lasts takes `CREDIT` off, so mostly real steps raise nothing.
+const CAUTION: f32 = 2.0;
+const CREDIT: f32 = 1.3;
+/// The heaviest tail that is allowed for falls as this power of the score.
+const TAIL_INDEX: f64 = 3.5;
 
 #[inline]
 pub(super) fn band(right: u64) -> usize {
@@ -43,8 +49,10 @@ pub(super) struct Tails {
     floors: [f32; BANDS],
     /// What each band's variance is multiplied by.
     raises: [f32; BANDS],
-    /// The rate of the readings, if they are counts.
-    rate: Option<f32>,
+
+    /// The further raise of each band for its steps that melted away, and when that last faded.
+    cautions: [f32; BANDS],
+    faded: u64,
     /// Squared scores before raising, highest first.
     peaks: [[Peak; KEPT]; BANDS],
 }
@@ -54,17 +62,15 @@ impl Tails {
         Self {
             floors: [ORDINARY * ORDINARY; BANDS],
             raises: [1.0; BANDS],
-            rate: None,
+            cautions: [1.0; BANDS],
+            faded: 0,
+
             peaks: Default::default(),
         }
     }
 
     pub(super) fn raises(&self) -> [f32; BANDS] {
         self.raises
-    }
-
-    pub(super) fn expect_counts(&mut self, rate: f64) {
-        self.rate = Some(rate.clamp(1e-3, 1e9) as f32);
     }
 
     /// Takes in the squared score of a right arm that ends at `now`.
@@ -79,14 +85,7 @@ impl Tails {
     #[cold]
     fn record(&mut self, right: u64, square: f64, now: u64) {
         let band = band(right);
-        let mut square = square * f64::from(self.raises[band]);
-        if let Some(rate) = self.rate {
-            // Counts are skewed by nature, and the verdict allows for it. Their deviance is not.
-            let expected = f64::from(rate) * right as f64;
-            let excess = (square * expected).sqrt();
-            square = 2.0 * ((expected + excess) * (excess / expected).ln_1p() - excess);
-        }
-        let square = square.min(1e8) as f32;
+        let square = (square * f64::from(self.raises[band])).min(1e8) as f32;
         let peaks = &mut self.peaks[band];
         let same = peaks
             .iter()
@@ -111,6 +110,16 @@ impl Tails {
         {
             self.note(right, square, positions.start);
         }
+    }
+
+    /// Notes whether a step that a right arm of this length found has lasted.
+    pub(super) fn note_outcome(&mut self, right: u64, lasted: bool) {
+        let caution = &mut self.cautions[band(right)];
+        *caution = if lasted {
+            (*caution / CREDIT).max(1.0)
+        } else {
+            (*caution * CAUTION).min(1e4)
+        };
     }
 
     /// Strikes the peaks from `since` on, which a step or a burst has explained.
@@ -138,13 +147,18 @@ impl Tails {
         // A tail that is heavy here is heavier still further out, up to that of a power law.
         let further = (budget / between).max(1.0);
         let power = 1.0 + 0.7 * further.ln();
-        let heaviest = further.powf(2.0 / 3.5) * (usual / calibration.threshold(budget)).powi(2);
-        for (raise, peaks) in self.raises.iter_mut().zip(&self.peaks) {
+        let heaviest =
+            further.powf(2.0 / TAIL_INDEX) * (usual / calibration.threshold(budget)).powi(2);
+        let fading = CAUTION.powf((now.saturating_sub(self.faded) as f64 / budget) as f32);
+        self.faded = now;
+        for (band, peaks) in self.peaks.iter().enumerate() {
+            self.cautions[band] = (self.cautions[band] / fading).max(1.0);
             let excess = f64::from(peaks[RANK - 1].square) / (usual * usual);
-            *raise = excess
+            let raise = excess
                 .powf(power)
                 .min(excess * heaviest.max(1.0))
-                .clamp(1.0, 1e8) as f32;
+                .clamp(1.0, 1e8);
+            self.raises[band] = raise as f32 * (self.cautions[band] / CAUTION).max(1.0);
         }
         self.keep(|peak| (peak.age(now) as f64) < memory);
     }

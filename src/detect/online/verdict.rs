@@ -9,8 +9,10 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::filter::{Contrast, Filter};
+use super::law::NoiseLaw;
 use super::locate::{Location, locate};
 use super::model::Model;
+use super::noise::TOLERANCE;
 use super::ranks::Reference;
 use super::recent::{Recent, median};
 use crate::detect::settings::MinChange;
@@ -25,8 +27,9 @@ const MEASURED: u64 = 32;
 #[derive(Debug, Clone)]
 pub(super) struct Step {
     pub(super) location: Location,
-    /// The length of the left arm.
+    /// The lengths of the arms that gave it its score.
     pub(super) left: u64,
+    pub(super) right: u64,
     pub(super) before: f64,
     pub(super) after: f64,
     /// The variance of one reading that gives such contrasts their usual size.
@@ -56,30 +59,6 @@ pub(super) enum Verdict {
         positions: Range<u64>,
         level: f64,
     },
-}
-
-/// How the noise goes with the level.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum NoiseLaw {
-    /// It is not expected to change, so noise that grows at a step is a reason for doubt.
-    #[default]
-    Steady,
-    /// The readings are counts: the variance is in proportion to the level.
-    Poisson,
-    /// The standard deviation is in proportion to the level.
-    Proportional,
-}
-
-impl NoiseLaw {
-    /// What a step, measured on `right` readings, multiplies the variance by.
-    pub(super) fn variance_ratio(self, step: &Step, right: u64) -> Option<f64> {
-        let ratio = match self {
-            Self::Steady => return None,
-            Self::Poisson => step.after.max(1.0 / right as f64) / step.before,
-            Self::Proportional => (step.after / step.before).powi(2),
-        };
-        (ratio.is_finite() && ratio > 0.0).then_some(ratio)
-    }
 }
 
 /// What a step must satisfy beside its score.
@@ -123,23 +102,11 @@ impl Case<'_> {
                 wait: 0,
             };
         }
-        let slack = self.model.tolerance + if suspect.left < 64 { jump.abs() } else { 0.0 };
-        let bounds = before.min(after) - slack..=before.max(after) + slack;
-        let location = locate(
-            self.readings,
-            suspect,
-            (self.filter.start(), self.filter.longest()),
-            bounds,
-        );
+        let location = self.locate(suspect, before, after, jump);
         let (knot, right) = (location.position, end - location.position);
         let ranked = jump.signum() * self.ranked(knot, suspect.left);
         let score = ranked
             .min(strength * ((after - before) / jump / PERSISTENCE).min(1.0) / self.unrest(knot));
-        let score = if self.demands.noise == NoiseLaw::Poisson {
-            score.min(self.poisson(suspect, knot))
-        } else {
-            score
-        };
         if score < threshold || right < self.demands.duration {
             // One reading adds at most about 3 to the sum of the scores.
             let wait = ((threshold - ranked) * (right as f64).sqrt() / 3.0) as u64;
@@ -170,12 +137,36 @@ impl Case<'_> {
         Verdict::Step(Step {
             location,
             left: suspect.left,
+            right: suspect.right,
             variance: suspect.variance,
             before,
             after,
             error,
             score,
         })
+    }
+
+    fn locate(&self, suspect: Contrast, before: f64, after: f64, jump: f64) -> Location {
+        let drift = if suspect.left < 64 { jump.abs() } else { 0.0 };
+        let slack = self.model.tolerance + drift;
+        // Where noise grows with the level, high readings are no spikes.
+        let above = if self.demands.noise == NoiseLaw::Steady {
+            slack
+        } else {
+            slack + 2.0 * jump.abs()
+        };
+        let bounds = before.min(after) - slack..=before.max(after) + above;
+        let variance = suspect.variance * self.unrest(suspect.knot).powi(2);
+        locate(
+            self.readings,
+            self.filter,
+            Contrast {
+                variance,
+                ..suspect
+            },
+            self.demands.noise,
+            bounds,
+        )
     }
 
     /// The contrast at `knot` in ranks.
@@ -194,41 +185,13 @@ impl Case<'_> {
         } else {
             Reference::new(self.readings, 0, start, knot, left)
         };
-        // Sparse counts are mostly ties, whose scores vary little. The Poisson test guards their tail.
+        // Sparse counts are mostly ties, whose scores vary little. The deviance guards their tail.
         let spread = if self.demands.noise == NoiseLaw::Poisson {
             reference.spread()
         } else {
             1.0
         };
         reference.contrast(self.readings.range(knot..self.readings.end())) / spread
-    }
-
-    /// The root of the Poisson deviance of a change of rate at `knot`, allowing for counts that
-    /// vary more than Poisson ones.
-    fn poisson(&self, suspect: Contrast, knot: u64) -> f64 {
-        let from = knot
-            .saturating_sub(suspect.left)
-            .max(self.filter.start())
-            .max(self.readings.start());
-        let arm = |positions: Range<u64>| {
-            let total: f64 = self
-                .readings
-                .range(positions.clone())
-                .map(|count| count.max(0.0))
-                .sum();
-            (total, (positions.end - positions.start) as f64)
-        };
-        let (left, right) = (arm(from..knot), arm(knot..self.readings.end()));
-        let rate = (left.0 + right.0) / (left.1 + right.1);
-        let part = |(total, length): (f64, f64)| {
-            if total > 0.0 {
-                total * (total / (rate * length)).ln()
-            } else {
-                0.0
-            }
-        };
-        let dispersion = (suspect.variance / (left.0.max(1.0) / left.1)).max(1.0);
-        (2.0 * (part(left) + part(right)).max(0.0) / dispersion).sqrt()
     }
 
     /// The burst that explains the contrast, if the readings since are back at `level`.
@@ -267,7 +230,10 @@ impl Case<'_> {
         let ratio = |mut moves: Vec<f64>| {
             let count = moves.len().max(1) as f64;
             // Normal noise moves by 2/√π standard deviations on average, give or take 85%.
-            let (usual, error) = (1.128 * self.model.tolerance / 3.0, 0.85 / count.sqrt());
+            let (usual, error) = (
+                1.128 * self.model.tolerance / TOLERANCE,
+                0.85 / count.sqrt(),
+            );
             // A spike or an overshoot is not noise.
             moves.sort_unstable_by(f64::total_cmp);
             let cap = 3.0
