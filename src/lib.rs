@@ -1,4 +1,15 @@
-//! Changepoint detection with the fused lasso.
+//! Changepoint detection with the fused lasso, at a false-alarm rate that holds on real noise.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Watch a stream, a reading at a time | [`Detector`] |
+//! | Find the changes in a finished recording | [`segment`] |
+//! | Divide a grid or network of readings | [`regions`] |
+//! | Fit the fused lasso, at once or in a sliding window | [`fit`] |
+//! | Run the published method, or its parts | [`paper`], [`haar`], [`distance`] |
+//!
+//! The library does no I/O, reads no clock and starts no thread. The default feature, `service`,
+//! only builds the `stepwatch` program, so depend on the crate with `default-features = false`.
 
 #![warn(missing_docs)]
 
@@ -11,3 +22,7 @@ pub use detect::online::Detector;
 pub use detect::settings::{Kinds, MinChange, Settings};
 pub use detect::{distance, haar, paper, regions, segment};
 pub use error::{Error, Result};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryPage;

@@ -61,15 +61,21 @@ impl Trend {
         }
     }
 
+    /// Lays out the blocks of the fit, and their sums.
+    fn gather(&mut self) {
+        self.values.clear();
+        self.values
+            .extend(self.blocks.range(self.fitted_from..u64::MAX));
+        self.moments.set(self.values.iter().copied());
+    }
+
     /// Adds a block and returns the strongest kink. `seen` gets each right arm and squared score.
     fn push(&mut self, mean: f64, scales: &Scales, mut seen: impl FnMut(u64, f64)) -> Kink {
         self.blocks.push(mean);
         let from = self.start.max(self.blocks.start());
         self.warm.slide((from - self.fitted_from) as usize);
         self.fitted_from = from;
-        self.values.clear();
-        self.values.extend(self.blocks.range(from..u64::MAX));
-        self.moments.set(self.values.iter().copied());
+        self.gather();
         let mut best = Kink::default();
         let Ok(fit) = self
             .warm
@@ -241,6 +247,8 @@ impl Kinks {
     /// Begins a new stretch at the reading at `position`, after a change no earlier than `earliest`.
     pub(super) fn restart(&mut self, earliest: u64, position: u64) {
         let end = self.trend.blocks.end();
+        // The sums are not stored, so a detector that has just been restored lacks them.
+        self.trend.gather();
         self.teach_to((earliest / BLOCK).min(end));
         self.tails.strike((earliest / BLOCK).min(end), end);
         self.trend.start = self.trend.start.max(position.div_ceil(BLOCK).min(end));

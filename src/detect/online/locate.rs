@@ -59,7 +59,8 @@ pub(super) fn locate(
     bounds: RangeInclusive<f64>,
 ) -> Location {
     let (start, end) = (filter.start().max(readings.start()), readings.end());
-    let margin = 8 + 2 * (end - found.knot);
+    // Against a steady past, a few high readings may only be the top of a step that came earlier.
+    let margin = if found.left < 256 { 8 } else { 96 } + 2 * (end - found.knot);
     let first = found
         .knot
         .saturating_sub(margin)

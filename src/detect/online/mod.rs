@@ -5,6 +5,7 @@
 mod aftermath;
 mod audit;
 mod broken_line;
+mod bursts;
 mod calibration;
 mod clean;
 mod cycle;
@@ -29,23 +30,23 @@ mod steps;
 mod sums;
 mod tails;
 mod verdict;
+mod views;
 
 use serde::{Deserialize, Serialize};
 
 use self::cycle::Cycle;
-use self::filter::LAMBDA;
+
 use self::finding::Finding;
 use self::history::{Missing, Scores};
 use self::hold::{Hold, Reading};
 use self::kinds::OtherKinds;
 use self::law::NoiseLaw;
-use self::recent::{Recent, median};
+use self::recent::Recent;
 use self::steps::{Steps, WARM_UP};
 use self::verdict::Demands;
-use super::change::{Change, Kind, Status, Window};
+use super::change::{Change, Kind};
 use super::settings::{Settings, check_budget};
 use crate::error::Result;
-use crate::fit::Solver;
 
 /// Readings are held within this size, so that no sum of squares overflows.
 const LARGEST: f64 = 1e50;
@@ -292,64 +293,6 @@ impl Detector {
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.settings
-    }
-
-    /// The present level, noise and score.
-    pub fn status(&self) -> Status {
-        let end = self.readings.end();
-        let learning = self.watched().end() <= WARM_UP;
-        let (level, noise) = if learning {
-            (
-                median(&mut self.readings.to_vec(end.saturating_sub(5)..end)),
-                if end == 0 { f64::NAN } else { 0.0 },
-            )
-        } else {
-            (self.level.level() + self.usual(), self.level.noise())
-        };
-        let (score, threshold) = (
-            self.share().sqrt() * self.level.threshold(),
-            self.level.threshold(),
-        );
-        Status {
-            readings: end + self.missing.total(),
-            learning,
-            level,
-            noise,
-            score,
-            threshold,
-        }
-    }
-
-    /// The readings held, with their fit and scores.
-    pub fn window(&self) -> Window {
-        let (start, end) = (self.readings.start(), self.readings.end());
-        let (indexes, values): (Vec<u64>, Vec<f64>) = self.recent(usize::MAX).into_iter().unzip();
-        let mut fit = Vec::new();
-        if end > 0 {
-            Solver::default().solve(&values, LAMBDA * self.level.noise(), &mut fit);
-        }
-        let scores = (start..end)
-            .map(|position| self.scores.at(position, end))
-            .collect();
-        Window {
-            indexes,
-            values,
-            fit,
-            scores,
-        }
-    }
-
-    /// The last `count` readings that had a value, with their indexes, oldest first.
-    pub fn recent(&self, count: usize) -> Vec<(u64, f64)> {
-        let end = self.readings.end();
-        let values = self.readings.to_vec(end.saturating_sub(count as u64)..end);
-        let mut recent: Vec<_> = self
-            .missing
-            .indexes(end)
-            .zip(values.into_iter().rev())
-            .collect();
-        recent.reverse();
-        recent
     }
 }
 

@@ -18,6 +18,8 @@ use super::tails::Tails;
 const LAG: u64 = 4;
 /// After a change in the noise, the past counts for as much as this many readings.
 const DOUBT: f32 = 128.0;
+/// The past of a series that has just begun counts for this many.
+const YOUNG: f32 = 48.0;
 /// For this long after a change in its size, the noise may turn out to have changed in kind.
 const PROBATION: u64 = 512;
 
@@ -168,7 +170,7 @@ impl Model {
 
     /// Trusts the noise to be independent no more than in a series that has just begun.
     pub(super) fn doubt(&mut self, end: u64) {
-        self.scales.doubt(48.0);
+        self.scales.doubt(YOUNG);
         (self.epoch, self.refresh_due, self.lesson_due) = (end.saturating_sub(64), 0, end);
     }
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::aftermath::Aftermath;
 use super::audit::Audit;
+use super::bursts::Bursts;
 use super::calibration::Calibration;
 use super::clean::{clean, cleaned};
 use super::filter::{Contrast, Filter};
@@ -22,19 +23,8 @@ use super::verdict::{Case, Demands, Step, Verdict};
 pub(super) const WARM_UP: u64 = 16;
 /// A score this many times the threshold is far beyond what ordinary noise does.
 const PLAIN: f64 = 1.5;
-/// The longest burst that a series can teach the detector to sit out, and for how many readings
-/// a burst is remembered.
-const LONGEST_BURST: u64 = 16;
-const BURST_MEMORY: u64 = 16_384;
 /// The shortest step. Two wild readings in a row are still a spike.
 const SHORTEST: u64 = 3;
-
-/// The length of the longest recent burst, and the position at which it was seen.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-struct Burst {
-    length: u64,
-    seen: u64,
-}
 
 /// A pause in the readings before `position`, in which the level could wander by `variance`.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -56,7 +46,7 @@ pub(super) struct Steps {
     model: Model,
     demands: Demands,
     verdict_due: u64,
-    burst: Burst,
+    bursts: Bursts,
     gap: Option<Gap>,
     aftermath: Aftermath,
     audit: Option<Audit>,
@@ -73,7 +63,7 @@ impl Steps {
             model: Model::new(window, Calibration::of_steps(window, seed)),
             demands,
             verdict_due: 0,
-            burst: Burst::default(),
+            bursts: Bursts::default(),
             gap: None,
             aftermath: Aftermath::default(),
             audit: None,
@@ -286,7 +276,7 @@ impl Steps {
             Verdict::Faded => self.suspect = None,
             Verdict::Burst { positions, level } => {
                 if suspect.square > (PLAIN * threshold).powi(2) {
-                    self.note_burst(positions.end - positions.start, end);
+                    self.bursts.note(positions.end - positions.start, end);
                     self.model.tails.strike(positions.start, end);
                 }
                 self.excise(positions, level);
@@ -297,21 +287,8 @@ impl Steps {
 
     /// How long a step must last: as long as was asked for, and longer than the usual bursts.
     fn duration(&self, end: u64) -> u64 {
-        let burst = if end - self.burst.seen < BURST_MEMORY {
-            self.burst.length
-        } else {
-            0
-        };
-        let patience = (burst + burst / 2 + 1).min(self.filter.longest() / 2);
+        let patience = self.bursts.patience(end).min(self.filter.longest() / 2);
         self.demands.duration.max(patience).max(SHORTEST)
-    }
-
-    fn note_burst(&mut self, length: u64, end: u64) {
-        if length <= LONGEST_BURST
-            && (length >= self.burst.length || end - self.burst.seen >= BURST_MEMORY)
-        {
-            self.burst = Burst { length, seen: end };
-        }
     }
 
     /// Takes a burst out of the sums, so that it does not lean on later contrasts.
@@ -369,7 +346,7 @@ impl Steps {
                 .tails
                 .note_excursion(position - length..position, square);
             if square > PLAIN * PLAIN * bar {
-                self.note_burst(length, end);
+                self.bursts.note(length, end);
             }
         }
         if relation.news {

@@ -1,0 +1,105 @@
+//! From the contrasts seen to the variances used.
+//!
+//! A cell that agrees with independent noise is taken to be independent, since that is far better
+//! known than a handful of long contrasts. A cell that does not is raised for its uncertainty.
+
+use super::{SHORT_MEMORY, Scales, UNUSABLE, left_arm, right_arm};
+use crate::detect::online::normal::allowance;
+use crate::detect::online::tails::BANDS;
+
+/// Noise is dependent at a scale whose variance is this many times that of independent noise, and
+/// `CLEARLY` standard errors above it.
+const DEPENDENT: f64 = 1.6;
+const CLEARLY: f64 = 3.3;
+/// Short of that, a cell is drawn towards the one before it as if by this many contrasts.
+const PRIOR: f64 = 200.0;
+/// The columns of the grid of the longest window.
+const MOST_COLUMNS: usize = 11;
+
+impl Scales {
+    /// Whether contrasts at any scale are clearly larger than those of independent noise.
+    pub(in crate::detect::online) fn is_dependent(&self) -> bool {
+        self.onset((0, 0), self.white, DEPENDENT) < u64::MAX
+    }
+
+    /// The shortest span of two arms, among the cells from `corner` on, at which contrasts are
+    /// clearly larger than `expected` and more than `margin` times as large.
+    fn onset(&self, corner: (usize, usize), expected: f64, margin: f64) -> u64 {
+        let mut onset = u64::MAX;
+        for row in corner.0..self.rows() {
+            for column in self.columns(row).filter(|&column| column >= corner.1) {
+                let (cell, arms) = (
+                    self.cells[row * self.columns + column],
+                    right_arm(row) + left_arm(column),
+                );
+                if arms >= onset {
+                    break;
+                }
+                if cell.mean > expected * margin {
+                    // The cube root of a ratio of variances is close to normal.
+                    let error = (2.0 / (9.0 * cell.freedom(right_arm(row)))).sqrt();
+                    if cell.mean > expected * (1.0 + CLEARLY * error).powi(3) {
+                        onset = arms;
+                    }
+                }
+            }
+        }
+        onset
+    }
+
+    /// Turns what has been observed into factors. `threshold` is the score that must stay rare.
+    pub(in crate::detect::online) fn refresh(&mut self, threshold: f64, raises: [f32; BANDS]) {
+        let known = allowance(self.freedom.max(1.0), threshold);
+        // Dependence sets in some way below the scale at which it first shows.
+        let onset = self.onset((0, 0), self.white, DEPENDENT) / 4;
+        // Noise with a short memory is independent again beyond it, at a higher variance.
+        let (row, column) = SHORT_MEMORY;
+        let base = self
+            .cells
+            .get(row * self.columns + column + 1)
+            .filter(|_| column + 1 < self.columns);
+        let plateau = base
+            .filter(|base| onset < 16 && base.freedom(right_arm(row)) > PRIOR)
+            .map(|base| {
+                let known = allowance(base.freedom(right_arm(row)), threshold);
+                (
+                    base.mean / self.white,
+                    known,
+                    self.onset((row + 1, column), base.mean, 1.3) / 4,
+                )
+            });
+        let (mut priors, mut envelopes) = ([1.0_f64; MOST_COLUMNS], [0.0_f64; MOST_COLUMNS]);
+        for row in 0..self.rows() {
+            for column in self.columns(row) {
+                let cell = &mut self.cells[row * self.columns + column];
+                let (right, arms) = (right_arm(row), right_arm(row) + left_arm(column));
+                let (ratio, freedom, apart) = (
+                    cell.mean / self.white,
+                    cell.freedom(right),
+                    cell.freedom(arms),
+                );
+                let plateau = plateau.filter(|plateau| {
+                    row >= SHORT_MEMORY.0 && column >= SHORT_MEMORY.1 && arms < plateau.2
+                });
+                let (least, known) =
+                    plateau.map_or((1.0, known), |(ratio, known, _)| (ratio.max(1.0), known));
+                let prior = &mut priors[column];
+                *prior = prior.max(least);
+                *prior += (ratio - *prior) * freedom / (freedom + PRIOR);
+                // A cycle hides from an arm as long as itself, but not from those near it.
+                envelopes[column] = ratio.max(envelopes[column] / 2.0);
+                let factor = if arms >= onset && plateau.is_none() {
+                    envelopes[column].max(1.0) * allowance(apart * 1.2, threshold).max(known)
+                } else {
+                    // Dependence that few contrasts could not yet have shown.
+                    let ignorance =
+                        (1.2 * (row + 1) as f64 / freedom).powi(3) + (0.8 / apart).powi(3);
+                    known * prior.max(least) * (1.0 + ignorance)
+                };
+                cell.factor = (factor as f32).min(UNUSABLE);
+            }
+        }
+        self.raises = raises;
+        self.plan();
+    }
+}
