@@ -216,7 +216,7 @@ impl Kinks {
         let end = self.trend.blocks.end() + 1;
         if !(0.6..1.6).contains(&(noise / self.noise)) {
             let known = self.noise > 0.0 && !self.scales.is_new();
-            if known && !(0.5..2.0).contains(&(noise / self.noise)) || known && noise > self.noise {
+            if known && (noise > self.noise || noise < 0.5 * self.noise) {
                 self.scales
                     .rescale((self.scales.white() * noise / self.noise).max(noise / BLOCK as f64));
                 self.scales.doubt(128.0);
