@@ -1,24 +1,21 @@
 //! The `inspect` command, through the binary.
 
-use assert_cmd::Command;
+use std::io::Write;
+
 use serde_json::json;
+
+use crate::support::{Process, stepwatch};
 
 const TABLE: &str = "Kiln log\nNo;time;room;temp\n1;2024-01-31 12:00;lab;-200\n2;2024-01-31 13:00;lab;20,5\n\
     3;later;lab;9\n4;2024-01-31 14:00;lab;21,5\n";
 
 fn inspect(arguments: &[&str], input: &str) -> (Option<i32>, String, String) {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_stepwatch"));
-    let command = command
-        .arg("inspect")
-        .args(arguments)
-        .env("TZ", "Europe/Oslo");
-    let output = command.write_stdin(input).output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    (
-        output.status.code(),
-        text(output.stdout),
-        text(output.stderr),
-    )
+    let mut command = stepwatch(["inspect"]);
+    let mut process = Process::spawn(command.args(arguments).env("TZ", "Europe/Oslo"));
+    // It may rightly exit before it has read everything.
+    let _ = process.stdin().write_all(input.as_bytes());
+    let finished = process.wait();
+    (finished.code, finished.stdout, finished.stderr)
 }
 
 #[test]

@@ -17,5 +17,7 @@ mod messages;
 mod records;
 mod robustness;
 mod streams;
+#[path = "../support/mod.rs"]
+mod support;
 mod tables;
 mod times;

@@ -1,9 +1,8 @@
 //! The web page in Chromium. A browser is slow to start, so each test takes one through several scenes.
 
-use fantoccini::key::Key;
 use serde_json::json;
 
-use crate::drivers::Browser;
+use crate::drivers::{Browser, key};
 use crate::service::{Service, TOKEN, step};
 use crate::support;
 
@@ -112,9 +111,9 @@ fn ten_thousand_series_behind_a_token_by_keyboard() {
     let browser = Browser::start();
     browser.open(&service.url);
     browser.wait_for_text("#login", "needs its token");
-    browser.press(&format!("wrong{}", Key::Enter));
+    browser.press(&format!("wrong{}", key::ENTER));
     browser.wait_for_text("#refused", "refused");
-    browser.press(&format!("{TOKEN}{}", Key::Enter));
+    browser.press(&format!("{TOKEN}{}", key::ENTER));
     browser.wait_for_text("#totals", "10,000 series");
     assert!(browser.errors().iter().all(|error| error.contains("401")));
 
@@ -129,13 +128,13 @@ fn ten_thousand_series_behind_a_token_by_keyboard() {
     browser.press("/");
     browser.press("r987");
     browser.wait_until("$$('#series a').length === 10");
-    for key in [Key::Down, Key::Down, Key::Down, Key::Enter] {
-        browser.press(&key.to_string());
+    for key in [key::DOWN, key::DOWN, key::DOWN, key::ENTER] {
+        browser.press(key);
     }
     browser.wait_for_text("#title", "sensor9872");
     browser.wait_until("document.activeElement.getAttribute('aria-current') === 'true'");
-    browser.press(&Key::Tab.to_string());
-    browser.press(&Key::Left.to_string());
+    browser.press(key::TAB);
+    browser.press(key::LEFT);
     browser.wait_for_text("#readout", "9872");
 
     browser.open(&service.url);

@@ -3,15 +3,20 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 
-use fantoccini::{Client, ClientBuilder, Locator};
-use hyper_util::client::legacy::connect::HttpConnector;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
-use tokio::runtime::Runtime;
+
+/// WebDriver's codes for the keys that type no character.
+pub mod key {
+    pub const TAB: &str = "\u{e004}";
+    pub const ENTER: &str = "\u{e007}";
+    pub const LEFT: &str = "\u{e012}";
+    pub const DOWN: &str = "\u{e015}";
+}
 
 pub struct Browser {
-    runtime: Runtime,
-    client: Client,
-    /// The session's address, for the commands that are Chromium's own.
+    /// The address of the WebDriver session.
     session: String,
     _driver: Driver,
     _profile: tempfile::TempDir,
@@ -24,6 +29,34 @@ impl Drop for Driver {
         let _ = self.0.kill();
         let _ = self.0.wait();
     }
+}
+
+fn agent() -> ureq::Agent {
+    let config = ureq::Agent::config_builder().http_status_as_error(false);
+    config.proxy(None).build().new_agent()
+}
+
+/// The value of a WebDriver command, which is a POST if it has a body.
+#[track_caller]
+fn call(url: &str, body: Option<Value>) -> Value {
+    let response = match body {
+        Some(body) => agent().post(url).send_json(body),
+        None => agent().get(url).call(),
+    };
+    let mut response = response.unwrap();
+    let mut answer: Value = response.body_mut().read_json().unwrap();
+    assert!(
+        response.status().is_success(),
+        "{url}: {}",
+        answer["value"]["message"]
+    );
+    answer["value"].take()
+}
+
+/// The path of the element that a command has returned.
+fn element(found: &Value) -> String {
+    let id = found.as_object().unwrap().values().next().unwrap();
+    format!("element/{}", id.as_str().unwrap())
 }
 
 impl Browser {
@@ -76,21 +109,13 @@ impl Browser {
             flags.push("--no-sandbox");
         }
         let capabilities = json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "SEVERE" } });
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build()
-            .unwrap();
-        let mut builder = ClientBuilder::new(HttpConnector::new());
-        builder.capabilities(capabilities.as_object().unwrap().clone());
-        let client = runtime
-            .block_on(builder.connect(&address))
-            .expect("Chromium starts");
-        let id = runtime.block_on(client.session_id()).unwrap().unwrap();
-        let session = format!("{address}/session/{id}");
+        let request = json!({ "capabilities": { "alwaysMatch": capabilities } });
+        let started = call(&format!("{address}/session"), Some(request));
         let browser = Self {
-            runtime,
-            client,
-            session,
+            session: format!(
+                "{address}/session/{}",
+                started["sessionId"].as_str().unwrap()
+            ),
             _driver: driver,
             _profile: profile,
         };
@@ -98,15 +123,14 @@ impl Browser {
         browser
     }
 
+    #[track_caller]
     fn command(&self, path: &str, body: Value) -> Value {
-        let agent = ureq::Agent::config_builder()
-            .proxy(None)
-            .build()
-            .new_agent();
-        let response = agent
-            .post(format!("{}/{path}", self.session))
-            .send_json(body);
-        response.unwrap().body_mut().read_json::<Value>().unwrap()["value"].take()
+        call(&format!("{}/{path}", self.session), Some(body))
+    }
+
+    #[track_caller]
+    fn query(&self, path: &str) -> Value {
+        call(&format!("{}/{path}", self.session), None)
     }
 
     fn emulate(&self, command: &str, parameters: Value) {
@@ -133,7 +157,7 @@ impl Browser {
     /// Loads a page afresh, even if only its fragment differs from the present one.
     pub fn open(&self, url: &str) {
         for url in ["about:blank", url] {
-            self.runtime.block_on(self.client.goto(url)).unwrap();
+            self.command("url", json!({ "url": url }));
         }
     }
 
@@ -144,9 +168,7 @@ impl Browser {
             "const $ = (css) => document.querySelector(css), $$ = (css) => [...document.querySelectorAll(css)];
              return {expression};"
         );
-        self.runtime
-            .block_on(self.client.execute(&script, Vec::new()))
-            .unwrap()
+        self.command("execute/sync", json!({ "script": script, "args": [] }))
     }
 
     #[track_caller]
@@ -171,17 +193,15 @@ impl Browser {
 
     #[track_caller]
     pub fn click(&self, css: &str) {
-        self.runtime
-            .block_on(async { self.client.find(Locator::Css(css)).await?.click().await })
-            .unwrap();
+        let found = self.command("element", json!({ "using": "css selector", "value": css }));
+        self.command(&format!("{}/click", element(&found)), json!({}));
     }
 
     /// Types into whatever has the focus.
     #[track_caller]
     pub fn press(&self, keys: &str) {
-        self.runtime
-            .block_on(async { self.client.active_element().await?.send_keys(keys).await })
-            .unwrap();
+        let focused = element(&self.query("element/active"));
+        self.command(&format!("{focused}/value"), json!({ "text": keys }));
     }
 
     /// Uncaught exceptions, breaches of the content security policy and failed requests since the
@@ -198,12 +218,13 @@ impl Browser {
 
     /// The viewport as a PNG file.
     pub fn screenshot(&self) -> Vec<u8> {
-        self.runtime.block_on(self.client.screenshot()).unwrap()
+        let encoded = self.query("screenshot");
+        BASE64_STANDARD.decode(encoded.as_str().unwrap()).unwrap()
     }
 }
 
 impl Drop for Browser {
     fn drop(&mut self) {
-        let _ = self.runtime.block_on(self.client.clone().close());
+        let _ = agent().delete(&self.session).call();
     }
 }

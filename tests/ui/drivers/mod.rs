@@ -1,14 +1,14 @@
 //! A real browser and a real pseudo-terminal, for the tests and for the README's pictures.
 
 // The tests and the pictures each use only a part.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports)]
 
 mod browser;
 mod terminal;
 
 use std::time::{Duration, Instant};
 
-pub use browser::Browser;
+pub use browser::{Browser, key};
 pub use terminal::Terminal;
 
 const PATIENCE: Duration = Duration::from_secs(90);
