@@ -134,7 +134,7 @@ impl<'a> Iterator for Pairs<'a> {
             // In `DHT22: temp=21.5` the first word introduces the pairs, and is not one.
             let introduces = self.rest.starts_with(' ');
             let value = self.value();
-            if !key.is_empty() && !(introduces && value.is_empty()) {
+            if !(key.is_empty() || introduces && value.is_empty()) {
                 return Some((key, value));
             }
         }

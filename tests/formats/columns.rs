@@ -171,6 +171,15 @@ fn a_column_may_open_with_a_word() {
 }
 
 #[test]
+fn a_word_before_the_readings_of_the_first_row_does_not_make_a_label() {
+    let input = "date,a,b\n2024-01-01,ERR,5\n2024-01-02,2.5,3\n2024-01-03,2.1,4\n\
+        2024-01-04,2.7,8\n2024-01-05,2.2,6\n";
+    assert_eq!(file(input).summary(), "a: _ 2.5 2.1 2.7 2.2; b: 5 3 4 8 6");
+    let live = stream(input).summary();
+    assert!(live.starts_with("a: 2.7 2.2; b: 8 6;"), "{live}");
+}
+
+#[test]
 fn options_name_the_roles() {
     assert_reads(
         "value_column = ['index']",

@@ -38,7 +38,9 @@ fn a_greeting_does_not_cost_the_readings_after_it() {
         ("{\"t\":1}", "t"),
         ("t 1", "t"),
         ("1,1", "column2"),
-        ("m t=1", "m.t"),
+        ("m t=1", "t"),
+        ("m t=1 1700000000000000000", "m.t"),
+        ("m,at=x t=1", "m.t{at=\"x\"}"),
     ] {
         let decoded = stream(greeting.to_owned() + &rows(5, |_| line.into()));
         assert_eq!(

@@ -6,6 +6,7 @@
 
 use super::{PREAMBLE, Parser, report};
 use crate::format::context::{Context, Fault, quote};
+use crate::format::protocol::influx::Influx;
 use crate::format::reader::Reader;
 use crate::format::sniff::{Form, Layout, sniff};
 use crate::format::table::header::is_comment;
@@ -95,6 +96,7 @@ impl Parser {
             self.settle(last + 1, cx, batch);
             return Ok(());
         };
+        let were_pairs = matches!(form, Form::Other(Format::KeyValue));
         let is_prose = !matches!(form, Form::Table(shape) if shape.texts() == 0);
         let is_bare = match &layout.form {
             Form::Table(shape) => shape.texts() == 0,
@@ -111,6 +113,10 @@ impl Parser {
         }
         self.settle(last, cx, batch);
         let line = self.held[last].1.clone();
+        // Line protocol would pass for pairs, without its measurement and its time.
+        if were_pairs && Influx::is_certain(&line) {
+            return self.start(layout, cx, batch);
+        }
         match self.read(&line, cx, batch) {
             Ok(()) => self.done += 1,
             // One odd line among numbers is a fault, but the first line of a serial port is often
@@ -154,7 +160,8 @@ impl Parser {
         match &self.reader {
             _ if !misfit || self.fixed => {}
             Some(Reader::Table(table)) if !self.header.is_empty() => {
-                if table.is_other_header(line, self.after_blank) {
+                let starts_a_table = table.is_other_header(line, self.after_blank);
+                if starts_a_table {
                     self.held.push((cx.line, line.into()));
                     return Ok(());
                 }

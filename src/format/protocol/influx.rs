@@ -114,6 +114,13 @@ impl Influx {
         })
     }
 
+    /// Whether a line has tags or a time, and so is more than a word before `key=value` pairs.
+    pub fn is_certain(line: &str) -> bool {
+        let parts = Self::default().split(line.trim());
+        Self::recognises(line)
+            && parts.is_ok_and(|(head, time)| head.contains(',') || !time.is_empty())
+    }
+
     /// Fills `fields`, and gives the text before them and after them.
     fn split<'a>(&mut self, line: &'a str) -> Result<(&'a str, &'a str), Fault> {
         let misfit =

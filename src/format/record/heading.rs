@@ -115,9 +115,10 @@ impl Heading {
             Hint::Id
         } else if words.len() == 2 && among(OCCASION, &words[0]) && among("id uuid", last) {
             Hint::Counter
-        } else if among(NUMBERED, last) || last.strip_suffix("id").is_some_and(is_source) {
-            Hint::Identity { numbered: true }
-        } else if words.len() == 2 && is_source(&words[0]) && among("no nr num number code", last) {
+        } else if among(NUMBERED, last)
+            || last.strip_suffix("id").is_some_and(is_source)
+            || words.len() == 2 && is_source(&words[0]) && among("no nr num number code", last)
+        {
             Hint::Identity { numbered: true }
         } else if words.iter().any(|word| among(REMARK, word)) {
             Hint::Remark

@@ -7,7 +7,9 @@
 mod assign;
 mod column;
 mod describe;
+mod forced;
 pub mod heading;
+mod identity;
 pub mod keyed;
 mod plain;
 mod revise;
@@ -174,12 +176,18 @@ impl Records {
         self.clock.is_ambiguous()
     }
 
+    /// Whether the readings are in a column called `value` or the like, which the others describe.
+    fn is_long(&self) -> bool {
+        self.columns.iter().any(|column| column.heading.is_value)
+    }
+
     fn recount(&mut self) {
         let any = |test: fn(&Column) -> bool| self.columns.iter().any(test);
         self.undecided = any(|c| c.role == Role::Undecided);
         self.timed = any(|c| matches!(c.role, Role::Time | Role::Part(_)));
         self.labelled = any(|c| matches!(c.role, Role::Name | Role::Label));
-        self.watched = any(|c| c.trend.is_some() || c.role == Role::Text);
+        self.watched = any(|c| c.trend.is_some() || c.role == Role::Text)
+            || any(Column::is_doubtful_label) && !self.is_long();
         let is_plain = |c: &Column| {
             matches!(
                 c.role,

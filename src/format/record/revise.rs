@@ -16,6 +16,8 @@ use crate::sample::Batch;
 pub const BACKFILL: u64 = 1_000_000;
 /// After this many words, a number in a column is taken for a word too, unless more follow it.
 const WORDS_BEFORE_NUMBERS: u64 = 16;
+/// Numbers in a row that show a column of words to hold readings.
+const NUMBERS_AFTER_WORDS: u64 = 3;
 /// Rows in which an `id` that does not rise shows that it numbers devices rather than rows.
 const ID_ROWS: u64 = 1000;
 
@@ -60,6 +62,12 @@ impl Records {
         let mut again = time.is_some_and(|time| self.course.covers_again(time)) && !self.labelled;
         let mut changed = false;
         for (position, text) in row.cells() {
+            if self.columns[position].is_doubtful_label() && !self.is_long() {
+                let column = &mut self.columns[position];
+                column.weigh_label(text, cx, batch);
+                changed |= !column.is_doubtful_label();
+                continue;
+            }
             let column = &mut self.columns[position];
             let before = (column.role, column.trend.is_some());
             if matches!(column.role, Role::Text | Role::Label) {
@@ -125,6 +133,40 @@ impl Records {
 }
 
 impl Column {
+    /// Whether it is a label only for the few words that it has held so far, such as `ERR`.
+    pub(super) fn is_doubtful_label(&self) -> bool {
+        self.role == Role::Label
+            && !self.forced
+            && self.may_be_reading()
+            && self.texts <= WORDS_BEFORE_NUMBERS
+    }
+
+    fn weigh_label(&mut self, text: &str, cx: &mut Context, batch: &mut Batch) {
+        self.tally(text);
+        if self.numbers < NUMBERS_AFTER_WORDS {
+            return;
+        }
+        self.role = Role::Reading;
+        let (line, name) = (cx.line, quote(&self.name));
+        cx.warn(batch, &format!("{name} numbers"), || {
+            format!(
+                "line {line}: {name} holds numbers, and is read as a series from here on; settle \
+                 it with --value-column or --label-column"
+            )
+        });
+    }
+
+    /// Counts the words of a column, and the numbers since the last of them.
+    fn tally(&mut self, text: &str) {
+        match cell::read(text, None) {
+            Cell::Number(found) if found.unit.is_empty() || cell::unit::is_known(found.unit) => {
+                self.numbers += 1
+            }
+            Cell::Missing => {}
+            _ => (self.texts, self.numbers) = (self.texts + 1, 0),
+        }
+    }
+
     /// An identifier that is new in every row, as time goes on, only numbers the rows.
     fn weigh_serial(&mut self, text: &str, advancing: bool, cx: &mut Context, batch: &mut Batch) {
         let (Some(trend), Some(value)) = (&mut self.trend, cell::plain(text)) else {
@@ -230,18 +272,12 @@ impl Column {
             self.numbers += 1;
             return;
         }
-        match cell::read(text, None) {
-            Cell::Number(found) if found.unit.is_empty() || cell::unit::is_known(found.unit) => {
-                self.numbers += 1
-            }
-            Cell::Missing => {}
-            _ => (self.texts, self.numbers) = (self.texts + 1, 0),
-        }
+        self.tally(text);
         if self.numbers
             >= if self.texts <= WORDS_BEFORE_NUMBERS {
                 1
             } else {
-                3
+                NUMBERS_AFTER_WORDS
             }
         {
             (self.role, self.previous, self.numbers) = (Role::Reading, None, 0);

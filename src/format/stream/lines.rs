@@ -85,7 +85,11 @@ impl Lines {
         self.width = Width::Narrow;
         if !std::mem::take(&mut self.partial).is_empty() {
             cx.line = self.count + 1;
-            cx.problem(batch, "partial_line", "the input broke off in mid-line".into());
+            cx.problem(
+                batch,
+                "partial_line",
+                "the input broke off in mid-line".into(),
+            );
         }
     }
 

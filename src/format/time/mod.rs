@@ -2,6 +2,7 @@
 
 mod clock;
 mod order;
+mod scanner;
 mod written;
 mod zone;
 

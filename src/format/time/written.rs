@@ -2,56 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{billionths, day_number};
+use super::{day_number, scanner};
 use crate::format::DateOrder;
-
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
-const WEEKDAYS: [&str; 7] = [
-    "monday",
-    "tuesday",
-    "wednesday",
-    "thursday",
-    "friday",
-    "saturday",
-    "sunday",
-];
-/// Abbreviations that mean one offset, in hours. CST, IST and BST are each used for several.
-const ZONES: [(&str, i32); 21] = [
-    ("z", 0),
-    ("utc", 0),
-    ("gmt", 0),
-    ("wet", 0),
-    ("west", 1),
-    ("cet", 1),
-    ("mez", 1),
-    ("cest", 2),
-    ("mesz", 2),
-    ("eet", 2),
-    ("eest", 3),
-    ("jst", 9),
-    ("aest", 10),
-    ("aedt", 11),
-    ("est", -5),
-    ("edt", -4),
-    ("cdt", -5),
-    ("mst", -7),
-    ("mdt", -6),
-    ("pst", -8),
-    ("pdt", -7),
-];
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Date {
@@ -118,7 +70,7 @@ impl Written {
     /// Reads a date, a time of day, or both. Plain numbers are not times here.
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
-        iso(text.as_bytes()).or_else(|| general(text))
+        scanner::iso(text.as_bytes()).or_else(|| scanner::general(text))
     }
 
     /// Reads `YYYYMMDD`, followed by none or more of `hh`, `mm` and `ss`.
@@ -135,15 +87,12 @@ impl Written {
 
     /// Reads the cell that follows a date's, where `18.00.00`, `1800` and `18` are times of day too.
     pub fn time_of_day(text: &str) -> Option<Self> {
-        let mut scanner = Scanner(text.as_bytes());
-        let mut written = Self::default();
-        scanner.time(&mut written, true)?;
-        scanner.0.is_empty().then_some(written)
+        scanner::time_of_day(text)
     }
 }
 
 #[inline]
-fn value(digits: &[u8]) -> Option<u32> {
+pub(super) fn value(digits: &[u8]) -> Option<u32> {
     digits.iter().try_fold(0, |sum: u32, digit| {
         digit
             .is_ascii_digit()
@@ -152,7 +101,7 @@ fn value(digits: &[u8]) -> Option<u32> {
 }
 
 #[inline]
-fn seconds(hour: u32, minute: u32, second: u32) -> Option<u32> {
+pub(super) fn seconds(hour: u32, minute: u32, second: u32) -> Option<u32> {
     let valid = hour < 24 && minute < 60 && second <= 60 || (hour, minute, second) == (24, 0, 0);
     valid.then(|| hour * 3600 + minute * 60 + second)
 }
@@ -161,261 +110,4 @@ fn compact_time(digits: &[u8]) -> Option<u32> {
     let pair = |at: usize| digits.get(at..at + 2).map_or(Some(0), value);
     let whole_pairs = matches!(digits.len(), 0 | 2 | 4 | 6);
     seconds(pair(0)?, pair(2)?, pair(4)?).filter(|_| whole_pairs)
-}
-
-/// The usual form, `2024-01-31T12:00:00` with an optional fraction and `Z`, at fixed positions.
-#[inline]
-fn iso(text: &[u8]) -> Option<Written> {
-    let (t, rest) = text.split_first_chunk::<19>()?;
-    if [t[4], t[7], t[13], t[16]] != *b"--::" || !matches!(t[10], b'T' | b' ') {
-        return None;
-    }
-    let mut scanner = Scanner(rest);
-    let nanosecond = scanner.fraction();
-    Some(Written {
-        date: Some(Date::ymd(
-            value(&t[..4])?,
-            value(&t[5..7])?,
-            value(&t[8..10])?,
-        )),
-        second: Some(seconds(
-            value(&t[11..13])?,
-            value(&t[14..16])?,
-            value(&t[17..])?,
-        )?),
-        nanosecond,
-        offset: match scanner.0 {
-            [] => None,
-            b"Z" => Some(0),
-            _ => return None,
-        },
-        twelve_hour: false,
-    })
-}
-
-fn general(text: &str) -> Option<Written> {
-    if text.len() > 64 {
-        return None;
-    }
-    let unwrapped = text.strip_prefix('[').and_then(|t| t.strip_suffix(']'));
-    let text = unwrapped.unwrap_or(text).as_bytes();
-    let mut written = Written::default();
-    let mut scanner = Scanner(text);
-    if scanner.name(&WEEKDAYS).is_some() {
-        scanner.skip(b", ");
-    }
-    if let Some(written) = Scanner(scanner.0).ctime() {
-        return Some(written);
-    }
-    written.date = scanner.date();
-    if written.date.is_none() {
-        scanner = Scanner(text);
-        scanner.time(&mut written, false)?;
-        if !scanner.0.is_empty() {
-            scanner.skip(b", ");
-            written.date = Some(scanner.date()?);
-        }
-    } else if !scanner.0.is_empty() {
-        scanner.skip(b"Tt ,_-:@").then_some(())?;
-        scanner.time(&mut written, true)?;
-    }
-    scanner.0.is_empty().then_some(written)
-}
-
-struct Scanner<'a>(&'a [u8]);
-
-impl<'a> Scanner<'a> {
-    #[inline]
-    fn run(&mut self, within: impl Fn(&u8) -> bool) -> &'a [u8] {
-        let run;
-        (run, self.0) = self
-            .0
-            .split_at(self.0.iter().take_while(|b| within(b)).count());
-        run
-    }
-
-    fn skip(&mut self, bytes: &[u8]) -> bool {
-        !self.run(|byte| bytes.contains(byte)).is_empty()
-    }
-
-    /// One of `signs`, if a digit follows it.
-    #[inline]
-    fn sign(&mut self, signs: &[u8]) -> Option<u8> {
-        match *self.0 {
-            [sign, b'0'..=b'9', ..] if signs.contains(&sign) => {
-                self.0 = &self.0[1..];
-                Some(sign)
-            }
-            _ => None,
-        }
-    }
-
-    /// A number of at most `most` digits, and how many it has.
-    fn number(&mut self, most: usize) -> Option<(u32, usize)> {
-        let digits = self.run(u8::is_ascii_digit);
-        (1..=most).contains(&digits.len()).then_some(())?;
-        Some((value(digits)?, digits.len()))
-    }
-
-    #[inline]
-    fn fraction(&mut self) -> u32 {
-        self.sign(b".,")
-            .map_or(0, |_| billionths(self.run(u8::is_ascii_digit)))
-    }
-
-    /// The position from 1 of the name that the next word is, or abbreviates.
-    fn name(&mut self, names: &[&str]) -> Option<u32> {
-        let mut ahead = Scanner(self.0);
-        let word = ahead.run(u8::is_ascii_alphabetic);
-        let position = names.iter().position(|name| {
-            let start = name.as_bytes().get(..word.len().max(3));
-            start.is_some_and(|start| start.eq_ignore_ascii_case(word))
-        })?;
-        self.0 = ahead.0;
-        Some(position as u32 + 1)
-    }
-
-    fn date(&mut self) -> Option<Date> {
-        const BETWEEN: &[u8] = b" -/.,";
-        if let Some(month) = self.name(&MONTHS) {
-            self.skip(BETWEEN);
-            let (day, _) = self.number(2)?;
-            self.skip(BETWEEN);
-            return Some(Date::ymd(
-                self.number(4).filter(|year| year.1 == 4)?.0,
-                month,
-                day,
-            ));
-        }
-        let (a, a_digits) = self.number(8)?;
-        if a_digits == 8 {
-            let date = Date::ymd(a / 10_000, a / 100 % 100, a % 100);
-            let timed = matches!(self.0, [b'T' | b' ' | b'_' | b'-', ..]);
-            return (timed && (1800..2100).contains(&(a / 10_000))).then_some(date);
-        }
-        let Some(separator) = self.sign(b"-/.") else {
-            self.skip(BETWEEN);
-            let month = self.name(&MONTHS)?;
-            self.skip(BETWEEN);
-            let (c, _) = self.number(4)?;
-            let (year, day) = if a_digits == 4 { (a, c) } else { (c, a) };
-            return Some(Date::ymd(year, month, day));
-        };
-        let (b, b_digits) = self.number(2)?;
-        if self.0.is_empty() && (a_digits, b_digits, separator) == (4, 2, b'-') {
-            return (1..=12).contains(&b).then(|| Date::ymd(a, b, 1));
-        }
-        self.sign(&[separator])?;
-        match (a_digits, self.number(4)?) {
-            (4, (c, 1 | 2)) => Some(Date::ymd(a, b, c)),
-            (1 | 2, (c, digits @ (2 | 4))) => {
-                Some(Date::unordered([a, b, c], digits == 4, separator))
-            }
-            _ => None,
-        }
-    }
-
-    /// `Mon Jan  1 12:00:00 UTC 2024`, after the weekday.
-    fn ctime(&mut self) -> Option<Written> {
-        let month = self.name(&MONTHS)?;
-        self.skip(b" ");
-        let (day, _) = self.number(2)?;
-        self.skip(b" ");
-        let mut written = Written::default();
-        self.time(&mut written, false)?;
-        self.skip(b" ");
-        written.date = Some(Date::ymd(self.number(4)?.0, month, day));
-        self.0.is_empty().then_some(written)
-    }
-
-    /// A time of day with its zone. After a date, it need not have colons.
-    fn time(&mut self, written: &mut Written, after_date: bool) -> Option<()> {
-        let (first, digits) = self.number(6)?;
-        let signs: &[u8] = if after_date { b":.-h" } else { b":" };
-        let (mut hour, minute, second) = match (self.sign(signs).filter(|_| digits <= 2), digits) {
-            (Some(sign), _) => {
-                let (minute, _) = self.number(2)?;
-                let second = match self.sign(&[sign]) {
-                    Some(_) => self.number(2)?.0,
-                    None => 0,
-                };
-                (first, minute, second)
-            }
-            _ if !after_date => return None,
-            (None, 1 | 2) => (first, 0, 0),
-            (None, 3 | 4) => (first / 100, first % 100, 0),
-            (None, _) => (first / 10_000, first / 100 % 100, first % 100),
-        };
-        written.nanosecond = match self.sign(b":") {
-            Some(_) => self.number(3)?.0 * 1_000_000,
-            None => self.fraction(),
-        };
-        if let Some(afternoon) = self.meridiem() {
-            (hour <= 12).then_some(())?;
-            hour = hour % 12 + if afternoon { 12 } else { 0 };
-            written.twelve_hour = true;
-        }
-        written.second = Some(seconds(hour, minute, second)?);
-        written.offset = self.zone();
-        Some(())
-    }
-
-    fn meridiem(&mut self) -> Option<bool> {
-        let mut ahead = Scanner(self.0);
-        ahead.skip(" \u{a0}\u{202f}".as_bytes());
-        let word = ahead.run(|byte| byte.is_ascii_alphabetic() || *byte == b'.');
-        let is = |names: [&str; 2]| {
-            names
-                .iter()
-                .any(|n| n.as_bytes().eq_ignore_ascii_case(word))
-        };
-        let afternoon = is(["pm", "p.m."]);
-        (afternoon || is(["am", "a.m."])).then(|| {
-            self.0 = ahead.0;
-            afternoon
-        })
-    }
-
-    /// A name, an offset, or both (`GMT-4`, `+0100 CET`).
-    fn zone(&mut self) -> Option<i32> {
-        let named = self.abbreviation();
-        let mut ahead = Scanner(self.0);
-        ahead.skip(b" ");
-        let Some(offset) = ahead.offset() else {
-            return named;
-        };
-        self.0 = ahead.0;
-        self.abbreviation();
-        if self.0.starts_with(b"[") && self.0.ends_with(b"]") {
-            self.0 = &[];
-        }
-        Some(offset)
-    }
-
-    fn abbreviation(&mut self) -> Option<i32> {
-        let mut ahead = Scanner(self.0);
-        ahead.skip(b" ");
-        let word = ahead.run(u8::is_ascii_alphabetic);
-        let (_, hours) = ZONES
-            .iter()
-            .find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(word))?;
-        self.0 = ahead.0;
-        Some(hours * 3600)
-    }
-
-    fn offset(&mut self) -> Option<i32> {
-        let sign = if self.sign(b"+-")? == b'-' { -1 } else { 1 };
-        let (hours, minutes) = match self.number(4)? {
-            (both, 3 | 4) => (both / 100, both % 100),
-            (hours, _) if self.sign(b":").is_some() => (hours, self.number(2)?.0),
-            (hours, _) => (hours, 0),
-        };
-        (hours <= 14 && minutes < 60).then(|| sign * (hours * 3600 + minutes * 60) as i32)
-    }
-}
-
-/// Reads a zone such as `GMT-04:00` from the start of `text`, giving its offset and the rest.
-pub fn leading_zone(text: &str) -> Option<(i32, &[u8])> {
-    let mut scanner = Scanner(text.as_bytes());
-    scanner.zone().map(|offset| (offset, scanner.0))
 }

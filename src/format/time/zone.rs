@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::DAY;
-use super::written::leading_zone;
+use super::scanner::leading_zone;
 
 /// The zone with this name or offset.
 pub fn zone_named(name: &str) -> Option<TimeZone> {

@@ -1,0 +1,128 @@
+//! Which columns say what series a row's readings belong to.
+
+use super::assign::{Fresh, is_number, is_timelike};
+use super::column::{Column, Role};
+use super::heading::Hint;
+use super::{Records, Row};
+use crate::format::context::Context;
+
+impl Records {
+    /// Decides which text tells series apart, and which of it names them.
+    pub(super) fn assign_identity(&mut self, row: Row, fresh: &Fresh, cx: &Context) {
+        let with_role = |columns: &[Column], wanted: &[Role]| -> Vec<usize> {
+            let positions = row.cells().map(|(position, _)| position);
+            positions
+                .filter(|&at| wanted.contains(&columns[at].role))
+                .collect()
+        };
+        if self.rows == 0 && with_role(&self.columns, &[Role::Reading, Role::Undecided]).is_empty()
+        {
+            // Something must be the reading: the value that is a word for now, or the last number.
+            let value = fresh
+                .iter()
+                .find(|(at, _)| self.columns[*at].heading.is_value);
+            let number = fresh
+                .iter()
+                .rfind(|(at, text)| self.columns[*at].role != Role::Time && is_number(text));
+            if let Some(&(position, _)) = value.or(number).filter(|_| !self.keyed) {
+                (self.columns[position].role, self.columns[position].trend) = (Role::Reading, None);
+            }
+        }
+        let mut readings = with_role(&self.columns, &[Role::Reading]);
+        if readings.is_empty() {
+            readings = with_role(&self.columns, &[Role::Undecided]);
+        }
+        let times = with_role(&self.columns, &[Role::Time, Role::Part(0)]);
+        let has_text = !with_role(&self.columns, &[Role::Text, Role::Name]).is_empty();
+        let epoch = row
+            .cells()
+            .find(|&(at, text)| self.columns[at].unnamed && is_timelike(text));
+        let epoch = epoch.map(|(at, _)| at).filter(|_| readings.len() > 1);
+        let measured: Vec<_> = readings
+            .iter()
+            .copied()
+            .filter(|&at| Some(at) != epoch)
+            .collect();
+        if let [only] = measured[..]
+            && self.rows == 0
+        {
+            let named_by_user = cx.options.name_column.is_some();
+            let column = &mut self.columns[only];
+            column.heading.is_value |= column.unnamed || named_by_user;
+            if column.unnamed
+                && !has_text
+                && !times.is_empty()
+                && self.columns.iter().all(|c| c.role != Role::Undecided)
+            {
+                self.columns[only].name.clone_from(&cx.default_name);
+            }
+        }
+        // Only one column can be the value that a name stands for.
+        let value = readings
+            .iter()
+            .copied()
+            .find(|&at| self.columns[at].heading.is_value);
+        for (position, _) in row
+            .cells()
+            .filter(|&(at, _)| value.is_some_and(|value| value != at))
+        {
+            self.columns[position].heading.is_value = false;
+        }
+        let long = value.is_some();
+        let has_label = !with_role(&self.columns, &[Role::Label]).is_empty();
+        // Columns that identify a row stand with its time, on the near side of the readings.
+        let anchor = times.first().copied().unwrap_or(0);
+        let from = readings
+            .iter()
+            .rfind(|&&at| at < anchor)
+            .map_or(0, |at| at + 1);
+        let until = readings
+            .iter()
+            .find(|&&at| at >= anchor)
+            .map_or(usize::MAX, |&at| at);
+        for &(position, text) in fresh {
+            let before_readings = (from..until).contains(&position);
+            let column = &mut self.columns[position];
+            let descriptive = matches!(
+                column.heading.hint,
+                Hint::Remark | Hint::Part(_) | Hint::Time | Hint::Counter
+            );
+            if column.role != Role::Text || descriptive || !cx.options.label_column.is_empty() {
+                continue;
+            }
+            let identifies = match column.heading.hint {
+                Hint::Id if is_number(text) => has_label && (self.keyed || position > 0),
+                Hint::Id => !is_generated(text),
+                _ if column.unnamed => before_readings,
+                _ if self.keyed => long && column.heading.naming_rank.is_some(),
+                _ => long || before_readings,
+            };
+            if identifies && (self.rows == 0 || self.keyed || column.heading.hint == Hint::Id) {
+                column.role = Role::Label;
+            } else {
+                column.previous = Some(text.into());
+            }
+        }
+        if long
+            && cx.options.name_column.is_none()
+            && with_role(&self.columns, &[Role::Name]).is_empty()
+        {
+            let ranked = fresh.iter().filter_map(|&(position, text)| {
+                let column = &self.columns[position];
+                let rank = column.heading.naming_rank.or(column.unnamed.then_some(0))?;
+                (column.role == Role::Label && !is_number(text)).then_some((rank, position))
+            });
+            if let Some((_, position)) = ranked.min() {
+                self.columns[position].role = Role::Name;
+            }
+        }
+    }
+}
+
+/// Whether an identifier looks made by a machine for each record, as a UUID does.
+fn is_generated(text: &str) -> bool {
+    text.len() >= 20
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
+}
