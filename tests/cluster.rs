@@ -21,7 +21,7 @@ use tempfile::TempDir;
 
 use fleet::{Nats, wait_for_even_shares};
 use jetstream::JetStream;
-use support::{Process, get, json_lines, post, steps, wait_until};
+use support::{Process, get, json_lines, post, steps, wait_for, wait_until};
 
 const SERIES: usize = 1000;
 const ROUNDS: usize = 400;
@@ -59,20 +59,31 @@ impl Feed {
     }
 }
 
-fn changes(process: &Process) -> Vec<Value> {
-    let events = get(&process.url("/api/v1/events?after=0&limit=10000")).json();
-    let is_change = |event: &&Value| event["type"] == "change";
-    events
-        .as_array()
-        .unwrap()
-        .iter()
-        .filter(is_change)
-        .cloned()
-        .collect()
+/// The events that one process shows. Each is fetched once, since they are large.
+struct Shown<'a> {
+    process: &'a Process,
+    events: Vec<Value>,
 }
 
-fn ids(events: &[Value]) -> BTreeSet<String> {
-    let changes = events.iter().filter(|event| event["type"] == "change");
+impl<'a> Shown<'a> {
+    fn by(process: &'a Process) -> Self {
+        let events = Vec::new();
+        Self { process, events }
+    }
+
+    fn changes(&mut self) -> &[Value] {
+        let after = (self.events.last()).map_or(0, |event| event["seq"].as_u64().unwrap());
+        let page = format!("/api/v1/events?after={after}&limit=10000&kind=level");
+        let Value::Array(more) = get(&self.process.url(&page)).json() else {
+            panic!("{page} is not a list");
+        };
+        self.events.extend(more);
+        &self.events
+    }
+}
+
+fn ids<'a>(events: impl IntoIterator<Item = &'a Value>) -> BTreeSet<String> {
+    let changes = events.into_iter().filter(|event| event["type"] == "change");
     changes
         .map(|event| event["id"].as_str().unwrap().to_owned())
         .collect()
@@ -99,7 +110,8 @@ fn changes_of_one_process(feed: &Feed) -> Vec<Value> {
     let folder = TempDir::new().unwrap();
     let single = Process::service(
         folder.path(),
-        "[http]\nlisten = '127.0.0.1:0'\n[[sink]]\ntype = 'file'\npath = 'out'",
+        "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\n\
+         [[sink]]\ntype = 'file'\npath = 'out'",
     );
     feed.send(&single, 0..ROUNDS);
     single.wait_for_metric(
@@ -142,11 +154,12 @@ fn three_workers_give_the_events_of_one_process_through_every_fault() {
     let feed = Feed::new();
     let expected = changes_of_one_process(&feed);
     let started = Instant::now();
-    let reach = |round: u64, what: &str| {
+    let mut shown = Shown::by(&gateway);
+    let mut reach = |round: u64, what: &str| {
         let is_due = |event: &&Value| event["detected_index"].as_u64().unwrap() < round;
-        let due = ids(&expected.iter().filter(is_due).cloned().collect::<Vec<_>>());
+        let due = ids(expected.iter().filter(is_due));
         wait_until(&format!("the events {what}"), || {
-            ids(&changes(&gateway)).is_superset(&due)
+            ids(shown.changes()).is_superset(&due)
         });
         println!(
             "{:5.1}s: {} events {what}",
@@ -202,9 +215,10 @@ fn three_workers_give_the_events_of_one_process_through_every_fault() {
     );
 
     // Every process shows the same events under the same numbers, and the sink has had each.
-    let shown = changes(&gateway);
+    let shown = shown.changes();
     for worker in [&a, &b, &d] {
-        wait_until("each worker to show them", || changes(worker) == shown);
+        let mut own = Shown::by(worker);
+        wait_until("each worker to show them", || own.changes() == shown);
         wait_until("no lag", || {
             worker.metric("stepwatch_cluster_lag_batches") == 0.0
         });
@@ -212,8 +226,11 @@ fn three_workers_give_the_events_of_one_process_through_every_fault() {
     }
     let delivered =
         || json_lines(&std::fs::read_to_string(folder.path().join("delivered")).unwrap());
-    wait_until("the sink", || ids(&delivered()) == ids(&expected));
-    let repeats = by_series(&delivered()).values().flatten().count() - expected.len();
+    let is_change = |event: &&Value| event["type"] == "change";
+    let delivered = wait_for("the sink", || {
+        Some(delivered()).filter(|events| ids(events) == ids(&expected))
+    });
+    let repeats = delivered.iter().filter(is_change).count() - expected.len();
     assert!(
         repeats <= 3,
         "{repeats} repeats: at most one for each fault"

@@ -190,6 +190,14 @@ mod tests {
     }
 
     #[test]
+    fn a_series_keeps_its_partition_in_every_release() {
+        assert_eq!(
+            [24, 1024].map(|count| partition_of(&key(7), count)),
+            [5, 501]
+        );
+    }
+
+    #[test]
     fn a_stored_message_of_format_1_is_read() {
         let stored = b"\x01\x01\x04temp\x01\x04room\x017\x01\0\0\0\0\0\0\0\xf8\x3f\x01\x06\x01\x01\x01\x08\x01\0";
         let origin = Origin {

@@ -65,10 +65,12 @@ impl Nats {
             .collect()
     }
 
-    /// A configuration for these servers. `rest` continues the `[cluster]` table.
+    /// A configuration for these servers. `rest` continues the `[cluster]` table. Series get no
+    /// metrics of their own, since `/metrics` is polled all the time.
     pub fn config(&self, node: &str, rest: &str) -> String {
         format!(
-            "[http]\nlisten = '127.0.0.1:0'\n[cluster]\nnode = '{node}'\nnats.servers = {:?}\n{rest}\n",
+            "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\n\
+             [cluster]\nnode = '{node}'\nnats.servers = {:?}\n{rest}\n",
             self.urls()
         )
     }
