@@ -60,7 +60,7 @@ fn main() -> Result<()> {
     browser.value(&format!(
         "document.write({})",
         json!(format!(
-            "<body style='margin:0;display:grid;place-content:start'>{windows}"
+            "<body style='margin:0;overflow:hidden;display:grid;place-content:start'>{windows}"
         ))
     ));
     let size = browser.value("[$('svg').clientWidth, $$('svg')[1].getBoundingClientRect().bottom]");
