@@ -38,7 +38,7 @@ use std::num::{NonZeroU8, NonZeroU32};
 use serde::Deserialize;
 
 pub use self::dispatcher::Engine;
-pub use self::handle::{Handle, Totals};
+pub use self::handle::Handle;
 pub use self::intake::{Intake, Origin, Position, Positions, Stopped};
 pub use self::pattern::Pattern;
 pub use self::profile::Method;

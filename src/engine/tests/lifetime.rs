@@ -1,6 +1,7 @@
 //! Series coming, going, falling silent, being reconfigured and being restored.
 
 use super::*;
+use crate::engine::handle::Totals;
 
 #[test]
 fn a_regular_series_is_reported_when_it_stops_and_when_it_returns() {

@@ -39,7 +39,7 @@ fn solve_after(steps: usize, graph: &Graph, values: &[f64], lambda: f64) -> Vec<
         graph,
         values,
         lambda,
-        &relax::shares(graph, values, lambda, 0),
+        &relax::shares(graph, values, lambda, steps),
     )
 }
 
