@@ -19,9 +19,10 @@ use trials::{
 
 type Part = (&'static str, fn(&mut Random));
 
-const PARTS: [Part; 5] = [
+const PARTS: [Part; 6] = [
     ("noises", noises),
     ("delay", delay),
+    ("age", age),
     ("kinds", kinds),
     ("limits", limits),
     ("default", default_budget),
@@ -150,6 +151,27 @@ fn delay(random: &mut Random) {
         }
         let mean = |total: usize| total as f64 / TRIALS as f64;
         println!("| {size}σ | {:.1} | {:.1} |", mean(ours), mean(ideal));
+    }
+}
+
+fn age(random: &mut Random) {
+    const TRIALS: u32 = 200;
+    heading(&["Step after", "0.5σ", "1σ", "2σ", "4σ", "10σ"]);
+    for age in [30, 100, 300, 1000, 3000, 10_000] {
+        print!("| {age} readings |");
+        for size in [0.5, 1.0, 2.0, 4.0, 10.0] {
+            let is_caught = |_: &u32| {
+                let values = with_steps(gaussian(random, age + 512), &[(age, size)]);
+                watch(&values, &Settings::default())
+                    .iter()
+                    .any(|change| change.detected_index >= age as u64)
+            };
+            print!(
+                " {} |",
+                percent((0..TRIALS).filter(is_caught).count() as u32, TRIALS)
+            );
+        }
+        println!();
     }
 }
 

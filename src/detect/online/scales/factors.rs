@@ -16,6 +16,16 @@ const PRIOR: f64 = 200.0;
 /// The columns of the grid of the longest window.
 const MOST_COLUMNS: usize = 11;
 
+/// Noise with a short memory is independent again beyond it, at a higher variance.
+#[derive(Clone, Copy)]
+struct Plateau {
+    /// That variance over the one of single readings, and the allowance for its error.
+    ratio: f64,
+    known: f64,
+    /// The span of arms up to which it holds.
+    reach: u64,
+}
+
 impl Scales {
     /// Whether contrasts at any scale are clearly larger than those of independent noise.
     pub(in crate::detect::online) fn is_dependent(&self) -> bool {
@@ -47,27 +57,26 @@ impl Scales {
         onset
     }
 
+    /// The variance that a short memory settles at, if it is known well enough.
+    fn plateau(&self, threshold: f64) -> Option<Plateau> {
+        let (row, column) = SHORT_MEMORY;
+        let cell = self.cells.chunks(self.columns).nth(row)?.get(column + 1)?;
+        let (mean, freedom) = (cell.mean, cell.freedom(right_arm(row)));
+        (freedom > PRIOR).then(|| Plateau {
+            ratio: (mean / self.white).max(1.0),
+            known: allowance(freedom, threshold),
+            reach: self.onset((row + 1, column), mean, 1.3) / 4,
+        })
+    }
+
     /// Turns what has been observed into factors. `threshold` is the score that must stay rare.
     pub(in crate::detect::online) fn refresh(&mut self, threshold: f64, raises: [f32; BANDS]) {
         let known = allowance(self.freedom.max(1.0), threshold);
         // Dependence sets in some way below the scale at which it first shows.
         let onset = self.onset((0, 0), self.white, DEPENDENT) / 4;
-        // Noise with a short memory is independent again beyond it, at a higher variance.
-        let (row, column) = SHORT_MEMORY;
-        let base = self
-            .cells
-            .get(row * self.columns + column + 1)
-            .filter(|_| column + 1 < self.columns);
-        let plateau = base
-            .filter(|base| onset < 16 && base.freedom(right_arm(row)) > PRIOR)
-            .map(|base| {
-                let known = allowance(base.freedom(right_arm(row)), threshold);
-                (
-                    base.mean / self.white,
-                    known,
-                    self.onset((row + 1, column), base.mean, 1.3) / 4,
-                )
-            });
+        let plateau = self
+            .plateau(threshold)
+            .filter(|plateau| onset < 16 || plateau.ratio > 1.25);
         let (mut priors, mut envelopes) = ([1.0_f64; MOST_COLUMNS], [0.0_f64; MOST_COLUMNS]);
         for row in 0..self.rows() {
             for column in self.columns(row) {
@@ -79,10 +88,10 @@ impl Scales {
                     cell.freedom(arms),
                 );
                 let plateau = plateau.filter(|plateau| {
-                    row >= SHORT_MEMORY.0 && column >= SHORT_MEMORY.1 && arms < plateau.2
+                    row >= SHORT_MEMORY.0 && column >= SHORT_MEMORY.1 && arms < plateau.reach
                 });
                 let (least, known) =
-                    plateau.map_or((1.0, known), |(ratio, known, _)| (ratio.max(1.0), known));
+                    plateau.map_or((1.0, known), |plateau| (plateau.ratio, plateau.known));
                 let prior = &mut priors[column];
                 *prior = prior.max(least);
                 *prior += (ratio - *prior) * freedom / (freedom + PRIOR);
