@@ -7,5 +7,6 @@ mod crashes;
 mod damage;
 mod full_disk;
 mod site;
+mod stored;
 #[path = "../support/mod.rs"]
 mod support;
