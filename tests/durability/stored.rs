@@ -18,7 +18,7 @@ const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/durability/sto
 /// file's position belongs to its absolute path, so the feed has one that moves with the folder.
 const CONFIG: &str = r#"http = { enabled = false }
 state = { dir = "state" }
-engine = { threads = 8 }
+engine = { threads = 9 }
 defaults = { window = 128 }
 source = [{ type = "file", paths = ["/proc/self/cwd/feed.csv"], follow = false }]
 sink = [{ type = "file", path = "delivered.jsonl" }]
@@ -33,8 +33,8 @@ series = [
 ]
 "#;
 
-const SERIES: [&str; 8] = [
-    "level", "kinds", "counts", "cycle", "hourly", "total", "filtered", "paper",
+const SERIES: [&str; 9] = [
+    "level", "kinds", "counts", "cycle", "hourly", "total", "filtered", "paper", "held",
 ];
 
 /// The rows that a sample has read. Every series has stepped once in them.
@@ -54,7 +54,7 @@ fn rows(wanted: Range<usize>) -> String {
     let stretches: Vec<_> = lengths.into_iter().zip(LEVELS).collect();
     let readings = support::steps(1, &stretches);
     let (mut text, mut total) = (String::new(), 0.0);
-    for (row, reading) in readings.into_iter().enumerate() {
+    for (row, reading) in readings.iter().enumerate() {
         // Noise stays out of the sum, so that a stored feed is continued whatever the generator gives.
         total += 300.0 * LEVELS[usize::from(row >= FIRST_STEP) + usize::from(row >= SECOND_STEP)];
         if !wanted.contains(&row) {
@@ -66,6 +66,7 @@ fn rows(wanted: Range<usize>) -> String {
                 "counts" => write!(text, ",{reading:.0}"),
                 "cycle" | "hourly" => write!(text, ",{:.1}", reading + (row % 12) as f64 - 5.5),
                 "total" => write!(text, ",{:.0}", total + 100.0 * reading.fract()),
+                "held" => write!(text, ",{:.1}", readings[row - row % 2]),
                 _ => write!(text, ",{reading:.1}"),
             }
             .unwrap();
@@ -112,7 +113,7 @@ fn resume_from(sample: &Path) {
     site.append("feed.csv", &rows(STORED_ROWS..ALL_ROWS));
     let finished = run(&site);
     let (events, log) = (finished.events(), &finished.stderr);
-    assert!(log.contains("resuming 8 series"), "{log}");
+    assert!(log.contains("resuming 9 series"), "{log}");
     assert!(!log.contains("learning again"), "{log}");
 
     for name in SERIES {
