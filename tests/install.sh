@@ -31,7 +31,7 @@ install_debian() {
 # Installs a requirements file into the virtual environment.
 install_python() {
     [ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-    "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$1"
+    "$venv/bin/pip" install --quiet --no-compile --disable-pip-version-check --requirement "$1"
 }
 
 install_test_packages() {
