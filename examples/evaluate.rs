@@ -214,8 +214,14 @@ fn kinds(random: &mut Random) {
 
 fn limits(random: &mut Random) {
     type Case = (&'static str, fn(&mut Random) -> Vec<f64>);
-    let cases: [Case; 5] = [
+    let cases: [Case; 6] = [
         ("AR(0.9) with t(4) shocks", |r| shocks(r, 100_000)),
+        ("AR(0.999) in steps of σ/2", |r| {
+            autoregressive(r, 100_000, 0.999)
+                .iter()
+                .map(|value| (2.0 * value).round())
+                .collect()
+        }),
         ("each value 20 times", |r| held(r, 100_000, 20)),
         ("each value 60 times", |r| held(r, 100_000, 60)),
         ("white noise becomes AR(0.9)", |r| {

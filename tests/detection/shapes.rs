@@ -86,6 +86,16 @@ fn warming_up_neither_alarms_nor_blunts() {
 }
 
 #[test]
+fn a_sensor_that_stops_at_a_limit_or_far_away_has_not_only_stalled() {
+    for value in [0.0, 8.5] {
+        mostly(&format!("stops at {value}"), |random| {
+            let values = around_onset(|since| since.map_or(1.5 + normal(random), |_| value));
+            are_at(&changes(&values), &[ONSET], 8)
+        });
+    }
+}
+
+#[test]
 fn held_values_are_one_reading() {
     for (hold, settled) in [(2, 0), (5, 0), (20, 100), (60, 1000)] {
         mostly(&format!("{hold} times each"), |random| {

@@ -7,7 +7,7 @@ use stepwatch::{Change, Detector, Kind, Settings};
 use crate::noise::{Noise, Random, autoregressive, draw, gaussian, normal, sum, with_steps};
 
 /// Noises that only streams are tried on.
-pub const MORE_NOISES: [Noise; 6] = [
+pub const MORE_NOISES: [Noise; 7] = [
     (
         "offset of 10⁹",
         |r, n| draw(n, |_| 1e9 + 1e-3 * normal(r)),
@@ -29,6 +29,7 @@ pub const MORE_NOISES: [Noise; 6] = [
         3.0,
     ),
     ("each value 4 times", |r, n| held(r, n, 4), 5.0),
+    ("stalls of 200", stalling, 3.0),
     ("varying spread", varying, 6.0),
 ];
 
@@ -36,6 +37,16 @@ pub const MORE_NOISES: [Noise; 6] = [
 pub fn held(random: &mut Random, length: usize, hold: usize) -> Vec<f64> {
     let values = gaussian(random, length / hold + 1);
     (0..length).map(|at| values[at / hold]).collect()
+}
+
+/// Gaussian noise that repeats its last value for 200 readings of every 1,500.
+fn stalling(random: &mut Random, length: usize) -> Vec<f64> {
+    let mut values = gaussian(random, length);
+    for stretch in values.chunks_exact_mut(1500) {
+        let last = stretch[999];
+        stretch[1000..1200].fill(last);
+    }
+    values
 }
 
 fn varying(random: &mut Random, length: usize) -> Vec<f64> {

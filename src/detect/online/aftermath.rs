@@ -114,7 +114,9 @@ impl Aftermath {
             self.stairs
         };
         let sticky = run == STAIRS || variance < 0.1 * resolution * resolution;
-        if !sticky || step.size().abs() >= 1.25 * resolution || high - low < 1.5 * resolution {
+        // A level that flickers between two values makes a stair look taller than it is.
+        let tallest = if run == STAIRS { 1.6 } else { 1.25 };
+        if !sticky || step.size().abs() >= tallest * resolution || high - low < 1.5 * resolution {
             return false;
         }
         (self.stairs, self.last_stair) = ((run + 1).min(STAIRS), position);

@@ -1,8 +1,12 @@
-//! Notices a sensor that is read more often than it measures, so that each value comes several
-//! times. Every update would look like a clean step, so only one reading of each is watched.
+//! Tells readings that only repeat a measurement from fresh ones.
 //!
-//! The sign is a beat: the value changes after the same number of readings again and again. A
-//! coarse sensor repeats itself too, but at random, and a switch only goes back and forth.
+//! A sensor that is read more often than it measures gives each value several times, and every
+//! update would look like a clean step. The sign is a beat: the value changes after the same number
+//! of readings again and again. A coarse sensor repeats itself too, but at random, and a switch
+//! only goes back and forth.
+//!
+//! A sensor that stalls gives its last value for a while, and that one reading's noise would look
+//! like a new level. The sign is a repeat in a series that never repeats itself.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,12 +21,17 @@ const OFF_BEAT: u8 = 4;
 const ENOUGH_WHEN_NEW: u8 = 2;
 const BRIEF: u32 = 30;
 
+/// A series never repeats itself if this many readings in a row have not.
+const RESTLESS: u8 = 24;
+
 /// What a reading turns out to be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reading {
     Fresh,
     /// The last measurement again.
     Repeated,
+    /// Fresh, after a stall of this many readings.
+    Resumed(u32),
     /// Fresh, and from it on readings are thinned at another rate.
     NewBeat,
 }
@@ -39,6 +48,9 @@ pub(super) struct Hold {
     /// The number of changes so far, up to 255.
     changes: u8,
     held: bool,
+    /// The number of readings since the last repeat, up to 255.
+    singles: u8,
+    stalled: bool,
 }
 
 impl Hold {
@@ -47,15 +59,20 @@ impl Hold {
         if self.held { self.beat } else { 1 }
     }
 
+    /// Takes a reading. `may_stall` says whether its value is one that a stall could have left.
     #[inline]
-    pub(super) fn push(&mut self, value: f64) -> Reading {
+    pub(super) fn push(&mut self, value: f64, may_stall: impl FnOnce() -> bool) -> Reading {
         if value == self.values[0] || self.run == 0 {
             (self.values[0], self.run) = (value, self.run.saturating_add(1));
+            if std::mem::take(&mut self.singles) >= RESTLESS {
+                // A whole number is more likely a limit that has been reached, such as 0 or 100.
+                self.stalled = value.fract() != 0.0 && may_stall();
+            }
             // An update may bring the same value. Half a beat late, it is taken to have done so.
             let due = || {
                 self.run > self.beat + 1 && self.run % self.beat == (self.beat / 2 + 1) % self.beat
             };
-            return if self.held && !due() {
+            return if self.stalled || self.held && !due() {
                 Reading::Repeated
             } else {
                 Reading::Fresh
@@ -64,11 +81,15 @@ impl Hold {
         let (run, returns) = (self.run, value == self.values[1]);
         (self.values, self.run) = ([value, self.values[0]], 1);
         self.changes = self.changes.saturating_add(1);
+        self.singles = self.singles.saturating_add(1);
         if run == 1 && self.evidence == 0 {
             self.beat = 0;
             return Reading::Fresh;
         }
-        self.weigh(run, returns)
+        match (self.weigh(run, returns), std::mem::take(&mut self.stalled)) {
+            (Reading::Fresh, true) => Reading::Resumed(run - 1),
+            (reading, _) => reading,
+        }
     }
 
     /// Takes in a run that has ended, by a return to the value before it or not.

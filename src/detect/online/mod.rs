@@ -50,6 +50,8 @@ use crate::error::Result;
 
 /// Readings are held within this size, so that no sum of squares overflows.
 const LARGEST: f64 = 1e50;
+/// A stall of this many readings is a gap.
+const LONG_STALL: u32 = 8;
 
 /// Watches one series, a reading at a time, and reports each change once.
 ///
@@ -147,8 +149,17 @@ impl Detector {
     /// Puts a reading in the window, unless it is missing or only repeats a held value.
     #[inline]
     fn keep(&mut self, value: f64) -> Option<f64> {
-        match value.is_finite().then(|| self.hold.push(value)) {
+        // A stall matters where spread is watched, and a cycle goes on without the sensor.
+        let may_stall = || {
+            self.cycle.is_none()
+                && self.readings.end() > WARM_UP
+                && !self.settings.kinds.contains(Kind::Spread)
+                && (value - self.level.level()).abs() < self.level.tolerance()
+        };
+        match value.is_finite().then(|| self.hold.push(value, may_stall)) {
             Some(Reading::Fresh) => {}
+            Some(Reading::Resumed(missed)) if missed < LONG_STALL => {}
+            Some(Reading::Resumed(missed)) => self.gap(missed.into()),
             Some(Reading::NewBeat) => self.start_again(),
             Some(Reading::Repeated) | None => {
                 self.missing.note(self.readings.end(), self.settings.window);
