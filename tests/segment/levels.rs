@@ -2,7 +2,7 @@
 //!
 //! Each limit leaves about three standard errors around the rate that is promised.
 
-use stepwatch::segment::{Settings, find, find_with};
+use stepwatch::segment::{Change, Settings, find, find_with};
 use stepwatch::{Direction, MinChange};
 
 use crate::noise::{NOISES, autoregressive, draw, gaussian, normal, seeded, sum, with_steps};
@@ -100,6 +100,36 @@ fn close_steps_and_stairs_stay_apart() {
     assert!(are_at(&changes(&square), &truth, 1));
     let stairs = draw(600, |at| 6.0 * (at / 30.0).floor() + normal(&mut random));
     assert!(are_at(&changes(&stairs), &truth, 1));
+}
+
+#[test]
+fn steps_too_small_to_report_do_not_hide_the_plain_ones_among_them() {
+    let mut random = seeded(10);
+    let (mut plain, mut found) = (0, 0);
+    for _ in 0..4 {
+        let levels = draw(60, |_| 3.0 * normal(&mut random));
+        let values = draw(1500, |at| levels[at as usize / 25] + normal(&mut random));
+        let changes = changes(&values);
+        for number in (1..60).filter(|&at| (levels[at] - levels[at - 1]).abs() > 2.0) {
+            let is_near = |change: &Change| change.index.abs_diff(25 * number) <= 5;
+            plain += 1;
+            found += usize::from(changes.iter().any(is_near));
+        }
+    }
+    assert!(20 * found >= 19 * plain, "{found} of {plain}");
+}
+
+#[test]
+fn a_crowd_of_modest_steps_is_not_all_taken_for_wander() {
+    let mut random = seeded(11);
+    for _ in 0..3 {
+        let levels = draw(150, |_| 1.8 * normal(&mut random));
+        let values = draw(4500, |at| levels[at as usize / 30] + normal(&mut random));
+        let is_plain = |two: &&[f64]| (two[1] - two[0]).abs() > 3.0;
+        let plain = levels.windows(2).filter(is_plain).count();
+        let found = changes(&values).len();
+        assert!(found >= plain, "{found} with {plain} above 3σ");
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use super::likelihood::{Explanation, explain, least_sigma};
 use super::noise::Noise;
 use super::permutation::Null;
 use super::search::search;
-use super::shape::Shape;
+use super::shape::{SHORTEST, Shape};
 use crate::error::Result;
 
 /// Alternations from one start. Most settle in two.
@@ -20,6 +20,12 @@ const MOST_ALTERNATIONS: usize = 4;
 const MOST_CALIBRATIONS: usize = 8;
 /// In a recording more than twice this long, a stretch of this length says where to start.
 const EXCERPT: usize = 1 << 14;
+/// Steps crowd a recording if there are this many, and they are this close on average.
+const CROWD: (usize, f64) = (5, 200.0);
+/// Real steps each save more than this beyond their price, and pieces cut from slow noise less.
+const SURE_SAVING: f64 = 1.25;
+/// An innovation looks like a step if this share of it lasts through the shortest segment.
+const LASTING: f64 = 0.25;
 
 /// What to look for, and how sure to be.
 #[derive(Debug, Clone, Copy)]
@@ -59,6 +65,13 @@ pub(super) fn decide<'a>(
         return Ok((best.shape, None));
     }
 
+    // Weak steps returned to the residuals raise the threshold, which fails more of them. That
+    // undoes slow noise that was cut into pieces, but it would undo a crowd of real steps too.
+    let most_calibrations = if contest.has_sure_crowd() {
+        1
+    } else {
+        MOST_CALIBRATIONS
+    };
     let mut calibrations = 0;
     loop {
         let mut filter = Filter::new(series, best.shape, best.noise);
@@ -73,7 +86,7 @@ pub(super) fn decide<'a>(
         calibrations += 1;
         // The loss of one split in a hundred leaves the residuals as they were.
         let is_settled = 100 * splits.len() >= 99 * best.splits.len();
-        if splits.is_empty() || is_settled || calibrations == MOST_CALIBRATIONS {
+        if splits.is_empty() || is_settled || calibrations == most_calibrations {
             let verdict = Verdict {
                 filter,
                 splits,
@@ -119,6 +132,42 @@ impl<'a> Contest<'a> {
             self.alternate(Shape::Sloped, unchanging, false);
             self.alternate(Shape::Sloped, independent, false);
         }
+        self.add_weak_steps();
+    }
+
+    /// The mean distance between the best explanation's steps, if they crowd in dependent noise.
+    fn crowd_spacing(&self) -> Option<f64> {
+        let best = self.best();
+        let spacing = self.series.values.len() as f64 / best.splits.len() as f64;
+        let is_crowded = best.splits.len() >= CROWD.0 && spacing <= CROWD.1;
+        (is_crowded && best.shape == Shape::Flat && !best.noise.is_independent()).then_some(spacing)
+    }
+
+    /// Whether the best explanation is a crowd of steps that no single innovation could mimic, and
+    /// is far better than any with half as many.
+    fn has_sure_crowd(&self) -> bool {
+        let best = self.best();
+        let lasting = best.noise.gain() * best.noise.persistence.powi(SHORTEST as i32 - 1);
+        let others = self.seen.iter();
+        let mut sparse = others.filter(|other| 2 * other.splits.len() <= best.splits.len());
+        let is_beaten = |other: &Explanation| {
+            let further = best.splits.len() - other.splits.len();
+            other.cost - best.cost > SURE_SAVING * further as f64
+        };
+        self.crowd_spacing().is_some() && lasting < LASTING && sparse.all(is_beaten)
+    }
+
+    /// In a crowd of steps some are too small to report. Left out, they pass for slow noise, which
+    /// then hides larger ones. So steps are sought again at the score where one just pays its
+    /// price: the logarithm of their spacing for its place, and half that for its level.
+    fn add_weak_steps(&mut self) {
+        if let Some(spacing) = self.crowd_spacing() {
+            let threshold = (3.0 * libm::log(spacing)).sqrt().min(self.threshold);
+            let noise = Noise::independent(self.candidates.sigma);
+            let mut filter = Filter::new(self.series, Shape::Flat, noise);
+            let splits = search(&mut filter, Vec::new(), &self.candidates, threshold);
+            self.consider(Shape::Flat, splits);
+        }
     }
 
     /// A start from independent noise is slow to shed its false steps, so a long recording starts
@@ -147,6 +196,7 @@ impl<'a> Contest<'a> {
                 self.alternate(Shape::Sloped, best_noise, true);
             }
         }
+        self.add_weak_steps();
         Ok(())
     }
 
