@@ -119,6 +119,33 @@ fn counts_give_rates_at_every_size() {
 }
 
 #[test]
+fn a_step_in_one_of_three_cycles_is_not_learned_as_their_shape() {
+    let mut random = seeded(6);
+    let mut settings = Settings::default();
+    settings.period = Some(100);
+    for step in [4.0, -4.0] {
+        let right = successes(6, || {
+            let calm = sum(cycle(300, 100.0, 0.0), gaussian(&mut random, 300));
+            let found = find(&with_steps(calm, &[(170, step)]), &settings).unwrap();
+            are_at(&found.changes, &[170], 3)
+        });
+        assert!(right >= 4, "{step}: {right} of 6");
+    }
+}
+
+#[test]
+fn a_drift_under_a_known_cycle_is_no_staircase() {
+    let mut random = seeded(7);
+    let mut settings = Settings::default();
+    settings.period = Some(100);
+    let drift = draw(1000, |at| 0.05 * at + normal(&mut random));
+    let mut values = with_steps(sum(cycle(1000, 100.0, 0.0), drift), &[(640, 4.0)]);
+    (values[0], values[300]) = (1e9, 1e30);
+    let found = find(&values, &settings).unwrap().changes;
+    assert!(are_at(&found, &[640], 2), "{found:?}");
+}
+
+#[test]
 fn a_known_cycle_is_no_change_and_its_absence_is() {
     let mut random = seeded(5);
     let mut settings = Settings::default();

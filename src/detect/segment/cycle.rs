@@ -3,13 +3,18 @@
 //! The cycle is cut into slots, and each slot's usual value is the mean of the middle half of the
 //! readings that fall in it. A cycle that differs from the rest is therefore not learned.
 
-use super::prepare::quantile;
+use super::filter::accumulate;
+use super::pass::Pass;
+use super::prepare::bound_spikes;
+use super::shape::segments;
 use crate::error::{Error, Result};
 
 /// With fewer cycles, the usual shape cannot be told from a change.
 const FEWEST_CYCLES: usize = 3;
 /// Slots are widened until they hold this many readings, so that the shape adds little noise.
 const FEWEST_PER_SLOT: usize = 3;
+/// The shape is refitted as often as the recording's cycles go into this many.
+const REFITTED_CYCLES: usize = 48;
 
 /// The slot of each reading.
 pub(super) struct Cycle {
@@ -47,26 +52,49 @@ impl Cycle {
         Ok(Self { period, slots })
     }
 
-    /// A first guess at the level under each reading: the mean of the cycle that it is in.
-    pub fn rough_levels(&self, values: &[f64]) -> Vec<f64> {
-        let mut levels = Vec::with_capacity(values.len());
-        for start in (0..values.len()).step_by(self.period) {
-            let whole = &values[start.min(values.len() - self.period)..][..self.period];
-            let mean = whole.iter().sum::<f64>() / self.period as f64;
-            levels.resize(values.len().min(start + self.period), mean);
+    /// A first guess at the shape, around the mean of the cycle centred on each reading. That
+    /// follows a drift, and a step distorts it for one cycle only.
+    pub fn rough_shape(&self, values: &[f64]) -> Vec<f64> {
+        let (mut bounded, mut sums) = (values.to_vec(), Vec::new());
+        bound_spikes(&mut bounded);
+        accumulate(bounded.iter().map(|value| value - bounded[0]), &mut sums);
+        let level = |at: usize| {
+            let start = at.saturating_sub(self.period / 2);
+            let start = start.min(values.len() - self.period);
+            bounded[0] + (sums[start + self.period] - sums[start]) / self.period as f64
+        };
+        self.shape(values, &(0..values.len()).map(level).collect::<Vec<_>>())
+    }
+
+    /// The shape around the changes of `pass`, which searched `values` less the rough shape.
+    ///
+    /// With few cycles, the errors of the rough shape are found as changes, and their levels would
+    /// keep those errors. Fitting levels and shape in turn takes them out of both.
+    pub fn refined_shape(&self, values: &[f64], pass: &Pass) -> Vec<f64> {
+        let mut shape = self.shape(values, &pass.fit());
+        for _ in 0..REFITTED_CYCLES / (values.len() / self.period) {
+            let mut levels: Vec<f64> = values.iter().zip(&shape).map(|(y, s)| y - s).collect();
+            bound_spikes(&mut levels);
+            for range in segments(&pass.splits, values.len()) {
+                let line = pass.shape.fit(&levels[range.clone()]);
+                for (offset, level) in levels[range].iter_mut().enumerate() {
+                    *level = line.at(offset);
+                }
+            }
+            shape = self.shape(values, &levels);
         }
-        levels
+        shape
     }
 
     /// The usual departure from `levels` at each reading. It averages zero.
-    pub fn shape(&self, values: &[f64], levels: &[f64]) -> Vec<f64> {
+    fn shape(&self, values: &[f64], levels: &[f64]) -> Vec<f64> {
         let mut shape = vec![0.0; values.len()];
         for slot in &self.slots {
             let mut departures: Vec<f64> = slot.iter().map(|&at| values[at] - levels[at]).collect();
-            let (low, high) = (
-                quantile(&mut departures, 0.25),
-                quantile(&mut departures, 0.75),
-            );
+            departures.sort_unstable_by(f64::total_cmp);
+            // As many are bounded at each end, so that even one odd cycle in three is left out.
+            let outer = (slot.len() + 1) / 4;
+            let (low, high) = (departures[outer], departures[slot.len() - 1 - outer]);
             let total: f64 = departures.iter().map(|value| value.clamp(low, high)).sum();
             for &at in slot {
                 shape[at] = total / slot.len() as f64;

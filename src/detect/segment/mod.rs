@@ -43,7 +43,6 @@ use self::decide::Question;
 use self::events::Event;
 use self::pass::Pass;
 use self::readings::Readings;
-
 use self::signal::Signal;
 use super::change::{Direction, Kind};
 use crate::error::{Error, Result};
@@ -86,7 +85,8 @@ pub struct Change {
     pub p_value: f64,
 }
 
-/// Finds the changes in a recording. NaN and infinite values are missing readings.
+/// Finds the changes in a recording. NaN and infinite values are missing readings. A regime lasts
+/// at least five readings: anything shorter is a spike.
 ///
 /// # Errors
 ///
@@ -105,6 +105,24 @@ pub fn find(values: &[f64], settings: &Settings) -> Result<Segmentation> {
 /// # Errors
 ///
 /// As for [`find`], or if `phases` is not one number from 0 to 1 for each value.
+///
+/// # Example
+///
+/// ```
+/// use stepwatch::segment::{Settings, find_with};
+///
+/// // Hourly readings of a heater that runs from 6 to 9. The logger was off for five hours.
+/// let hours: Vec<u32> = (0..240).filter(|hour| !(100..105).contains(hour)).collect();
+/// let heat = |hour: &u32| if (6..9).contains(&(hour % 24)) { 60.0 } else { 20.0 };
+/// let values: Vec<f64> = hours.iter().map(heat).collect();
+/// let phases: Vec<f64> = hours.iter().map(|hour| f64::from(hour % 24) / 24.0).collect();
+///
+/// let mut settings = Settings::default();
+/// settings.period = Some(24);
+/// let found = find_with(&values, &settings, Some(&phases), |done| eprintln!("{done:.2}"))?;
+/// assert_eq!(found.changes, []);
+/// # Ok::<(), stepwatch::Error>(())
+/// ```
 pub fn find_with(
     values: &[f64],
     settings: &Settings,
@@ -150,7 +168,7 @@ pub fn find_with(
         .transpose()?;
     let main = usize::from(cycle.is_some());
     let signal = Signal::new(&readings.values, settings.counts, cycle, |rough| {
-        Ok(Pass::run(rough, question, &mut |done| report(0, done))?.fit())
+        Pass::run(rough, question, &mut |done| report(0, done))
     })?;
 
     let mut pass = Pass::run(signal.searched(), question, &mut |done| report(main, done))?;

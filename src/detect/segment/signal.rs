@@ -27,13 +27,13 @@ pub(super) struct Signal<'a> {
 }
 
 impl<'a> Signal<'a> {
-    /// Changes distort a first estimate of the cycle, so it is made again around the `levels` that
-    /// are found with that one taken out.
+    /// Changes distort a first estimate of the cycle, so it is made again around those that
+    /// `search` finds with that one taken out.
     pub fn new(
         readings: &'a [f64],
         counts: bool,
         cycle: Option<Cycle>,
-        levels: impl FnOnce(Vec<f64>) -> Result<Vec<f64>>,
+        search: impl FnOnce(Vec<f64>) -> Result<Pass>,
     ) -> Result<Self> {
         let mut signal = Self {
             readings,
@@ -43,8 +43,8 @@ impl<'a> Signal<'a> {
         };
         if let Some(cycle) = cycle {
             let values = signal.searched();
-            signal.cycle = Some(cycle.shape(&values, &cycle.rough_levels(&values)));
-            let shape = cycle.shape(&values, &levels(signal.searched())?);
+            signal.cycle = Some(cycle.rough_shape(&values));
+            let shape = cycle.refined_shape(&values, &search(signal.searched())?);
             signal.cycle_power =
                 shape.iter().map(|part| part * part).sum::<f64>() / shape.len() as f64;
             signal.cycle = Some(shape);
