@@ -69,6 +69,18 @@ fn the_table_is_aligned_and_a_calm_recording_says_so() {
 }
 
 #[test]
+fn a_series_too_short_to_show_a_change_is_named() {
+    let step = |half: usize| "1\n".repeat(half) + &"9\n".repeat(half);
+    let short = run(&["segment"], step(4));
+    assert!(
+        short.stderr.contains("value has fewer than 10 readings"),
+        "{short:?}"
+    );
+    let enough = run(&["segment"], step(5));
+    assert!(!enough.stderr.contains("fewer"), "{enough:?}");
+}
+
+#[test]
 fn csv_keeps_a_name_from_being_a_formula() {
     let finished = run(&["segment", "--csv"], recording("\"=A1,B\",calm"));
     let mut reader = csv::Reader::from_reader(finished.stdout.as_bytes());

@@ -15,11 +15,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use anyhow::Context;
 
 pub use self::flags::Args;
-use self::job::{Job, Outcome};
+use self::job::{Job, Outcome, Search};
 use self::progress::Progress;
 use crate::plot::{self, Mark, Panel};
 use crate::recording::{self, Series};
 use crate::view::{counted, harmless};
+
+/// The default method needs five readings on each side of a change.
+const FEWEST_READINGS: usize = 10;
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let job = args.job()?;
@@ -38,6 +41,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             Err(error) if any_worked => tracing::warn!("{error:#}"),
             Err(error) => return Err(error),
         }
+    }
+    if matches!(job.search, Search::Adaptive { .. }) {
+        warn_of_short_series(&outcomes);
     }
     // The picture comes first, so that a reader who closes the pipe still gets it.
     if let Some(picture) = picture {
@@ -93,6 +99,24 @@ fn segment_all<'a>(
     });
     results.sort_by_key(|&(number, _)| number);
     results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// Without this, "No change" would be taken for a finding.
+fn warn_of_short_series(outcomes: &[Outcome]) {
+    let is_short = |outcome: &&Outcome| {
+        let values = outcome.series.values.iter();
+        let mut readings = values.filter(|value| value.is_finite());
+        readings.nth(FEWEST_READINGS - 1).is_none()
+    };
+    let mut short = outcomes.iter().filter(is_short);
+    if let Some(first) = short.next() {
+        let key = &first.series.key;
+        let subject = match short.count() {
+            0 => format!("{key} has"),
+            others => format!("{key} and {others} more series have"),
+        };
+        tracing::warn!("{subject} fewer than {FEWEST_READINGS} readings, too few to show a change");
+    }
 }
 
 fn panel<'a>(outcome: &'a Outcome) -> Panel<'a> {
