@@ -36,6 +36,15 @@ pub struct Point {
 /// # Errors
 ///
 /// If `estimate` is empty or not finite, or `bandwidth` is 0 or more than half its length.
+///
+/// # Example
+///
+/// ```
+/// let points = stepwatch::haar::full(&[0.0, 0.0, 0.0, 4.0, 4.0, 4.0], 2)?;
+/// let pairs: Vec<_> = points.iter().map(|point| (point.index, point.value)).collect();
+/// assert_eq!(pairs, [(2, 2.0), (3, 4.0), (4, 2.0)]);
+/// # Ok::<(), stepwatch::Error>(())
+/// ```
 pub fn full(estimate: &[f64], bandwidth: usize) -> Result<Vec<Point>> {
     let filter = Filter::new(estimate, bandwidth)?;
     let indexes = bandwidth..=estimate.len() - bandwidth;

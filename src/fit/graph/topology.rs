@@ -8,6 +8,16 @@ use crate::error::{Error, Result};
 const MOST: usize = (u32::MAX / 2) as usize;
 
 /// An undirected graph on the nodes `0..nodes`. It need not be connected.
+///
+/// ```
+/// use stepwatch::fit::graph::Graph;
+///
+/// let star = Graph::new(4, &[(0, 1), (0, 2), (3, 0)])?;
+/// assert_eq!(star.neighbours(0).collect::<Vec<_>>(), [1, 2, 3]);
+/// assert_eq!(star.neighbours(4).count(), 0);
+/// assert_eq!(Graph::grid(2, 3)?.edges().count(), 7);
+/// # Ok::<(), stepwatch::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Graph {
     /// Where each node's arcs start, and then where the last node's end.
@@ -103,15 +113,14 @@ impl Graph {
         })
     }
 
-    /// The nodes that share an edge with `node`.
-    ///
-    /// # Panics
-    ///
-    /// If the graph has no such node.
+    /// The nodes that share an edge with `node`. One that is not in the graph has none.
     pub fn neighbours(&self, node: usize) -> impl Iterator<Item = usize> + '_ {
-        self.heads[self.arcs(node)]
-            .iter()
-            .map(|&head| head as usize)
+        let arcs = if node < self.nodes() {
+            self.arcs(node)
+        } else {
+            0..0
+        };
+        self.heads[arcs].iter().map(|&head| head as usize)
     }
 
     /// Accepts as many values as there are nodes.

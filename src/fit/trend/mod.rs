@@ -75,6 +75,15 @@ impl Fit {
 ///
 /// Any start gives the same fit, up to rounding; a good one gives it sooner. Only the knots are
 /// serialised, and a solver that is restored goes on exactly as the original would.
+///
+/// ```
+/// let tank: Vec<f64> = (0..110).map(|at| 50.0 - f64::from(at - 60).max(0.0)).collect();
+/// let mut warm = stepwatch::fit::trend::Warm::default();
+/// assert_eq!(warm.solve(&tank[..100], 0.1)?.knots(), [60]);
+/// warm.slide(10);
+/// assert_eq!(warm.solve(&tank[10..], 0.1)?.knots(), [50]);
+/// # Ok::<(), stepwatch::Error>(())
+/// ```
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Warm {
     /// Each knot's index, and whether the slope rises there.
