@@ -66,11 +66,12 @@ pub(super) fn explain(values: &[f64], shape: Shape, splits: Vec<usize>) -> Expla
     };
     let places = (1..=splits.len()).map(|count| price - libm::log(count as f64));
     let trend = if shape == Shape::Sloped { price } else { 0.0 };
-    // A few dozen readings of slow noise often look like steps, so there steps must fit better still.
+    // A few hundred readings of slow noise often look like steps, so there steps must fit better
+    // still. `examples/hindsight.rs` measures the effect.
     let doubt = if splits.is_empty() {
         0.0
     } else {
-        (200.0 / values.len() as f64).min(3.0)
+        (800.0 / values.len() as f64).min(3.0)
     };
     Explanation {
         cost: cost + places.sum::<f64>() + trend + doubt,
