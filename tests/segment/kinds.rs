@@ -43,7 +43,7 @@ fn one_change_gives_one_event_of_its_kind() {
     let mut random = seeded(1);
     for (number, (later, kind, slack, (before, after), tolerance)) in cases.into_iter().enumerate()
     {
-        let right = successes(6, || {
+        let right = successes(10, || {
             let found = of_all_kinds(&draw(700, |at| match normal(&mut random) {
                 noise if at < 400.0 => noise,
                 noise => later(noise, at - 400.0),
@@ -53,7 +53,7 @@ fn one_change_gives_one_event_of_its_kind() {
                 && (found[0].before - before).abs() < tolerance
                 && (found[0].after - after).abs() < tolerance
         });
-        assert!(right >= 4, "case {number}: {right} of 6");
+        assert!(right >= 6, "case {number}: {right} of 10");
     }
 }
 

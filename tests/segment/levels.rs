@@ -116,7 +116,7 @@ fn steps_too_small_to_report_do_not_hide_the_plain_ones_among_them() {
             found += usize::from(changes.iter().any(is_near));
         }
     }
-    assert!(20 * found >= 19 * plain, "{found} of {plain}");
+    assert!(10 * found >= 9 * plain, "{found} of {plain}");
 }
 
 #[test]

@@ -26,6 +26,8 @@ const CROWD: (usize, f64) = (5, 200.0);
 const SURE_SAVING: f64 = 1.25;
 /// An innovation looks like a step if this share of it lasts through the shortest segment.
 const LASTING: f64 = 0.25;
+/// The threshold's factor on a second try. The jumps of a heavy-tailed walk seldom reach it.
+const SECOND_TRY: f64 = 1.75;
 
 /// What to look for, and how sure to be.
 #[derive(Debug, Clone, Copy)]
@@ -60,43 +62,19 @@ pub(super) fn decide<'a>(
         contest.run();
     }
     progress(0.8);
-    let mut best = contest.best().clone();
-    if best.splits.is_empty() && contest.find(best.shape, best.noise).is_empty() {
-        return Ok((best.shape, None));
-    }
-
-    // Weak steps returned to the residuals raise the threshold, which fails more of them. That
-    // undoes slow noise that was cut into pieces, but it would undo a crowd of real steps too.
-    let most_calibrations = if contest.has_sure_crowd() {
-        1
-    } else {
-        MOST_CALIBRATIONS
-    };
-    let mut calibrations = 0;
+    let mut margin = 1.0;
     loop {
-        let mut filter = Filter::new(series, best.shape, best.noise);
-        let null = Null::simulate(&mut filter, &best.splits, question.alpha, question.seed);
-        let threshold = null.threshold(question.alpha).max(contest.threshold);
-        let splits = search(
-            &mut filter,
-            best.splits.clone(),
-            &contest.candidates,
-            threshold,
-        );
-        calibrations += 1;
-        // The loss of one split in a hundred leaves the residuals as they were.
-        let is_settled = 100 * splits.len() >= 99 * best.splits.len();
-        if splits.is_empty() || is_settled || calibrations == most_calibrations {
-            let verdict = Verdict {
-                filter,
-                splits,
-                null,
-                threshold,
-            };
-            return Ok((best.shape, Some(verdict)));
+        let best = contest.best();
+        let (shape, claimed) = (best.shape, best.splits.len());
+        let verdict = contest.verdict(margin);
+        if claimed < CROWD.0 || verdict.iter().any(|passed| !passed.splits.is_empty()) {
+            return Ok((shape, verdict));
         }
-        // The noise model is kept: refitted, it would absorb the weakest changes, and then the next.
-        best.splits = splits;
+        // A crowd that fails whole was slow noise cut into pieces, and takes any real step down
+        // with it. A sparser explanation gets a second try, for steps that stand well clear.
+        let is_sparser = |other: &Explanation| 2 * other.splits.len() <= claimed;
+        contest.seen.retain(is_sparser);
+        margin = SECOND_TRY;
     }
 }
 
@@ -198,6 +176,42 @@ impl<'a> Contest<'a> {
         }
         self.add_weak_steps();
         Ok(())
+    }
+
+    /// The best explanation's splits that pass `margin` times the threshold, unless none could.
+    fn verdict(&self, margin: f64) -> Option<Verdict<'a>> {
+        let Question { alpha, seed, .. } = self.question;
+        let best = self.best();
+        if best.splits.is_empty() && self.find(best.shape, best.noise).is_empty() {
+            return None;
+        }
+        // Weak steps returned to the residuals raise the threshold, which fails more of them. That
+        // undoes slow noise that was cut into pieces, but it would undo a crowd of real steps too.
+        let mut calibrations_left = if self.has_sure_crowd() {
+            1
+        } else {
+            MOST_CALIBRATIONS
+        };
+        let mut standing = best.splits.clone();
+        loop {
+            // The noise model is kept: refitted, it would absorb the weakest changes, then the next.
+            let mut filter = Filter::new(self.series, best.shape, best.noise);
+            let null = Null::simulate(&mut filter, &standing, alpha, seed);
+            let threshold = margin * null.threshold(alpha).max(self.threshold);
+            let splits = search(&mut filter, standing.clone(), &self.candidates, threshold);
+            calibrations_left -= 1;
+            // The loss of one split in a hundred leaves the residuals as they were.
+            let is_settled = 100 * splits.len() >= 99 * standing.len();
+            if splits.is_empty() || is_settled || calibrations_left == 0 {
+                return Some(Verdict {
+                    filter,
+                    splits,
+                    null,
+                    threshold,
+                });
+            }
+            standing = splits;
+        }
     }
 
     fn find(&self, shape: Shape, noise: Noise) -> Vec<usize> {
