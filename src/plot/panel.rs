@@ -68,7 +68,10 @@ pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
     }
     frame.line(frame.trace(panel.values), READINGS.into())?;
     frame.marks(panel)?;
-    frame.line(frame.trace(panel.fit), FIT.stroke_width(2))?;
+    // A thick line that doubles back in most columns, as a cycle's does, is filled with holes.
+    let fit = frame.trace(panel.fit);
+    let is_dense = fit.len() as i32 > 2 * (frame.right - frame.left);
+    frame.line(fit, FIT.stroke_width(if is_dense { 1 } else { 2 }))?;
     frame.heading(panel)
 }
 
