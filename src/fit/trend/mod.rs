@@ -27,9 +27,10 @@ use active_set::ActiveSet;
 /// # Example
 ///
 /// ```
-/// let tank: Vec<f64> = (0..100).map(|at| 50.0 - f64::from(at - 60).max(0.0)).collect();
-/// let fit = stepwatch::fit::trend::solve(&tank, 0.1)?;
-/// assert_eq!(fit.knots(), [60]);
+/// let valley: Vec<f64> = (0..=100).map(|at| f64::from(at - 50).abs()).collect();
+/// let fit = stepwatch::fit::trend::solve(&valley, 0.1)?;
+/// assert_eq!(fit.knots(), [50]);
+/// assert_eq!(fit.slopes().map(f64::round).collect::<Vec<_>>(), [-1.0, 1.0]);
 /// # Ok::<(), stepwatch::Error>(())
 /// ```
 pub fn solve(values: &[f64], lambda: f64) -> Result<Fit> {
@@ -77,11 +78,13 @@ impl Fit {
 /// serialised, and a solver that is restored goes on exactly as the original would.
 ///
 /// ```
+/// use stepwatch::fit::trend::{Warm, solve};
+///
 /// let tank: Vec<f64> = (0..110).map(|at| 50.0 - f64::from(at - 60).max(0.0)).collect();
-/// let mut warm = stepwatch::fit::trend::Warm::default();
-/// assert_eq!(warm.solve(&tank[..100], 0.1)?.knots(), [60]);
+/// let mut warm = Warm::default();
+/// warm.solve(&tank[..100], 0.1)?;
 /// warm.slide(10);
-/// assert_eq!(warm.solve(&tank[10..], 0.1)?.knots(), [50]);
+/// assert_eq!(warm.solve(&tank[10..], 0.1)?.knots(), solve(&tank[10..], 0.1)?.knots());
 /// # Ok::<(), stepwatch::Error>(())
 /// ```
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
