@@ -1,25 +1,43 @@
-//! Measures `segment` at its default settings: false changes, power, intervals and speed.
+//! Measures `segment` at its default settings: false changes, power and intervals.
 //!
-//! Usage: `cargo run --release --example hindsight`.
+//! Usage: `cargo run --release --example hindsight [N]`. Given N, it only segments one recording of
+//! that many readings, to be run under `time`.
 
 #[path = "../tests/segment/noise.rs"]
 mod noise;
 
-use std::time::Instant;
-
 use noise::{NOISES, gaussian, seeded, with_steps};
 use stepwatch::segment::{Settings, find};
 
-const TRIALS: u32 = 300;
-const LENGTH: usize = 2000;
-const STEP_AT: usize = 1300;
+const TRIALS: u32 = 200;
+const LENGTH: usize = 1000;
+const STEP_AT: usize = 650;
 
-fn main() -> stepwatch::Result<()> {
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    match std::env::args().nth(1) {
+        Some(length) => one_recording(length.parse()?)?,
+        None => accuracy()?,
+    }
+    Ok(())
+}
+
+/// 100 steps of 2σ in Gaussian noise.
+fn one_recording(length: usize) -> stepwatch::Result<()> {
+    let mut values = gaussian(&mut seeded(1), length);
+    for stretch in values.chunks_mut(length / 101 + 1).step_by(2) {
+        stretch.iter_mut().for_each(|value| *value += 2.0);
+    }
+    let found = find(&values, &Settings::default())?;
+    println!("{} changes in {length} readings", found.changes.len());
+    Ok(())
+}
+
+fn accuracy() -> stepwatch::Result<()> {
     let (mut random, settings) = (seeded(1), Settings::default());
     let percent = |count: u32, of: u32| 100.0 * f64::from(count) / f64::from(of);
     println!("{TRIALS} recordings for each figure");
     println!(
-        "{:<20} false at n = 50    200   2000  just the step  covered",
+        "{:<20} false at n = 50    200   1000  just the step  covered",
         ""
     );
     for (name, draw, step) in NOISES {
@@ -50,20 +68,6 @@ fn main() -> stepwatch::Result<()> {
             " {:>13.1}% {:>7.1}%",
             percent(exact, TRIALS),
             percent(covered, single)
-        );
-    }
-
-    println!("\n100 steps of 2σ in Gaussian noise");
-    for length in [100_000, 1_000_000, 10_000_000] {
-        let mut values = gaussian(&mut random, length);
-        for stretch in values.chunks_mut(length / 101 + 1).step_by(2) {
-            stretch.iter_mut().for_each(|value| *value += 2.0);
-        }
-        let start = Instant::now();
-        let found = find(&values, &settings)?.changes.len();
-        println!(
-            "{length:>10} readings: {found} changes in {:.2?}",
-            start.elapsed()
         );
     }
     Ok(())

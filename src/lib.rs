@@ -22,3 +22,7 @@ pub use detect::online::Detector;
 pub use detect::settings::{Kinds, MinChange, Settings};
 pub use detect::{distance, haar, paper, regions, segment};
 pub use error::{Error, Result};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryPage;
