@@ -1,6 +1,6 @@
 //! Measures the streaming detector on seeded noise, and prints the tables of `docs/evaluation.md`.
 //!
-//! Usage: `cargo run --release --example evaluate [-- [SEED] [PART...]]`.
+//! Usage: `cargo run --release --no-default-features --example evaluate [-- [SEED] [PART...]]`.
 
 #[path = "../tests/segment/noise.rs"]
 #[allow(dead_code)]
