@@ -16,7 +16,10 @@ fn wobble(node: usize) -> f64 {
 
 /// The objects of one `type` among JSON lines.
 fn of_type<'a>(objects: &'a [Value], kind: &str) -> Vec<&'a Value> {
-    objects.iter().filter(|object| object["type"] == kind).collect()
+    objects
+        .iter()
+        .filter(|object| object["type"] == kind)
+        .collect()
 }
 
 #[track_caller]
