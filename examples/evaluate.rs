@@ -2,7 +2,7 @@
 //!
 //! Usage: `cargo run --release --no-default-features --example evaluate [-- [SEED] [PART...]]`.
 
-#[path = "../tests/segment/noise.rs"]
+#[path = "../tests/support/noise.rs"]
 #[allow(dead_code)]
 mod noise;
 #[path = "../tests/detection/trials.rs"]

@@ -1,9 +1,9 @@
 //! Measures `segment` at its default settings: false changes, power and intervals.
 //!
-//! Usage: `cargo run --release --example hindsight [N]`. Given N, it only segments one recording of
+//! Usage: `cargo run --release --no-default-features --example hindsight [N]`. Given N, it only segments one recording of
 //! that many readings, to be run under `time`.
 
-#[path = "../tests/segment/noise.rs"]
+#[path = "../tests/support/noise.rs"]
 mod noise;
 
 use noise::{NOISES, gaussian, seeded, with_steps};

@@ -1,7 +1,7 @@
 //! The streaming detector, through the library. Every trial is seeded. A share that should be 95%
 //! is allowed three standard errors less for the number of trials.
 
-#[path = "../segment/noise.rs"]
+#[path = "../support/noise.rs"]
 #[allow(dead_code)]
 mod noise;
 

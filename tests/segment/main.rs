@@ -10,6 +10,7 @@ mod command;
 mod filter;
 mod kinds;
 mod levels;
+#[path = "../support/noise.rs"]
 mod noise;
 mod paper;
 
