@@ -5,10 +5,12 @@
 //! nothing but two slopes and is the faster on noisy data, but rereads what lies beyond each knot,
 //! which is quadratic on a smooth ramp. The [`funnel`] keeps both hulls and reads each value once.
 //! Scans run for as long as they stay within a budget that is proportional to their progress.
+//! Where the values only rise or only fall, [`ramp`] spares the funnel most of them.
 //!
 //! Sums are taken relative to a nearby value, so a large offset costs no precision.
 
 mod funnel;
+mod ramp;
 mod scan;
 #[cfg(test)]
 mod tests;
@@ -89,8 +91,9 @@ impl Solver {
                 budget -= read;
             } else if string.settled() < values.len() {
                 let start = string.settled();
-                self.funnel
-                    .settle_many(&values[start..], lambda, &mut string);
+                ramp::follow(&values[start..], lambda, &mut string);
+                let rest = &values[string.settled()..];
+                self.funnel.settle_many(rest, lambda, &mut string);
                 budget = (string.settled() - start) / 8;
             }
         }

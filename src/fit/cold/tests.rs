@@ -52,6 +52,15 @@ fn a_long_ramp_is_optimal() {
 }
 
 #[test]
+fn slow_waves_are_optimal() {
+    for (offset, lambda) in [(0.0, 0.01), (0.0, 3.0), (0.0, 200.0), (1e9, 3.0)] {
+        let wave = |at: i32| offset + (f64::from(at) / 2000.0).sin().min(0.9);
+        let values: Vec<f64> = (0..40_000).map(wave).collect();
+        assert_optimal(&values, lambda, &solve(&values, lambda).unwrap());
+    }
+}
+
+#[test]
 fn a_wild_value_costs_its_neighbours_no_precision() {
     let mut values = vec![1e30];
     values.extend([0.25; 8]);
