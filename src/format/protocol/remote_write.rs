@@ -25,8 +25,21 @@ enum Value<'a> {
 }
 
 /// Takes the next field of a message.
-#[inline]
+#[inline(always)]
 fn field<'a>(message: &mut &'a [u8]) -> Option<(u32, Value<'a>)> {
+    match **message {
+        // Here prost would allocate an error.
+        [] => None,
+        // Most fields are number 1 or 2, and have a length of one byte.
+        [key @ (0x0a | 0x12), length @ ..0x80, ..] => {
+            let whole = message.split_off(..2 + usize::from(length))?;
+            Some((u32::from(key >> 3), Value::Bytes(&whole[2..])))
+        }
+        _ => any_field(message),
+    }
+}
+
+fn any_field<'a>(message: &mut &'a [u8]) -> Option<(u32, Value<'a>)> {
     let (number, wire) = decode_key(message).ok()?;
     let value = match wire {
         WireType::Varint => Value::Number(decode_varint(message).ok()?),
@@ -137,6 +150,11 @@ fn time_series(message: &[u8], cx: &mut Context, batch: &mut Batch) -> Option<()
 #[inline]
 fn sample(mut message: &[u8]) -> Option<(u64, i64)> {
     let (mut bits, mut milliseconds) = (0, 0);
+    // Senders write the value and then the time.
+    if let Some((&[0x09, ref value @ .., 0x10], time)) = message.split_first_chunk::<10>() {
+        (bits, message) = (u64::from_le_bytes(*value), time);
+        milliseconds = decode_varint(&mut message).ok()? as i64;
+    }
     while !message.is_empty() {
         match field(&mut message)? {
             (1, Value::Number(number)) => bits = number,
