@@ -53,7 +53,7 @@ pub struct Column {
     pub texts: u64,
     pub decimal: Option<Decimal>,
     /// The sign that was last taken for the decimal mark without proof.
-    assumed: Option<Decimal>,
+    pub assumed: Option<Decimal>,
     /// The unit of each series, by the hash of its labels.
     units: BTreeMap<u64, String>,
     #[serde(skip)]

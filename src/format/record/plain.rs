@@ -4,7 +4,8 @@
 //! untouched for [`Records::row`], which gives the same readings for those that it takes.
 
 use super::Records;
-use super::column::Role;
+use super::column::{Column, Punctuation, Role};
+use crate::format::Decimal;
 use crate::format::context::Context;
 use crate::sample::Batch;
 
@@ -32,7 +33,13 @@ impl Records {
             let length = if column.role == Role::Reading {
                 match fast_float2::parse_partial::<f64, _>(rest) {
                     Ok((value, length))
-                        if column.is_plain(&rest[..length]) && column.target.is_some() =>
+                        if column.target.is_some()
+                            && (column.is_plain(&rest[..length])
+                                || is_as_ambiguous_as_before(
+                                    column,
+                                    &self.punctuation,
+                                    &rest[..length],
+                                )) =>
                     {
                         self.values.push((position, value));
                         length
@@ -70,4 +77,19 @@ impl Records {
         self.rows += 1;
         true
     }
+}
+
+/// Whether `text` is such as `21.375`, which could have a thousands separator, in a column that
+/// has been taking the point for the decimal mark. Many a sensor never writes anything else.
+#[inline]
+fn is_as_ambiguous_as_before(column: &Column, shared: &Punctuation, text: &[u8]) -> bool {
+    let [lead @ .., b'.', _, _, _] = text.strip_prefix(b"-").unwrap_or(text) else {
+        return false;
+    };
+    let digits = lead.iter().chain(&text[text.len() - 3..]);
+    matches!(lead, [b'1'..=b'9', more @ ..] if more.len() < 3)
+        && digits.fold(true, |all, byte| all & byte.is_ascii_digit())
+        && (column.decimal, column.assumed) == (None, Some(Decimal::Point))
+        && shared.proven.or(shared.likely) != Some(Decimal::Comma)
+        && column.is_plain(lead)
 }
