@@ -7,10 +7,11 @@
 use crate::event::Event;
 use crate::sample::SeriesKey;
 
-/// A round is full at this many samples for each series in it, within these bounds.
+/// A round is full at this many samples for each series in it, within these bounds. The upper
+/// one keeps two rounds to about half a kilobyte for each of 100,000 series.
 const SAMPLES_A_SERIES: usize = 16;
 const SMALLEST_FULL: usize = 1 << 15;
-const LARGEST_FULL: usize = 1 << 21;
+const LARGEST_FULL: usize = 3 << 18;
 
 /// Where a series is: its shard, and its slot there.
 #[derive(Clone, Copy)]
