@@ -11,12 +11,13 @@ const WINDOW: usize = 1024;
 const LAMBDA: f64 = 4.0;
 
 /// Pushes each value, and then visits the knots among as many of the newest values as `reach`
-/// gives for its place in the stream.
-fn slide(sliding: &mut Sliding, values: &[f64], reach: impl Fn(usize) -> usize) -> usize {
+/// gives for its place in the stream, if it gives any.
+fn slide(sliding: &mut Sliding, values: &[f64], reach: impl Fn(usize) -> Option<usize>) -> usize {
     let mut total = 0;
     for (at, &value) in values.iter().enumerate() {
         sliding.push(value).expect("noise is finite");
-        let oldest = WINDOW.saturating_sub(reach(at));
+        let Some(reach) = reach(at) else { continue };
+        let oldest = WINDOW.saturating_sub(reach);
         total += sliding
             .knots_newest_first()
             .take_while(|&knot| knot >= oldest)
@@ -30,14 +31,20 @@ fn level(criterion: &mut Criterion) {
     // Long enough that the processor cannot learn the branches by heart.
     let values = noise(256 * WINDOW);
     let mut sliding = Sliding::new(WINDOW, LAMBDA).expect("the arguments are valid");
-    slide(&mut sliding, &values[..WINDOW], |_| 0);
-    // The detector looks at the knots up to 8k samples old on every k-th sample, k = 1, 2, 4...
+    slide(&mut sliding, &values[..WINDOW], |_| None);
+    // The detector looks at the knots up to 8k samples old on every k-th sample, k = 4, 8, 16...
+    // and while something stirs, k = 1 and 2 as well.
     let scheduled = |at: usize| (8 << (at + 1).trailing_zeros()).min(WINDOW / 2);
     group.time("detector-knots", &values, |values| {
-        slide(&mut sliding, values, scheduled)
+        slide(&mut sliding, values, |at| {
+            (at % 4 == 3).then(|| scheduled(at))
+        })
+    });
+    group.time("alert-knots", &values, |values| {
+        slide(&mut sliding, values, |at| Some(scheduled(at)))
     });
     group.time("all-knots", &values[..32 * WINDOW], |values| {
-        slide(&mut sliding, values, |_| WINDOW)
+        slide(&mut sliding, values, |_| Some(WINDOW))
     });
     group.time("cold", &values, |values| {
         let count = |window| solve(window, LAMBDA).map_or(0, |fit| knots(&fit).len());

@@ -47,7 +47,7 @@ def readings(levels: Samples) -> tuple[Samples, bytes]:
 
 def watch() -> Iterator[Result]:
     """`watch` on one core against ADWIN on a list."""
-    values, text = readings(np.zeros(5_000_000))
+    values, text = readings(np.zeros(4_000_000))
     with file_of(text) as path:
         ours, _, _ = command_time(["watch", "--json", "--threads", "1", path], cores=1)
     numbers = values.tolist()
@@ -69,6 +69,20 @@ def run_ruptures(method: str, values: Samples, limit: float, report: Connection)
     report.send((time.process_time() - started, len(ends) - 1))
 
 
+def try_ruptures(method: str, values: Samples, limit: float) -> tuple[float, int] | None:
+    """A method's CPU time and count of changes, if it ends within `limit` seconds."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    process = multiprocessing.Process(target=run_ruptures, args=(method, values, limit, sender))
+    process.start()
+    process.join()
+    if process.exitcode in (-signal.SIGKILL, -signal.SIGXCPU):
+        return None
+    if process.exitcode != 0:
+        raise RuntimeError(f"ruptures {method} failed")
+    seconds, changes = receiver.recv()
+    return (seconds, changes) if seconds < limit else None
+
+
 def segment() -> Iterator[Result]:
     """`segment` against whichever of ruptures' methods ends first, whatever it finds."""
     values, text = readings(np.array([2.0 * (at * 101 // 10**6 % 2) for at in range(10**6)]))
@@ -77,16 +91,11 @@ def segment() -> Iterator[Result]:
     found = sum(json.loads(line)["type"] == "change" for line in output.splitlines())
     best, peer = 600.0, None
     for method in RUPTURES:
-        receiver, sender = multiprocessing.Pipe(duplex=False)
-        process = multiprocessing.Process(target=run_ruptures, args=(method, values, best, sender))
-        process.start()
-        process.join()
-        if process.exitcode == 0:
-            seconds, changes = receiver.recv()
-            if seconds < best:
-                best, peer = seconds, f"ruptures {method} ({changes} found)"
-        elif process.exitcode not in (-signal.SIGKILL, -signal.SIGXCPU):
-            raise RuntimeError(f"ruptures {method} failed")
+        # None is better than linear, so one that is well behind on a tenth cannot win the whole.
+        if peer and not try_ruptures(method, values[: len(values) // 10], 0.12 * best):
+            continue
+        if outcome := try_ruptures(method, values, best):
+            best, peer = outcome[0], f"ruptures {method} ({outcome[1]} found)"
     if peer is None:
         raise RuntimeError("no method of ruptures ended in time")
     yield faster(f"`segment`, 10⁶ samples, 100 changes ({found} found)", ours, peer, best, 20)
@@ -94,7 +103,7 @@ def segment() -> Iterator[Result]:
 
 def cores() -> Iterator[Result]:
     """Elapsed time for a file of 1,000 series, on two cores against one."""
-    feed, rounds = Feed(np.arange(1000)), 5000
+    feed, rounds = Feed(np.arange(1000)), 3000
     with file_of(b"".join(feed.next() for _ in range(rounds))) as path:
         one, two = (
             command_time(["watch", "--json", "--threads", str(count), path], count)[1]

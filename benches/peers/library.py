@@ -31,9 +31,13 @@ def cold() -> Iterator[Result]:
 def warm() -> Iterator[Result]:
     """A warm update against a cold solve of the window."""
     whole = 1024 * bench("warm", "warm/cold")[0]
-    for name, knots, target in (("detector", "the detector's", 300), ("all", "all", None)):
+    for name, knots, target in (
+        ("detector", "the detector's knots", 300),
+        ("alert", "recent knots at every sample", None),
+        ("all", "all knots at every sample", None),
+    ):
         update, _ = bench("warm", f"warm/{name}-knots")
-        yield faster(f"Warm update of 1,024 with {knots} knots", update, "cold", whole, target)
+        yield faster(f"Warm update of 1,024 with {knots}", update, "cold", whole, target)
 
 
 def detector() -> Iterator[Result]:

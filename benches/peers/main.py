@@ -8,6 +8,7 @@ import argparse
 import os
 import re
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ import latency
 import library
 import remote_write
 import scale
+from measure import programs
 from result import Result
 
 ROWS: dict[str, Callable[[], Iterator[Result]]] = {
@@ -27,6 +29,7 @@ ROWS: dict[str, Callable[[], Iterator[Result]]] = {
     "segment": commands.segment,
     "remote-write": remote_write.compare,
     "series": scale.series,
+    "untimed": scale.untimed,
     "window": library.window,
     "graph": library.graph,
     "cores": commands.cores,
@@ -50,10 +53,12 @@ def main() -> int:
     if unknown := [name for name in names if name not in ROWS]:
         parser.error(f"no row is called {unknown[0]}; there are {', '.join(ROWS)}")
 
+    programs()
     print(machine(), end="\n\n")
     print("| Work | stepwatch | Against | Result | Target | Holds |\n|---|---|---|---|---|---|")
-    status = 0
+    status, times = 0, []
     for name in names:
+        started = time.monotonic()
         try:
             for result in ROWS[name]():
                 print(result.line(), flush=True)
@@ -62,6 +67,8 @@ def main() -> int:
             traceback.print_exc()
             print(f"| {name} | | | could not be run | | NO |", flush=True)
             status = 2
+        times.append(f"{name} {time.monotonic() - started:.0f}")
+    print(f"seconds taken: {', '.join(times)}", file=sys.stderr)
     return status
 
 

@@ -1,12 +1,15 @@
-"""Builds stepwatch, and takes CPU times: of Rust benchmarks, of calls and of commands."""
+"""Builds stepwatch, and takes CPU times: of Rust benchmarks, of calls and of commands.
+
+Of repeated trials the quickest counts, for stepwatch and its peers alike: whatever else the
+machine does can only add time.
+"""
 
 import functools
 import json
 import os
 import resource
-import shutil
-import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +21,7 @@ Samples = NDArray[np.float64]
 
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve()
 SCRATCH = TARGET / "peers"
+BENCHES = [f"--bench={name}" for name in ("cold", "detector", "graph", "warm")]
 
 
 def run(command: list[str], **variables: str) -> str:
@@ -30,34 +34,46 @@ def run(command: list[str], **variables: str) -> str:
 
 
 @functools.cache
+def programs() -> dict[str, str]:
+    """Builds stepwatch and the Rust benchmarks, and gives the path of each by its name."""
+    print("building", file=sys.stderr)
+    cargo = ["--locked", "--message-format=json"]
+    messages = run(["cargo", "build", "--release", *cargo])
+    # Without the service, whose dependencies would be built again with the tests' features.
+    messages += run(["cargo", "bench", "--no-run", "--no-default-features", *cargo, *BENCHES])
+    built = (json.loads(line) for line in messages.splitlines())
+    return {one["target"]["name"]: one["executable"] for one in built if one.get("executable")}
+
+
 def binary() -> str:
     """The path of an up-to-date release build."""
-    run(["cargo", "build", "--release", "--quiet"])
-    # `cargo bench` puts a build with the test dependencies' features at the same path.
-    return str(shutil.copy(TARGET / "release" / "stepwatch", SCRATCH))
+    return programs()["stepwatch"]
 
 
 @functools.cache
 def bench(target: str, name: str) -> tuple[float, Samples]:
-    """The median CPU seconds a sample of the Rust benchmark `name`, and its samples."""
+    """The least CPU seconds a sample of the Rust benchmark `name`, and its samples."""
     home = SCRATCH / "criterion"
-    command = ["cargo", "bench", "--quiet", "--bench", target, "--", "--exact", name]
+    command = [programs()[target], "--bench", "--exact", name]
     run(command, CRITERION_HOME=str(home), STEPWATCH_BENCH_DATA=str(SCRATCH))
     data = SCRATCH / f"{name.replace('/', '-')}.f64"
     samples = np.fromfile(data, dtype="<f8")
     data.unlink()
-    estimates = json.loads((home / name / "new" / "estimates.json").read_text())
-    return estimates["median"]["point_estimate"] * 1e-9 / len(samples), samples
+    trials = json.loads((home / name / "new" / "sample.json").read_text())
+    least = min(
+        total / calls for total, calls in zip(trials["times"], trials["iters"], strict=True)
+    )
+    return least * 1e-9 / len(samples), samples
 
 
 def call_time(work: Callable[[], object], repeats: int) -> float:
-    """The median CPU seconds of a call."""
+    """The least CPU seconds of a call."""
     times = []
     for _ in range(repeats):
         started = time.process_time()
         work()
         times.append(time.process_time() - started)
-    return statistics.median(times)
+    return min(times)
 
 
 def children_time() -> float:
@@ -67,7 +83,7 @@ def children_time() -> float:
 
 
 def command_time(arguments: list[str], cores: int) -> tuple[float, float, str]:
-    """The median CPU and elapsed seconds of stepwatch held to `cores` cores, and its output."""
+    """The least CPU and elapsed seconds of stepwatch held to `cores` cores, and its output."""
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
     command = ["taskset", "--cpu-list", allowed, binary(), *arguments]
     cpu, elapsed, output = [], [], ""
@@ -76,4 +92,4 @@ def command_time(arguments: list[str], cores: int) -> tuple[float, float, str]:
         output = run(command)
         elapsed.append(time.perf_counter() - started)
         cpu.append(children_time() - before)
-    return statistics.median(cpu), statistics.median(elapsed), output
+    return min(cpu), min(elapsed), output

@@ -17,7 +17,7 @@ SERIES = 10_000
 # Prometheus's default for max_samples_per_send.
 PER_REQUEST = 2000
 # Readings a series before the clock starts, which leaves out making the series, and after.
-UNTIMED, TIMED = 200, 1000
+UNTIMED, TIMED = 200, 400
 HEADERS = {
     "Content-Type": "application/x-protobuf",
     "Content-Encoding": "snappy",

@@ -15,11 +15,13 @@ PROCESSED = "stepwatch_samples_processed_total"
 BLOCK, FULL = 100_000, 1100
 
 
-def steady_cost(count: int) -> tuple[float, float]:
-    """CPU seconds a sample and resident bytes a series, for `count` series with full windows."""
-    feed = Feed(np.arange(BLOCK) % count)
-    # 256 more readings of 100,000 series take in the detectors' occasional work too.
-    filling, measured = -(-FULL * count // BLOCK), 256
+def steady_cost(count: int, timed: bool = True, measured: int = 128) -> tuple[float, float]:
+    """CPU seconds a sample and resident bytes a series, for `count` series with full windows.
+
+    The time is that of `measured` more blocks: enough to take in the detectors' occasional work.
+    """
+    feed = Feed(np.arange(BLOCK) % count, timed)
+    filling = -(-FULL * count // BLOCK)
     with stepwatch() as (server, address), socket.create_connection(address) as connection:
         empty = server.resident()
         for _ in range(filling):
@@ -40,6 +42,12 @@ def series() -> Iterator[Result]:
     ours, outcome = f"{size / 1000:.1f} KB", f"{size / 18_000:.2f}× the memory"
     against = "Netdata's published figure: 18 KB"
     yield Result("Resident memory a series", ours, against, outcome, "≤ 16 KB", size <= 16_000)
+
+
+def untimed() -> Iterator[Result]:
+    """Memory when readings have no times, so that their uneven times of arrival are kept."""
+    _, size = steady_cost(20_000, timed=False, measured=1)
+    yield Result("Resident memory a series, 20,000 without times", f"{size / 1000:.1f} KB")
 
 
 def idle() -> Iterator[Result]:

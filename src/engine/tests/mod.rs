@@ -1,5 +1,6 @@
 //! The engine as its callers see it. Tables are driven in virtual time.
 
+mod allocation;
 mod lifetime;
 mod threads;
 mod times;
