@@ -4,6 +4,7 @@
 //! gives way to them every few series, so neither waits for a whole round.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -76,6 +77,7 @@ impl Shard {
         grouping.sort(&work.addresses);
         let mut shard = shard.lock();
         for (slot, steps) in grouping.groups() {
+            Self::await_writer(&mut shard);
             shard.run_slot(slot, steps, work, &mut tally);
             turn += steps.len() + 8;
             if turn >= STEPS_A_TURN {
@@ -91,6 +93,17 @@ impl Shard {
         for (reason, count) in [(REPEATED, tally.repeated), (INTERNAL_ERROR, tally.failed)] {
             if count > 0 {
                 metrics::dropped(reason, count);
+            }
+        }
+    }
+
+    /// Keeps a checkpoint that is being written from piling up in memory.
+    fn await_writer(shard: &mut MutexGuard<'_, Self>) {
+        while shard.saving.as_ref().is_some_and(Saving::should_wait) {
+            let began = Instant::now();
+            MutexGuard::unlocked_fair(shard, || std::thread::sleep(Duration::from_micros(100)));
+            if let Some(saving) = &mut shard.saving {
+                saving.waited += began.elapsed();
             }
         }
     }

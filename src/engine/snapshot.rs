@@ -1,8 +1,8 @@
 //! The state of every series as of one moment, written out while detection goes on.
 //!
 //! [`Snapshot::begin`] only marks the series. A writer then walks through them, and a shard that
-//! is about to change one which is still marked encodes it first. So the snapshot is consistent,
-//! and costs memory only for as much as the disk lags behind.
+//! is about to change one which is still marked encodes it first. So the snapshot is consistent.
+//! A shard that gets ahead of the disk waits a little, and past that it costs memory instead.
 //!
 //! The first frame holds a [`Head`] and the others whole series, all in postcard. That encoding
 //! has no field names, so a changed layout could be misread in silence. Some records therefore
@@ -10,6 +10,7 @@
 
 use std::io::{self, Read, Write};
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::MutexGuard;
 use serde::de::DeserializeOwned;
@@ -27,6 +28,14 @@ use crate::state::{FrameReader, FrameWriter, ReadError};
 
 /// A frame is closed at this size, and the writer then lets go of the shard.
 const FRAME_BYTES: usize = 1 << 17;
+
+/// A shard with more frames than this unwritten is ahead of the writer.
+const BACKLOG: usize = 8;
+
+/// How long a shard may wait for the writer in one snapshot: at first, and for each series. That
+/// is enough for a disk of about 100 MB a second. A slower one must not hold up detection.
+const PATIENCE: Duration = Duration::from_millis(100);
+const PATIENCE_A_SERIES: Duration = Duration::from_micros(300);
 
 /// One record in this many carries a hash of its meaning, starting with each shard's first.
 const CHECK_EVERY: usize = 256;
@@ -46,9 +55,16 @@ pub(super) struct Saving {
     marked: Vec<Option<Presence>>,
     encoded: usize,
     frames: Vec<Vec<u8>>,
+    /// How long the shard has waited for the writer.
+    pub waited: Duration,
 }
 
 impl Saving {
+    /// Whether the shard should let the writer catch up before it encodes more.
+    pub fn should_wait(&self) -> bool {
+        self.frames.len() > BACKLOG
+            && self.waited < PATIENCE + PATIENCE_A_SERIES * self.encoded as u32
+    }
     /// Encodes the series in `slot`, unless that has been done.
     pub fn preserve(&mut self, slot: usize, slots: &[Option<Series>]) {
         let Some(presence) = self.marked.get_mut(slot).and_then(Option::take) else {
@@ -83,6 +99,7 @@ impl Snapshot {
                 marked,
                 encoded: 0,
                 frames: Vec::new(),
+                waited: Duration::ZERO,
             });
         }
         let series = presences.iter().flatten().count();
@@ -232,6 +249,20 @@ fn meaning(value: &impl Serialize) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_shard_waits_for_the_writer_only_while_ahead_and_patient() {
+        let saving = |frames: usize, encoded: usize, seconds: u64| Saving {
+            marked: Vec::new(),
+            encoded,
+            frames: vec![Vec::new(); frames],
+            waited: Duration::from_secs(seconds),
+        };
+        assert!(!saving(BACKLOG, 100, 0).should_wait());
+        assert!(saving(BACKLOG + 1, 100, 0).should_wait());
+        assert!(!saving(BACKLOG + 1, 100, 1).should_wait());
+        assert!(saving(BACKLOG + 1, 10_000, 1).should_wait());
+    }
 
     #[test]
     fn a_changed_layout_is_refused_even_where_the_bytes_would_fit() {
