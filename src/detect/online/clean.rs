@@ -24,7 +24,7 @@ pub(super) fn cleaned(
     tolerance: f64,
 ) -> impl Iterator<Item = f64> + '_ {
     (from..readings.end() - 1).map(move |at| {
-        let before = readings[if at == 0 { 2 } else { at - 1 }];
-        clean(readings[at], [before, readings[at + 1]], tolerance)
+        let before = readings.at(if at == 0 { 2 } else { at - 1 });
+        clean(readings.at(at), [before, readings.at(at + 1)], tolerance)
     })
 }

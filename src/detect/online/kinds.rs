@@ -128,7 +128,7 @@ impl OtherKinds {
         let stuck = || {
             readings
                 .range(knot.max(end - STUCK.min(end) / 8)..end)
-                .all(|value| value == readings[end - 1])
+                .all(|value| value == readings.at(end - 1))
         };
         if self.spread.is_some()
             && end - knot < STUCK

@@ -21,6 +21,7 @@ mod model;
 mod noise;
 mod normal;
 mod pace;
+mod packed;
 mod ranks;
 mod recent;
 mod scales;

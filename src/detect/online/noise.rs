@@ -134,7 +134,7 @@ impl Noise {
     pub(super) fn learn(&mut self, readings: &Recent, from: u64, to: u64) -> Option<Regime> {
         let cap = self.cap();
         let unit = 1.0 / self.variance;
-        let (mut total, mut previous) = (0.0, readings[from - 1]);
+        let (mut total, mut previous) = (0.0, readings.at(from - 1));
         for (position, value) in (from..).zip(readings.range(from..to)) {
             let size = (value - previous).abs();
             previous = value;

@@ -1,66 +1,61 @@
 //! A window of values, addressed by position: the count of values pushed before each.
 
-use std::collections::VecDeque;
-use std::ops::{Index, Range};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::packed::Packed;
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Recent {
-    values: VecDeque<f64>,
-    start: u64,
+    values: Packed,
+    end: u64,
     capacity: usize,
 }
 
 impl Recent {
     pub(super) fn new(capacity: usize) -> Self {
         Self {
-            values: VecDeque::with_capacity(capacity),
-            start: 0,
+            values: Packed::default(),
+            end: 0,
             capacity,
         }
     }
 
     #[inline]
     pub(super) fn push(&mut self, value: f64) {
-        if self.values.len() == self.capacity {
-            self.values.pop_front();
-            self.start += 1;
-        }
-        self.values.push_back(value);
+        self.values.push(value, self.capacity);
+        self.end += 1;
     }
 
     /// The position of the oldest value held.
     #[inline]
     pub(super) fn start(&self) -> u64 {
-        self.start
+        self.end - self.values.len() as u64
     }
 
     /// The position that the next value will take.
     #[inline]
     pub(super) fn end(&self) -> u64 {
-        self.start + self.values.len() as u64
+        self.end
+    }
+
+    /// The value at `position`, which is held.
+    #[inline]
+    pub(super) fn at(&self, position: u64) -> f64 {
+        self.values.get((position - self.start()) as usize)
     }
 
     /// The values at those of `positions` that are held.
     #[inline]
     pub(super) fn range(&self, positions: Range<u64>) -> impl Iterator<Item = f64> + Clone + '_ {
-        let at = |position: u64| (position.clamp(self.start, self.end()) - self.start) as usize;
-        let to = at(positions.end);
-        self.values.range(at(positions.start).min(to)..to).copied()
+        let start = self.start();
+        let at = |position: u64| (position.clamp(start, self.end) - start) as usize;
+        (at(positions.start)..at(positions.end)).map(|at| self.values.get(at))
     }
 
     pub(super) fn to_vec(&self, positions: Range<u64>) -> Vec<f64> {
         self.range(positions).collect()
-    }
-}
-
-impl Index<u64> for Recent {
-    type Output = f64;
-
-    #[inline]
-    fn index(&self, position: u64) -> &f64 {
-        &self.values[(position - self.start) as usize]
     }
 }
 

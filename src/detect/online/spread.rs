@@ -66,7 +66,7 @@ impl Spread {
             return None;
         }
         // The move to the reading at each position has that position. The first is repeated.
-        let size = (readings[end - 1] - readings[end - 2]).abs().sqrt();
+        let size = (readings.at(end - 1) - readings.at(end - 2)).abs().sqrt();
         let mut step = None;
         while self.sizes.end() < end {
             self.sizes.push(size);

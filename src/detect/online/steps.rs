@@ -178,7 +178,7 @@ impl Steps {
     fn begin(&mut self, readings: &Recent) {
         self.model.noise.measure(readings, 0, WARM_UP);
         let tolerance = self.model.noise.tolerance();
-        self.filter.restart(0, readings[WARM_UP - 1]);
+        self.filter.restart(0, readings.at(WARM_UP - 1));
         self.filter.rewrite(0, cleaned(readings, 0, tolerance));
         self.learn(readings);
     }
@@ -327,7 +327,7 @@ impl Steps {
         }
         model
             .noise
-            .note_move((readings[position] - readings[position - 1]).abs());
+            .note_move((readings.at(position) - readings.at(position - 1)).abs());
         let (square, bar) = (step.size().powi(2), model.threshold.powi(2));
         if let Some(gap) = self.gap.take_if(|gap| gap.position + step.left >= position)
             && square < bar * (step.error.powi(2) + gap.variance)
