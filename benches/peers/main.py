@@ -29,7 +29,7 @@ ROWS: dict[str, Callable[[], Iterator[Result]]] = {
     "segment": commands.segment,
     "remote-write": remote_write.compare,
     "series": scale.series,
-    "untimed": scale.untimed,
+    "memory": scale.memory,
     "window": library.window,
     "graph": library.graph,
     "cores": commands.cores,

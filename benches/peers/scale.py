@@ -3,6 +3,7 @@
 import socket
 import time
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -15,12 +16,11 @@ PROCESSED = "stepwatch_samples_processed_total"
 BLOCK, FULL = 100_000, 1100
 
 
-def steady_cost(count: int, timed: bool = True, measured: int = 128) -> tuple[float, float]:
+def steady_cost(count: int, feed: Feed, measured: int) -> tuple[float, float]:
     """CPU seconds a sample and resident bytes a series, for `count` series with full windows.
 
-    The time is that of `measured` more blocks: enough to take in the detectors' occasional work.
+    The time is that of `measured` more blocks.
     """
-    feed = Feed(np.arange(BLOCK) % count, timed)
     filling = -(-FULL * count // BLOCK)
     with stepwatch() as (server, address), socket.create_connection(address) as connection:
         empty = server.resident()
@@ -36,18 +36,24 @@ def steady_cost(count: int, timed: bool = True, measured: int = 128) -> tuple[fl
 
 def series() -> Iterator[Result]:
     """100,000 series against 100, one reading of each in turn, over TCP."""
-    few, _ = steady_cost(100)
-    many, size = steady_cost(100_000)
+
+    def cost(count: int) -> float:
+        # Enough blocks to take in the detectors' occasional work.
+        return steady_cost(count, Feed(np.arange(BLOCK) % count, timed=True), measured=128)[0]
+
+    few, many = cost(100), cost(100_000)
     yield dearer("100,000 series, a sample", many, "100 series", few, 3)
-    ours, outcome = f"{size / 1000:.1f} KB", f"{size / 18_000:.2f}× the memory"
-    against = "Netdata's published figure: 18 KB"
-    yield Result("Resident memory a series", ours, against, outcome, "≤ 16 KB", size <= 16_000)
 
 
-def untimed() -> Iterator[Result]:
-    """Memory when readings have no times, so that their uneven times of arrival are kept."""
-    _, size = steady_cost(20_000, timed=False, measured=1)
-    yield Result("Resident memory a series, 20,000 without times", f"{size / 1000:.1f} KB")
+def memory() -> Iterator[Result]:
+    """Memory a series. Long readings take more, and so do the uneven times at which they arrive."""
+    count, against = 100_000, "Netdata's published figure: 18 KB"
+    for long, timed in product([False, True], [True, False]):
+        _, size = steady_cost(count, Feed(np.arange(BLOCK) % count, timed, long), measured=1)
+        times = "even times" if timed else "arrival times"
+        work = f"Resident memory a series: {15 if long else 5} digits, {times}"
+        ours, outcome = f"{size / 1000:.1f} KB", f"{size / 18_000:.2f}× the memory"
+        yield Result(work, ours, against, outcome, "≤ 16 KB", size <= 16_000)
 
 
 def idle() -> Iterator[Result]:
