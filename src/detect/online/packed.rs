@@ -74,10 +74,10 @@ impl Packed {
             .find(fits);
         *self = match scale {
             Some(scale) => Self::Decimal {
-                digits: held().filter_map(|value| digits_of(value, scale)).collect(),
+                digits: queue(held().filter_map(|value| digits_of(value, scale)), most),
                 scale,
             },
-            None => Self::Whole(held().collect()),
+            None => Self::Whole(queue(held(), most)),
         };
         self.push(value, most);
     }
@@ -90,12 +90,19 @@ fn digits_of(value: f64, scale: f64) -> Option<i32> {
     (f64::from(digits) / scale == value).then_some(digits)
 }
 
+/// A queue of `items` with room for just `most`.
+fn queue<T>(items: impl Iterator<Item = T>, most: usize) -> VecDeque<T> {
+    let mut queue = VecDeque::with_capacity(most);
+    queue.extend(items);
+    queue
+}
+
 #[inline]
 fn slide<T>(queue: &mut VecDeque<T>, item: T, most: usize) {
     if queue.len() >= most {
         queue.pop_front();
     } else if queue.capacity() < most {
-        // Doubling would overshoot in a queue that was restored or repacked part full.
+        // Doubling would overshoot in a queue that is new, or was restored part full.
         queue.reserve_exact(most - queue.len());
     }
     queue.push_back(item);
