@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use async_nats::jetstream::message::StreamMessage;
 use tokio::sync::watch;
 
 use super::Member;
@@ -39,11 +40,7 @@ impl Reader {
     pub async fn catch_up(store: &Arc<Store>, journal: &Journal) -> Self {
         let last = store.events.info().await.state.last_sequence;
         let mut reader = Self::new(store, last.saturating_sub(RECENT_EVENTS as u64));
-        while reader.position < last
-            && let Some(event) = reader.next().await
-        {
-            journal.mirror([event]);
-        }
+        while reader.position < last && reader.copy_next(journal).await {}
         reader
     }
 
@@ -52,37 +49,50 @@ impl Reader {
         let mut bell = self.store.events.bell().await;
         loop {
             bell.reset();
-            match self.next().await {
-                Some(event) => journal.mirror([event]),
-                None => bell.wait().await,
+            if !self.copy_next(&journal).await {
+                bell.wait().await;
             }
         }
     }
 
-    async fn next(&mut self) -> Option<Event> {
+    /// Gives the next message to the journal. False if there is none yet.
+    async fn copy_next(&mut self, journal: &Journal) -> bool {
+        let Some(message) = self.next_message().await else {
+            return false;
+        };
+        match event_of(&message) {
+            Some(event) => journal.mirror([event]),
+            None => journal.pass_over(message.sequence),
+        }
+        true
+    }
+
+    async fn next_event(&mut self) -> Option<Event> {
         loop {
-            let message = self
-                .store
-                .events
-                .next(&self.subjects, self.position)
-                .await?;
-            self.expired += message.sequence.saturating_sub(self.position + 1);
-            self.position = message.sequence;
-            match serde_json::from_slice::<Event>(&message.payload) {
-                Ok(event) => {
-                    return Some(Event {
-                        seq: message.sequence,
-                        ..event
-                    });
-                }
-                Err(_) if message.payload.is_empty() => {}
-                Err(error) => {
-                    tracing::warn!(
-                        "cluster: message {} of the event stream is no event: {error}",
-                        message.sequence
-                    );
-                }
+            if let Some(event) = event_of(&self.next_message().await?) {
+                return Some(event);
             }
+        }
+    }
+
+    async fn next_message(&mut self) -> Option<StreamMessage> {
+        let events = &self.store.events;
+        let message = events.next(&self.subjects, self.position).await?;
+        self.expired += message.sequence.saturating_sub(self.position + 1);
+        self.position = message.sequence;
+        Some(message)
+    }
+}
+
+/// The event in a message. An empty one only marks a partition's new holder.
+fn event_of(message: &StreamMessage) -> Option<Event> {
+    let seq = message.sequence;
+    match serde_json::from_slice::<Event>(&message.payload) {
+        Ok(event) => Some(Event { seq, ..event }),
+        Err(_) if message.payload.is_empty() => None,
+        Err(error) => {
+            tracing::warn!("cluster: message {seq} of the event stream is no event: {error}");
+            None
         }
     }
 }
@@ -152,7 +162,7 @@ impl SinkCursor {
         let mut reader = Reader::new(&self.store, self.seq());
         let mut page = Page::default();
         while page.events.len() < PAGE
-            && let Some(event) = reader.next().await
+            && let Some(event) = reader.next_event().await
         {
             page.events.push(event.into());
             page.expired = reader.expired;

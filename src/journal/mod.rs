@@ -65,6 +65,8 @@ struct Held {
     recent: VecDeque<Arc<Event>>,
     /// The `seq` of every event in memory or on disk, by the hash of its id.
     seqs: HashMap<u64, u64>,
+    /// The latest numbers that are known to belong to no event, in order.
+    unused: VecDeque<u64>,
     files: Option<Files>,
 }
 
@@ -121,6 +123,12 @@ impl Journal {
     /// `seq` must rise, and may skip.
     pub fn mirror(&self, events: impl IntoIterator<Item = Event>) {
         self.add(events, |_| {});
+    }
+
+    /// Records that `seq` was used elsewhere for something that is no event, so that nobody is
+    /// told of a loss. Like those of [`mirror`](Self::mirror), it must rise.
+    pub fn pass_over(&self, seq: u64) {
+        self.0.held.lock().pass_over(seq);
     }
 
     fn add(&self, events: impl IntoIterator<Item = Event>, count: impl Fn(&Event)) {
@@ -185,6 +193,14 @@ impl Journal {
             .collect()
     }
 
+    /// How many events have a `seq` above `after` and up to `through`, held or not. A number of
+    /// which nothing is known counts as an event.
+    pub fn count_between(&self, after: u64, through: u64) -> u64 {
+        let held = self.0.held.lock();
+        let events_up_to = |seq| seq - held.unused.partition_point(|&unused| unused <= seq) as u64;
+        events_up_to(through).saturating_sub(events_up_to(after))
+    }
+
     /// The last `limit` events in memory that `keep` accepts, oldest first.
     pub fn last(&self, limit: usize, mut keep: impl FnMut(&Event) -> bool) -> Vec<Arc<Event>> {
         let held = self.0.held.lock();
@@ -247,6 +263,7 @@ impl Held {
     fn add(&mut self, mut event: Event) -> Option<Arc<Event>> {
         let id = hash_id(&event.id);
         if self.seqs.contains_key(&id) {
+            self.pass_over(event.seq);
             return None;
         }
         event.seq = event.seq.max(self.last_seq + 1);
@@ -258,6 +275,16 @@ impl Held {
         let event = Arc::new(event);
         self.recent.push_back(Arc::clone(&event));
         Some(event)
+    }
+
+    fn pass_over(&mut self, seq: u64) {
+        if seq > self.last_seq {
+            if self.unused.len() == RECENT_EVENTS {
+                self.unused.pop_front();
+            }
+            self.unused.push_back(seq);
+            self.last_seq = seq;
+        }
     }
 
     /// Drops the ids of events that are gone, once there are enough to be worth the sweep.

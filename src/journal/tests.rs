@@ -60,6 +60,33 @@ fn mirrored_events_keep_their_numbers() {
 }
 
 #[test]
+fn numbers_of_no_event_are_not_counted() {
+    let journal = Journal::open(None).unwrap();
+    let mirror = |id, seq| {
+        journal.mirror([Event {
+            seq,
+            ..Event::example(id)
+        }])
+    };
+    journal.pass_over(1);
+    journal.pass_over(2);
+    mirror("first", 3);
+    mirror("first", 4);
+    // Nothing is known of 5 and 6: they may have been events.
+    journal.pass_over(7);
+    mirror("second", 8);
+    journal.pass_over(9);
+    assert_eq!(journal.last_seq(), 8);
+    for (after, through, events) in [(0, 2, 0), (0, 3, 1), (3, 7, 2), (0, 9, 4), (8, 3, 0)] {
+        assert_eq!(
+            journal.count_between(after, through),
+            events,
+            "{after}..={through}"
+        );
+    }
+}
+
+#[test]
 fn a_slow_follower_misses_nothing_and_one_that_left_holds_nothing_up() {
     let journal = Journal::open(None).unwrap();
     let (follower, gone) = (journal.follow(), journal.follow());

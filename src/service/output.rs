@@ -117,11 +117,9 @@ fn trail(journal: &Journal, mut seq: u64, mut printer: Printer, finish: &Cancell
         let finishing = finish.is_cancelled();
         let page = journal.after(seq, PAGE);
         if let Some((first, last)) = page.first().zip(page.last()) {
-            if first.seq > seq + 1 {
-                tracing::warn!(
-                    "standard output fell behind: {} events were not printed",
-                    first.seq - seq - 1
-                );
+            let missed = journal.count_between(seq, first.seq - 1);
+            if missed > 0 {
+                tracing::warn!("standard output fell behind: {missed} events were not printed");
             }
             if let Err(error) = printer.print(page.iter().map(Arc::as_ref)) {
                 return tracing::warn!("events are no longer printed on standard output: {error}");

@@ -75,9 +75,8 @@ impl Delivery {
             let done = AtomicU64::new(cursor.seq());
             // The backlog must grow even while an attempt hangs.
             let measure = async {
-                let latest = feed.latest();
                 loop {
-                    backlog.set(latest.borrow().saturating_sub(done.load(Relaxed)) as i64);
+                    backlog.set(feed.backlog(done.load(Relaxed)) as i64);
                     sleep(Duration::from_secs(1)).await;
                 }
             };

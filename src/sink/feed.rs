@@ -34,9 +34,18 @@ impl Feed {
 
     /// Watches the `seq` of the latest event.
     pub(super) fn latest(&self) -> watch::Receiver<u64> {
+        self.journal().subscribe()
+    }
+
+    /// How many events have come after `seq`.
+    pub(super) fn backlog(&self, seq: u64) -> u64 {
+        self.journal().count_between(seq, self.journal().last_seq())
+    }
+
+    fn journal(&self) -> &Journal {
         match self {
-            Self::Journal(journal) => journal.subscribe(),
-            Self::Cluster(feed) => feed.journal().subscribe(),
+            Self::Journal(journal) => journal,
+            Self::Cluster(feed) => feed.journal(),
         }
     }
 

@@ -51,6 +51,32 @@ fn a_restart_goes_on_from_the_checkpoint_and_the_file_position() {
 }
 
 #[test]
+fn a_change_of_holder_is_not_taken_for_a_lost_event() {
+    let (nats, folder) = (Nats::start(1), TempDir::new().unwrap());
+    let gateway = nats.join(
+        folder.path(),
+        "gateway",
+        &format!("{SMALL}\ndetect = false"),
+    );
+    gateway.wait_for_log("info: ready");
+    for (earlier, name) in ["one", "two"].into_iter().enumerate() {
+        let worker = worker(&nats, folder.path(), "");
+        send(&worker, &lines(name, &steps(2, &[(200, 0.0), (50, 12.0)])));
+        let events = gateway.wait_for_events(earlier + 1);
+        assert!(events[earlier]["seq"].as_u64() > Some(earlier as u64 + 1));
+        worker.wait_for_events(earlier + 1);
+        for process in [&gateway, &worker] {
+            let page = get(&process.url("/api/v1/events?after=0"));
+            assert_eq!(page.headers.get("stepwatch-missed"), None);
+        }
+        worker.terminate();
+    }
+    let finished = gateway.terminate();
+    assert_eq!(finished.stdout.lines().count(), 2);
+    assert!(!finished.stderr.contains("behind"), "{}", finished.stderr);
+}
+
+#[test]
 fn an_outage_of_nats_shows_in_readiness_and_loses_nothing() {
     let (mut nats, folder) = (Nats::start(1), TempDir::new().unwrap());
     let worker = worker(&nats, folder.path(), "");

@@ -135,7 +135,7 @@ fn expired_after(journal: &Journal, cursor: u64) -> u64 {
     journal
         .after(0, 1)
         .first()
-        .map_or(0, |oldest| (oldest.seq - 1).saturating_sub(cursor))
+        .map_or(0, |oldest| journal.count_between(cursor, oldest.seq - 1))
 }
 
 fn page(journal: &Journal, mut after: u64, query: &EventQuery) -> Response {
