@@ -54,6 +54,9 @@ struct Shared {
     /// and so are not held up by a follower that is.
     followers: Mutex<Vec<Sender<Arc<Event>>>>,
     held: Mutex<Held>,
+    /// The latest numbers that are known to belong to no event, in order. Apart from `held`, so
+    /// that counting never waits for the disk.
+    unused: Mutex<VecDeque<u64>>,
     cursors: Mutex<Cursors>,
     latest: watch::Sender<u64>,
     folder: Option<Folder>,
@@ -65,8 +68,6 @@ struct Held {
     recent: VecDeque<Arc<Event>>,
     /// The `seq` of every event in memory or on disk, by the hash of its id.
     seqs: HashMap<u64, u64>,
-    /// The latest numbers that are known to belong to no event, in order.
-    unused: VecDeque<u64>,
     files: Option<Files>,
 }
 
@@ -108,6 +109,7 @@ impl Journal {
             followers: Mutex::default(),
             latest: watch::Sender::new(held.last_seq),
             held: Mutex::new(held),
+            unused: Mutex::default(),
             cursors: Mutex::new(cursors),
             folder: folder.cloned(),
         })))
@@ -128,7 +130,13 @@ impl Journal {
     /// Records that `seq` was used elsewhere for something that is no event, so that nobody is
     /// told of a loss. Like those of [`mirror`](Self::mirror), it must rise.
     pub fn pass_over(&self, seq: u64) {
-        self.0.held.lock().pass_over(seq);
+        let mut unused = self.0.unused.lock();
+        if seq > unused.back().copied().unwrap_or(0) {
+            if unused.len() == RECENT_EVENTS {
+                unused.pop_front();
+            }
+            unused.push_back(seq);
+        }
     }
 
     fn add(&self, events: impl IntoIterator<Item = Event>, count: impl Fn(&Event)) {
@@ -136,7 +144,14 @@ impl Journal {
         let mut held = self.0.held.lock();
         let added: Vec<_> = events
             .into_iter()
-            .filter_map(|event| held.add(event))
+            .filter_map(|event| {
+                let seq = event.seq;
+                let added = held.add(event);
+                if added.is_none() {
+                    self.pass_over(seq);
+                }
+                added
+            })
             .collect();
         let Some(last) = added.last() else { return };
         if let Some(files) = &mut held.files {
@@ -196,8 +211,8 @@ impl Journal {
     /// How many events have a `seq` above `after` and up to `through`, held or not. A number of
     /// which nothing is known counts as an event.
     pub fn count_between(&self, after: u64, through: u64) -> u64 {
-        let held = self.0.held.lock();
-        let events_up_to = |seq| seq - held.unused.partition_point(|&unused| unused <= seq) as u64;
+        let unused = self.0.unused.lock();
+        let events_up_to = |seq| seq - unused.partition_point(|&number| number <= seq) as u64;
         events_up_to(through).saturating_sub(events_up_to(after))
     }
 
@@ -263,7 +278,6 @@ impl Held {
     fn add(&mut self, mut event: Event) -> Option<Arc<Event>> {
         let id = hash_id(&event.id);
         if self.seqs.contains_key(&id) {
-            self.pass_over(event.seq);
             return None;
         }
         event.seq = event.seq.max(self.last_seq + 1);
@@ -275,16 +289,6 @@ impl Held {
         let event = Arc::new(event);
         self.recent.push_back(Arc::clone(&event));
         Some(event)
-    }
-
-    fn pass_over(&mut self, seq: u64) {
-        if seq > self.last_seq {
-            if self.unused.len() == RECENT_EVENTS {
-                self.unused.pop_front();
-            }
-            self.unused.push_back(seq);
-            self.last_seq = seq;
-        }
     }
 
     /// Drops the ids of events that are gone, once there are enough to be worth the sweep.

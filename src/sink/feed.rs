@@ -93,10 +93,12 @@ impl Cursor {
     pub async fn page(&self) -> Option<Page> {
         match self {
             Self::Journal { journal, seq, .. } => {
-                let (journal, seq) = (journal.clone(), *seq);
-                let read = tokio::task::spawn_blocking(move || journal.after(seq, PAGE));
+                let (reader, seq) = (journal.clone(), *seq);
+                let read = tokio::task::spawn_blocking(move || reader.after(seq, PAGE));
                 let events = read.await.unwrap_or_default();
-                let expired = events.first().map_or(0, |first| first.seq - seq - 1);
+                let expired = events
+                    .first()
+                    .map_or(0, |first| journal.count_between(seq, first.seq - 1));
                 Some(Page { events, expired })
             }
             Self::Cluster(cursor) => cursor.page().await,

@@ -17,6 +17,10 @@ fn worker(nats: &Nats, folder: &Path, rest: &str) -> Process {
     worker
 }
 
+fn gateway(nats: &Nats, folder: &Path) -> Process {
+    nats.join(folder, "gateway", &format!("{SMALL}\ndetect = false"))
+}
+
 fn send(to: &Process, lines: &str) {
     let response = post(&to.url("/api/v1/samples"), lines);
     assert!(response.status < 300, "{response:?}");
@@ -53,11 +57,7 @@ fn a_restart_goes_on_from_the_checkpoint_and_the_file_position() {
 #[test]
 fn a_change_of_holder_is_not_taken_for_a_lost_event() {
     let (nats, folder) = (Nats::start(1), TempDir::new().unwrap());
-    let gateway = nats.join(
-        folder.path(),
-        "gateway",
-        &format!("{SMALL}\ndetect = false"),
-    );
+    let gateway = gateway(&nats, folder.path());
     gateway.wait_for_log("info: ready");
     for (earlier, name) in ["one", "two"].into_iter().enumerate() {
         let worker = worker(&nats, folder.path(), "");
@@ -95,11 +95,7 @@ fn an_outage_of_nats_shows_in_readiness_and_loses_nothing() {
 #[test]
 fn a_full_stream_makes_senders_wait_for_a_worker() {
     let (nats, folder) = (Nats::start(1), TempDir::new().unwrap());
-    let gateway = nats.join(
-        folder.path(),
-        "gateway",
-        &format!("{SMALL}\ndetect = false"),
-    );
+    let gateway = gateway(&nats, folder.path());
     // Long names fill the 4 MiB with few samples.
     let names = (0..6000).map(|number| format!("{}{} 1\n", "x".repeat(200), number % 1500));
     let body: String = names.collect();
