@@ -3,14 +3,14 @@
 #![no_main]
 
 #[allow(dead_code, unused_imports, reason = "parts serve only the binary")]
-#[path = "../../src/format/mod.rs"]
+#[path = "../../src/bin/stepwatch/format/mod.rs"]
 mod format;
-#[allow(dead_code, reason = "parts serve only the binary")]
-#[path = "../../src/sample.rs"]
-mod sample;
+#[allow(dead_code, unused_imports, reason = "parts serve only the binary")]
+#[path = "../../src/bin/stepwatch/types/mod.rs"]
+mod types;
 
 use format::{Decoder, Messages, Mode, Options};
-use sample::Batch;
+use types::sample::Batch;
 
 /// All that a decoder gave, as text so that missing readings compare equal.
 fn decoded(input: &[u8], size: usize, options: &Options, mode: Mode) -> Option<String> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use crate::format::{Decoder, Error, Mode, Options};
-use crate::sample::{Batch, Problem};
+use crate::types::sample::{Batch, Problem};
 
 /// Everything that came out of a decoder.
 #[derive(Debug, Default, PartialEq)]

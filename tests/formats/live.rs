@@ -2,7 +2,7 @@
 
 use crate::format::{Decoder, Mode};
 use crate::harness::{options, rows, stream};
-use crate::sample::Batch;
+use crate::types::sample::Batch;
 
 #[test]
 fn each_reading_comes_out_with_its_line() {

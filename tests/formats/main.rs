@@ -2,11 +2,11 @@
 #![cfg(feature = "service")]
 
 #[allow(dead_code, unused_imports, reason = "parts serve only the binary")]
-#[path = "../../src/format/mod.rs"]
+#[path = "../../src/bin/stepwatch/format/mod.rs"]
 mod format;
-#[allow(dead_code, reason = "parts serve only the binary")]
-#[path = "../../src/sample.rs"]
-mod sample;
+#[allow(dead_code, unused_imports, reason = "parts serve only the binary")]
+#[path = "../../src/bin/stepwatch/types/mod.rs"]
+mod types;
 
 mod columns;
 mod harness;

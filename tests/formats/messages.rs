@@ -4,7 +4,7 @@ use prost::Message;
 
 use crate::format::{Error, Messages, influx_precision};
 use crate::harness::{Decoded, gzip, options};
-use crate::sample::{Batch, SeriesKey};
+use crate::types::sample::{Batch, SeriesKey};
 
 #[derive(Message)]
 struct WriteRequest {

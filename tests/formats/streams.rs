@@ -2,7 +2,7 @@
 
 use crate::format::{Checkpoint, Decoder, Error, Mode};
 use crate::harness::{Decoded, assert_reads, file, gzip, in_chunks, options, rows, utf16};
-use crate::sample::Batch;
+use crate::types::sample::Batch;
 
 const TEXT: &str = "°C,🌡\n5,2\n3,1\n";
 const READ: &str = "°C: 5 3; 🌡: 2 1";

@@ -1,0 +1,190 @@
+//! `stepwatch inspect`: shows how a file is understood.
+
+use std::collections::BTreeMap;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+use serde::Serialize;
+use unicode_width::UnicodeWidthStr;
+
+use super::input::InputArgs;
+use crate::recording::{self, Outcome};
+use crate::types::sample::SeriesKey;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The file to read, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    /// Print one JSON object for each series
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+struct Summary {
+    key: SeriesKey,
+    samples: u64,
+    missing: u64,
+    /// The sum is of differences from the first value, so that a large offset costs no precision.
+    first: f64,
+    sum: f64,
+    min: f64,
+    max: f64,
+    /// The times of the first and the last reading that have one.
+    times: Option<(i64, i64)>,
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    series: &'a str,
+    labels: BTreeMap<&'a str, &'a str>,
+    samples: u64,
+    missing: u64,
+    mean: Option<f64>,
+    min: Option<f64>,
+    max: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    first_time: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_time: Option<Timestamp>,
+}
+
+impl Summary {
+    fn new(key: &SeriesKey) -> Self {
+        Self {
+            key: key.clone(),
+            samples: 0,
+            missing: 0,
+            first: 0.0,
+            sum: 0.0,
+            min: f64::INFINITY,
+            max: f64::NEG_INFINITY,
+            times: None,
+        }
+    }
+
+    fn add(&mut self, value: f64, time: Option<i64>) {
+        if value.is_nan() {
+            self.missing += 1;
+            return;
+        }
+        if self.samples == 0 {
+            self.first = value;
+        }
+        self.samples += 1;
+        self.sum += value - self.first;
+        (self.min, self.max) = (self.min.min(value), self.max.max(value));
+        if let Some(time) = time {
+            self.times.get_or_insert((time, time)).1 = time;
+        }
+    }
+
+    fn line(&self) -> Line<'_> {
+        let known = |value: f64| (self.samples > 0).then_some(value);
+        let instant = |time: i64| Timestamp::from_nanosecond(time.into()).ok();
+        let labels = self.key.labels().iter();
+        Line {
+            series: self.key.name(),
+            labels: labels
+                .map(|(label, value)| (label.as_str(), value.as_str()))
+                .collect(),
+            samples: self.samples,
+            missing: self.missing,
+            mean: known(self.first + self.sum / self.samples as f64),
+            min: known(self.min),
+            max: known(self.max),
+            first_time: self.times.and_then(|(first, _)| instant(first)),
+            last_time: self.times.and_then(|(_, last)| instant(last)),
+        }
+    }
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let options = args.input.options()?;
+    let (summaries, outcome) = recording::fold(&args.file, &options, Summary::new, Summary::add)?;
+    let mut out = BufWriter::new(io::stdout().lock());
+    if args.json {
+        for summary in &summaries {
+            writeln!(out, "{}", serde_json::to_string(&summary.line())?)?;
+        }
+    } else {
+        write_facts(&mut out, &outcome)?;
+        write_table(&mut out, &summaries)?;
+    }
+    Ok(out.flush()?)
+}
+
+fn write_facts(out: &mut impl Write, outcome: &Outcome) -> io::Result<()> {
+    let description = &outcome.description;
+    writeln!(out, "format   {}", description.format)?;
+    if let Some(time) = &description.time {
+        writeln!(out, "time     {time}")?;
+    }
+    for note in &description.notes {
+        writeln!(out, "note     {note}")?;
+    }
+    writeln!(out, "skipped  {} bad lines or cells\n", outcome.skipped)
+}
+
+fn write_table(out: &mut impl Write, summaries: &[Summary]) -> io::Result<()> {
+    let timed = summaries.iter().any(|summary| summary.times.is_some());
+    let titles = [
+        "series", "samples", "missing", "mean", "min", "max", "first", "last",
+    ];
+    let mut rows = vec![titles.map(String::from)];
+    rows.extend(summaries.iter().map(|summary| {
+        let line = summary.line();
+        let time = |time: Option<Timestamp>| time.map_or("-".into(), |time| format!("{time:.0}"));
+        [
+            summary.key.to_string(),
+            line.samples.to_string(),
+            line.missing.to_string(),
+            figure(line.mean),
+            figure(line.min),
+            figure(line.max),
+            time(line.first_time),
+            time(line.last_time),
+        ]
+    }));
+    let shown = if timed {
+        titles.len()
+    } else {
+        titles.len() - 2
+    };
+    let widest = |column: usize| {
+        rows.iter()
+            .map(|row| row[column].width())
+            .max()
+            .unwrap_or(0)
+    };
+    let widths: Vec<_> = (0..shown).map(widest).collect();
+    for row in &rows {
+        write!(out, "{}{}", row[0], " ".repeat(widths[0] - row[0].width()))?;
+        for (cell, width) in row.iter().zip(&widths).skip(1) {
+            write!(out, "  {cell:>width$}")?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+/// Six significant digits, or all of the whole part.
+fn figure(value: Option<f64>) -> String {
+    match value {
+        None => "-".into(),
+        Some(value) if value != 0.0 && !(1e-4..1e15).contains(&value.abs()) => {
+            format!("{value:.5e}")
+        }
+        Some(value) => {
+            let decimals = (5.0 - value.abs().log10().floor()).clamp(0.0, 9.0) as usize;
+            let text = format!("{value:.decimals$}");
+            match decimals {
+                0 => text,
+                _ => text.trim_end_matches('0').trim_end_matches('.').into(),
+            }
+        }
+    }
+}

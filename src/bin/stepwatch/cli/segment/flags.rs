@@ -1,0 +1,188 @@
+//! The flags of `stepwatch segment`, and their checking. A flag that the chosen method would
+//! ignore is refused.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use stepwatch::{Kind, paper, segment};
+
+use super::job::{Job, Search};
+use crate::cli::input::InputArgs;
+use crate::engine::{Method, Penalty, Size, Span};
+use crate::types::Pattern;
+use crate::types::Usage;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  stepwatch segment last-month.csv --plot changes.png
+  stepwatch segment boiler.csv --series temp --period 1d --min-change 0.5
+  stepwatch segment pump.csv --detect level,slope,spread --csv > changes.csv")]
+pub struct Args {
+    /// The recording, or - for standard input
+    #[arg(default_value = "-", value_hint = clap::ValueHint::FilePath)]
+    pub(super) file: PathBuf,
+
+    /// Print one JSON object for each change
+    #[arg(long)]
+    pub(super) json: bool,
+
+    /// Print the changes as CSV
+    #[arg(long, conflicts_with = "json")]
+    pub(super) csv: bool,
+
+    /// Draw the data, fit and changes in this .svg or .png file
+    #[arg(long, value_name = "FILE")]
+    pub(super) plot: Option<PathBuf>,
+
+    #[command(flatten)]
+    detection: Detection,
+
+    #[command(flatten)]
+    paper: Paper,
+
+    #[command(flatten)]
+    pub(super) input: InputArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Detection")]
+struct Detection {
+    /// The chance of any false change in a series, over all kinds together [default: 0.05]
+    #[arg(long, value_name = "P")]
+    alpha: Option<f64>,
+
+    /// Ignore changes of level smaller than this amount or percentage
+    #[arg(long, value_name = "X|X%")]
+    min_change: Option<Size>,
+
+    /// Kinds of change to find [default: level]
+    #[arg(long, value_name = "KIND,...", value_delimiter = ',', value_parser = kind())]
+    detect: Option<Vec<Kind>>,
+
+    /// Learn a cycle of this many readings, or of a time such as 1d, and segment what remains
+    #[arg(long, value_name = "N|DURATION")]
+    period: Option<Span>,
+
+    /// The readings are counts of events: report changes in their rate. With =PATTERN, only for
+    /// the series that match (repeatable)
+    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
+    counts: Vec<Pattern>,
+
+    /// How changes are found [default: adaptive]
+    #[arg(long)]
+    method: Option<Method>,
+
+    /// Seed of all randomness
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+}
+
+#[derive(clap::Args, Default, PartialEq)]
+#[command(next_help_heading = "With --method paper")]
+struct Paper {
+    /// The Haar filter's bandwidth b, in readings [default: 0.25 ln(n)^2, rounded up]
+    #[arg(long, value_name = "N")]
+    bandwidth: Option<usize>,
+
+    /// The number of permutations B [default: 100]
+    #[arg(long, value_name = "N")]
+    permutations: Option<usize>,
+
+    /// The quantile q of the permutations' peaks that is the threshold [default: 1 - alpha]
+    #[arg(long, value_name = "Q", conflicts_with = "alpha")]
+    quantile: Option<f64>,
+
+    /// The penalty of the first fit: by cross-validation, or a number [default: min]
+    #[arg(long, value_name = "min|1se|X")]
+    lambda: Option<Penalty>,
+
+    /// The penalty of the fits to permutations [default: 1se]
+    #[arg(long, value_name = "min|1se|X")]
+    refit_lambda: Option<Penalty>,
+
+    /// Evaluate the filter near the fit's knots, or everywhere [default: reduced]
+    #[arg(long, value_parser = filter())]
+    filter: Option<paper::Filter>,
+}
+
+fn kind() -> impl TypedValueParser<Value = Kind> {
+    PossibleValuesParser::new(["level", "slope", "spread"]).map(|name| match name.as_str() {
+        "slope" => Kind::Slope,
+        "spread" => Kind::Spread,
+        _ => Kind::Level,
+    })
+}
+
+fn filter() -> impl TypedValueParser<Value = paper::Filter> {
+    PossibleValuesParser::new(["reduced", "full"]).map(|name| match name.as_str() {
+        "full" => paper::Filter::Full,
+        _ => paper::Filter::Reduced,
+    })
+}
+
+impl Args {
+    /// The validated settings.
+    pub(super) fn job(&self) -> Result<Job, Usage> {
+        let flags = &self.detection;
+        let mut settings = segment::Settings::default();
+        settings.alpha = flags.alpha.unwrap_or(settings.alpha);
+        settings.seed = flags.seed;
+        settings.min_change = flags.min_change.map(|size| size.0).unwrap_or_default();
+        if let Some(kinds) = &flags.detect {
+            settings.kinds = kinds.iter().copied().collect();
+        }
+        settings.validate().map_err(as_flag)?;
+        if matches!(flags.period, Some(Span::Readings(count)) if count < 2.0) {
+            return Err(Usage("--period must be at least 2 readings".to_owned()));
+        }
+        let search = if flags.method == Some(Method::Paper) {
+            self.paper_search(&settings)?
+        } else if self.paper == Paper::default() {
+            Search::Adaptive {
+                settings,
+                period: flags.period,
+                counts: flags.counts.clone(),
+            }
+        } else {
+            let flags =
+                "--bandwidth, --permutations, --quantile, --lambda, --refit-lambda and --filter";
+            return Err(Usage(format!("{flags} need --method paper")));
+        };
+        Ok(Job {
+            search,
+            keep_fit: self.plot.is_some(),
+        })
+    }
+
+    fn paper_search(&self, common: &segment::Settings) -> Result<Search, Usage> {
+        let (detection, flags) = (&self.detection, &self.paper);
+        if common.kinds != Kind::Level.into()
+            || detection.period.is_some()
+            || !detection.counts.is_empty()
+        {
+            let reason =
+                "--method paper finds changes of level only, and takes no --period or --counts";
+            return Err(Usage(reason.to_owned()));
+        }
+        let mut settings = paper::Settings::default();
+        settings.bandwidth = flags.bandwidth;
+        settings.permutations = flags.permutations.unwrap_or(settings.permutations);
+        settings.quantile = flags.quantile.unwrap_or(1.0 - common.alpha);
+        settings.lambda = flags.lambda.map_or(settings.lambda, |penalty| penalty.0);
+        settings.refit_lambda = flags
+            .refit_lambda
+            .map_or(settings.refit_lambda, |penalty| penalty.0);
+        settings.filter = flags.filter.unwrap_or(settings.filter);
+        settings.seed = common.seed;
+        settings.validate().map_err(as_flag)?;
+        Ok(Search::Paper {
+            settings,
+            min_change: common.min_change,
+        })
+    }
+}
+
+/// The library's errors begin with the setting's name, which is also its flag's.
+fn as_flag(error: stepwatch::Error) -> Usage {
+    Usage(format!("--{error}"))
+}

@@ -1,0 +1,173 @@
+//! Segmenting one series by either method, with the results in one form.
+
+use anyhow::{Context, ensure};
+use serde::Serialize;
+use stepwatch::{Direction, Kind, MinChange, paper, segment};
+
+use crate::engine::{self, Span};
+use crate::recording::Series;
+use crate::types::Pattern;
+
+/// What to do with each series.
+pub struct Job {
+    pub search: Search,
+    /// The fit is as large as the data, and only a plot needs it.
+    pub keep_fit: bool,
+}
+
+pub enum Search {
+    Adaptive {
+        settings: segment::Settings,
+        period: Option<Span>,
+        /// The series that are counts.
+        counts: Vec<Pattern>,
+    },
+    Paper {
+        settings: paper::Settings,
+        min_change: MinChange,
+    },
+}
+
+pub struct Outcome<'a> {
+    pub series: &'a Series,
+    pub changes: Vec<Change>,
+    pub fit: Vec<f64>,
+}
+
+/// A change, with the fields of an event.
+#[derive(Serialize)]
+pub struct Change {
+    pub kind: Kind,
+    pub direction: Direction,
+    pub before: f64,
+    pub after: f64,
+    pub index: usize,
+    pub index_low: usize,
+    pub index_high: usize,
+    pub score: f64,
+    pub threshold: f64,
+    pub p_value: f64,
+}
+
+impl Job {
+    pub fn run<'a>(
+        &self,
+        series: &'a Series,
+        progress: impl FnMut(f64),
+    ) -> anyhow::Result<Outcome<'a>> {
+        ensure!(
+            series.values.iter().any(|value| value.is_finite()),
+            "all its readings are missing"
+        );
+        let (changes, fit) = match &self.search {
+            Search::Adaptive {
+                settings,
+                period,
+                counts,
+            } => {
+                let mut settings = settings.clone();
+                settings.counts = counts.iter().any(|pattern| pattern.matches(&series.key));
+                let cycle = period.map(|period| cycle(series, period)).transpose()?;
+                settings.period = cycle.as_ref().map(|(readings, _)| *readings);
+                let phases = cycle.as_ref().map(|(_, phases)| phases.as_slice());
+                let found = segment::find_with(&series.values, &settings, phases, progress)?;
+                (found.changes.iter().map(Change::from).collect(), found.fit)
+            }
+            Search::Paper {
+                settings,
+                min_change,
+            } => {
+                let (mut changes, fit) = by_paper(&series.values, settings, progress)?;
+                changes.retain(|change| min_change.admits(change.before, change.after));
+                (changes, fit)
+            }
+        };
+        Ok(Outcome {
+            series,
+            changes,
+            fit: if self.keep_fit { fit } else { Vec::new() },
+        })
+    }
+}
+
+impl From<&segment::Change> for Change {
+    fn from(change: &segment::Change) -> Self {
+        Self {
+            kind: change.kind,
+            direction: change.direction,
+            before: change.before,
+            after: change.after,
+            index: change.index,
+            index_low: change.index_low,
+            index_high: change.index_high,
+            score: change.score,
+            threshold: change.threshold,
+            p_value: change.p_value,
+        }
+    }
+}
+
+/// The paper's method knows no missing readings, so it is given the others.
+fn by_paper(
+    values: &[f64],
+    settings: &paper::Settings,
+    progress: impl FnMut(f64),
+) -> stepwatch::Result<(Vec<Change>, Vec<f64>)> {
+    let numbered = values.iter().copied().enumerate();
+    let (indexes, present): (Vec<usize>, Vec<f64>) =
+        numbered.filter(|(_, value)| value.is_finite()).unzip();
+    let analysis = paper::analyse_with_progress(&present, settings, progress)?;
+    let change = |change: &paper::Change| Change {
+        kind: Kind::Level,
+        direction: change.direction,
+        before: change.before,
+        after: change.after,
+        index: indexes[change.index],
+        index_low: indexes[change.index_low],
+        index_high: indexes[change.index_high],
+        score: change.score,
+        threshold: analysis.threshold,
+        p_value: change.p_value,
+    };
+    let mut fit = vec![f64::NAN; values.len()];
+    for (&index, &level) in indexes.iter().zip(&analysis.fit) {
+        fit[index] = level;
+    }
+    Ok((analysis.changes.iter().map(change).collect(), fit))
+}
+
+/// The usual number of readings in a cycle, and each reading's place in its cycle from 0 to 1.
+fn cycle(series: &Series, period: Span) -> anyhow::Result<(usize, Vec<f64>)> {
+    let period = match period {
+        Span::Readings(count) => {
+            let phases = (0..series.values.len()).map(|index| index as f64 % count / count);
+            return Ok((count.round() as usize, phases.collect()));
+        }
+        Span::Time(duration) => {
+            i64::try_from(duration.0.as_nanos()).context("--period is too long")?
+        }
+    };
+    let advice =
+        "--period as a duration needs a time for every reading: give it as a number of readings";
+    let times: Vec<i64> = series
+        .times
+        .iter()
+        .copied()
+        .collect::<Option<_>>()
+        .context(advice)?;
+    let gaps = times.windows(2).map(|two| two[0].abs_diff(two[1]));
+    let mut gaps: Vec<u64> = gaps.filter(|&gap| gap > 0).collect();
+    ensure!(
+        !gaps.is_empty(),
+        "its readings all have one time, so --period can't be a duration"
+    );
+    let middle = gaps.len() / 2;
+    let usual = *gaps.select_nth_unstable(middle).1;
+    let readings = (period as f64 / usual as f64).round() as usize;
+    ensure!(
+        readings >= 2,
+        "--period is shorter than two of its readings"
+    );
+    let phases = times.iter().map(|&time| engine::phase(time, period));
+    Ok((readings, phases.collect::<Option<_>>().context(advice)?))
+}

@@ -1,0 +1,123 @@
+//! `stepwatch watch`: the monitor, set up from flags. They become the same [`Config`] that `run`
+//! reads from a file.
+
+mod detection;
+
+use std::num::{NonZeroU8, NonZeroU32};
+use std::path::PathBuf;
+
+use self::detection::{Detection, Paper};
+use super::input::InputArgs;
+use crate::config::Config;
+use crate::engine::{Method, PaperSettings};
+use crate::service::{self, Role};
+use crate::source::{self, Address};
+use crate::types::Usage;
+
+/// Flags of `stepwatch watch`.
+#[derive(clap::Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "Examples:
+  vmstat 1 | stepwatch watch
+  stepwatch watch --follow 'logs/*.csv' --false-alarm-every 30d --min-change 5%
+  stepwatch watch tcp://127.0.0.1:2003 --listen 127.0.0.1:19473 --state-dir state"
+)]
+pub struct Args {
+    /// A path or glob, - for standard input, or an address to listen on: tcp://HOST:PORT,
+    /// udp://HOST:PORT, unix:///PATH [default: -]
+    #[arg(value_name = "SOURCE", value_hint = clap::ValueHint::FilePath)]
+    sources: Vec<String>,
+
+    /// Keep reading files as they grow and rotate
+    #[arg(long)]
+    follow: bool,
+
+    /// Print events as one JSON object a line
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    detection: Detection,
+
+    #[command(flatten)]
+    paper: Paper,
+
+    #[command(flatten)]
+    serving: Serving,
+
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Serving and state")]
+struct Serving {
+    /// Serve the web page, the API and /metrics here, such as 127.0.0.1:19473
+    #[arg(long, value_name = "HOST:PORT", value_parser = |text: &str| Address::try_from(text.to_owned()))]
+    listen: Option<Address>,
+
+    /// Ask HTTP clients for the bearer token in this file
+    #[arg(long, value_name = "FILE", requires = "listen")]
+    token_file: Option<PathBuf>,
+
+    /// Keep state in this folder and resume from it
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+
+    /// Drop the samples of series beyond this many [default: 200000]
+    #[arg(long, value_name = "N")]
+    max_series: Option<NonZeroU32>,
+
+    /// Threads that run detectors [default: one for each core, up to 8]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroU8>,
+}
+
+/// Words a complaint about a key, such as `min_duration must be...`, as one about its flag.
+fn about_flag(error: &anyhow::Error) -> Usage {
+    let message = error.root_cause().to_string();
+    Usage(match message.split_once(" must ") {
+        Some((key, rest)) if !key.contains(' ') => {
+            format!("--{} must {rest}", key.replace('_', "-"))
+        }
+        _ => message,
+    })
+}
+
+/// Runs until the sources end, or until a signal.
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let input = args.input.options()?;
+    let sources =
+        source::Config::from_arguments(&args.sources, args.follow, &input).map_err(Usage)?;
+    let (mut defaults, series) = args.detection.settings();
+    defaults.paper = args.paper.into();
+    if defaults.paper != PaperSettings::default() && defaults.method != Some(Method::Paper) {
+        let flags =
+            "--bandwidth, --permutations, --quantile, --lambda, --refit-lambda and --stride";
+        return Err(Usage(format!("{flags} need --method paper")).into());
+    }
+    let mut config = Config {
+        defaults,
+        series,
+        sources,
+        ..Config::default()
+    };
+    config.rules().map_err(|error| about_flag(&error))?;
+
+    let Serving {
+        listen,
+        token_file,
+        state_dir,
+        max_series,
+        threads,
+    } = args.serving;
+    config.http.enabled = listen.is_some();
+    config.http.listen = listen.unwrap_or(config.http.listen);
+    config.http.token_file = token_file;
+    config.http.input = input;
+    config.state.dir = state_dir;
+    config.engine.max_series = max_series.unwrap_or(config.engine.max_series);
+    config.engine.threads = threads;
+    service::run(config, Role::Watch, args.json)
+}

@@ -1,0 +1,261 @@
+//! The directory: which series exist, where each is, and when each was last heard from.
+//!
+//! It sees every sample in input order, ahead of the shards, so which series get in under the cap
+//! does not depend on threads. It turns batches and the passing of time into a round's steps.
+
+use std::collections::VecDeque;
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use super::quantity::Silence;
+use super::round::{Place, Reading, Round, Step};
+use super::time::{ListeningClock, NO_TIME, Presence};
+use super::{Origin, Rules, SERIES_LIMIT, Settings};
+use crate::metrics;
+use crate::types::sample::{Batch, SeriesKey};
+
+/// How many forgotten series are remembered as having existed.
+const REMEMBERED: usize = 1 << 14;
+
+/// Milliseconds between warnings about the cap.
+const WARN_EVERY: u64 = 600_000;
+
+struct Entry {
+    key: SeriesKey,
+    presence: Presence,
+    silence: Silence,
+    generation: u32,
+    /// The last round that had a reading of it.
+    round: u32,
+}
+
+/// What a checkpoint keeps of the directory, beside each series' [`Presence`].
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct History {
+    clock: ListeningClock,
+    /// Key hashes with the generation that each takes if it returns, oldest first. That keeps
+    /// ids apart when a series without times comes back and repeats itself to the digit.
+    forgotten: VecDeque<(u64, u32)>,
+}
+
+/// A series of the batch at hand.
+#[derive(Clone, Copy)]
+struct Target {
+    place: Place,
+    /// Whether its presence is yet to be told of this batch.
+    unheard: bool,
+}
+
+pub(super) struct Directory {
+    pub rules: Rules,
+    pub settings: Settings,
+    shards: usize,
+    ids: HashMap<SeriesKey, u32>,
+    entries: Vec<Option<Entry>>,
+    free: Vec<u32>,
+    history: History,
+    /// `history.forgotten`, for looking up.
+    generations: HashMap<u64, u32>,
+    targets: Vec<Option<Target>>,
+    warned: Option<u64>,
+}
+
+impl Directory {
+    pub fn new(rules: Rules, settings: Settings, shards: usize, history: History) -> Self {
+        Self {
+            rules,
+            settings,
+            shards,
+            ids: HashMap::default(),
+            entries: Vec::new(),
+            free: Vec::new(),
+            generations: history.forgotten.iter().copied().collect(),
+            history,
+            targets: Vec::new(),
+            warned: None,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.ids.len()
+    }
+
+    pub fn find(&self, key: &SeriesKey) -> Option<Place> {
+        self.ids.get(key).map(|&id| Place::of(id, self.shards))
+    }
+
+    pub fn is_silent(&self, key: &SeriesKey) -> bool {
+        let entry = self
+            .ids
+            .get(key)
+            .and_then(|&id| self.entries[id as usize].as_ref());
+        entry.is_some_and(|entry| entry.presence.silent)
+    }
+
+    /// What a checkpoint needs: the history, and the presence of each id.
+    pub fn capture(&self) -> (History, Vec<Option<Presence>>) {
+        let presences = self
+            .entries
+            .iter()
+            .map(|entry| Some(entry.as_ref()?.presence));
+        (self.history.clone(), presences.collect())
+    }
+
+    /// Gives a series an id, whatever the cap.
+    pub fn insert(&mut self, key: SeriesKey, presence: Presence, generation: u32) -> u32 {
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.entries.push(None);
+            self.entries.len() as u32 - 1
+        });
+        let silence = self.rules.profile(&key).silence;
+        self.ids.insert(key.clone(), id);
+        self.entries[id as usize] = Some(Entry {
+            key,
+            presence,
+            silence,
+            generation,
+            round: 0,
+        });
+        id
+    }
+
+    pub fn reload(&mut self, rules: &Rules, settings: &Settings) {
+        (self.rules, self.settings) = (rules.clone(), settings.clone());
+        for entry in self.entries.iter_mut().flatten() {
+            entry.silence = rules.profile(&entry.key).silence;
+        }
+    }
+
+    /// Tells the directory the wall clock. It must be told at least every few seconds.
+    pub fn advance(&mut self, now: i64) {
+        self.history.clock.advance(now);
+    }
+
+    /// Adds the readings of a batch to a round.
+    pub fn stage(&mut self, batch: &Batch, origin: Origin, round: &mut Round) {
+        let listened = self.history.clock.elapsed();
+        self.locate(batch, origin, round);
+        let mut refused = 0;
+        for reading in batch.readings() {
+            let Some(target) = &mut self.targets[reading.series as usize] else {
+                refused += 1;
+                continue;
+            };
+            let step = Step::Read(Reading {
+                value: reading.value,
+                time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
+                own_time: reading.time().is_some(),
+                deduplicate: origin.deduplicate,
+                counter: origin.counters,
+            });
+            round.push(target.place, step);
+            // A sensor that says only "unavailable" is as good as silent.
+            if target.unheard && !reading.value.is_nan() {
+                target.unheard = false;
+                if let Some(entry) = &mut self.entries[target.place.id(self.shards)]
+                    && let Some(millis) = entry.presence.hear(listened)
+                    && let Some(now) = origin.arrival
+                {
+                    round.push(target.place, Step::Resumed { millis, now });
+                }
+            }
+        }
+        if refused > 0 {
+            metrics::dropped(SERIES_LIMIT, refused);
+        }
+    }
+
+    /// Fills `targets` for the series of a batch, admitting new ones.
+    fn locate(&mut self, batch: &Batch, origin: Origin, round: &mut Round) {
+        self.targets.clear();
+        let mut next = 0;
+        for key in batch.series() {
+            // Series tend to come in the same order every time. Trying the next id first makes
+            // that a walk through memory, where the map would miss the cache at every step.
+            let id = match self.entries.get(next as usize) {
+                Some(Some(entry)) if entry.key == *key => Some(next),
+                _ => self
+                    .ids
+                    .get(key)
+                    .copied()
+                    .or_else(|| self.admit(key, round)),
+            };
+            let target = id.and_then(|id| {
+                next = id + 1;
+                let entry = self.entries[id as usize].as_mut()?;
+                entry.presence.seen = self.history.clock.elapsed();
+                round.series += usize::from(entry.round != round.number);
+                entry.round = round.number;
+                Some(Target {
+                    place: Place::of(id, self.shards),
+                    unheard: origin.arrival.is_some(),
+                })
+            });
+            self.targets.push(target);
+        }
+    }
+
+    fn admit(&mut self, key: &SeriesKey, round: &mut Round) -> Option<u32> {
+        let (limit, listened) = (self.settings.max_series, self.history.clock.elapsed());
+        if self.len() >= limit.get() as usize {
+            if self.warned.is_none_or(|then| listened - then >= WARN_EVERY) {
+                self.warned = Some(listened);
+                tracing::warn!(
+                    "the limit of {limit} series is reached, so samples of new ones such as {key} \
+                     are dropped: raise max_series or lower forget_after in [engine]"
+                );
+            }
+            return None;
+        }
+        let generation = self
+            .generations
+            .get(&key.stable_hash())
+            .copied()
+            .unwrap_or(0);
+        let id = self.insert(key.clone(), Presence::default(), generation);
+        round.begin(Place::of(id, self.shards), key.clone(), generation);
+        Some(id)
+    }
+
+    /// Adds to a round the series that have fallen silent, and those that are to be forgotten.
+    pub fn sweep(&mut self, now: i64, round: &mut Round) {
+        let listened = self.history.clock.elapsed();
+        let idle_limit = self.settings.forget_after.as_millis() as u64;
+        for id in 0..self.entries.len() {
+            let Some(entry) = &mut self.entries[id] else {
+                continue;
+            };
+            if let Some(millis) = entry.presence.fall_silent(listened, entry.silence) {
+                round.push(
+                    Place::of(id as u32, self.shards),
+                    Step::Silent { millis, now },
+                );
+            }
+            if listened - entry.presence.seen > idle_limit {
+                self.forget(id as u32, round);
+            }
+        }
+    }
+
+    fn forget(&mut self, id: u32, round: &mut Round) {
+        let Some(entry) = self.entries[id as usize].take() else {
+            return;
+        };
+        self.ids.remove(&entry.key);
+        self.free.push(id);
+        round.push(Place::of(id, self.shards), Step::Forget);
+        super::gauges::FORGOTTEN.inc();
+
+        let forgotten = &mut self.history.forgotten;
+        if forgotten.len() == REMEMBERED
+            && let Some((hash, generation)) = forgotten.pop_front()
+            && self.generations.get(&hash) == Some(&generation)
+        {
+            self.generations.remove(&hash);
+        }
+        let (hash, generation) = (entry.key.stable_hash(), entry.generation.wrapping_add(1));
+        forgotten.push_back((hash, generation));
+        self.generations.insert(hash, generation);
+    }
+}

@@ -1,0 +1,143 @@
+//! A round: the work that gathers for the shards while they are busy with the round before.
+//!
+//! With many series, most of a sample's cost is fetching its detector from memory. A shard
+//! therefore takes a round series by series, and a round may grow until it has several samples
+//! for each. It never waits to grow: an idle engine starts a round at the first sample.
+
+use crate::types::event::Event;
+use crate::types::sample::SeriesKey;
+
+/// A round is full at this many samples for each series in it, within these bounds. The upper
+/// one keeps two rounds to about half a kilobyte for each of 100,000 series.
+const SAMPLES_A_SERIES: usize = 16;
+const SMALLEST_FULL: usize = 1 << 15;
+const LARGEST_FULL: usize = 3 << 18;
+
+/// Where a series is: its shard, and its slot there.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    pub shard: u32,
+    pub slot: u32,
+}
+
+impl Place {
+    /// Ids are dealt out to the shards in turn.
+    pub fn of(id: u32, shards: usize) -> Self {
+        Self {
+            shard: id % shards as u32,
+            slot: id / shards as u32,
+        }
+    }
+
+    pub fn id(self, shards: usize) -> usize {
+        self.slot as usize * shards + self.shard as usize
+    }
+}
+
+/// One reading, with what its batch's [`Origin`](super::Origin) says of it.
+#[derive(Clone, Copy)]
+pub(super) struct Reading {
+    pub value: f64,
+    /// Its own time, or else its arrival time, or else `NO_TIME`.
+    pub time: i64,
+    pub own_time: bool,
+    pub deduplicate: bool,
+    pub counter: bool,
+}
+
+/// Something that happens to a slot. A slot's steps are carried out in order.
+#[derive(Clone, Copy)]
+pub(super) enum Step {
+    Read(Reading),
+    /// The series at this position of [`Work::newcomers`] takes the slot.
+    Begin(usize),
+    Silent {
+        millis: u64,
+        now: i64,
+    },
+    Resumed {
+        millis: u64,
+        now: i64,
+    },
+    Forget,
+}
+
+/// A step's slot, and its position among all the steps of the round.
+#[derive(Clone, Copy)]
+pub(super) struct Address {
+    pub slot: u32,
+    pub position: u32,
+}
+
+/// One shard's share of a round. It travels to the shard and back, and is used again.
+#[derive(Default)]
+pub(super) struct Work {
+    pub addresses: Vec<Address>,
+    pub steps: Vec<Step>,
+    /// New series, and how often each was forgotten before.
+    pub newcomers: Vec<(SeriesKey, u32)>,
+    /// Filled by the shard, each with the position of the step that raised it.
+    pub events: Vec<(u32, Event)>,
+}
+
+pub(super) struct Round {
+    pub shares: Vec<Work>,
+    /// Tells this round from those before.
+    pub number: u32,
+    /// How many different series it has readings for.
+    pub series: usize,
+    steps: usize,
+}
+
+impl Round {
+    pub fn new(shards: usize) -> Self {
+        let shares = (0..shards).map(|_| Work::default()).collect();
+        Self {
+            shares,
+            number: 1,
+            series: 0,
+            steps: 0,
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, place: Place, step: Step) {
+        let work = &mut self.shares[place.shard as usize];
+        work.addresses.push(Address {
+            slot: place.slot,
+            position: self.steps as u32,
+        });
+        work.steps.push(step);
+        self.steps += 1;
+    }
+
+    pub fn begin(&mut self, place: Place, key: SeriesKey, generation: u32) {
+        let newcomers = &mut self.shares[place.shard as usize].newcomers;
+        newcomers.push((key, generation));
+        let step = Step::Begin(newcomers.len() - 1);
+        self.push(place, step);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.steps == 0
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.steps >= (SAMPLES_A_SERIES * self.series).clamp(SMALLEST_FULL, LARGEST_FULL)
+    }
+
+    /// Starts the next round, once the shares have been carried out or exchanged for empty ones.
+    pub fn restart(&mut self) {
+        (self.number, self.series, self.steps) = (self.number.wrapping_add(1), 0, 0);
+    }
+}
+
+/// Takes the events of a finished round, in the order of the samples that raised them.
+pub(super) fn take_events(shares: &mut [Work]) -> impl Iterator<Item = Event> + use<> {
+    let mut events: Vec<_> = shares
+        .iter_mut()
+        .flat_map(|work| work.events.drain(..))
+        .collect();
+    events.sort_by_cached_key(|&(position, _)| position);
+    events.into_iter().map(|(_, event)| event)
+}

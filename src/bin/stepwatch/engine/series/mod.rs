@@ -1,0 +1,195 @@
+//! One series: its detector, and all that stands between a sample and that detector.
+//!
+//! Readings are taken in the order in which they come, whatever their times, so that `index` is
+//! the row of a table. The one exception is a repeat from a sender that retries.
+
+mod report;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::{Deserialize, Serialize};
+use stepwatch::{Change, Settings};
+
+pub use self::report::{Detail, Summary};
+use super::method::AnyDetector;
+use super::profile::Profile;
+use super::round::Reading;
+use super::time::{self, Cadence, Counter, Coverage, NO_TIME, Timeline};
+use crate::types::sample::SeriesKey;
+
+/// The detector is given a new budget when the sampling rate has moved by this factor.
+const BUDGET_TOLERANCE: f64 = 1.1;
+
+/// The reading is for a time that the series has covered.
+pub(super) struct Repeated;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Series {
+    pub key: SeriesKey,
+    /// How often a series with this key was forgotten before.
+    pub generation: u32,
+    profile: Arc<Profile>,
+    /// Readings so far, missing ones included: the index of the next.
+    readings: u64,
+    /// A running hash of the key and of every reading with its own time. Event ids come from it.
+    fingerprint: u64,
+    /// Whether the last reading had a time of its own.
+    own_time: bool,
+    /// As the detector last said. Kept here so that counting such series is cheap.
+    pub learning: bool,
+    changes: u64,
+    last_change: i64,
+    /// The false-alarm budget in readings that the detector has.
+    budget: f64,
+    timeline: Timeline,
+    cadence: Cadence,
+    coverage: Coverage,
+    counter: Counter,
+    /// The index of the detector's first reading. Above 0 once settings have changed.
+    detector_from: u64,
+    detector: AnyDetector,
+}
+
+impl Series {
+    pub fn new(key: SeriesKey, generation: u32, profile: Arc<Profile>) -> Self {
+        Self {
+            generation,
+            readings: 0,
+            fingerprint: key.stable_hash(),
+            own_time: false,
+            learning: true,
+            changes: 0,
+            last_change: NO_TIME,
+            budget: profile.detector.false_alarm_every,
+            timeline: Timeline::default(),
+            cadence: Cadence::default(),
+            coverage: Coverage::default(),
+            counter: Counter::default(),
+            detector_from: 0,
+            detector: AnyDetector::new(&profile),
+            profile,
+            key,
+        }
+    }
+
+    /// Takes new settings. Says whether they differ so that learning starts again.
+    pub fn adopt(&mut self, profile: Arc<Profile>) -> bool {
+        let old = std::mem::replace(&mut self.profile, profile);
+        let relearn = !old.learns_like(&self.profile);
+        let budget = |profile: &Profile| (profile.budget, profile.detector.false_alarm_every);
+        if relearn {
+            self.relearn();
+        } else if budget(&old) != budget(&self.profile) {
+            self.set_budget(self.due_budget());
+        }
+        relearn
+    }
+
+    /// Replaces the detector by a new one. Indexes go on.
+    pub fn relearn(&mut self) {
+        self.detector = AnyDetector::new(&self.profile);
+        (self.detector_from, self.learning) = (self.readings, true);
+        self.counter = Counter::default();
+        self.set_budget(self.due_budget());
+    }
+
+    /// Brings `learning` up to date.
+    pub fn check_learning(&mut self) {
+        self.learning = self.learning && self.detector.status().learning;
+    }
+
+    /// Takes a reading. The indexes of a change are the detector's, for
+    /// [`change_event`](Self::change_event).
+    #[inline]
+    pub fn read(&mut self, reading: &Reading) -> Result<Option<Change>, Repeated> {
+        let own_time = reading.own_time.then_some(reading.time);
+        if reading.deduplicate && own_time.is_some_and(|time| !self.coverage.insert(time)) {
+            return Err(Repeated);
+        }
+        let index = self.readings;
+        self.readings += 1;
+        self.own_time = reading.own_time;
+        self.fingerprint = mix(self.fingerprint, reading.value, own_time);
+
+        let value = match self.profile.rate.unwrap_or(reading.counter) {
+            true => self.counter.rate(reading.value, own_time, index),
+            false => reading.value,
+        };
+        if value.is_nan() {
+            return Ok(self.detector.push(value, None));
+        }
+        self.timeline
+            .push(index, reading.time, self.profile.detector.window);
+        if reading.time == NO_TIME {
+            if self.profile.budget.is_some() || self.profile.period.is_some() {
+                self.warn_of_no_times();
+            }
+        } else if reading.own_time || self.profile.budget.is_some() {
+            self.keep_time(reading);
+        }
+        let phase = self
+            .profile
+            .period
+            .and_then(|period| time::phase(reading.time, period));
+        Ok(self.detector.push(value, phase))
+    }
+
+    #[inline]
+    fn keep_time(&mut self, reading: &Reading) {
+        let beat = self.cadence.observe(reading.time);
+        if let Some(missed) = beat.missed.filter(|_| reading.own_time) {
+            self.detector.gap(missed);
+        }
+        if beat.revised && self.profile.budget.is_some() {
+            let due = self.due_budget();
+            if due.max(self.budget) > BUDGET_TOLERANCE * due.min(self.budget) {
+                self.set_budget(due);
+            }
+        }
+    }
+
+    /// The budget in readings, at the present sampling rate.
+    fn due_budget(&self) -> f64 {
+        match self.profile.budget.zip(self.cadence.interval()) {
+            Some((budget, interval)) => {
+                (budget as f64 / interval).max(Settings::MIN_FALSE_ALARM_EVERY)
+            }
+            None => self.profile.detector.false_alarm_every,
+        }
+    }
+
+    fn set_budget(&mut self, readings: f64) {
+        self.budget = readings;
+        self.detector.set_false_alarm_every(readings);
+    }
+
+    fn warn_of_no_times(&self) {
+        static WARNED: AtomicBool = AtomicBool::new(false);
+        if WARNED.load(Ordering::Relaxed) || WARNED.swap(true, Ordering::Relaxed) {
+            return;
+        }
+        let ignored = match self.profile.budget {
+            Some(_) => format!("one false alarm in {} readings is used", self.budget),
+            None => "the period is ignored".to_owned(),
+        };
+        tracing::warn!(
+            "{} has no times, so a duration means nothing for it and {ignored}: give a number of \
+             readings instead",
+            self.key
+        );
+    }
+}
+
+/// One step of the fingerprint. It is one-to-one in the state, so no reading is ever forgotten.
+fn mix(state: u64, value: f64, own_time: Option<i64>) -> u64 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    let stir = |state: u64, word: u64| {
+        let product = (state ^ word).wrapping_mul(ODD);
+        product ^ (product >> 32)
+    };
+    stir(
+        stir(state, value.to_bits()),
+        own_time.unwrap_or(NO_TIME) as u64,
+    )
+}

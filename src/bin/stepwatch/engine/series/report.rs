@@ -1,0 +1,168 @@
+//! What a series tells the outside: its events, and views of its state.
+
+use jiff::Timestamp;
+use stepwatch::{Status, Window};
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::Series;
+use crate::engine::time::timestamp;
+use crate::types::event::{self, Event, EventType};
+use crate::types::sample::SeriesKey;
+
+/// An event carries up to this many readings from before its change, and as many from it on.
+const READINGS_A_SIDE: usize = 50;
+
+/// The state of a series in brief.
+#[derive(Clone, Debug)]
+pub struct Summary {
+    pub key: SeriesKey,
+    /// `readings` counts from the series' first, as indexes do.
+    pub status: Status,
+    /// The last reading that had a value (for a counter, the last rate), and its time.
+    pub last_value: Option<f64>,
+    pub last_time: Option<Timestamp>,
+    pub changes: u64,
+    /// The `time` of the last change.
+    pub last_change: Option<Timestamp>,
+    pub silent: bool,
+}
+
+/// A series with the readings that it holds.
+#[derive(Clone, Debug)]
+pub struct Detail {
+    pub summary: Summary,
+    pub window: Window,
+    /// The time of each reading in `window`.
+    pub times: Vec<Option<Timestamp>>,
+}
+
+impl Series {
+    /// The event for a change that the last reading revealed.
+    pub fn change_event(&mut self, found: &stepwatch::Change) -> Event {
+        // JSON has no infinity, and a step in noiseless readings may score one.
+        let finite = |x: f64| {
+            if x.is_nan() {
+                0.0
+            } else {
+                x.clamp(f64::MIN, f64::MAX)
+            }
+        };
+        let change = event::Change {
+            kind: found.kind,
+            direction: found.direction,
+            before: finite(found.before),
+            after: finite(found.after),
+            index: self.detector_from + found.index,
+            index_low: self.detector_from + found.index_low,
+            index_high: self.detector_from + found.index_high,
+            detected_index: self.detector_from + found.detected_index,
+            score: finite(found.score),
+            threshold: finite(found.threshold),
+        };
+        let mut times = self.timeline.last(self.held_since(change.index));
+        times.retain(|&(index, _)| index >= change.index);
+        self.changes += 1;
+        self.last_change = times
+            .first()
+            .map_or(self.timeline.newest(), |&(_, time)| time);
+        Event {
+            change: Some(change),
+            time: timestamp(self.last_change),
+            detected_time: timestamp(self.timeline.newest()),
+            readings: self.readings_around(times.len()),
+            ..self.event(EventType::Change, change.kind.as_str(), change.index)
+        }
+    }
+
+    /// A `silent` or `resumed` event.
+    pub fn presence_event(&self, event_type: EventType, millis: u64, now: i64) -> Event {
+        let readings = self.readings_around(0);
+        Event {
+            time: timestamp(self.timeline.newest()).filter(|_| !readings.is_empty()),
+            detected_time: timestamp(now),
+            silent_seconds: Some(millis as f64 / 1e3),
+            readings,
+            // Counting by `now` would tie the id to the arrival clock. This is enough, since a
+            // reading lies between any two such events of one type.
+            ..self.event(event_type, event_type.as_str(), self.readings)
+        }
+    }
+
+    fn event(&self, event_type: EventType, what: &str, index: u64) -> Event {
+        // Own times tell one life of a series from the next, and then a replay should match.
+        let generation = if self.own_time {
+            0
+        } else {
+            self.generation.into()
+        };
+        let words = [
+            self.key.stable_hash(),
+            self.fingerprint,
+            generation,
+            index,
+            self.readings,
+        ];
+        let identity = [words.map(u64::to_le_bytes).as_flattened(), what.as_bytes()].concat();
+        Event {
+            event_type,
+            id: format!("{:032x}", xxh3_128(&identity)),
+            seq: 0,
+            series: self.key.name().to_owned(),
+            labels: self.key.labels().iter().cloned().collect(),
+            change: None,
+            time: None,
+            detected_time: None,
+            silent_seconds: None,
+            readings: Vec::new(),
+        }
+    }
+
+    /// At most how many held readings have an index of `index` or above.
+    fn held_since(&self, index: u64) -> usize {
+        (self.readings.saturating_sub(index) as usize).min(self.profile.detector.window)
+    }
+
+    /// The last `after` readings and some before them, evenly thinned so as to include the latest.
+    fn readings_around(&self, after: usize) -> Vec<(u64, f64)> {
+        let stride = after.div_ceil(READINGS_A_SIDE).max(1);
+        let recent = self.detector.recent(after + stride * READINGS_A_SIDE);
+        let thinned = recent.iter().rev().step_by(stride).rev();
+        thinned
+            .map(|&(index, value)| (self.detector_from + index, value))
+            .collect()
+    }
+
+    /// `silent` is left false: the directory knows that.
+    pub fn summary(&self) -> Summary {
+        let mut status = self.detector.status();
+        status.readings = self.readings;
+        let last_value = self.detector.recent(1).pop().map(|(_, value)| value);
+        Summary {
+            key: self.key.clone(),
+            status,
+            last_value,
+            last_time: last_value.and(timestamp(self.timeline.newest())),
+            changes: self.changes,
+            last_change: timestamp(self.last_change),
+            silent: false,
+        }
+    }
+
+    pub fn detail(&self) -> Detail {
+        let mut window = self.detector.window();
+        window
+            .indexes
+            .iter_mut()
+            .for_each(|index| *index += self.detector_from);
+        let held = self.timeline.last(self.profile.detector.window);
+        let time_of = |index: &u64| {
+            let at = held.binary_search_by_key(index, |&(index, _)| index).ok()?;
+            timestamp(held[at].1)
+        };
+        Detail {
+            summary: self.summary(),
+            times: window.indexes.iter().map(time_of).collect(),
+            window,
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! A set of series, and the way to drive one from a single thread.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::directory::{Directory, History};
+use super::round::{Round, take_events};
+use super::shard::{Grouping, Shard};
+use super::snapshot::Snapshot;
+use super::{Origin, Positions, Rules, Settings};
+use crate::state::FrameWriter;
+use crate::types::event::Event;
+use crate::types::sample::Batch;
+
+/// A directory and its shards, shared between whoever drives them and those who look on.
+pub(super) struct Store {
+    pub directory: Mutex<Directory>,
+    pub shards: Vec<Mutex<Shard>>,
+}
+
+impl Store {
+    pub fn new(rules: &Rules, settings: &Settings, shards: usize, history: History) -> Self {
+        Self {
+            directory: Mutex::new(Directory::new(
+                rules.clone(),
+                settings.clone(),
+                shards,
+                history,
+            )),
+            shards: (0..shards)
+                .map(|_| Mutex::new(Shard::new(rules.clone())))
+                .collect(),
+        }
+    }
+}
+
+/// The engine's core without threads, I/O or a clock: batches in, events out.
+///
+/// Made by [`Handle::table`](super::Handle::table), whose queries and reloads then reach it.
+pub struct Table {
+    store: Arc<Store>,
+    round: Round,
+    grouping: Grouping,
+}
+
+impl Table {
+    /// Takes a store with one shard.
+    pub(super) fn new(store: Arc<Store>) -> Self {
+        Self {
+            store,
+            round: Round::new(1),
+            grouping: Grouping::default(),
+        }
+    }
+
+    /// Adds to `events` those that the batch raises, with `seq` 0.
+    pub fn push(&mut self, batch: &Batch, origin: Origin, events: &mut Vec<Event>) {
+        self.store
+            .directory
+            .lock()
+            .stage(batch, origin, &mut self.round);
+        self.run(events);
+    }
+
+    /// Lets time pass, for `silent` events and forgetting. Call it every second with
+    /// [`now`](super::now); a longer pause between calls counts as three seconds at most.
+    pub fn tick(&mut self, now: i64, events: &mut Vec<Event>) {
+        let mut directory = self.store.directory.lock();
+        directory.advance(now);
+        directory.sweep(now, &mut self.round);
+        drop(directory);
+        self.run(events);
+    }
+
+    fn run(&mut self, events: &mut Vec<Event>) {
+        Shard::run(
+            &self.store.shards[0],
+            &mut self.round.shares[0],
+            &mut self.grouping,
+        );
+        events.extend(take_events(&mut self.round.shares));
+        self.round.restart();
+    }
+
+    /// The whole state, versioned and checksummed as a checkpoint file is.
+    pub fn snapshot(&self) -> Vec<u8> {
+        let snapshot = Snapshot::begin(&self.store, Positions::new(), 0);
+        let bytes = FrameWriter::new(Vec::new()).and_then(|mut frames| {
+            snapshot.write(&mut frames)?;
+            frames.finish()
+        });
+        bytes.expect("writing to memory does not fail")
+    }
+}

@@ -1,0 +1,147 @@
+//! What every reader needs at hand: the options in usable form, and the way to report.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use encoding_rs::Encoding;
+use jiff::tz::TimeZone;
+
+use super::names::Names;
+use super::{Error, Options, time};
+use crate::types::sample::{Batch, Problem};
+
+/// Distinct warnings that one input may give.
+const WARNINGS: usize = 64;
+
+/// Why a line gave no readings.
+#[derive(Debug)]
+pub enum Fault {
+    /// The line is not of the input's format. It may be a header, or the start of another format.
+    Misfit(String),
+    /// The line is of the format but cannot be used; the first field is the `reason` label.
+    Bad(&'static str, String),
+}
+
+pub struct Context {
+    pub options: Options,
+    pub encoding: Option<&'static Encoding>,
+    /// The zone that the options name.
+    pub zone: Option<TimeZone>,
+    pub names: Names,
+    /// The name of readings that come with none.
+    pub default_name: String,
+    /// The number of the line being read.
+    pub line: u64,
+    /// While rehearsing, readers learn from lines that they will read again, and warn of nothing.
+    pub rehearsing: bool,
+    pub missing_numbers: Vec<f64>,
+    warned: HashSet<String>,
+}
+
+impl Context {
+    pub fn new(options: &Options) -> Result<Self, Error> {
+        let encoding = options.encoding.as_deref().map(encoding).transpose()?;
+        let zone = options.timezone.as_deref().map(|name| {
+            time::zone_named(name).ok_or_else(|| {
+                Error::Options(format!(
+                    "unknown time zone {}: use a name such as Europe/Oslo, UTC or an offset such \
+                     as -04:00",
+                    quote(name)
+                ))
+            })
+        });
+        if options.time_column.len() > 2 {
+            return Err(Error::Options(
+                "a time is in one column, or in two: the date and the time of day".into(),
+            ));
+        }
+        let numbers = options.missing.iter();
+        Ok(Self {
+            options: options.clone(),
+            encoding,
+            zone: zone.transpose()?,
+            names: Names::new(options)?,
+            default_name: "value".into(),
+            line: 0,
+            rehearsing: false,
+            missing_numbers: numbers
+                .filter_map(|marker| marker.replace(',', ".").trim().parse().ok())
+                .collect(),
+            warned: HashSet::new(),
+        })
+    }
+
+    /// `value`, or NaN if the user named it as a marker of missing readings.
+    #[inline]
+    pub fn unless_missing(&self, value: f64) -> f64 {
+        if self.missing_numbers.contains(&value) {
+            f64::NAN
+        } else {
+            value
+        }
+    }
+
+    /// Whether the user named this text as a marker of missing readings.
+    pub fn marks_missing(&self, text: &str) -> bool {
+        let mut markers = self.options.missing.iter();
+        markers.any(|marker| marker.eq_ignore_ascii_case(text))
+    }
+
+    /// Reports that something on the current line was dropped.
+    pub fn problem(&self, batch: &mut Batch, reason: &'static str, message: String) {
+        batch.problems.push(Problem {
+            line: self.line,
+            reason,
+            message,
+        });
+    }
+
+    /// Gives a warning, unless one was given on this `topic` before.
+    pub fn warn(&mut self, batch: &mut Batch, topic: &str, message: impl FnOnce() -> String) {
+        if !self.rehearsing && self.warned.len() < WARNINGS && !self.warned.contains(topic) {
+            self.warned.insert(topic.into());
+            batch.warnings.push(message());
+        }
+    }
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, Error> {
+    let standard = match label.to_ascii_lowercase().as_str() {
+        "cp932" => "shift_jis",
+        "cp936" => "gbk",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        "utf16" => "utf-16",
+        _ => label,
+    };
+    Encoding::for_label_no_replacement(standard.as_bytes()).ok_or_else(|| {
+        Error::Options(format!(
+            "unknown encoding {}: use a name such as utf-16le, windows-1251 or shift_jis",
+            quote(label)
+        ))
+    })
+}
+
+/// A piece of input for a message: in quotes, shortened, with control characters escaped.
+pub fn quote(text: &str) -> String {
+    const SHOWN: usize = 60;
+    let shown: String = text.chars().take(SHOWN).collect();
+    let more = if shown.len() < text.len() { "..." } else { "" };
+    format!("'{}{more}'", printable(&shown))
+}
+
+/// `text` with control characters escaped.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(char::is_control) {
+        return text.into();
+    }
+    let mut escaped = String::new();
+    for c in text.chars() {
+        if c.is_control() {
+            escaped.extend(c.escape_default());
+        } else {
+            escaped.push(c);
+        }
+    }
+    escaped.into()
+}

@@ -1,0 +1,194 @@
+//! The decoder of a stream: bytes in, in chunks of any size, and samples out.
+
+use serde::{Deserialize, Serialize};
+
+use super::context::Context;
+use super::parser::Parser;
+use super::stream::gzip::{Gunzip, MAGIC};
+use super::stream::lines::Lines;
+use super::{Error, Options};
+use crate::types::sample::Batch;
+
+/// Whether the decoder may wait for more input before it gives out a reading.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Every reading comes out with the line that holds it.
+    Live,
+    /// The input is all there, so guesses are settled on its first part before anything is read.
+    Finished,
+}
+
+/// How an input was understood, in words.
+#[derive(Debug, Default)]
+pub struct Description {
+    pub format: String,
+    /// Where the times come from.
+    pub time: Option<String>,
+    /// Lines and columns that were left out by design, and why.
+    pub notes: Vec<String>,
+}
+
+/// A decoder's state, from which another can go on in the middle of the same input.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Checkpoint {
+    offset: u64,
+    /// Gzip can only be read from its start, so this much of what it expands to is passed over.
+    expanded: u64,
+    lines: Lines,
+    parser: Parser,
+}
+
+impl Checkpoint {
+    /// The position in the input of the next byte to feed.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+}
+
+enum Compression {
+    /// No byte has come, or only the first of gzip's two.
+    Unknown {
+        half_magic: bool,
+    },
+    None,
+    Gzip {
+        gunzip: Box<Gunzip>,
+        expanded: u64,
+    },
+}
+
+pub struct Decoder {
+    cx: Context,
+    compression: Compression,
+    state: Checkpoint,
+    /// What the input before the last `finish` was wrapped in.
+    wrappings: Vec<&'static str>,
+}
+
+impl Decoder {
+    pub fn new(options: &Options, mode: Mode) -> Result<Self, Error> {
+        Self::resume(options, mode, Checkpoint::default())
+    }
+
+    /// A decoder to be fed from the checkpoint's [`offset`](Checkpoint::offset) on.
+    pub fn resume(options: &Options, mode: Mode, mut state: Checkpoint) -> Result<Self, Error> {
+        if mode == Mode::Finished {
+            state.parser.look_ahead();
+        }
+        Ok(Self {
+            cx: Context::new(options)?,
+            compression: match state.offset {
+                0 => Compression::Unknown { half_magic: false },
+                _ => Compression::None,
+            },
+            state,
+            wrappings: Vec::new(),
+        })
+    }
+
+    pub fn checkpoint(&self) -> Checkpoint {
+        if self.state.parser.is_looking_ahead() {
+            Checkpoint::default()
+        } else {
+            self.state.clone()
+        }
+    }
+
+    /// Reads the next bytes. After an error, the input cannot be read any further.
+    pub fn feed(&mut self, bytes: &[u8], batch: &mut Batch) -> Result<(), Error> {
+        match &mut self.compression {
+            Compression::None => {
+                self.state.offset += bytes.len() as u64;
+                self.text(bytes, false, batch)
+            }
+            Compression::Unknown { half_magic: true } => {
+                self.compression = Compression::Unknown { half_magic: false };
+                self.feed(&[&MAGIC[..1], bytes].concat(), batch)
+            }
+            Compression::Unknown { half_magic } if bytes.len() < 2 && MAGIC.starts_with(bytes) => {
+                *half_magic = !bytes.is_empty();
+                Ok(())
+            }
+            Compression::Unknown { .. } => {
+                self.compression = if bytes.starts_with(&MAGIC) {
+                    let gunzip = Box::new(Gunzip::new());
+                    Compression::Gzip {
+                        gunzip,
+                        expanded: 0,
+                    }
+                } else {
+                    Compression::None
+                };
+                self.feed(bytes, batch)
+            }
+            Compression::Gzip { gunzip, expanded } => {
+                gunzip.push(bytes);
+                let (text, outcome) = gunzip.step();
+                let seen = self.state.expanded.saturating_sub(*expanded);
+                let seen = seen.min(text.len() as u64) as usize;
+                *expanded += text.len() as u64;
+                self.state.expanded = self.state.expanded.max(*expanded);
+                self.text(&text[seen..], false, batch).and(outcome)
+            }
+        }
+    }
+
+    /// Whether compressed input is waiting to be expanded, which feeding no bytes goes on with.
+    pub fn has_more(&self) -> bool {
+        matches!(&self.compression, Compression::Gzip { gunzip, .. } if gunzip.has_more())
+    }
+
+    /// Gives out all that was held, at the end of a file that may be resumed once it has grown.
+    pub fn flush(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        while self.has_more() {
+            self.feed(&[], batch)?;
+        }
+        self.wrappings.clear();
+        let mut whole = Ok(());
+        if let Compression::Gzip { gunzip, .. } = &mut self.compression {
+            self.wrappings.push("gzip");
+            whole = gunzip.finish();
+        }
+        // The last line of a file that was cut short is not to be trusted.
+        if whole.is_ok() {
+            self.text(&[], true, batch)?;
+        }
+        if self.state.lines.is_utf16() {
+            self.wrappings.push("UTF-16");
+        }
+        self.state.parser.finish(&mut self.cx, batch).and(whole)
+    }
+
+    /// Ends the input and gives out all that was held. What is fed next is taken as a further
+    /// file of the same table, which need not repeat the header.
+    pub fn finish(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        let outcome = self.flush(batch);
+        self.compression = Compression::Unknown { half_magic: false };
+        self.state.lines = Lines::default();
+        (self.state.offset, self.state.expanded) = (0, 0);
+        outcome
+    }
+
+    /// As [`finish`](Self::finish), for an input that broke off: its unended line is dropped,
+    /// since `2` may be the start of `21.5`.
+    pub fn cut_off(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        self.state.lines.drop_partial(&mut self.cx, batch);
+        self.finish(batch)
+    }
+
+    /// How the input that was just finished was understood.
+    pub fn describe(&self) -> Description {
+        let mut description = self.state.parser.describe(&self.cx);
+        for wrapping in &self.wrappings {
+            description.format += &format!(", {wrapping}");
+        }
+        description
+    }
+
+    fn text(&mut self, bytes: &[u8], ended: bool, batch: &mut Batch) -> Result<(), Error> {
+        let Checkpoint { lines, parser, .. } = &mut self.state;
+        lines.feed(bytes, ended, &mut self.cx, batch, |line, cx, batch| {
+            parser.line(line, cx, batch)
+        })
+    }
+}

@@ -1,0 +1,237 @@
+//! Lines to samples: holds lines until their layout is known, then hands each to its reader.
+//!
+//! The layout of a finished input is found in `hindsight`. That of a live one is found line by
+//! line in `live`, which also follows any input to a new layout in mid-stream.
+
+mod hindsight;
+mod live;
+mod quoted;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use self::hindsight::Horizon;
+use self::quoted::{Joined, Joiner};
+use super::context::{Context, Fault, quote};
+use super::reader::Reader;
+use super::sniff::{Form, Layout};
+use super::table::header::is_comment;
+use super::{Description, Error, Format};
+use crate::types::sample::Batch;
+
+/// Lines without readings that an input may open with before they are reported.
+const PREAMBLE: usize = 32;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Parser {
+    reader: Option<Reader>,
+    /// The format is prescribed, whatever the lines look like.
+    fixed: bool,
+    joiner: Joiner,
+    /// Lines with their numbers. The first `done` were read and are kept for their context.
+    held: Vec<(u64, String)>,
+    done: usize,
+    horizon: Option<Horizon>,
+    /// The form of the data, for as long as it could still turn out to have been a preamble.
+    on_trial: Option<Form>,
+    /// The header line, and fingerprints of the lines around it, which may all come again.
+    header: String,
+    preamble: Vec<u64>,
+    after_blank: bool,
+    rows: u64,
+    /// Lines in a row that were data, but not of this layout.
+    strangers: u64,
+    header_line: Option<u64>,
+    passed_over: u64,
+    repeated: u64,
+}
+
+impl Parser {
+    pub fn with_reader(reader: Reader) -> Self {
+        Self {
+            reader: Some(reader),
+            fixed: true,
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+        let may_be_table = match &mut self.reader {
+            Some(Reader::Table(table)) => {
+                if self.held.is_empty()
+                    && self.joiner.is_idle()
+                    && line != self.header
+                    && table.plain_line(line, cx, batch)
+                {
+                    self.accepted();
+                    return Ok(());
+                }
+                true
+            }
+            Some(_) => false,
+            None => cx.options.format.is_none_or(|format| format == Format::Csv),
+        };
+        if !may_be_table {
+            return self.row(line, cx, batch);
+        }
+        match self.joiner.push(line, cx, batch) {
+            Joined::Alone => self.row(line, cx, batch),
+            Joined::Row(row) => self.row(&row, cx, batch),
+            Joined::Waiting => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn row(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+        if self.reader.is_some() && self.held.is_empty() {
+            return match self.read(line, cx, batch) {
+                Ok(()) => Ok(()),
+                Err(fault) => self.refused(line, fault, cx, batch),
+            };
+        }
+        self.held.push((cx.line, line.into()));
+        if self.horizon.is_some() {
+            self.look(cx, batch)
+        } else {
+            self.weigh(cx, batch)
+        }
+    }
+
+    #[inline]
+    fn accepted(&mut self) {
+        (self.rows, self.strangers, self.after_blank) = (self.rows + 1, 0, false);
+    }
+
+    /// Gives a line to the reader, unless it is blank, a comment or the header once more.
+    #[inline]
+    fn read(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+        let opens_plainly = matches!(
+            line.as_bytes(),
+            [b'0'..=b'9' | b'-' | b'a'..=b'z' | b'{', ..]
+        );
+        if !opens_plainly && line.trim().is_empty() {
+            self.after_blank = true;
+        } else if line == self.header {
+            self.repeated += 1;
+        } else if opens_plainly || !is_comment(line) {
+            let reader = self.reader.as_mut().ok_or_else(|| no_reading(line))?;
+            match reader.line(line, cx, batch) {
+                Ok(()) => self.accepted(),
+                Err(_) if self.preamble.contains(&fingerprint(line)) => self.repeated += 1,
+                Err(fault) => return Err(fault),
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads or reports the held lines up to `end`.
+    fn settle(&mut self, end: usize, cx: &mut Context, batch: &mut Batch) {
+        let current = cx.line;
+        let held = std::mem::take(&mut self.held);
+        for (number, line) in &held[self.done.min(end)..end] {
+            cx.line = *number;
+            self.read(line, cx, batch)
+                .unwrap_or_else(|fault| report(fault, cx, batch));
+        }
+        (self.held, self.done, cx.line) = (held, self.done.max(end), current);
+        if self.on_trial.is_none() {
+            self.held.drain(..std::mem::take(&mut self.done));
+        }
+    }
+
+    fn held_lines(&self) -> Vec<&str> {
+        self.held.iter().map(|(_, line)| line.as_str()).collect()
+    }
+
+    /// Makes `reader` the one in use, and accounts for the held lines above its data.
+    fn adopt(&mut self, layout: &Layout, reader: Reader, cx: &mut Context, batch: &mut Batch) {
+        let current = std::mem::replace(&mut cx.line, self.held[layout.start].0);
+        if self.rows > 0 {
+            let (line, format) = (cx.line, reader.describe(cx).format);
+            cx.warn(batch, "layout", || {
+                format!("line {line}: the layout changes here, to {format}")
+            });
+        }
+        (self.reader, self.rows, self.strangers) = (Some(reader), 0, 0);
+        let first = &self.held[layout.typical].1;
+        if matches!(&layout.form, Form::Table(shape) if shape.kinds.len() == 1)
+            && first.contains(',')
+            && !first.contains('"')
+            && cx.options.decimal.is_none()
+            && cx.options.delimiter.is_none()
+        {
+            let message = format!(
+                "line {}: {} is read as one number, since the header has one name; settle it with \
+                 --decimal comma or --delimiter comma",
+                cx.line,
+                quote(first)
+            );
+            cx.warn(batch, "decimal", || message);
+        }
+        let header = layout.header.as_ref().map(|(at, _)| &self.held[*at]);
+        self.header_line = header.map(|(number, _)| *number);
+        self.header = header.map(|(_, line)| line.clone()).unwrap_or_default();
+        self.preamble.clear();
+        for (position, (number, line)) in self.held[..layout.start].iter().enumerate() {
+            cx.line = *number;
+            if header.is_some() && !line.trim().is_empty() || is_comment(line) {
+                self.passed_over += u64::from(Some(*number) != self.header_line);
+                self.preamble.push(fingerprint(line));
+            } else if position >= self.done && !line.trim().is_empty() {
+                report(no_reading(line), cx, batch);
+            }
+        }
+        self.preamble
+            .drain(..self.preamble.len().saturating_sub(PREAMBLE));
+        (self.done, cx.line) = (layout.start, current);
+    }
+
+    /// Reads or reports whatever is still held.
+    pub fn finish(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+        self.joiner.finish(cx, batch);
+        if self.horizon.is_some() {
+            self.judge(true, cx, batch)?;
+        }
+        self.settle(self.held.len(), cx, batch);
+        Ok(())
+    }
+
+    pub fn describe(&self, cx: &Context) -> Description {
+        let reader = self.reader.as_ref();
+        let mut description = reader.map(|reader| reader.describe(cx)).unwrap_or_default();
+        if let Some(line) = self.header_line {
+            description.format += &format!(", header on line {line}");
+        }
+        let counts = [
+            (self.passed_over, "lines above the data"),
+            (self.repeated, "repeated header lines"),
+        ];
+        for (count, what) in counts.into_iter().filter(|(count, _)| *count > 0) {
+            description
+                .notes
+                .push(format!("{what} passed over: {count}"));
+        }
+        description
+    }
+}
+
+/// Tools that repeat a header may pad it anew.
+fn fingerprint(line: &str) -> u64 {
+    let bare: Vec<u8> = line.bytes().filter(|byte| !b" -".contains(byte)).collect();
+    xxh3_64(&bare)
+}
+
+fn no_reading(line: &str) -> Fault {
+    Fault::Misfit(format!(
+        "{} is not a reading in this input's format",
+        quote(line)
+    ))
+}
+
+fn report(fault: Fault, cx: &Context, batch: &mut Batch) {
+    match fault {
+        Fault::Misfit(message) => cx.problem(batch, "malformed", message),
+        Fault::Bad(reason, message) => cx.problem(batch, reason, message),
+    }
+}

@@ -1,0 +1,92 @@
+//! The reader of one format, whichever it is.
+
+use serde::{Deserialize, Serialize};
+
+use super::context::{Context, Fault};
+use super::json::Json;
+use super::protocol::influx::Influx;
+use super::protocol::named::Named;
+use super::record::Records;
+use super::record::keyed::Keyed;
+use super::sniff::{Form, Layout};
+use super::table::{Table, header};
+use super::{Description, Error, Format, pairs};
+use crate::types::sample::Batch;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Reader {
+    Table(Box<Table>),
+    Json(Box<Json>),
+    Pairs(Box<Keyed>),
+    Influx(Influx),
+    Named(Box<Named>),
+}
+
+impl Reader {
+    pub fn new(layout: &Layout, lines: &[&str], cx: &Context) -> Result<Self, Error> {
+        Ok(match &layout.form {
+            Form::Table(shape) => {
+                let names = layout.header.as_ref().map(|(_, names)| names.clone());
+                let mut table = Table::new(lines[layout.typical], shape, names, cx)?;
+                table
+                    .records
+                    .declare_identities(&header::grouping(&lines[..layout.start], shape));
+                Self::Table(Box::new(table))
+            }
+            Form::Other(Format::Json) => Self::Json(Box::new(Json::new())),
+            Form::Other(Format::KeyValue) => Self::Pairs(Box::new(Keyed::new())),
+            Form::Other(Format::Influx) => Self::Influx(Influx::default()),
+            Form::Other(Format::Prometheus) => Self::Named(Box::new(Named::prometheus())),
+            Form::Other(Format::Graphite | Format::Csv) => Self::Named(Box::default()),
+        })
+    }
+
+    #[inline]
+    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+        match self {
+            Self::Table(table) => table.line(line, cx, batch),
+            Self::Json(json) => json.line(line, cx, batch),
+            Self::Pairs(keyed) => pairs::line(keyed, line, cx, batch),
+            Self::Influx(influx) => influx.line(line, cx, batch),
+            Self::Named(named) => named.line(line, cx, batch),
+        }
+    }
+
+    /// The records of a reader that has guesses to settle.
+    pub fn records(&self) -> Option<&Records> {
+        match self {
+            Self::Table(table) => Some(&table.records),
+            Self::Json(json) => Some(&json.keyed.records),
+            Self::Pairs(keyed) => Some(&keyed.records),
+            Self::Influx(_) | Self::Named(_) => None,
+        }
+    }
+
+    /// Prepares to read the same lines again, keeping what they showed.
+    pub fn rewind(&mut self) {
+        match self {
+            Self::Table(table) => table.rewind(),
+            Self::Json(json) => json.keyed.records.rewind(),
+            Self::Pairs(keyed) => keyed.records.rewind(),
+            Self::Influx(_) | Self::Named(_) => {}
+        }
+    }
+
+    pub fn describe(&self, cx: &Context) -> Description {
+        let mut description = Description::default();
+        description.format = String::from(match self {
+            Self::Table(table) => {
+                table.describe(&mut description, cx);
+                return description;
+            }
+            Self::Json(_) => "JSON records",
+            Self::Pairs(_) => "key=value lines",
+            Self::Influx(_) => "InfluxDB line protocol",
+            Self::Named(_) => "lines of 'name value [time]'",
+        });
+        if let Some(records) = self.records() {
+            records.describe(&mut description, cx);
+        }
+        description
+    }
+}

@@ -1,0 +1,77 @@
+//! The routes that read: `/api/v1/events` and `/api/v1/series`.
+//!
+//! Lists are bare JSON arrays, and what else there is to say about them is in [`headers`]. A wrong
+//! request gets `{"error": "..."}`. Nothing here waits for detection or makes it wait for a reader.
+
+mod events;
+mod query;
+mod series;
+
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router};
+use tokio_util::sync::CancellationToken;
+
+pub use self::query::KINDS;
+use crate::engine::Handle;
+use crate::journal::Journal;
+use crate::types::api::headers;
+
+#[derive(Clone)]
+struct Api {
+    engine: Handle,
+    journal: Journal,
+    stop: CancellationToken,
+}
+
+/// Once `stop` is cancelled, each stream sends what the journal still has for it, and ends.
+pub fn routes(engine: Handle, journal: Journal, stop: CancellationToken) -> Router {
+    Router::new()
+        .route("/api/v1/events", get(events::list))
+        .route("/api/v1/events/{id}", get(events::one))
+        .route("/api/v1/series", get(series::get))
+        .layer(axum::middleware::map_response(never_cached))
+        .with_state(Api {
+            engine,
+            journal,
+            stop,
+        })
+}
+
+async fn never_cached(mut response: Response) -> Response {
+    response
+        .headers_mut()
+        .insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    response
+}
+
+/// A request that cannot be answered, and why.
+#[derive(Debug)]
+struct Refusal(StatusCode, String);
+
+impl Refusal {
+    fn bad_request(message: String) -> Self {
+        Self(StatusCode::BAD_REQUEST, message)
+    }
+
+    fn not_found(message: String) -> Self {
+        Self(StatusCode::NOT_FOUND, message)
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.0, Json(serde_json::json!({ "error": self.1 }))).into_response()
+    }
+}
+
+/// Runs work that may read the disk or walk every series away from the threads that do the I/O.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await {
+        Ok(outcome) => outcome,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // The runtime is shutting down, and is about to drop this task too.
+        Err(_) => std::future::pending().await,
+    }
+}

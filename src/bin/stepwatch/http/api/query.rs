@@ -1,0 +1,259 @@
+//! Query strings, checked, and the filters that they describe.
+//!
+//! An unknown parameter is refused, since ignoring a mistyped filter would give a wrong answer.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use axum::http::HeaderMap;
+
+use jiff::Timestamp;
+
+use super::Refusal;
+use crate::types::Pattern;
+use crate::types::event::Event;
+use crate::view::key_of;
+
+/// What events can be filtered by: the kinds of change, and the other types.
+pub const KINDS: [&str; 5] = ["level", "slope", "spread", "silent", "resumed"];
+
+/// The most parameters in a request, words in a search, or braces in a pattern.
+const MOST_VALUES: usize = 64;
+const LONGEST_PATTERN: usize = 1024;
+
+/// The parameters of one request.
+pub(super) struct Parameters(Vec<(String, String)>);
+
+impl Parameters {
+    pub fn parse(query: Option<&str>, known: &[&str]) -> Result<Self, Refusal> {
+        let pairs: Vec<_> = url::form_urlencoded::parse(query.unwrap_or("").as_bytes())
+            .into_owned()
+            .collect();
+        if let Some((name, _)) = pairs
+            .iter()
+            .find(|(name, _)| !known.contains(&name.as_str()))
+        {
+            return Err(Refusal::bad_request(format!(
+                "unknown parameter {name:?}: use {}",
+                known.join(", ")
+            )));
+        }
+        if pairs.len() > MOST_VALUES {
+            return Err(Refusal::bad_request(format!(
+                "more than {MOST_VALUES} parameters"
+            )));
+        }
+        Ok(Self(pairs))
+    }
+
+    /// Every value of a parameter. `expected` completes "must be" in the error.
+    pub fn all<T: FromStr<Err: Display>>(
+        &self,
+        name: &str,
+        expected: &str,
+    ) -> Result<Vec<T>, Refusal> {
+        let values = self.0.iter().filter(|(given, _)| given == name);
+        let wrong = |error| Refusal::bad_request(format!("{name} must be {expected}: {error}"));
+        values
+            .map(|(_, value)| value.parse().map_err(wrong))
+            .collect()
+    }
+
+    /// The last value of a parameter.
+    pub fn one<T: FromStr<Err: Display>>(
+        &self,
+        name: &str,
+        expected: &str,
+    ) -> Result<Option<T>, Refusal> {
+        Ok(self.all(name, expected)?.pop())
+    }
+}
+
+/// A pattern from a client, which is refused before it is compiled if that would be costly.
+struct Selector(Pattern);
+
+impl FromStr for Selector {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.len() > LONGEST_PATTERN || text.matches('{').count() > MOST_VALUES {
+            return Err("it is too long".to_owned());
+        }
+        text.parse().map(Self)
+    }
+}
+
+/// Words that must all occur in a series' name or its `label=value` pairs, in any case.
+#[derive(Default)]
+pub(super) struct Search(Vec<String>);
+
+impl FromStr for Search {
+    type Err = String;
+
+    /// A key's punctuation only separates words, so that a pasted key finds its series.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.to_lowercase().replace('"', "");
+        let words = text
+            .split([' ', '{', '}', ','])
+            .filter(|word| !word.is_empty());
+        let words: Vec<_> = words.map(str::to_owned).collect();
+        if words.len() > MOST_VALUES {
+            return Err(format!("it has more than {MOST_VALUES} words"));
+        }
+        Ok(Self(words))
+    }
+}
+
+impl Search {
+    pub fn finds<'a>(
+        &self,
+        name: &str,
+        labels: impl Iterator<Item = (&'a String, &'a String)>,
+    ) -> bool {
+        if self.0.is_empty() {
+            return true;
+        }
+        let mut text = name.to_owned();
+        for (label, value) in labels {
+            text.extend([" ", label, "=", value]);
+        }
+        text.retain(|c| c != '"');
+        let text = text.to_lowercase();
+        self.0.iter().all(|word| text.contains(word))
+    }
+}
+
+/// Which events a request is for.
+pub(super) struct Filter {
+    patterns: Vec<Selector>,
+    key: Option<String>,
+    search: Search,
+    kinds: Vec<String>,
+    pub since: Option<Timestamp>,
+}
+
+impl Filter {
+    pub fn accepts(&self, event: &Event) -> bool {
+        let kind = event
+            .change
+            .map_or(event.event_type.as_str(), |change| change.kind.as_str());
+        let noticed = event.detected_time.or(event.time);
+        (self.kinds.is_empty() || self.kinds.iter().any(|wanted| wanted == kind))
+            && self
+                .since
+                .is_none_or(|since| noticed.is_some_and(|noticed| noticed >= since))
+            && (self.patterns.is_empty()
+                || self
+                    .patterns
+                    .iter()
+                    .any(|pattern| pattern.0.matches(&key_of(event))))
+            && self
+                .key
+                .as_ref()
+                .is_none_or(|key| key_of(event).to_string() == *key)
+            && self.search.finds(&event.series, event.labels.iter())
+    }
+}
+
+/// A request for events.
+pub(super) struct EventQuery {
+    pub after: Option<u64>,
+    pub after_id: Option<String>,
+    pub limit: Option<usize>,
+    pub last: Option<usize>,
+    pub filter: Filter,
+}
+
+impl EventQuery {
+    pub fn parse(query: Option<&str>, request: &HeaderMap) -> Result<Self, Refusal> {
+        let known = [
+            "after", "after_id", "limit", "last", "series", "key", "search", "kind", "since",
+        ];
+        let given = Parameters::parse(query, &known)?;
+        let kinds: Vec<String> = given.all("kind", "text")?;
+        let kinds: Vec<_> = kinds
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(str::to_owned)
+            .collect();
+        if let Some(kind) = kinds.iter().find(|kind| !KINDS.contains(&kind.as_str())) {
+            return Err(Refusal::bad_request(format!(
+                "unknown kind {kind:?}: use {}",
+                KINDS.join(", ")
+            )));
+        }
+        let mut query = Self {
+            after: given.one("after", "an event's seq")?,
+            after_id: given.one("after_id", "text")?,
+            limit: given.one("limit", "a count")?,
+            last: given.one("last", "a count")?,
+            filter: Filter {
+                patterns: given.all("series", "a pattern")?,
+                key: given.one("key", "text")?,
+                search: given.one("search", "a few words")?.unwrap_or_default(),
+                kinds,
+                since: given.one("since", "a time such as 2025-03-01T14:30:00Z")?,
+            },
+        };
+        // A browser that reconnects repeats its first URL, and adds this header.
+        if let Some(value) = request.get("last-event-id") {
+            let seq = value.to_str().ok().and_then(|text| text.parse().ok());
+            let seq = seq.ok_or_else(|| {
+                Refusal::bad_request("Last-Event-ID must be an event's seq".to_owned())
+            })?;
+            (query.after, query.after_id, query.last) = (Some(seq), None, None);
+        }
+        Ok(query)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(query: &str) -> Result<EventQuery, Refusal> {
+        EventQuery::parse(Some(query), &HeaderMap::new())
+    }
+
+    #[test]
+    fn filters_accept_and_reject() {
+        for (query, accepted) in [
+            ("", true),
+            ("series=te*", true),
+            ("series=te", false),
+            ("series=x&series=temp", true),
+            (r#"series=temp{room="lab"}"#, true),
+            (r#"series={room="h*"}"#, false),
+            (r#"key=temp{room="lab"}"#, true),
+            ("key=temp", false),
+            ("search=LAB+tem", true),
+            (r#"search=temp{room="lab"}"#, true),
+            ("search=lab+hall", false),
+            ("kind=slope,level", true),
+            ("kind=silent", false),
+            ("since=2014-02-25T07:25:00Z", true),
+            ("since=2014-02-25T07:25:01Z", false),
+        ] {
+            assert_eq!(
+                parse(query).unwrap().filter.accepts(&Event::example("a")),
+                accepted,
+                "{query}"
+            );
+        }
+    }
+
+    #[test]
+    fn refusals_name_the_parameter() {
+        for (query, expected) in [
+            ("afer=1", "unknown parameter \"afer\""),
+            ("after=-1", "after must be"),
+            ("kind=jump", "unknown kind \"jump\""),
+            ("since=yesterday", "since must be"),
+            ("series=[a", "series must be a pattern"),
+            (&format!("series={}", "{".repeat(999)), "too long"),
+        ] {
+            let message = parse(query).err().unwrap().1;
+            assert!(message.contains(expected), "{message}");
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! `/api/v1/series`: the series, searched and ranked here so that a client need not fetch them all,
+//! and one series with its window, fit and changes.
+//!
+//! A number that is not known yet is `null`.
+
+use std::cmp::Reverse;
+
+use axum::Json;
+use axum::extract::{RawQuery, State};
+use axum::response::{IntoResponse, Response};
+
+use super::query::{Parameters, Search};
+use super::{Api, Refusal, blocking, headers};
+use crate::engine::{self, Summary};
+use crate::types::api::{Detail, Row, Window, closeness};
+use crate::types::event::Event;
+use crate::types::sample::SeriesKey;
+use crate::view::key_of;
+
+/// JSON has no infinity, so that becomes the largest number.
+fn known(number: f64) -> Option<f64> {
+    (!number.is_nan()).then(|| number.clamp(f64::MIN, f64::MAX))
+}
+
+impl From<&Summary> for Row {
+    fn from(summary: &Summary) -> Self {
+        let Summary { key, status, .. } = summary;
+        Self {
+            key: key.to_string(),
+            series: key.name().to_owned(),
+            labels: key.labels().iter().cloned().collect(),
+            readings: status.readings,
+            learning: status.learning,
+            silent: summary.silent,
+            level: known(status.level),
+            noise: known(status.noise),
+            score: known(status.score),
+            threshold: Some(status.threshold).filter(|threshold| threshold.is_finite()),
+            last_value: summary.last_value,
+            last_time: summary.last_time,
+            change_count: summary.changes,
+            last_change_time: summary.last_change,
+        }
+    }
+}
+
+pub(super) async fn get(
+    State(api): State<Api>,
+    RawQuery(query): RawQuery,
+) -> Result<Response, Refusal> {
+    let given = Parameters::parse(
+        query.as_deref(),
+        &["search", "sort", "limit", "offset", "key", "event"],
+    )?;
+    blocking(move || {
+        let key: Option<String> = given.one("key", "text")?;
+        let event: Option<String> = given.one("event", "text")?;
+        let found = match (key, event) {
+            (Some(key), _) => find(&api, &key),
+            (None, Some(id)) => api
+                .journal
+                .find(&id)
+                .and_then(|event| api.engine.detail(&key_of(&event))),
+            (None, None) => return list(&api, &given),
+        };
+        let found = found
+            .ok_or_else(|| Refusal::not_found("no such series is being watched".to_owned()))?;
+        Ok(Json(detail(&api, found)).into_response())
+    })
+    .await
+}
+
+fn list(api: &Api, given: &Parameters) -> Result<Response, Refusal> {
+    let search: Search = given.one("search", "a few words")?.unwrap_or_default();
+    let offset = given.one("offset", "a count")?.unwrap_or(0);
+    let limit = given.one("limit", "a count")?.unwrap_or(usize::MAX);
+    let sort: Option<String> = given.one("sort", "text")?;
+    let order: fn(&Summary, &Summary) -> std::cmp::Ordering = match sort.as_deref() {
+        None | Some("name") => |_, _| std::cmp::Ordering::Equal,
+        Some("score") => |a, b| rank(b).total_cmp(&rank(a)),
+        Some("changed") => |a, b| recency(a).cmp(&recency(b)),
+        Some(other) => {
+            return Err(Refusal::bad_request(format!(
+                "unknown sort {other:?}: use name, score or changed"
+            )));
+        }
+    };
+    let order = |a: &&Summary, b: &&Summary| order(a, b).then_with(|| a.key.cmp(&b.key));
+
+    let all = api.engine.series();
+    let found = |series: &&Summary| {
+        search.finds(
+            series.key.name(),
+            series
+                .key
+                .labels()
+                .iter()
+                .map(|(label, value)| (label, value)),
+        )
+    };
+    let mut wanted: Vec<_> = all.iter().filter(found).collect();
+    let counts = [
+        (headers::TOTAL, all.len()),
+        (headers::MATCHING, wanted.len()),
+        (
+            headers::LEARNING,
+            all.iter().filter(|series| series.status.learning).count(),
+        ),
+    ];
+    let end = limit.saturating_add(offset);
+    if end < wanted.len() {
+        wanted.select_nth_unstable_by(end, order);
+        wanted.truncate(end);
+    }
+    wanted.sort_unstable_by(order);
+    let rows: Vec<_> = wanted.into_iter().skip(offset).map(Row::from).collect();
+    Ok((
+        counts.map(|(name, count)| (name, count.to_string())),
+        Json(rows),
+    )
+        .into_response())
+}
+
+/// A series that is learning or silent is about to raise no change, whatever its last score was.
+fn rank(series: &Summary) -> f64 {
+    if series.status.learning || series.silent {
+        -1.0
+    } else {
+        closeness(series.status.score, series.status.threshold)
+    }
+}
+
+fn recency(series: &Summary) -> impl Ord {
+    Reverse((series.last_change, series.changes > 0))
+}
+
+/// Only the key of a series with labels or escapes takes a search.
+fn find(api: &Api, key: &str) -> Option<engine::Detail> {
+    api.engine.detail(&SeriesKey::named(key)).or_else(|| {
+        let all = api.engine.series();
+        api.engine
+            .detail(&all.iter().find(|series| is_written(&series.key, key))?.key)
+    })
+}
+
+/// Whether `key` is displayed as `text`. It stops at the first difference and allocates nothing.
+fn is_written(key: &SeriesKey, text: &str) -> bool {
+    struct Expected<'a>(&'a str);
+
+    impl std::fmt::Write for Expected<'_> {
+        fn write_str(&mut self, piece: &str) -> std::fmt::Result {
+            self.0 = self.0.strip_prefix(piece).ok_or(std::fmt::Error)?;
+            Ok(())
+        }
+    }
+
+    let mut expected = Expected(text);
+    std::fmt::write(&mut expected, format_args!("{key}")).is_ok() && expected.0.is_empty()
+}
+
+fn detail(
+    api: &Api,
+    engine::Detail {
+        summary,
+        window,
+        times,
+    }: engine::Detail,
+) -> Detail {
+    let row = Row::from(&summary);
+    // A series that was forgotten has left events whose indexes mean other readings. They are
+    // older than all of this life's, which are counted.
+    let of_this_life = api.journal.last(summary.changes as usize, |event| {
+        event.change.is_some() && event.series == row.series && event.labels == row.labels
+    });
+    let held = window.indexes.first().copied().unwrap_or(u64::MAX)..row.readings;
+    let in_window = of_this_life.iter().filter(|event| {
+        event
+            .change
+            .is_some_and(|change| held.contains(&change.index))
+    });
+    Detail {
+        changes: in_window.map(|event| Event::clone(event)).collect(),
+        window: Window {
+            indexes: window.indexes,
+            times: times
+                .iter()
+                .map(|time| time.map(|time| time.as_microsecond() as f64 / 1e6))
+                .collect(),
+            values: window.values,
+            fit: window.fit.into_iter().map(known).collect(),
+            scores: window.scores.into_iter().map(known).collect(),
+        },
+        row,
+    }
+}

@@ -1,0 +1,203 @@
+//! The routes that take samples: any text format, Prometheus remote write, and InfluxDB 1 and 2.
+//!
+//! A 204 means that every sample is in the engine's queue. Input that can never be read gets a
+//! 4xx, which senders do not retry, and its good lines are still taken. Only a passing lack of
+//! room gets a 5xx.
+
+mod body;
+mod refusal;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::extract::{ConnectInfo, Query, Request, State};
+use axum::http::header::{CONTENT_ENCODING, CONTENT_TYPE};
+use axum::http::{HeaderName, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use serde::Deserialize;
+use serde_json::json;
+use tokio::sync::Mutex;
+
+use self::body::Budget;
+use self::refusal::Refusal;
+use crate::engine::{Handle, Origin};
+use crate::format::{self, Messages, Options};
+use crate::source::Intake;
+use crate::source::report::{Tally, reason_for};
+use crate::types::sample::Batch;
+
+/// Remote-write requests that expand to no more than this are decoded where they arrive, since
+/// that takes less time than a hand-over to another thread is worth.
+const SMALL_BYTES: usize = 1 << 20;
+
+struct Ingest {
+    intake: Intake,
+    budget: Budget,
+    /// Each remembers the series that it has seen, and serves one request at a time, which bounds
+    /// the memory that decompression can take.
+    text: Arc<Mutex<Messages>>,
+    influx: Arc<Mutex<Messages>>,
+    remote_write: Arc<Mutex<Messages>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Protocol {
+    Text,
+    Influx { nanoseconds_per_tick: i64 },
+    RemoteWrite,
+}
+
+/// The routes, which enforce their own limits on bodies.
+///
+/// # Errors
+/// If `input` is invalid.
+pub fn routes(engine: Handle, input: &Options) -> Result<Router, format::Error> {
+    let decoder = || Messages::new(input).map(|decoder| Arc::new(Mutex::new(decoder)));
+    let ingest = Ingest {
+        intake: Intake::new("HTTP".into(), engine),
+        budget: Budget::new(),
+        text: decoder()?,
+        influx: decoder()?,
+        remote_write: decoder()?,
+    };
+    // Telegraf and the InfluxDB clients ping, and create their database, before they write.
+    let ping = || async {
+        (
+            StatusCode::NO_CONTENT,
+            [("x-influxdb-version", "1.8-stepwatch")],
+        )
+    };
+    let query = || async { Json(json!({ "results": [] })) };
+    Ok(Router::new()
+        .route("/api/v1/samples", post(samples))
+        .route("/api/v1/write", post(remote_write))
+        .route("/write", post(influx))
+        .route("/api/v2/write", post(influx))
+        .route("/ping", get(ping))
+        .route("/query", get(query).post(query))
+        .with_state(Arc::new(ingest)))
+}
+
+async fn samples(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
+    ingest.serve(Ok(Protocol::Text), request).await
+}
+
+async fn remote_write(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
+    // On a 415, a sender of version 2 knows to fall back.
+    let protocol = if header(&request, CONTENT_TYPE).contains("write.v2") {
+        let message = "only remote write 1.0 (prometheus.WriteRequest) is supported";
+        Err(Refusal::unsupported(message.into()))
+    } else {
+        Ok(Protocol::RemoteWrite)
+    };
+    ingest.serve(protocol, request).await
+}
+
+async fn influx(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
+    #[derive(Deserialize)]
+    struct Parameters {
+        #[serde(default)]
+        precision: String,
+    }
+
+    let tick = Query::<Parameters>::try_from_uri(request.uri()).ok();
+    let tick = tick.and_then(|query| match query.precision.as_str() {
+        "" => Some(1),
+        precision => format::influx_precision(precision),
+    });
+    let protocol = tick
+        .map(|nanoseconds_per_tick| Protocol::Influx {
+            nanoseconds_per_tick,
+        })
+        .ok_or_else(|| Refusal::invalid("precision must be one of ns, us, ms, s, m and h".into()));
+    ingest.serve(protocol, request).await
+}
+
+fn header(request: &Request, name: HeaderName) -> String {
+    let value = request
+        .headers()
+        .get(name)
+        .and_then(|value| value.to_str().ok());
+    value.unwrap_or_default().to_ascii_lowercase()
+}
+
+impl Ingest {
+    async fn serve(&self, protocol: Result<Protocol, Refusal>, request: Request) -> Response {
+        let path = request.uri().path();
+        let place = match request.extensions().get::<ConnectInfo<SocketAddr>>() {
+            Some(ConnectInfo(peer)) => format!("POST {path} from {peer}"),
+            None => format!("POST {path}"),
+        };
+        match self.take(protocol, request, &place).await {
+            Ok(()) => StatusCode::NO_CONTENT.into_response(),
+            Err(refusal) => {
+                refusal.report(&place, self.intake.report());
+                refusal.into_response()
+            }
+        }
+    }
+
+    async fn take(
+        &self,
+        protocol: Result<Protocol, Refusal>,
+        request: Request,
+        place: &str,
+    ) -> Result<(), Refusal> {
+        let encoding = header(&request, CONTENT_ENCODING);
+        let body = self.budget.read(request).await?;
+        let protocol = protocol?;
+        let (decoder, compression) = match protocol {
+            Protocol::Text => (&self.text, "gzip"),
+            Protocol::Influx { .. } => (&self.influx, "gzip"),
+            Protocol::RemoteWrite => (&self.remote_write, "snappy"),
+        };
+        if !["", "identity", compression].contains(&encoding.as_str()) {
+            let message = format!("the Content-Encoding of this route is {compression}");
+            return Err(Refusal::unsupported(message));
+        }
+        let origin = Origin {
+            deduplicate: protocol == Protocol::RemoteWrite,
+            ..Origin::live()
+        };
+
+        let is_small = protocol == Protocol::RemoteWrite
+            && snap::raw::decompress_len(&body.bytes).is_ok_and(|size| size <= SMALL_BYTES);
+        let mut decoder = Arc::clone(decoder).lock_owned().await;
+        let decode = move || {
+            let outcome = protocol.decode(&mut decoder, body);
+            (outcome, decoder)
+        };
+        // The turn is held until the batch is queued, so that batches cannot pile up here.
+        let (outcome, _turn) = match is_small {
+            true => decode(),
+            false => tokio::task::spawn_blocking(decode)
+                .await
+                .map_err(Refusal::crashed)?,
+        };
+        let mut batch =
+            outcome.map_err(|error| Refusal::whole(reason_for(&error), error.to_string()))?;
+
+        let first_problem = batch.problems.first().cloned();
+        let mut tally = Tally::default();
+        self.intake.report().review(&place, &mut batch, &mut tally);
+        let sent = self.intake.send(batch, origin).await;
+        sent.map_err(|error| Refusal::unavailable(error.to_string()))?;
+        first_problem.map_or(Ok(()), |first| Err(Refusal::partial(&first, tally)))
+    }
+}
+
+impl Protocol {
+    fn decode(self, decoder: &mut Messages, body: body::Body) -> Result<Batch, format::Error> {
+        let mut batch = Batch::default();
+        match self {
+            Self::Text => decoder.text(&body.bytes, &mut batch),
+            Self::Influx {
+                nanoseconds_per_tick,
+            } => decoder.influx(&body.bytes, nanoseconds_per_tick, &mut batch),
+            Self::RemoteWrite => decoder.remote_write(&body.bytes, &mut batch),
+        }?;
+        Ok(batch)
+    }
+}

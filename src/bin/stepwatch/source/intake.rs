@@ -1,0 +1,73 @@
+//! A source's way into the engine, together with the report of what it drops on the way.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::report::Report;
+use crate::engine::{Handle, Origin, Position};
+use crate::format::Mode;
+use crate::types::sample::Batch;
+
+/// Shared by all the connections and threads of one source. Sending waits while the engine's
+/// queue is full, and fails only if the engine has stopped.
+#[derive(Clone)]
+pub struct Intake {
+    engine: Handle,
+    report: Arc<Report>,
+}
+
+impl Intake {
+    pub fn new(source: String, engine: Handle) -> Self {
+        let report = Arc::new(Report::new(source));
+        Self { engine, report }
+    }
+
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    pub async fn send(&self, batch: Batch, origin: Origin) -> Result<()> {
+        if !batch.is_empty() {
+            self.engine.send(batch, origin, None).await?;
+        }
+        Ok(())
+    }
+
+    /// For a thread that reads a file or a stream.
+    pub fn send_blocking(
+        &self,
+        batch: Batch,
+        mode: Mode,
+        position: Option<Position>,
+    ) -> Result<()> {
+        let origin = match mode {
+            Mode::Live => Origin::live(),
+            Mode::Finished => Origin::recorded(),
+        };
+        if !batch.is_empty() || position.is_some() {
+            self.engine.blocking_send(batch, origin, position)?;
+        }
+        Ok(())
+    }
+
+    /// Whether positions are saved, and so worth working out.
+    pub fn keeps_positions(&self) -> bool {
+        self.engine.keeps_state()
+    }
+
+    /// The position last sent under this name, in this run or an earlier one.
+    pub fn position(&self, source: &str) -> Option<Vec<u8>> {
+        self.engine.position(source)
+    }
+}
+
+/// Runs blocking work on a thread of its own, outside the runtime's limited pool.
+pub async fn on_thread(work: impl FnOnce() -> Result<()> + Send + 'static) -> Result<()> {
+    let (done, outcome) = tokio::sync::oneshot::channel();
+    let thread = std::thread::Builder::new().name("source".into());
+    thread.spawn(move || done.send(work()))?;
+    outcome
+        .await
+        .unwrap_or_else(|_| anyhow::bail!("the thread that read a source has crashed"))
+}

@@ -1,0 +1,80 @@
+//! Self-contained messages, such as datagrams and the payloads of MQTT and NATS.
+//!
+//! A bad message is counted and reported, and has no bearing on the next.
+
+use std::fmt::Display;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::intake::Intake;
+use super::report::{DUPLICATE, Tally, reason_for};
+use crate::engine::Origin;
+use crate::format::{self, Options};
+use crate::metrics;
+use crate::types::sample::Batch;
+
+/// A radio sensor sends each transmission several times within this span.
+const ECHO: Duration = Duration::from_secs(1);
+
+/// Decodes the messages of one source and hands their samples to the engine.
+pub struct Messages {
+    decoder: format::Messages,
+    intake: Intake,
+    batch: Batch,
+    tally: Tally,
+    /// The hash of the last topic and payload, and when they came.
+    last: Option<(u64, Instant)>,
+}
+
+impl Messages {
+    pub fn new(intake: Intake, input: &Options) -> Result<Self> {
+        Ok(Self {
+            decoder: format::Messages::new(input)?,
+            intake,
+            batch: Batch::default(),
+            tally: Tally::default(),
+            last: None,
+        })
+    }
+
+    /// Hands over a payload that was published on `topic`. One that repeats the last exactly,
+    /// its own time included, is an echo and is dropped.
+    pub async fn deliver(&mut self, topic: &str, payload: &[u8]) -> Result<()> {
+        self.add(&format_args!("topic {topic}"), |decoder, batch| {
+            decoder.payload(topic, payload, batch)
+        });
+        let hash = xxh3_64_with_seed(payload, xxh3_64(topic.as_bytes()));
+        let repeats = |(last, at): (u64, Instant)| last == hash && at.elapsed() < ECHO;
+        if self.last.is_some_and(repeats) && self.batch.iter().all(|one| one.time.is_some()) {
+            metrics::rejected(DUPLICATE, self.batch.len() as u64);
+            self.batch.clear();
+        }
+        self.last = Some((hash, Instant::now()));
+        self.flush().await
+    }
+
+    /// Decodes one message into the batch that [`flush`](Self::flush) sends.
+    pub(super) fn add(
+        &mut self,
+        place: &dyn Display,
+        decode: impl FnOnce(&mut format::Messages, &mut Batch) -> Result<(), format::Error>,
+    ) {
+        let report = self.intake.report();
+        let earlier = self.batch.len() as u64;
+        let outcome = decode(&mut self.decoder, &mut self.batch);
+        report.review(place, &mut self.batch, &mut self.tally);
+        self.tally.samples -= earlier;
+        if let Err(error) = outcome {
+            self.tally.bad_lines += 1;
+            report.drop_one(reason_for(&error), format_args!("{place}: {error}"));
+        }
+        report.tell_if_hopeless(&report.source(), &mut self.tally);
+    }
+
+    pub(super) async fn flush(&mut self) -> Result<()> {
+        let batch = std::mem::take(&mut self.batch);
+        self.intake.send(batch, Origin::live()).await
+    }
+}

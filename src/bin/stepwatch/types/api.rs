@@ -1,0 +1,88 @@
+//! What the HTTP API sends, shared by the server and its clients.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::event::Event;
+
+/// An idle stream sends a comment this often, so that both ends notice a dead connection.
+pub const HEARTBEAT: Duration = Duration::from_secs(10);
+
+/// The names of the response headers.
+pub mod headers {
+    /// The `seq` after which the events begin.
+    pub const AFTER: &str = "stepwatch-after";
+    /// The `id` of the event with that `seq`.
+    pub const AFTER_ID: &str = "stepwatch-after-id";
+    /// How many events since the caller's cursor are no longer held.
+    pub const MISSED: &str = "stepwatch-missed";
+    /// Present if the caller's cursor came from an earlier journal.
+    pub const RESTARTED: &str = "stepwatch-restarted";
+    /// How many series there are.
+    pub const TOTAL: &str = "stepwatch-total";
+    /// How many of them match the search.
+    pub const MATCHING: &str = "stepwatch-matching";
+    /// How many of all the series are still learning.
+    pub const LEARNING: &str = "stepwatch-learning";
+}
+
+/// One series in brief.
+#[derive(Serialize, Deserialize)]
+pub struct Row {
+    /// `name{label="value",...}`, by which the series is asked for.
+    pub key: String,
+    pub series: String,
+    pub labels: BTreeMap<String, String>,
+    pub readings: u64,
+    pub learning: bool,
+    pub silent: bool,
+    pub level: Option<f64>,
+    pub noise: Option<f64>,
+    pub score: Option<f64>,
+    pub threshold: Option<f64>,
+    pub last_value: Option<f64>,
+    pub last_time: Option<Timestamp>,
+    pub change_count: u64,
+    pub last_change_time: Option<Timestamp>,
+}
+
+/// One series in full.
+#[derive(Serialize, Deserialize)]
+pub struct Detail {
+    #[serde(flatten)]
+    pub row: Row,
+    pub window: Window,
+    /// The `change` events inside the window, oldest first.
+    pub changes: Vec<Event>,
+}
+
+/// The readings held, as columns of one length.
+#[derive(Serialize, Deserialize)]
+pub struct Window {
+    pub indexes: Vec<u64>,
+    /// Unix seconds, if every reading has a time.
+    pub times: Option<Vec<f64>>,
+    pub values: Vec<f64>,
+    pub fit: Vec<Option<f64>>,
+    /// As shares of the threshold.
+    pub scores: Vec<Option<f64>>,
+}
+
+impl Row {
+    /// The score as a share of the threshold.
+    pub fn closeness(&self) -> f64 {
+        closeness(self.score.unwrap_or(0.0), self.threshold.unwrap_or(0.0))
+    }
+}
+
+/// A score as a share of its threshold.
+pub fn closeness(score: f64, threshold: f64) -> f64 {
+    if threshold > 0.0 {
+        (score / threshold).max(0.0)
+    } else {
+        0.0
+    }
+}

@@ -1,0 +1,5 @@
+//! The screen of `stepwatch top`: what it shows, how keys change that, and how it is drawn.
+
+mod chart;
+pub mod screen;
+pub mod state;

@@ -1,0 +1,187 @@
+//! What `top` shows, and what each key does to it.
+//!
+//! The choice follows a series or an event, not a row, so a ranking that moves never swaps the chart.
+
+use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+
+use crate::client::{Failure, Listing};
+use crate::types::api::Detail;
+use crate::types::event::Event;
+
+const PAGE: isize = 10;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Order {
+    #[default]
+    Score,
+    Changed,
+    Name,
+}
+
+impl Order {
+    /// Its name in the API.
+    pub fn parameter(self) -> &'static str {
+        match self {
+            Self::Score => "score",
+            Self::Changed => "changed",
+            Self::Name => "name",
+        }
+    }
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Score => "closest to threshold",
+            Self::Changed => "last changed",
+            Self::Name => "by name",
+        }
+    }
+
+    fn next(self) -> Self {
+        match self {
+            Self::Score => Self::Changed,
+            Self::Changed => Self::Name,
+            Self::Name => Self::Score,
+        }
+    }
+}
+
+/// What to ask the service for.
+#[derive(Clone, Default, PartialEq)]
+pub struct Request {
+    pub search: String,
+    pub order: Order,
+    /// The key of the series to chart. Without one, the first in the list.
+    pub chosen: Option<String>,
+}
+
+/// The service's answer to a request.
+#[derive(Default)]
+pub struct Snapshot {
+    pub request: Request,
+    pub listing: Listing,
+    /// Newest first.
+    pub events: Vec<Event>,
+    pub detail: Option<Detail>,
+}
+
+pub enum Action {
+    Stay,
+    Suspend,
+    Quit,
+}
+
+#[derive(Default)]
+pub struct State {
+    pub address: String,
+    pub wanted: Request,
+    /// The last answer, which stays on show while the service is away.
+    pub snapshot: Snapshot,
+    /// Why the last request failed, if it did.
+    pub trouble: Option<String>,
+    /// The event on show, while the event list has the keys.
+    pub event: Option<Event>,
+    /// Whether keys go into the search.
+    pub typing: bool,
+}
+
+impl State {
+    pub fn new(address: &str) -> Self {
+        Self {
+            address: address.to_owned(),
+            ..Self::default()
+        }
+    }
+
+    pub fn receive(&mut self, answer: Result<Snapshot, Failure>) {
+        self.trouble = answer.as_ref().err().map(Failure::to_string);
+        let Ok(snapshot) = answer else { return };
+        if snapshot.request == self.wanted {
+            self.wanted.chosen = snapshot
+                .detail
+                .as_ref()
+                .map(|detail| detail.row.key.clone());
+        }
+        self.snapshot = snapshot;
+    }
+
+    /// The row of the chosen series, if it is listed.
+    pub fn series_row(&self) -> Option<usize> {
+        self.snapshot
+            .listing
+            .rows
+            .iter()
+            .position(|row| Some(&row.key) == self.wanted.chosen.as_ref())
+    }
+
+    /// The row of the chosen event, if it is listed.
+    pub fn event_row(&self) -> Option<usize> {
+        let chosen = self.event.as_ref()?;
+        self.snapshot
+            .events
+            .iter()
+            .position(|event| event.id == chosen.id)
+    }
+
+    pub fn press(&mut self, key: KeyEvent) -> Action {
+        let control = key.modifiers.contains(KeyModifiers::CONTROL);
+        match key.code {
+            KeyCode::Char('c') if control => return Action::Quit,
+            KeyCode::Char('z') if control => return Action::Suspend,
+            KeyCode::Char('u') if control => self.edit_search(String::clear),
+            KeyCode::Char(_) if control => {}
+            KeyCode::Char(c) if self.typing => self.edit_search(|search| search.push(c)),
+            KeyCode::Backspace if self.typing => self.edit_search(|search| {
+                search.pop();
+            }),
+            KeyCode::Enter if self.typing => self.typing = false,
+            KeyCode::Enter => {
+                if let Some(event) = self.event.take() {
+                    self.wanted.chosen = Some(crate::view::key_of(&event).to_string());
+                }
+            }
+            KeyCode::Esc if self.event.is_some() => self.event = None,
+            KeyCode::Esc => {
+                self.typing = false;
+                self.wanted.search.clear();
+            }
+            KeyCode::Char('q') => return Action::Quit,
+            KeyCode::Char('/') => (self.typing, self.event) = (true, None),
+            KeyCode::Char('s') => self.wanted.order = self.wanted.order.next(),
+            KeyCode::Tab | KeyCode::BackTab => {
+                self.typing = false;
+                self.event = self
+                    .snapshot
+                    .events
+                    .first()
+                    .filter(|_| self.event.is_none())
+                    .cloned();
+            }
+            KeyCode::Up | KeyCode::Char('k') => self.step(-1),
+            KeyCode::Down | KeyCode::Char('j') => self.step(1),
+            KeyCode::PageUp => self.step(-PAGE),
+            KeyCode::PageDown => self.step(PAGE),
+            KeyCode::Home | KeyCode::Char('g') => self.step(isize::MIN),
+            KeyCode::End | KeyCode::Char('G') => self.step(isize::MAX),
+            _ => {}
+        }
+        Action::Stay
+    }
+
+    fn edit_search(&mut self, edit: impl FnOnce(&mut String)) {
+        edit(&mut self.wanted.search);
+        self.wanted.chosen = None;
+    }
+
+    fn step(&mut self, rows: isize) {
+        fn moved<T>(list: &[T], from: Option<usize>, rows: isize) -> Option<&T> {
+            list.get(from.map_or(0, |from| from.saturating_add_signed(rows)))
+                .or(list.last())
+        }
+        if self.event.is_some() {
+            self.event = moved(&self.snapshot.events, self.event_row(), rows).cloned();
+        } else {
+            self.wanted.chosen = moved(&self.snapshot.listing.rows, self.series_row(), rows)
+                .map(|row| row.key.clone());
+        }
+    }
+}
