@@ -16,8 +16,11 @@
 mod detect;
 mod error;
 pub mod fit;
+pub mod stats;
 
-pub use detect::change::{Change, Direction, Kind, Status, Window};
+pub use detect::change::{
+    Block, Change, Cycle, Direction, History, Kind, Outcome, Progress, Status, Window,
+};
 pub use detect::online::Detector;
 pub use detect::settings::{Kinds, MinChange, Settings};
 pub use detect::{distance, haar, paper, regions, segment};

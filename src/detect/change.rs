@@ -70,6 +70,83 @@ pub struct Change {
     pub score: f64,
     /// The score that the false-alarm budget demands.
     pub threshold: f64,
+    /// Whether the series does this anyway. A change that is not routine is an *alert*.
+    #[serde(default)]
+    pub routine: bool,
+}
+
+/// How an alert ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    /// The series is back where it was.
+    Reverted,
+    /// A new level has held.
+    Settled,
+}
+
+impl Outcome {
+    /// The name used in events: `reverted` or `settled`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Reverted => "reverted",
+            Self::Settled => "settled",
+        }
+    }
+}
+
+/// News of a series' latest alert: it has gone markedly further, or it has ended.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The alert's kind.
+    pub kind: Kind,
+    /// The alert's `index`.
+    pub index: u64,
+    /// The alert's `before`.
+    pub before: f64,
+    /// The same quantity now.
+    pub after: f64,
+    /// Present if the alert has ended. No more news of it follows.
+    pub outcome: Option<Outcome>,
+}
+
+/// A cycle whose usual shape a detector sets aside.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Cycle {
+    /// A day by the clock.
+    Day,
+    /// A day by the clock, with one shape for weekdays and one for the weekend.
+    Workweek,
+    /// A week by the clock.
+    Week,
+    /// So many readings.
+    Readings(f64),
+    /// The cycle of the phases given to [`push_at_phase`](crate::Detector::push_at_phase).
+    Given,
+}
+
+/// The long, coarse memory of a series.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct History {
+    /// Runs of readings, oldest first. Older runs are longer.
+    pub blocks: Vec<Block>,
+    /// The lowest and highest levels that are usual for the series, once they are known.
+    pub usual: Option<(f64, f64)>,
+}
+
+/// A run of readings in a [`History`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Block {
+    /// The index of its middle reading. Missing readings make this approximate.
+    pub index: u64,
+    /// The time of that reading, on the clock of [`push_at_time`](crate::Detector::push_at_time).
+    pub time: Option<f64>,
+    /// The mean of its readings.
+    pub mean: f64,
 }
 
 /// A summary of a detector's present state.
@@ -88,6 +165,8 @@ pub struct Status {
     pub score: f64,
     /// The score at which a change is reported.
     pub threshold: f64,
+    /// The cycle that was found or given.
+    pub cycle: Option<Cycle>,
 }
 
 /// The readings that a detector holds, oldest first. The four vectors are equally long.

@@ -112,6 +112,9 @@ pub struct Settings {
     pub counts: bool,
     /// The length in readings of a known cycle, whose usual shape is learned and set aside.
     pub period: Option<usize>,
+    /// The readings are degrees on a circle, so that 359 and 1 are close.
+    #[serde(skip)]
+    pub angle: bool,
 }
 
 impl Default for Settings {
@@ -126,6 +129,7 @@ impl Default for Settings {
             kinds: Kinds::default(),
             counts: false,
             period: None,
+            angle: false,
         }
     }
 }

@@ -45,8 +45,8 @@ use self::law::NoiseLaw;
 use self::recent::Recent;
 use self::steps::{Steps, WARM_UP};
 use self::verdict::Demands;
-use super::change::{Change, Kind};
-use super::settings::{Settings, check_budget};
+use super::change::{Change, Direction, Kind, Outcome, Progress};
+use super::settings::{MinChange, Settings, check_budget};
 use crate::error::Result;
 
 /// Readings are held within this size, so that no sum of squares overflows.
@@ -81,6 +81,8 @@ pub struct Detector {
     level: Steps,
     others: Option<Box<OtherKinds>>,
     cycle: Option<Box<Cycle>>,
+    #[serde(skip)]
+    alert: Option<Progress>,
 }
 
 impl Detector {
@@ -106,6 +108,7 @@ impl Detector {
                 .period
                 .map(|_| Box::new(Cycle::new(settings.window))),
             settings,
+            alert: None,
         })
     }
 
@@ -263,7 +266,15 @@ impl Detector {
             Kind::Slope => value / f64::from(self.hold.length()),
             Kind::Spread => value,
         };
-        Some(Change {
+        let alert = Some(Progress {
+            kind,
+            index: index(location.position)?,
+            before: self.alert.map_or(outward(before), |alert| alert.before),
+            after: outward(after),
+            outcome: None,
+        });
+        let change = Some(Change {
+            routine: false,
             kind,
             direction,
             index: index(location.position)?,
@@ -274,7 +285,9 @@ impl Detector {
             after: outward(after),
             score,
             threshold,
-        })
+        });
+        self.alert = alert;
+        change
     }
 
     /// Changes the false-alarm budget, in readings, and keeps all that has been learned.
@@ -300,6 +313,49 @@ impl Detector {
         if let Some(others) = &mut self.others {
             others.gap(position);
         }
+    }
+
+    /// Takes the next reading with its time, so that daily and weekly cycles can be found.
+    ///
+    /// `seconds` counts from the start of 1970 on the local clock.
+    pub fn push_at_time(&mut self, value: f64, _seconds: f64) -> Option<Change> {
+        self.push(value)
+    }
+
+    /// Takes the news of the latest alert, if there is any. Ask after each reading.
+    #[inline]
+    pub fn progress(&mut self) -> Option<Progress> {
+        let alert = self.alert?;
+        let age = (self.readings.end() + self.missing.total()).saturating_sub(alert.index);
+        let after = self.status().level;
+        let back = (after - alert.before).abs() < 0.25 * self.level.tolerance();
+        let outcome = match (back, age) {
+            (true, 40..) => Outcome::Reverted,
+            (false, 300..) => Outcome::Settled,
+            _ => return None,
+        };
+        self.alert = None;
+        let outcome = Some(outcome);
+        Some(Progress {
+            after,
+            outcome,
+            ..alert
+        })
+    }
+
+    /// Changes which changes are reported, and keeps all that has been learned.
+    ///
+    /// # Errors
+    ///
+    /// If `min_change` is negative or not finite.
+    pub fn set_filters(
+        &mut self,
+        min_change: MinChange,
+        direction: Option<Direction>,
+    ) -> Result<()> {
+        min_change.validate()?;
+        (self.settings.min_change, self.settings.direction) = (min_change, direction);
+        Ok(())
     }
 
     /// The settings in force.

@@ -59,14 +59,4 @@ impl Recent {
     }
 }
 
-/// The lower median, which is one of the values. Reorders them; NaN if there are none.
-pub(super) fn median(values: &mut [f64]) -> f64 {
-    match values.len() {
-        0 => f64::NAN,
-        count => {
-            *values
-                .select_nth_unstable_by((count - 1) / 2, f64::total_cmp)
-                .1
-        }
-    }
-}
+pub(super) use crate::stats::median;

@@ -4,7 +4,7 @@ use super::Detector;
 use super::filter::LAMBDA;
 use super::recent::median;
 use super::steps::WARM_UP;
-use crate::detect::change::{Status, Window};
+use crate::detect::change::{Block, Cycle, History, Status, Window};
 use crate::fit::Solver;
 
 impl Detector {
@@ -31,7 +31,22 @@ impl Detector {
             noise,
             score,
             threshold,
+            cycle: self.cycle.as_ref().map(|_| Cycle::Given),
         }
+    }
+
+    /// The long memory of the series, and its usual range.
+    pub fn history(&self) -> History {
+        let recent = self.recent(usize::MAX);
+        let block = |run: &[(u64, f64)]| Block {
+            index: run[run.len() / 2].0,
+            time: None,
+            mean: run.iter().map(|reading| reading.1).sum::<f64>() / run.len() as f64,
+        };
+        let blocks: Vec<_> = recent.chunks(4).map(block).collect();
+        let means = || blocks[..blocks.len() / 2].iter().map(|block| block.mean);
+        let usual = means().reduce(f64::min).zip(means().reduce(f64::max));
+        History { blocks, usual }
     }
 
     /// The readings held, with their fit and scores.

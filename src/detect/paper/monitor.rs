@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::{Analysis, LARGEST, Settings, analyse, mean};
-use crate::detect::change::{Change, Kind, Status, Window};
+use crate::detect::change::{Change, Direction, Kind, Status, Window};
 use crate::detect::haar;
 use crate::error::{Error, Result};
 use crate::fit;
@@ -42,7 +42,22 @@ pub struct Monitor {
     /// The end of the last reported change's neighbourhood. Only later changes are news.
     reported_to: Option<u64>,
     /// Changes found in one run come out one a reading.
-    waiting: VecDeque<Change>,
+    waiting: VecDeque<Found>,
+}
+
+/// A [`Change`] as format 1 stores it.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Found {
+    kind: Kind,
+    direction: Direction,
+    index: u64,
+    index_low: u64,
+    index_high: u64,
+    detected_index: u64,
+    before: f64,
+    after: f64,
+    score: f64,
+    threshold: f64,
 }
 
 /// What is kept of the latest run, for the views.
@@ -109,9 +124,18 @@ impl Monitor {
             let analysis = analyse(&values, &self.settings).ok()?;
             self.take_in(&values, &analysis);
         }
-        self.waiting.pop_front().map(|change| Change {
+        self.waiting.pop_front().map(|found| Change {
+            kind: found.kind,
+            direction: found.direction,
+            index: found.index,
+            index_low: found.index_low,
+            index_high: found.index_high,
             detected_index: index,
-            ..change
+            before: found.before,
+            after: found.after,
+            score: found.score,
+            threshold: found.threshold,
+            routine: false,
         })
     }
 
@@ -130,7 +154,7 @@ impl Monitor {
             }
             let index_high = self.held[change.index_high].0;
             self.reported_to = Some(index_high);
-            self.waiting.push_back(Change {
+            self.waiting.push_back(Found {
                 kind: Kind::Level,
                 direction: change.direction,
                 index,
@@ -176,6 +200,7 @@ impl Monitor {
             noise: run.noise,
             score: run.score,
             threshold: run.threshold,
+            cycle: None,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use crate::fit::graph::Graph;
+use crate::stats::median;
 
 /// Deviations beyond this many times the median one are borders or spikes. For Gaussian noise
 /// that is 3.4 standard deviations, which leaves out half a percent of the scale.
@@ -52,12 +53,6 @@ fn typical_size(mut sizes: Vec<f64>, resolution: f64) -> f64 {
     sizes.retain(|&size| size <= OUTLIER * unit);
     let squares: f64 = sizes.iter().map(|size| (size / unit).powi(2)).sum();
     unit * (squares / sizes.len() as f64).sqrt()
-}
-
-fn median(values: &mut [f64]) -> f64 {
-    *values
-        .select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp)
-        .1
 }
 
 /// The values, each brought within reach of its neighbours' range, so that a spike is no region.

@@ -201,6 +201,7 @@ mod tests {
     fn a_stored_message_of_format_1_is_read() {
         let stored = b"\x01\x01\x04temp\x01\x04room\x017\x01\0\0\0\0\0\0\0\xf8\x3f\x01\x06\x01\x01\x01\x08\x01\0";
         let origin = Origin {
+            learn_only: false,
             arrival: Some(4),
             deduplicate: true,
             counters: false,

@@ -28,6 +28,9 @@ pub struct Origin {
     pub deduplicate: bool,
     /// The series are counters: watch their rates, unless their settings say `rate = false`.
     pub counters: bool,
+    /// The samples are history to learn from: their events are marked, and reach no sink.
+    #[serde(skip)]
+    pub learn_only: bool,
 }
 
 impl Origin {

@@ -41,9 +41,12 @@ impl AnyDetector {
     }
 
     #[inline]
-    pub fn push(&mut self, value: f64, phase: Option<f64>) -> Option<Change> {
+    pub fn push(&mut self, value: f64, phase: Option<f64>, clock: Option<f64>) -> Option<Change> {
         match (self, phase) {
-            (Self::Adaptive(detector), None) => detector.push(value),
+            (Self::Adaptive(detector), None) => match clock {
+                Some(seconds) => detector.push_at_time(value, seconds),
+                None => detector.push(value),
+            },
             (Self::Adaptive(detector), Some(phase)) => detector.push_at_phase(value, phase),
             (Self::Paper(paper), _) => paper.monitor.push(value).filter(|change| {
                 paper.min_change.admits(change.before, change.after)

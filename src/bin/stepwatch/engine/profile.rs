@@ -76,6 +76,7 @@ impl Profile {
         detector.direction = settings.direction.or(detector.direction);
         detector.min_duration = settings.min_duration.unwrap_or(detector.min_duration);
         detector.counts = settings.counts.unwrap_or(detector.counts);
+        detector.angle = settings.angle.unwrap_or(detector.angle);
         let (paper, given) = (&mut self.paper, &settings.paper);
         paper.seed = detector.seed;
         paper.bandwidth = given.bandwidth.or(paper.bandwidth);
@@ -108,6 +109,7 @@ impl Profile {
             let unsupported = [
                 (detector.kinds != Kinds::default(), "kinds other than level"),
                 (detector.counts, "counts"),
+                (detector.angle, "angle"),
                 (detector.period.is_some() || self.period.is_some(), "period"),
                 (detector.min_duration != 1, "min_duration"),
             ];

@@ -33,6 +33,8 @@ pub struct SeriesSettings {
     pub counts: Option<bool>,
     /// The readings are a cumulative counter: watch its rate.
     pub rate: Option<bool>,
+    /// The readings are degrees on a circle.
+    pub angle: Option<bool>,
     /// The length of a known cycle.
     pub period: Option<Span>,
     pub silent_after: Option<Silence>,

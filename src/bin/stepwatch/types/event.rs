@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use stepwatch::{Direction, Kind};
+use stepwatch::{Direction, Kind, Outcome};
 
 /// What an event is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,6 +19,10 @@ pub enum EventType {
     Silent,
     /// A silent series is back.
     Resumed,
+    /// News of a series' latest alert; [`Event::progress`] has it. Incidents are built from these.
+    Progress,
+    /// An incident opened, grew or closed; [`Event::incident`] says how.
+    Incident,
     /// A type from a newer version.
     #[serde(other)]
     Unknown,
@@ -31,6 +35,8 @@ impl EventType {
             Self::Change => "change",
             Self::Silent => "silent",
             Self::Resumed => "resumed",
+            Self::Progress => "progress",
+            Self::Incident => "incident",
             Self::Unknown => "unknown",
         }
     }
@@ -52,6 +58,21 @@ pub struct Event {
     /// Present exactly for [`EventType::Change`]. Its fields are the event's own in JSON.
     #[serde(flatten)]
     pub change: Option<Change>,
+    /// Present exactly for [`EventType::Incident`]. Its fields are the event's own in JSON.
+    #[serde(flatten)]
+    pub incident: Option<Box<Incident>>,
+    /// Present exactly for [`EventType::Progress`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub progress: Option<Progress>,
+    /// The table, topic or scrape target that the series came from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+    /// The event was raised by readings from the past, so no sink is sent it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub historical: bool,
+    /// Its series was muted when it was raised, so no sink is sent it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub muted: bool,
     /// The time of the first reading of the new regime, of the last reading before a silence,
     /// or of the first one after it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -85,6 +106,80 @@ pub struct Change {
     pub detected_index: u64,
     pub score: f64,
     pub threshold: f64,
+    /// Whether the series does this anyway. A change that is not routine is an alert.
+    #[serde(default)]
+    pub routine: bool,
+}
+
+/// The fields of a `progress` event: the series' latest alert has gone further, or has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    pub kind: Kind,
+    /// The alert's `index`.
+    pub index: u64,
+    pub before: f64,
+    /// The level, slope or standard deviation now.
+    pub after: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<Outcome>,
+}
+
+/// The fields of an `incident` event. Its `series` and `labels` are those of the first member.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Incident {
+    /// The same in all events of one incident.
+    pub incident: String,
+    pub state: IncidentState,
+    /// Present exactly when the state is `closed`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<Outcome>,
+    /// A sentence that can be sent to a person as it is.
+    pub summary: String,
+    /// The name of the group that moved first.
+    #[serde(default)]
+    pub group: String,
+    /// How many series have joined. `members` may list fewer.
+    pub series_count: u64,
+    /// The first to move comes first.
+    pub members: Vec<Member>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum IncidentState {
+    Opened,
+    Updated,
+    Closed,
+}
+
+/// One series of an incident. One that fell silent has the kind `silent`, and no direction or levels.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Member {
+    pub series: String,
+    #[serde(default)]
+    pub labels: BTreeMap<String, String>,
+    pub kind: MemberKind,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub direction: Option<Direction>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub before: Option<f64>,
+    /// The latest level.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub after: Option<f64>,
+    /// The `id` of the event by which it joined.
+    pub change: String,
+    /// The `time` of that event.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MemberKind {
+    Level,
+    Slope,
+    Spread,
+    Silent,
 }
 
 #[cfg(test)]

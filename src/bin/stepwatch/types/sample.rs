@@ -190,6 +190,8 @@ pub struct Batch {
     pub problems: Vec<Problem>,
     /// Guesses that the user should know of, each given once. The source logs them.
     pub warnings: Vec<String>,
+    /// The table, topic or scrape target that the readings came from, named alike in every run.
+    pub source: Option<Arc<str>>,
 }
 
 impl Batch {

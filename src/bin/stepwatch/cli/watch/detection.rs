@@ -45,6 +45,11 @@ pub struct Detection {
     #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
     rate: Vec<Pattern>,
 
+    /// The readings are degrees on a circle, such as a wind direction. With =PATTERN, only for
+    /// the series that match (repeatable)
+    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
+    angle: Vec<Pattern>,
+
     /// When a live series that has stopped is reported as silent [default: auto]
     #[arg(long, value_name = "auto|never|DURATION")]
     silent_after: Option<Silence>,
@@ -135,6 +140,10 @@ impl Detection {
             rate: Some(true),
             ..matching(pattern)
         });
+        let angles = self.angle.into_iter().map(|pattern| SeriesSettings {
+            angle: Some(true),
+            ..matching(pattern)
+        });
         let defaults = SeriesSettings {
             false_alarm_every: self.false_alarm_every,
             min_change: self.min_change,
@@ -148,6 +157,6 @@ impl Detection {
             seed: self.seed,
             ..Default::default()
         };
-        (defaults, counts.chain(rates).collect())
+        (defaults, counts.chain(rates).chain(angles).collect())
     }
 }

@@ -117,7 +117,7 @@ impl Series {
             false => reading.value,
         };
         if value.is_nan() {
-            return Ok(self.detector.push(value, None));
+            return Ok(self.detector.push(value, None, None));
         }
         self.timeline
             .push(index, reading.time, self.profile.detector.window);
@@ -132,7 +132,8 @@ impl Series {
             .profile
             .period
             .and_then(|period| time::phase(reading.time, period));
-        Ok(self.detector.push(value, phase))
+        let clock = (reading.time != NO_TIME).then_some(reading.time as f64 / 1e9);
+        Ok(self.detector.push(value, phase, clock))
     }
 
     #[inline]

@@ -58,6 +58,7 @@ impl Series {
             detected_index: self.detector_from + found.detected_index,
             score: finite(found.score),
             threshold: finite(found.threshold),
+            routine: found.routine,
         };
         let mut times = self.timeline.last(self.held_since(change.index));
         times.retain(|&(index, _)| index >= change.index);
@@ -110,6 +111,11 @@ impl Series {
             series: self.key.name().to_owned(),
             labels: self.key.labels().iter().cloned().collect(),
             change: None,
+            incident: None,
+            progress: None,
+            source: None,
+            historical: false,
+            muted: false,
             time: None,
             detected_time: None,
             silent_seconds: None,

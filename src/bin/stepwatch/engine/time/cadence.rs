@@ -78,10 +78,8 @@ impl Cadence {
     }
 
     fn median(&self, of: impl Fn(Block) -> f32) -> f32 {
-        let mut values = self.blocks.map(of);
-        let values = &mut values[..BLOCKS.min(self.closed as usize)];
-        values.sort_unstable_by(f32::total_cmp);
-        values[(values.len() - 1) / 2]
+        let mut values = self.blocks.map(|block| of(block).into());
+        stepwatch::stats::median(&mut values[..BLOCKS.min(self.closed as usize)]) as f32
     }
 
     /// The usual nanoseconds from one reading to the next, once time has moved.
