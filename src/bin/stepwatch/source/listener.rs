@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::io::{self, ErrorKind};
+use std::net::IpAddr;
 use std::num::NonZeroUsize;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
@@ -71,8 +72,23 @@ pub fn default_max_connections() -> NonZeroUsize {
     const { NonZeroUsize::new(512).unwrap() }
 }
 
-/// A new connection, and what messages call its other end.
-type Client = (Box<dyn AsyncRead + Send + Unpin>, String);
+/// A new connection.
+struct Client {
+    socket: Box<dyn AsyncRead + Send + Unpin>,
+    /// What messages call its other end.
+    peer: String,
+    /// See [`table_of`].
+    table: Arc<str>,
+}
+
+/// The name of the table that a sender's readings belong to: the sending machine's address, or
+/// the source's own name for a sender on this machine. Ports change with every connection.
+pub fn table_of(peer: IpAddr, source: &Arc<str>) -> Arc<str> {
+    match peer.to_canonical() {
+        local if local.is_loopback() => source.clone(),
+        remote => remote.to_string().into(),
+    }
+}
 
 /// A bound socket.
 pub struct Listener {
@@ -92,9 +108,11 @@ impl TcpConfig {
         SockRef::from(&socket).listen(1024)?;
         let name = format!("tcp://{}", socket.local_addr()?);
         tracing::info!("listening on {name}");
+        let source: Arc<str> = format!("tcp://{}", self.listen).into();
+        let accept = move |next: io::Result<_>| Ok(tcp_client(next?, &source));
         Ok(Listener {
             name,
-            clients: Box::new(TcpListenerStream::new(socket).map(|next| next.map(tcp_client))),
+            clients: Box::new(TcpListenerStream::new(socket).map(accept)),
             max_connections: self.max_connections.get(),
             input: self.input.clone(),
             socket_file: None,
@@ -102,13 +120,20 @@ impl TcpConfig {
     }
 }
 
-fn tcp_client(stream: TcpStream) -> Client {
+fn tcp_client(stream: TcpStream, source: &Arc<str>) -> Client {
     // Frees the place of a sensor that lost power. Without it the connection still works.
     let keepalive = TcpKeepalive::new().with_time(Duration::from_secs(120));
     let _ = SockRef::from(&stream).set_tcp_keepalive(&keepalive);
-    let peer = stream.peer_addr();
-    let peer = peer.map_or_else(|_| "a client".into(), |peer| peer.to_string());
-    (Box::new(stream), peer)
+    let (peer, table) = match stream.peer_addr() {
+        Ok(peer) => (peer.to_string(), table_of(peer.ip(), source)),
+        Err(_) => ("a client".into(), source.clone()),
+    };
+    let socket = Box::new(stream);
+    Client {
+        socket,
+        peer,
+        table,
+    }
 }
 
 impl UnixConfig {
@@ -118,9 +143,16 @@ impl UnixConfig {
             .await
             .with_context(|| format!("cannot listen on {name}"))?;
         tracing::info!("listening on {name}");
+        let table: Arc<str> = self
+            .path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into();
+        let accept = move |next: io::Result<_>| Ok(unix_client(next?, table.clone()));
         Ok(Listener {
             name,
-            clients: Box::new(UnixListenerStream::new(socket).map(|next| next.map(unix_client))),
+            clients: Box::new(UnixListenerStream::new(socket).map(accept)),
             max_connections: self.max_connections.get(),
             input: self.input.clone(),
             socket_file: Some(SocketFile(self.path.clone())),
@@ -145,10 +177,15 @@ async fn bind_unix(path: &Path) -> Result<UnixListener> {
     Ok(UnixListener::bind(path)?)
 }
 
-fn unix_client(stream: UnixStream) -> Client {
+fn unix_client(stream: UnixStream, table: Arc<str>) -> Client {
     let pid = stream.peer_cred().ok().and_then(|peer| peer.pid());
     let peer = pid.map_or_else(|| "a client".into(), |pid| format!("process {pid}"));
-    (Box::new(stream), peer)
+    let socket = Box::new(stream);
+    Client {
+        socket,
+        peer,
+        table,
+    }
 }
 
 /// Removes the socket's name when the listener ends.
@@ -226,7 +263,11 @@ impl Listener {
         stop: &CancellationToken,
     ) -> Result<()> {
         let (name, report) = (&self.name, intake.report());
-        let (socket, peer) = match client {
+        let Client {
+            socket,
+            peer,
+            table,
+        } = match client {
             Ok(client) => client,
             Err(error) => {
                 // Most likely no file descriptor is left, which trying again at once won't cure.
@@ -244,7 +285,8 @@ impl Listener {
             }
             report.warn(format_args!("{full}: closed an idle one to admit {peer}"));
         }
-        let text = Text::new(format!("{name} from {peer}"), &self.input, Mode::Live)?;
+        let text =
+            Text::new(format!("{name} from {peer}"), &self.input, Mode::Live)?.of_table(table);
         let (activity, close) = (Arc::new(Activity::new()), stop.child_token());
         let reading = connection::read(
             socket,

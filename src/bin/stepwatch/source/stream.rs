@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -67,16 +68,22 @@ impl Stream {
                 file,
                 joined_mid_line: false,
             },
-            text: Text::new(STDIN.into(), &config.input, mode)?,
+            text: Text::new(STDIN.into(), &config.input, mode)?.of_table(STDIN.into()),
             reopen: None,
         })
     }
 
     /// A FIFO or serial device. With `follow` it outlasts its writers, and being unplugged.
-    pub fn device(path: &Path, baud: Option<u32>, follow: bool, input: &Options) -> Result<Self> {
+    pub fn device(
+        path: &Path,
+        table: Arc<str>,
+        baud: Option<u32>,
+        follow: bool,
+        input: &Options,
+    ) -> Result<Self> {
         Ok(Self {
             device: device::open(path, baud)?,
-            text: Text::new(path.display().to_string(), input, Mode::Live)?,
+            text: Text::new(path.display().to_string(), input, Mode::Live)?.of_table(table),
             reopen: follow.then(|| (path.to_owned(), baud)),
         })
     }

@@ -1,5 +1,7 @@
 //! One stream of text being decoded: its decoder, its name in messages, and what it has yielded.
 
+use std::sync::Arc;
+
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +13,8 @@ use crate::types::sample::Batch;
 pub struct Text {
     decoder: Decoder,
     place: String,
+    /// What its batches give as their [`Batch::source`].
+    table: Option<Arc<str>>,
     mode: Mode,
     state: State,
 }
@@ -56,9 +60,16 @@ impl Text {
         Ok(Self {
             decoder: Decoder::resume(input, mode, saved.decoder)?,
             place,
+            table: None,
             mode,
             state: saved.state,
         })
+    }
+
+    /// Names the table that its readings belong to.
+    pub fn of_table(mut self, name: Arc<str>) -> Self {
+        self.table = Some(name);
+        self
     }
 
     pub fn save(&self) -> Saved {
@@ -167,6 +178,7 @@ impl Text {
     ) -> Decoded {
         let mut batch = Batch::default();
         let outcome = step(&mut self.decoder, &mut batch);
+        batch.source = self.table.clone();
         report.review(&self.place, &mut batch, &mut self.state.tally);
         let outcome = outcome.with_context(|| format!("cannot read {}", self.place));
         Decoded { batch, outcome }

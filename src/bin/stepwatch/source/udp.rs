@@ -4,6 +4,7 @@
 //! where it tells of them.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -16,6 +17,7 @@ use tokio_util::sync::CancellationToken;
 use super::argument::Address;
 use super::connection::{DRAIN_LIMIT, DRAIN_QUIET};
 use super::intake::Intake;
+use super::listener::table_of;
 use super::messages::Messages;
 use super::report::OVERFLOW;
 use crate::format::Options;
@@ -40,6 +42,8 @@ pub struct Config {
 pub struct Socket {
     socket: UdpSocket,
     name: String,
+    /// The name as configured, where `name` has the port that was bound.
+    source: Arc<str>,
     input: Options,
     /// How many of the kernel's drops have been counted.
     overflow: u64,
@@ -57,6 +61,7 @@ impl Socket {
         Ok(Self {
             socket,
             name,
+            source: format!("udp://{}", config.listen).into(),
             input: config.input.clone(),
             overflow: 0,
         })
@@ -98,6 +103,8 @@ impl Socket {
         buffer: &mut [u8],
         messages: &mut Messages,
     ) -> Result<()> {
+        let mut sender = first.1.ip();
+        let mut table = table_of(sender, &self.source);
         let mut first = Some(first);
         for _ in 0..DATAGRAMS_PER_BATCH {
             let next = first.take();
@@ -105,9 +112,18 @@ impl Socket {
             else {
                 break;
             };
+            if peer.ip() != sender {
+                // A batch has one table.
+                messages.flush().await?;
+                sender = peer.ip();
+                table = table_of(sender, &self.source);
+            }
             messages.add(
                 &format_args!("{} from {peer}", self.name),
-                |decoder, batch| decoder.text(&buffer[..length], batch),
+                |decoder, batch| {
+                    batch.source = Some(table.clone());
+                    decoder.text(&buffer[..length], batch)
+                },
             );
         }
         messages.flush().await

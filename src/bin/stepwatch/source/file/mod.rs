@@ -23,7 +23,7 @@ use serde::Deserialize;
 use tokio_stream::StreamExt;
 use tokio_util::sync::CancellationToken;
 
-use self::pattern::Pattern;
+use self::pattern::{Pattern, TableNames};
 use self::reading::Reading;
 use self::set::Set;
 use super::device::is_device;
@@ -94,6 +94,7 @@ impl fmt::Display for Config {
 /// The files of one source, found to exist unless they are to be waited for.
 pub struct Files {
     patterns: Vec<Pattern>,
+    tables: TableNames,
     devices: Vec<Stream>,
     config: Config,
 }
@@ -101,14 +102,22 @@ pub struct Files {
 impl Files {
     pub fn open(config: &Config) -> Result<Self> {
         let (mut patterns, mut devices) = (Vec::new(), Vec::new());
-        for pattern in config.patterns()? {
+        let all = config.patterns()?;
+        let tables = TableNames::new(&all);
+        for pattern in all {
             let (special, regular): (Vec<_>, Vec<_>) = pattern
                 .matches()
                 .into_iter()
                 .partition(|path| is_device(path));
             for path in &special {
                 let baud = config.baud.map(NonZeroU32::get);
-                devices.push(Stream::device(path, baud, config.follow, &config.input)?);
+                devices.push(Stream::device(
+                    path,
+                    tables.of(path),
+                    baud,
+                    config.follow,
+                    &config.input,
+                )?);
             }
             if special.is_empty() {
                 check(&pattern, &regular, config.follow)?;
@@ -119,6 +128,7 @@ impl Files {
         }
         Ok(Self {
             patterns,
+            tables,
             devices,
             config: config.clone(),
         })
@@ -136,7 +146,7 @@ impl Files {
             let read = move || {
                 let mode = if follow { Mode::Live } else { Mode::Finished };
                 let set = Set::restore(self.patterns, input, mode, &intake)?;
-                let reading = Reading::new(set, intake, stop);
+                let reading = Reading::new(set, self.tables, intake, stop);
                 if follow {
                     reading.follow()
                 } else {

@@ -2,8 +2,11 @@
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
+
+const WILDCARDS: [char; 3] = ['*', '?', '['];
 
 /// One entry of a file source's `paths`.
 pub struct Pattern {
@@ -23,7 +26,7 @@ impl Pattern {
         let absolute = std::path::absolute(written)
             .with_context(|| format!("cannot resolve {}", written.display()))?;
         let glob = match written.to_str() {
-            Some(text) if text.contains(['*', '?', '[']) && !written.exists() => {
+            Some(text) if text.contains(WILDCARDS) && !written.exists() => {
                 glob::Pattern::new(text).with_context(|| format!("{text} is not a valid glob"))?;
                 Some(text.to_owned())
             }
@@ -38,6 +41,15 @@ impl Pattern {
 
     pub fn is_glob(&self) -> bool {
         self.glob.is_some()
+    }
+
+    /// The deepest folder that holds whatever it can match.
+    fn folder(&self) -> PathBuf {
+        let is_literal = |part: &std::path::Component| {
+            !self.is_glob() || !part.as_os_str().to_string_lossy().contains(WILDCARDS)
+        };
+        let parent = self.absolute.parent().unwrap_or(&self.absolute);
+        parent.components().take_while(is_literal).collect()
     }
 
     /// The absolute paths that match, with `day2` before `day10`. A plain path gives itself,
@@ -57,6 +69,29 @@ impl Pattern {
             .collect();
         paths.sort_by_cached_key(|path| natural_key(path));
         paths
+    }
+}
+
+/// Names a source's files by their paths from the deepest folder that holds all its patterns. So
+/// `logs/a.csv` and `logs/*.csv` both give `a.csv`, and `*/data.csv` gives `north/data.csv`.
+#[derive(Clone)]
+pub struct TableNames {
+    root: PathBuf,
+}
+
+impl TableNames {
+    pub fn new(patterns: &[Pattern]) -> Self {
+        let mut folders = patterns.iter().map(Pattern::folder);
+        let mut root = folders.next().unwrap_or_default();
+        for folder in folders {
+            while !folder.starts_with(&root) && root.pop() {}
+        }
+        Self { root }
+    }
+
+    pub fn of(&self, path: &Path) -> Arc<str> {
+        let short = path.strip_prefix(&self.root).unwrap_or(path);
+        short.to_string_lossy().into()
     }
 }
 

@@ -10,6 +10,7 @@ use anyhow::{Result, anyhow};
 use tokio_util::sync::CancellationToken;
 
 use super::log::{Log, shown};
+use super::pattern::TableNames;
 use super::progress;
 use super::set::Set;
 use super::trail::Next;
@@ -33,6 +34,7 @@ const LAST_LINE_SECONDS: i64 = 2;
 
 pub struct Reading {
     set: Set,
+    tables: TableNames,
     intake: Intake,
     stop: CancellationToken,
     buffer: Vec<u8>,
@@ -44,9 +46,10 @@ pub struct Reading {
 type Io<T> = io::Result<T>;
 
 impl Reading {
-    pub fn new(set: Set, intake: Intake, stop: CancellationToken) -> Self {
+    pub fn new(set: Set, tables: TableNames, intake: Intake, stop: CancellationToken) -> Self {
         Self {
             set,
+            tables,
             intake,
             stop,
             buffer: vec![0; CHUNK_BYTES],
@@ -232,7 +235,8 @@ impl Reading {
     }
 
     /// Sends samples to the engine, with the position after them if there is one to resume from.
-    fn hand_over(&mut self, index: usize, batch: Batch, resumable: bool) -> Result<()> {
+    fn hand_over(&mut self, index: usize, mut batch: Batch, resumable: bool) -> Result<()> {
+        batch.source = Some(self.tables.of(self.set.logs[index].trail.path()));
         let mut position = None;
         if resumable && self.intake.keeps_positions() {
             self.set.logs[index].encode()?;
