@@ -4,6 +4,7 @@
 //! does not depend on threads. It turns batches and the passing of time into a round's steps.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,8 @@ struct Entry {
     presence: Presence,
     silence: Silence,
     generation: u32,
+    /// The source that its shard was last told of.
+    source: Option<Arc<str>>,
     /// The last round that had a reading of it.
     round: u32,
 }
@@ -115,6 +118,7 @@ impl Directory {
             presence,
             silence,
             generation,
+            source: None,
             round: 0,
         });
         id
@@ -148,6 +152,7 @@ impl Directory {
                 own_time: reading.time().is_some(),
                 deduplicate: origin.deduplicate,
                 counter: origin.counters,
+                historical: origin.learn_only,
             });
             round.push(target.place, step);
             // A sensor that says only "unavailable" is as good as silent.
@@ -187,8 +192,13 @@ impl Directory {
                 entry.presence.seen = self.history.clock.elapsed();
                 round.series += usize::from(entry.round != round.number);
                 entry.round = round.number;
+                let place = Place::of(id, self.shards);
+                if entry.source != batch.source {
+                    entry.source.clone_from(&batch.source);
+                    round.set_source(place, batch.source.clone());
+                }
                 Some(Target {
-                    place: Place::of(id, self.shards),
+                    place,
                     unheard: origin.arrival.is_some(),
                 })
             });

@@ -159,7 +159,8 @@ impl Handle {
     }
 
     /// Applies new rules and settings, except `threads`. A series keeps what it has learned
-    /// unless a setting other than its budget or `silent_after` has changed.
+    /// unless a setting other than its budget, `min_change`, `direction` or `silent_after` has
+    /// changed.
     pub fn reload(&self, rules: Rules, settings: &Settings) {
         let mut configuration = self.0.configuration.lock();
         let mut restarted = 0;

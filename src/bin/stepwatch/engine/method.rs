@@ -1,7 +1,7 @@
 //! One interface over the library's two streaming detectors.
 
 use serde::{Deserialize, Serialize};
-use stepwatch::{Change, Detector, Direction, MinChange, Status, Window, paper};
+use stepwatch::{Change, Detector, Direction, History, MinChange, Progress, Status, Window, paper};
 
 use super::profile::{Method, Profile};
 
@@ -54,6 +54,32 @@ impl AnyDetector {
                         .direction
                         .is_none_or(|wanted| wanted == change.direction)
             }),
+        }
+    }
+
+    /// News of the latest alert. The paper's method has none.
+    #[inline]
+    pub fn progress(&mut self) -> Option<Progress> {
+        match self {
+            Self::Adaptive(detector) => detector.progress(),
+            Self::Paper(_) => None,
+        }
+    }
+
+    /// The paper's method has no memory beyond its window.
+    pub fn history(&self) -> History {
+        match self {
+            Self::Adaptive(detector) => detector.history(),
+            Self::Paper(_) => History::default(),
+        }
+    }
+
+    pub fn set_filters(&mut self, min_change: MinChange, direction: Option<Direction>) {
+        match self {
+            Self::Adaptive(detector) => {
+                (detector.set_filters(min_change, direction)).expect("profiles are validated");
+            }
+            Self::Paper(paper) => (paper.min_change, paper.direction) = (min_change, direction),
         }
     }
 

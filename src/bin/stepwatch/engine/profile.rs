@@ -137,6 +137,8 @@ impl Profile {
     pub fn learns_like(&self, other: &Self) -> bool {
         let mut detector = other.detector.clone();
         detector.false_alarm_every = self.detector.false_alarm_every;
+        detector.min_change = self.detector.min_change;
+        detector.direction = self.detector.direction;
         self.detector == detector
             && (self.method != Method::Paper
                 || (&self.paper, self.stride) == (&other.paper, other.stride))

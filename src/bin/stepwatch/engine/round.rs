@@ -4,6 +4,8 @@
 //! therefore takes a round series by series, and a round may grow until it has several samples
 //! for each. It never waits to grow: an idle engine starts a round at the first sample.
 
+use std::sync::Arc;
+
 use crate::types::event::Event;
 use crate::types::sample::SeriesKey;
 
@@ -43,6 +45,8 @@ pub(super) struct Reading {
     pub own_time: bool,
     pub deduplicate: bool,
     pub counter: bool,
+    /// Its events are marked as history.
+    pub historical: bool,
 }
 
 /// Something that happens to a slot. A slot's steps are carried out in order.
@@ -51,6 +55,8 @@ pub(super) enum Step {
     Read(Reading),
     /// The series at this position of [`Work::newcomers`] takes the slot.
     Begin(usize),
+    /// Readings come from the source at this position of [`Work::sources`] from now on.
+    Source(usize),
     Silent {
         millis: u64,
         now: i64,
@@ -76,6 +82,7 @@ pub(super) struct Work {
     pub steps: Vec<Step>,
     /// New series, and how often each was forgotten before.
     pub newcomers: Vec<(SeriesKey, u32)>,
+    pub sources: Vec<Option<Arc<str>>>,
     /// Filled by the shard, each with the position of the step that raised it.
     pub events: Vec<(u32, Event)>,
 }
@@ -115,6 +122,13 @@ impl Round {
         let newcomers = &mut self.shares[place.shard as usize].newcomers;
         newcomers.push((key, generation));
         let step = Step::Begin(newcomers.len() - 1);
+        self.push(place, step);
+    }
+
+    pub fn set_source(&mut self, place: Place, source: Option<Arc<str>>) {
+        let sources = &mut self.shares[place.shard as usize].sources;
+        sources.push(source);
+        let step = Step::Source(sources.len() - 1);
         self.push(place, step);
     }
 

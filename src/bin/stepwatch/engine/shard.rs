@@ -89,6 +89,7 @@ impl Shard {
         work.addresses.clear();
         work.steps.clear();
         work.newcomers.clear();
+        work.sources.clear();
         metrics::processed(tally.processed);
         for (reason, count) in [(REPEATED, tally.repeated), (INTERNAL_ERROR, tally.failed)] {
             if count > 0 {
@@ -142,11 +143,10 @@ impl Shard {
         let series = self.slots.get_mut(slot).and_then(Option::as_mut);
         let event = match (&work.steps[at], series) {
             (Step::Read(reading), Some(series)) => match series.read(reading) {
-                Ok(change) => {
-                    let event = change.map(|change| series.change_event(&change));
+                Ok(event) => {
                     tally.processed += 1;
                     let Some(event) = event else { return };
-                    event
+                    *event
                 }
                 Err(Repeated) => return tally.repeated += 1,
             },
@@ -161,7 +161,15 @@ impl Shard {
                 let profile = self.rules.profile(&key);
                 return self.set(slot, Some(Series::new(key, generation, profile)));
             }
-            (Step::Forget, _) => return self.set(slot, None),
+            (&Step::Source(source), Some(series)) => {
+                return series.source = work.sources[source].take();
+            }
+            (Step::Forget, series) => {
+                let event = series.and_then(Series::end_alert);
+                self.set(slot, None);
+                let Some(event) = event else { return };
+                *event
+            }
             (_, None) => unreachable!("the directory begins a series before it uses it"),
         };
         work.events.push((work.addresses[at].position, event));

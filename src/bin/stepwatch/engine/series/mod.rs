@@ -3,19 +3,22 @@
 //! Readings are taken in the order in which they come, whatever their times, so that `index` is
 //! the row of a table. The one exception is a repeat from a sender that retries.
 
+mod alert;
 mod report;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::{Deserialize, Serialize};
-use stepwatch::{Change, Settings};
+use stepwatch::Settings;
 
+use self::alert::Alert;
 pub use self::report::{Detail, Summary};
 use super::method::AnyDetector;
-use super::profile::Profile;
+use super::profile::{Method, Profile};
 use super::round::Reading;
 use super::time::{self, Cadence, Counter, Coverage, NO_TIME, Timeline};
+use crate::types::event::{Event, Progress};
 use crate::types::sample::SeriesKey;
 
 /// The detector is given a new budget when the sampling rate has moved by this factor.
@@ -49,6 +52,11 @@ pub(super) struct Series {
     /// The index of the detector's first reading. Above 0 once settings have changed.
     detector_from: u64,
     detector: AnyDetector,
+    /// The table, topic or scrape target of the latest reading.
+    #[serde(skip)]
+    pub source: Option<Arc<str>>,
+    #[serde(skip)]
+    alert: Option<Alert>,
 }
 
 impl Series {
@@ -68,6 +76,8 @@ impl Series {
             counter: Counter::default(),
             detector_from: 0,
             detector: AnyDetector::new(&profile),
+            source: None,
+            alert: None,
             profile,
             key,
         }
@@ -76,14 +86,17 @@ impl Series {
     /// Takes new settings. Says whether they differ so that learning starts again.
     pub fn adopt(&mut self, profile: Arc<Profile>) -> bool {
         let old = std::mem::replace(&mut self.profile, profile);
-        let relearn = !old.learns_like(&self.profile);
         let budget = |profile: &Profile| (profile.budget, profile.detector.false_alarm_every);
-        if relearn {
+        if !old.learns_like(&self.profile) {
             self.relearn();
-        } else if budget(&old) != budget(&self.profile) {
+            return true;
+        }
+        if budget(&old) != budget(&self.profile) {
             self.set_budget(self.due_budget());
         }
-        relearn
+        let settings = &self.profile.detector;
+        (self.detector).set_filters(settings.min_change, settings.direction);
+        false
     }
 
     /// Replaces the detector by a new one. Indexes go on.
@@ -99,10 +112,9 @@ impl Series {
         self.learning = self.learning && self.detector.status().learning;
     }
 
-    /// Takes a reading. The indexes of a change are the detector's, for
-    /// [`change_event`](Self::change_event).
+    /// Takes a reading, and returns the event that it raises.
     #[inline]
-    pub fn read(&mut self, reading: &Reading) -> Result<Option<Change>, Repeated> {
+    pub fn read(&mut self, reading: &Reading) -> Result<Option<Box<Event>>, Repeated> {
         let own_time = reading.own_time.then_some(reading.time);
         if reading.deduplicate && own_time.is_some_and(|time| !self.coverage.insert(time)) {
             return Err(Repeated);
@@ -117,7 +129,8 @@ impl Series {
             false => reading.value,
         };
         if value.is_nan() {
-            return Ok(self.detector.push(value, None, None));
+            let change = self.detector.push(value, None, None);
+            return Ok(self.report(change, reading));
         }
         self.timeline
             .push(index, reading.time, self.profile.detector.window);
@@ -132,8 +145,55 @@ impl Series {
             .profile
             .period
             .and_then(|period| time::phase(reading.time, period));
-        let clock = (reading.time != NO_TIME).then_some(reading.time as f64 / 1e9);
-        Ok(self.detector.push(value, phase, clock))
+        let clock = (reading.time != NO_TIME).then(|| time::local_seconds(reading.time));
+        let change = self.detector.push(value, phase, clock);
+        Ok(self.report(change, reading))
+    }
+
+    #[inline]
+    fn report(
+        &mut self,
+        change: Option<stepwatch::Change>,
+        reading: &Reading,
+    ) -> Option<Box<Event>> {
+        let mut event = match change {
+            Some(change) => self.change_event(&change),
+            None => {
+                let progress = self.progress()?;
+                self.progress_event(progress)
+            }
+        };
+        event.historical = reading.historical;
+        Some(event)
+    }
+
+    /// News of the open alert.
+    #[inline]
+    fn progress(&mut self) -> Option<Progress> {
+        let news = self.detector.progress();
+        let alert = self.alert.as_mut()?;
+        if let Some(news) = news {
+            *alert = alert.moved_to(news.after);
+            self.alert.take_if(|_| news.outcome.is_some());
+            return Some(Progress {
+                kind: news.kind,
+                index: self.detector_from + news.index,
+                before: news.before,
+                after: news.after,
+                outcome: news.outcome,
+            });
+        }
+        // The paper's method can say no more of a change once that has left its window.
+        let has_ended = alert.index < self.detector_from
+            || (self.profile.method == Method::Paper
+                && self.readings - alert.index > self.profile.detector.window as u64);
+        self.alert.take_if(|_| has_ended).map(Alert::end)
+    }
+
+    /// Ends the open alert of a series that is being forgotten.
+    pub fn end_alert(&mut self) -> Option<Box<Event>> {
+        let progress = self.alert.take()?.end();
+        Some(self.progress_event(progress))
     }
 
     #[inline]

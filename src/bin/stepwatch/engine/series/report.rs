@@ -1,12 +1,12 @@
 //! What a series tells the outside: its events, and views of its state.
 
 use jiff::Timestamp;
-use stepwatch::{Status, Window};
+use stepwatch::{History, Status, Window};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::Series;
-use crate::engine::time::timestamp;
-use crate::types::event::{self, Event, EventType};
+use super::{Alert, Series};
+use crate::engine::time::{from_local_seconds, timestamp};
+use crate::types::event::{self, Event, EventType, Progress};
 use crate::types::sample::SeriesKey;
 
 /// An event carries up to this many readings from before its change, and as many from it on.
@@ -34,19 +34,24 @@ pub struct Detail {
     pub window: Window,
     /// The time of each reading in `window`.
     pub times: Vec<Option<Timestamp>>,
+    /// The long, coarse memory and the usual range. Its indexes are the series'.
+    pub history: History,
+    /// The time of each block of `history`.
+    pub history_times: Vec<Option<Timestamp>>,
+}
+
+/// JSON has no infinity, and a step in noiseless readings may score one.
+fn finite(number: f64) -> f64 {
+    match number.is_nan() {
+        true => 0.0,
+        false => number.clamp(f64::MIN, f64::MAX),
+    }
 }
 
 impl Series {
     /// The event for a change that the last reading revealed.
-    pub fn change_event(&mut self, found: &stepwatch::Change) -> Event {
-        // JSON has no infinity, and a step in noiseless readings may score one.
-        let finite = |x: f64| {
-            if x.is_nan() {
-                0.0
-            } else {
-                x.clamp(f64::MIN, f64::MAX)
-            }
-        };
+    #[cold]
+    pub(super) fn change_event(&mut self, found: &stepwatch::Change) -> Box<Event> {
         let change = event::Change {
             kind: found.kind,
             direction: found.direction,
@@ -60,19 +65,40 @@ impl Series {
             threshold: finite(found.threshold),
             routine: found.routine,
         };
+        if !change.routine {
+            self.alert = Some(Alert::raised(self.alert, &change));
+        }
         let mut times = self.timeline.last(self.held_since(change.index));
         times.retain(|&(index, _)| index >= change.index);
         self.changes += 1;
         self.last_change = times
             .first()
             .map_or(self.timeline.newest(), |&(_, time)| time);
-        Event {
+        Box::new(Event {
             change: Some(change),
             time: timestamp(self.last_change),
             detected_time: timestamp(self.timeline.newest()),
             readings: self.readings_around(times.len()),
             ..self.event(EventType::Change, change.kind.as_str(), change.index)
-        }
+        })
+    }
+
+    /// The event for news of an alert. Both of its times are those of the last reading.
+    #[cold]
+    pub(super) fn progress_event(&self, progress: Progress) -> Box<Event> {
+        let time = timestamp(self.timeline.newest());
+        let what = progress.outcome.map_or("progress", |end| end.as_str());
+        Box::new(Event {
+            progress: Some(Progress {
+                before: finite(progress.before),
+                after: finite(progress.after),
+                ..progress
+            }),
+            time,
+            detected_time: time,
+            readings: self.readings_around(self.held_since(progress.index)),
+            ..self.event(EventType::Progress, what, progress.index)
+        })
     }
 
     /// A `silent` or `resumed` event.
@@ -113,7 +139,7 @@ impl Series {
             change: None,
             incident: None,
             progress: None,
-            source: None,
+            source: self.source.as_deref().map(str::to_owned),
             historical: false,
             muted: false,
             time: None,
@@ -165,7 +191,14 @@ impl Series {
             let at = held.binary_search_by_key(index, |&(index, _)| index).ok()?;
             timestamp(held[at].1)
         };
+        let mut history = self.detector.history();
+        for block in &mut history.blocks {
+            block.index += self.detector_from;
+        }
+        let times = history.blocks.iter().map(|block| block.time);
         Detail {
+            history_times: times.map(|time| from_local_seconds(time?)).collect(),
+            history,
             summary: self.summary(),
             times: window.indexes.iter().map(time_of).collect(),
             window,

@@ -164,6 +164,7 @@ fn detail(
         summary,
         window,
         times,
+        ..
     }: engine::Detail,
 ) -> Detail {
     let row = Row::from(&summary);
