@@ -12,9 +12,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     config: PathBuf,
 
-    /// Print events as one JSON object a line
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    output: crate::view::OutputArgs,
 }
 
 /// Runs until a signal, or with HTTP off, until the sources end.
@@ -22,6 +21,6 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     service::run(
         Config::load(&args.config)?,
         Role::Service(args.config),
-        args.json,
+        args.output,
     )
 }

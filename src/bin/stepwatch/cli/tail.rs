@@ -17,7 +17,7 @@ use crate::client::{self, Client, Failure, Follower, Received};
 use crate::http::api::KINDS;
 use crate::journal::RECENT_EVENTS;
 use crate::types::Pattern;
-use crate::view::{self, Printer, StatusLine};
+use crate::view::{self, OutputArgs, Printer, StatusLine};
 
 const DEFAULT_LAST: usize = 10;
 const FIRST_RETRY: Duration = Duration::from_millis(100);
@@ -45,9 +45,8 @@ pub struct Args {
     #[arg(long, value_name = "WHEN", value_parser = moment)]
     since: Option<Timestamp>,
 
-    /// Print each event as a line of JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -77,6 +76,8 @@ async fn follow(client: &Client, args: &Args) -> Result<()> {
         .map(|pattern| ("series", pattern.clone()))
         .collect();
     filters.extend(args.kind.iter().map(|kind| ("kind", kind.clone())));
+    let types = args.output.events.iter();
+    filters.extend(types.map(|wanted| ("type", wanted.as_str().to_owned())));
     filters.extend(args.since.map(|since| ("since", since.to_string())));
     let last = args
         .last
@@ -88,7 +89,7 @@ async fn follow(client: &Client, args: &Args) -> Result<()> {
         .await
         .map_err(|failure| client.explain(failure))?;
 
-    let mut printer = Printer::new(args.json);
+    let mut printer = Printer::of(args.output.clone());
     let status = StatusLine::new();
     let mut shown = 0;
     loop {
@@ -101,7 +102,7 @@ async fn follow(client: &Client, args: &Args) -> Result<()> {
         match showing(&status, &line, follower.next()).await {
             Ok(received) => {
                 shown += received.len() as u64;
-                if args.json {
+                if args.output.json {
                     printer.write(
                         &received
                             .iter()

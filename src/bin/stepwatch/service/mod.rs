@@ -26,6 +26,7 @@ use self::web::Web;
 use crate::config::Config;
 use crate::net::nats;
 use crate::sink::Sinks;
+use crate::view::OutputArgs;
 use crate::{engine, metrics, source};
 
 /// Enough descriptors for the default caps on connections, many times over.
@@ -41,7 +42,7 @@ pub enum Role {
 }
 
 /// Runs a monitor to its end.
-pub fn run(config: Config, role: Role, json: bool) -> Result<()> {
+pub fn run(config: Config, role: Role, printing: OutputArgs) -> Result<()> {
     metrics::init(
         [
             &engine::DROP_REASONS[..],
@@ -56,7 +57,7 @@ pub fn run(config: Config, role: Role, json: bool) -> Result<()> {
         signals::survive_file_size_limit()?;
         let stop = signals::stop_requests()?;
         let hangups = Hangups::listen(&role)?;
-        match Service::start(config, role, json, stop).await? {
+        match Service::start(config, role, printing, stop).await? {
             Some(service) => service.run(hangups).await,
             None => Ok(()),
         }
@@ -100,7 +101,7 @@ impl Service {
     async fn start(
         config: Config,
         role: Role,
-        json: bool,
+        printing: OutputArgs,
         stop: CancellationToken,
     ) -> Result<Option<Self>> {
         for warning in config.warnings() {
@@ -114,7 +115,7 @@ impl Service {
             return Ok(None);
         };
         let vitals = Vitals::new(matches!(role, Role::Service(_)));
-        let output = Output::start(&role, json, &config, &backend, stop.clone());
+        let output = Output::start(&role, printing, &config, &backend, stop.clone());
         let web = match config.http.enabled {
             true => Some(Web::bind(&config.http).await?),
             false => None,
@@ -181,10 +182,10 @@ impl Service {
             web.stop().await;
         }
         let printed = self.output.finish().await;
-        if read.is_ok() && printed.is_ok() {
-            output::summarise(&self.role, &handle, self.started.elapsed());
+        if let (Ok(()), Ok(tally)) = (&read, &printed) {
+            output::summarise(&self.role, &handle, tally, self.started.elapsed());
         }
         // A closed pipe is no failure, so it must not hide one.
-        saved.and(read).and(printed)
+        saved.and(read).and(printed.map(drop))
     }
 }

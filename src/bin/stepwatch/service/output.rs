@@ -18,7 +18,7 @@ use crate::config::Config;
 use crate::engine::Handle;
 use crate::journal::Journal;
 use crate::types::event::Event;
-use crate::view::{self, Printer, Progress, StatusLine, Summary};
+use crate::view::{self, OutputArgs, Printer, Progress, StatusLine, Summary, Tally};
 use crate::{metrics, source};
 
 const STATUS_EVERY: Duration = Duration::from_millis(250);
@@ -31,7 +31,7 @@ const LAST_CALL: Duration = Duration::from_secs(2);
 
 pub enum Output {
     /// Of `watch`: detection waits for it.
-    Complete(JoinHandle<io::Result<()>>),
+    Complete(JoinHandle<io::Result<Tally>>),
     /// Of `run`: a record for people, which may fall behind.
     Trailing(JoinHandle<()>, CancellationToken),
 }
@@ -40,12 +40,12 @@ impl Output {
     /// Prints the events from now on. If the output of `watch` fails, `stop` is cancelled.
     pub fn start(
         role: &Role,
-        json: bool,
+        printing: OutputArgs,
         config: &Config,
         backend: &Backend,
         stop: CancellationToken,
     ) -> Self {
-        let (printer, journal) = (Printer::new(json), backend.journal());
+        let (printer, journal) = (Printer::of(printing), backend.journal());
         if let Role::Service(_) = role {
             let finish = CancellationToken::new();
             let (from, until) = (journal.last_seq(), finish.clone());
@@ -68,14 +68,15 @@ impl Output {
         }))
     }
 
-    /// Waits for the last events to be printed. The journal must have been closed.
-    pub async fn finish(self) -> Result<()> {
+    /// Waits for the last events to be printed. The journal must have been closed. Only `watch`
+    /// counts its events.
+    pub async fn finish(self) -> Result<Tally> {
         match self {
             Self::Complete(task) => task.await?.context("cannot write to standard output"),
             Self::Trailing(task, finish) => {
                 finish.cancel();
                 let _ = tokio::time::timeout(LAST_CALL, task).await;
-                Ok(())
+                Ok(Tally::default())
             }
         }
     }
@@ -85,8 +86,8 @@ fn follow(
     events: Receiver<Arc<Event>>,
     mut printer: Printer,
     status_of: Option<Handle>,
-) -> io::Result<()> {
-    let mut status = StatusLine::new();
+) -> io::Result<Tally> {
+    let (mut status, mut tally) = (StatusLine::new(), Tally::default());
     let mut next_status = Instant::now() + STATUS_EVERY;
     loop {
         let first = match status_of {
@@ -99,13 +100,14 @@ fn follow(
                     .chain(events.try_iter())
                     .take(PAGE)
                     .collect();
+                page.iter().for_each(|event| tally.add(event));
                 printer.print(page.iter().map(Arc::as_ref))?;
             }
             Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            Err(RecvTimeoutError::Disconnected) => return Ok(tally),
         }
         if let Some(handle) = status_of.as_ref().filter(|_| Instant::now() >= next_status) {
-            status.update(&progress(handle));
+            status.update(&progress(handle), &tally);
             next_status = Instant::now() + STATUS_EVERY;
         }
     }
@@ -141,36 +143,37 @@ fn progress(handle: &Handle) -> Progress {
         series: series.series as u64,
         learning: series.learning as u64,
         samples: metrics::totals().processed,
-        changes: crate::journal::changes(),
         read: (done < total).then(|| done as f64 / total as f64),
     }
 }
 
 /// Says what the run did, unless logs of that level are turned off.
-pub fn summarise(role: &Role, handle: &Handle, elapsed: Duration) {
+pub fn summarise(role: &Role, handle: &Handle, tally: &Tally, elapsed: Duration) {
     let Progress {
         series,
         learning,
         samples,
-        changes,
         ..
     } = progress(handle);
     let totals = metrics::totals();
     let dropped = totals.dropped.values().sum();
     match role {
         Role::Service(_) => tracing::info!(
-            "stopped: {} samples read, {samples} processed, {dropped} dropped; {changes} changes",
-            totals.received
+            "stopped: {} samples read, {samples} processed, {dropped} dropped; {} changes",
+            totals.received,
+            crate::journal::changes()
         ),
         Role::Watch if tracing::enabled!(tracing::Level::INFO) => {
-            view::summary(&Summary {
-                samples,
-                series,
-                learning,
-                changes,
-                dropped,
-                elapsed,
-            });
+            view::summary(
+                &Summary {
+                    samples,
+                    series,
+                    learning,
+                    dropped,
+                    elapsed,
+                },
+                tally,
+            );
         }
         Role::Watch => {}
     }

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::event::Event;
+use super::sample::SeriesKey;
 
 /// An idle stream sends a comment this often, so that both ends notice a dead connection.
 pub const HEARTBEAT: Duration = Duration::from_secs(10);
@@ -72,6 +73,10 @@ pub struct Window {
 }
 
 impl Row {
+    pub fn series_key(&self) -> SeriesKey {
+        SeriesKey::new(&self.series, self.labels.clone().into_iter().collect())
+    }
+
     /// The score as a share of the threshold.
     pub fn closeness(&self) -> f64 {
         closeness(self.score.unwrap_or(0.0), self.threshold.unwrap_or(0.0))

@@ -211,7 +211,7 @@ impl Table {
         }
         pieces.push((plain, format!("{:>value$} → ", words.before)));
         pieces.push((plain.bold(), format!("{:value$}", words.after)));
-        pieces.push((tone, format!(" {:>6}", words.percent)));
+        pieces.push((tone, format!(" {:>6}", words.difference)));
         if layout.bars > 0 {
             let (before, after) = sparkline::draw(&event.readings, change, layout.bars);
             let room = layout.bars - width(&after);

@@ -4,6 +4,7 @@
 //! harmless before it is printed.
 
 mod alert;
+mod names;
 mod number;
 pub mod plot;
 mod printer;
@@ -15,9 +16,10 @@ pub mod top;
 mod words;
 
 pub use alert::Table;
-pub use number::{count, counted, duration, number, number_to, pair, percent};
-pub use printer::Printer;
-pub use status::{Progress, StatusLine, Summary, summary};
+pub use names::abbreviate;
+pub use number::{count, counted, difference, duration, level, number, number_to, pair, percent};
+pub use printer::{OutputArgs, Printer};
+pub use status::{Progress, StatusLine, Summary, Tally, summary};
 pub use terminal::{colour_on_stderr, colour_on_stdout, log_writer};
 pub use text::{harmless, shorten, width};
 pub use words::{Words, key_of};

@@ -1,40 +1,92 @@
 //! Numbers and durations with the digits that a reader needs, and no more.
 //!
-//! Two different values shown side by side always look different, whatever their offset.
+//! Large and small numbers take an SI prefix. Two different values shown side by side always look
+//! different, whatever their offset. `web/format.js` follows the same rules.
 
 use std::time::Duration;
 
+/// The prefixes from 10⁻¹⁵ to 10¹⁵. Milli is never used, since `5m` reads as minutes or millions.
+const PREFIXES: [&str; 11] = ["f", "p", "n", "µ", "m", "", "k", "M", "G", "T", "P"];
+
+/// The powers of ten that are written out: from 0.001 to 99,999.
+const PLAIN: std::ops::Range<i32> = -3..5;
+
+/// Beyond this many significant digits, a prefix no longer makes a number easier to read.
+const MOST_PREFIXED_DIGITS: i32 = 7;
+
+/// Words of a series' name that mark a scale with an arbitrary zero, or one that is already a share.
+#[rustfmt::skip]
+const NO_RATIO: [&str; 12] = [
+    "temperature", "celsius", "fahrenheit", "degc", "degf", "dbm", "rssi", "ph", "angle",
+    "timestamp", "percent", "humidity",
+];
+
 /// A value to about four significant digits, without trailing zeros.
 pub fn number(value: f64) -> String {
-    let text = Digits::resolving(value.abs(), value.abs() / 100.0).show(value);
-    if text.contains('.') && !text.contains('e') {
-        text.trim_end_matches('0').trim_end_matches('.').to_owned()
+    trimmed(number_to(value, value / 100.0))
+}
+
+/// A value with enough digits to show a difference of `step`, such as that between two ticks.
+pub fn number_to(value: f64, step: f64) -> String {
+    Digits::resolving(value.abs(), step.abs()).show(value)
+}
+
+/// A series' level to the digits that its noise leaves meaningful, and at most five.
+pub fn level(value: f64, noise: f64) -> String {
+    let finest = value.abs() / 1e3;
+    if noise >= finest {
+        number_to(value, noise)
+    } else {
+        trimmed(number_to(value, finest))
+    }
+}
+
+/// Two values to the same decimal place: three digits of the larger, or two of their difference.
+/// Where one would vanish beside the other's prefix, each has its own.
+pub fn pair(before: f64, after: f64) -> (String, String) {
+    let size = before.abs().max(after.abs());
+    let digits = Digits::resolving(size, (after - before).abs());
+    let show = |value: f64| match digits {
+        Digits::Scaled { power, .. } if power != 0 && value.abs() < size / 10.0 => {
+            trimmed(number_to(value, 0.0))
+        }
+        _ => digits.show(value),
+    };
+    (show(before), show(after))
+}
+
+/// Drops the zeros that end the decimals of a number.
+fn trimmed(text: String) -> String {
+    let end = text.find(char::is_alphabetic).unwrap_or(text.len());
+    let (digits, suffix) = text.split_at(end);
+    if digits.contains('.') {
+        digits
+            .trim_end_matches('0')
+            .trim_end_matches('.')
+            .to_owned()
+            + suffix
     } else {
         text
     }
 }
 
-/// A value with enough digits to show a difference of `step`, such as a series' noise.
-pub fn number_to(value: f64, step: f64) -> String {
-    Digits::resolving(value.abs(), step.abs()).show(value)
-}
-
-/// Two values to the same decimal place: three digits of the larger, or two of their difference.
-pub fn pair(before: f64, after: f64) -> (String, String) {
-    let digits = Digits::resolving(before.abs().max(after.abs()), (after - before).abs());
-    (digits.show(before), digits.show(after))
-}
-
-/// How many digits follow the point, in plain or in scientific notation.
+/// A notation, and how many digits follow the point.
 enum Digits {
-    Plain(usize),
+    /// In units of ten to the `power`, which is 0 or has a prefix.
+    Scaled {
+        power: i32,
+        decimals: usize,
+    },
     Scientific(usize),
 }
 
 impl Digits {
     fn resolving(size: f64, step: f64) -> Self {
         if size == 0.0 || !size.is_finite() {
-            return Self::Plain(0);
+            return Self::Scaled {
+                power: 0,
+                decimals: 0,
+            };
         }
         let exponent = |x: f64| x.log10().floor() as i32;
         let first = exponent(size);
@@ -44,11 +96,15 @@ impl Digits {
             first
         };
         let last = wanted.clamp(first - 15, first - 2);
-        if (-5..13).contains(&first) {
-            Self::Plain((-last).max(0) as usize)
-        } else {
-            Self::Scientific((first - last) as usize)
-        }
+        let long = first - last >= MOST_PREFIXED_DIGITS;
+        let power = match first {
+            _ if PLAIN.contains(&first) => 0,
+            0..13 if long => 0,
+            -15..18 => first.div_euclid(3) * 3,
+            _ => return Self::Scientific((first - last) as usize),
+        };
+        let decimals = (power - last).max(0) as usize;
+        Self::Scaled { power, decimals }
     }
 
     fn show(&self, value: f64) -> String {
@@ -56,8 +112,9 @@ impl Digits {
             _ if !value.is_finite() => "-".to_owned(),
             Self::Scientific(_) if value == 0.0 => "0".to_owned(),
             Self::Scientific(decimals) => format!("{value:.decimals$e}"),
-            Self::Plain(decimals) => {
-                let text = format!("{value:.decimals$}");
+            Self::Scaled { power, decimals } => {
+                let prefix = PREFIXES[(power / 3 + 5) as usize];
+                let text = format!("{:.decimals$}{prefix}", value / 10f64.powi(power));
                 let is_zero = !text.contains(|c| ('1'..='9').contains(&c));
                 if is_zero { text.replace('-', "") } else { text }
             }
@@ -65,16 +122,36 @@ impl Digits {
     }
 }
 
-/// The change as a signed share of `before`, or nothing where that would mislead: from about
-/// zero, across zero, or too small to show.
+/// The change as a signed share of `before`, or nothing where that would mislead: below zero,
+/// from about zero, or too small to show.
 pub fn percent(before: f64, after: f64) -> Option<String> {
-    let percent = (after - before) / before.abs() * 100.0;
+    let percent = (after - before) / before * 100.0;
     let size = percent.abs();
-    if before * after < 0.0 || !(0.005..9_999.5).contains(&size) {
+    if before < 0.0 || after < 0.0 || !(0.005..9_999.5).contains(&size) {
         return None;
     }
     let decimals = usize::from(size < 9.95) + usize::from(size < 0.095);
     Some(format!("{percent:+.decimals$}%"))
+}
+
+/// How far the series called `name` moved: `+138%`, or `+0.26` where a share means nothing.
+pub fn difference(name: &str, before: f64, after: f64) -> String {
+    let name = name.to_lowercase();
+    let mut words = name.split(|c: char| !c.is_alphanumeric());
+    let has_ratio = !name.contains(['°', '%']) && !words.any(|word| NO_RATIO.contains(&word));
+    percent(before, after)
+        .filter(|_| has_ratio)
+        .unwrap_or_else(|| signed(after - before))
+}
+
+/// A difference to three digits, with its sign.
+pub fn signed(difference: f64) -> String {
+    let sign = if difference > 0.0 && difference.is_finite() {
+        "+"
+    } else {
+        ""
+    };
+    format!("{sign}{}", trimmed(number_to(difference, 0.0)))
 }
 
 /// A count with thousands separators.
@@ -109,7 +186,7 @@ pub fn duration(duration: Duration) -> String {
     format!("{}{unit}", text.trim_end_matches(".0"))
 }
 
-/// Samples a second, or a minute or an hour where they are few.
+/// Readings a second, or a minute or an hour where they are few.
 pub fn rate(per_second: f64) -> String {
     match per_second {
         999_500.0.. => format!("{:.1}M/s", per_second / 1e6),
@@ -130,9 +207,11 @@ mod tests {
             (6.1234, 14.4876, ("6.1", "14.5")),
             (21.503, 21.562, ("21.503", "21.562")),
             (1e9 + 0.02, 1e9 + 2.04, ("1000000000.0", "1000000002.0")),
-            (112_034.7, 127_410.2, ("112035", "127410")),
+            (112_034.7, 127_410.2, ("112k", "127k")),
             (-0.0001, 3.0, ("0.00", "3.00")),
-            (1.5e-9, 2.5e-9, ("1.50e-9", "2.50e-9")),
+            (1.5e-9, 2.5e-9, ("1.50n", "2.50n")),
+            (1_312_583_680.0, 1_318_000_000.0, ("1.3126G", "1.3180G")),
+            (512.0, 3.2e6, ("512", "3.20M")),
             (0.0, 1e300, ("0", "1.00e300")),
         ] {
             assert_eq!(
@@ -153,9 +232,35 @@ mod tests {
     #[test]
     fn a_percentage_is_left_out_where_it_would_mislead() {
         assert_eq!(percent(6.1, 14.5).as_deref(), Some("+138%"));
-        assert_eq!(percent(-20.0, -21.0).as_deref(), Some("-5.0%"));
         for (before, after) in [(0.0, 1.0), (-1.0, 1.0), (1e-9, 1.0), (1e9, 1e9 + 1.0)] {
             assert_eq!(percent(before, after), None);
+        }
+    }
+
+    #[test]
+    fn a_difference_stands_in_for_a_meaningless_percentage() {
+        for (name, before, after, shown) in [
+            ("power", 200.0, 260.0, "+30%"),
+            ("freezer", -18.0, -17.74, "+0.26"),
+            ("errors", 0.0, 2.5e6, "+2.5M"),
+            ("kitchen/Temperature", 21.5, 20.0, "-1.5"),
+            ("Oven (°C)", 180.0, 200.0, "+20"),
+            ("phase_current", 10.0, 5.0, "-50%"),
+        ] {
+            assert_eq!(difference(name, before, after), shown);
+        }
+    }
+
+    #[test]
+    fn a_level_has_few_digits_however_small_its_noise() {
+        for (value, noise, shown) in [
+            (0.000_177_800_5, 1e-20, "177.8µ"),
+            (1_312_583_680.0, 0.0, "1.3126G"),
+            (21.5034, 0.3, "21.50"),
+            (3.0, 0.0, "3"),
+            (0.0, 0.0, "0"),
+        ] {
+            assert_eq!(level(value, noise), shown);
         }
     }
 

@@ -1,34 +1,83 @@
-//! Events on standard output, as alert lines or as JSON, flushed as soon as they are known.
+//! Events on standard output, as lines for people or as JSON, flushed as soon as they are known.
 
 use std::io::{self, IsTerminal, Write};
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use jiff::tz::TimeZone;
 
 use super::alert::Table;
 use super::terminal;
-use crate::types::event::Event;
+use crate::types::event::{Event, EventType};
+
+/// The types that `--events` can name.
+const TYPES: [EventType; 4] = [
+    EventType::Change,
+    EventType::Incident,
+    EventType::Silent,
+    EventType::Resumed,
+];
+
+/// The types that a program gets unless it asks for others.
+const DEFAULT_TYPES: [EventType; 3] = [EventType::Change, EventType::Silent, EventType::Resumed];
+
+/// Which events to print, and how.
+#[derive(clap::Args, Clone, Default)]
+pub struct OutputArgs {
+    /// Print events as one JSON object a line
+    #[arg(long)]
+    pub json: bool,
+
+    /// Print every event of these types [default: incidents for people; change,silent,resumed
+    /// with --json]
+    #[arg(long, value_name = "TYPE,...", value_delimiter = ',', value_parser = event_type())]
+    pub events: Vec<EventType>,
+}
+
+fn event_type() -> impl TypedValueParser<Value = EventType> {
+    PossibleValuesParser::new(TYPES.map(EventType::as_str))
+        .try_map(|name| serde_json::from_value(name.into()))
+}
+
+impl OutputArgs {
+    fn wants(&self, event: &Event) -> bool {
+        if !self.events.is_empty() {
+            return self.events.contains(&event.event_type);
+        }
+        let routine = event.change.is_some_and(|change| change.routine);
+        DEFAULT_TYPES.contains(&event.event_type) && (self.json || !routine)
+    }
+}
 
 /// Prints events, one a line.
 pub struct Printer {
-    /// Absent for JSON.
-    table: Option<Table>,
+    args: OutputArgs,
+    table: Table,
 }
 
 impl Printer {
     pub fn new(json: bool) -> Self {
+        Self::of(OutputArgs {
+            json,
+            ..OutputArgs::default()
+        })
+    }
+
+    pub fn of(args: OutputArgs) -> Self {
         Self {
-            table: (!json).then(|| Table::new(TimeZone::system(), terminal::colour_on_stdout())),
+            args,
+            table: Table::new(TimeZone::system(), terminal::colour_on_stdout()),
         }
     }
 
-    /// Prints and flushes. Events given together are aligned with each other.
+    /// Prints those of the events that were asked for, aligned with each other, and flushes.
     pub fn print<'a>(&mut self, events: impl IntoIterator<Item = &'a Event>) -> io::Result<()> {
-        let text = match &mut self.table {
-            Some(table) => table.lines(events.into_iter(), terminal::columns(&io::stdout())),
-            None => events
-                .into_iter()
+        let events = events.into_iter().filter(|event| self.args.wants(event));
+        let text = if self.args.json {
+            events
                 .map(|event| Ok(serde_json::to_string(event)? + "\n"))
-                .collect::<io::Result<_>>()?,
+                .collect::<io::Result<_>>()?
+        } else {
+            self.table.lines(events, terminal::columns(&io::stdout()))
         };
         self.write(&text)
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 use stepwatch::{Direction, Kind};
 
-use super::number::{counted, duration, pair, percent};
+use super::number::{counted, difference, duration, pair, signed};
 use super::text::harmless;
 use crate::types::event::{Event, EventType};
 use crate::types::sample::SeriesKey;
@@ -32,8 +32,8 @@ pub struct Words {
     pub kind: &'static str,
     pub before: String,
     pub after: String,
-    /// `+138%`.
-    pub percent: String,
+    /// `+138%`, or `+0.26` where a share means nothing.
+    pub difference: String,
     /// How many readings of the new regime it took to notice: `3 readings`.
     pub delay_readings: String,
     /// How long those took to arrive: `10min`.
@@ -61,6 +61,10 @@ impl Words {
             (words.mark, words.remark) = match event.event_type {
                 EventType::Silent => ("○", format!("silent for {silence}")),
                 EventType::Resumed => ("●", format!("resumed after {silence}")),
+                EventType::Incident => {
+                    let summary = event.incident.as_ref().map(|incident| &*incident.summary);
+                    ("◆", harmless(summary.unwrap_or_default()).into_owned())
+                }
                 _ => ("?", "an event of a newer kind".to_owned()),
             };
             return words;
@@ -76,9 +80,10 @@ impl Words {
         }
         (words.before, words.after) = pair(change.before, change.after);
         // A slope mostly starts from about zero, of which any share is meaningless.
-        if change.kind != Kind::Slope {
-            words.percent = percent(change.before, change.after).unwrap_or_default();
-        }
+        words.difference = match change.kind {
+            Kind::Slope => signed(change.after - change.before),
+            _ => difference(&event.series, change.before, change.after),
+        };
         words.delay_readings = counted(
             change.detected_index.saturating_sub(change.index) + 1,
             "reading",

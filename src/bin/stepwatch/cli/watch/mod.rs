@@ -33,9 +33,8 @@ pub struct Args {
     #[arg(long)]
     follow: bool,
 
-    /// Print events as one JSON object a line
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    output: crate::view::OutputArgs,
 
     #[command(flatten)]
     detection: Detection,
@@ -119,5 +118,5 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     config.state.dir = state_dir;
     config.engine.max_series = max_series.unwrap_or(config.engine.max_series);
     config.engine.threads = threads;
-    service::run(config, Role::Watch, args.json)
+    service::run(config, Role::Watch, args.output)
 }

@@ -287,7 +287,7 @@ impl Chart<'_> {
             }
             let words = Words::of(event, &TimeZone::UTC);
             let detail = if words.kind.is_empty() {
-                &words.percent
+                &words.difference
             } else {
                 words.kind
             };

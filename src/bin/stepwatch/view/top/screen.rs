@@ -171,19 +171,24 @@ fn draw_series(frame: &mut Frame, state: &State, area: Rect) {
     let name_width = usize::from(area.width)
         .saturating_sub(level_width + 20)
         .max(8);
-    let lines = listing.rows.iter().zip(levels).map(|(row, level)| {
-        let name = harmless(&row.key);
-        let name = view::shorten(&name, name_width);
-        let padding = " ".repeat(name_width.saturating_sub(view::width(&name)));
-        let mut line = Line::from(format!("{name}{padding} {level:>level_width$}  "));
-        line.extend(meter(row));
-        line
-    });
+    let keys: Vec<_> = listing.rows.iter().map(Row::series_key).collect();
+    let names = view::abbreviate(&keys, name_width);
+    let lines = listing
+        .rows
+        .iter()
+        .zip(levels)
+        .zip(names)
+        .map(|((row, level), name)| {
+            let padding = " ".repeat(name_width.saturating_sub(view::width(&name)));
+            let mut line = Line::from(format!("{name}{padding} {level:>level_width$}  "));
+            line.extend(meter(row));
+            line
+        });
     list(frame, lines.collect(), state.series_row(), block, area);
 }
 
 fn level(row: &Row) -> String {
-    view::number_to(row.level.unwrap_or(f64::NAN), row.noise.unwrap_or(0.0))
+    view::level(row.level.unwrap_or(f64::NAN), row.noise.unwrap_or(0.0))
 }
 
 /// How close a series is to its threshold, in 13 columns.
