@@ -1,4 +1,4 @@
-//! The client of a running service's API, for `tail` and `top`.
+//! The client of a running service's API, for the commands that talk to one.
 //!
 //! A failure says whether trying again can help, and what the user can do about it.
 
@@ -8,8 +8,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
-use reqwest::header::ACCEPT;
-use reqwest::{Response, StatusCode};
+use reqwest::header::{ACCEPT, CONTENT_TYPE};
+use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use serde::de::DeserializeOwned;
 use url::Url;
 
@@ -139,8 +139,38 @@ impl Client {
 
     /// One series with its window, if the service has it.
     pub async fn detail(&self, key: &str) -> Result<Option<Detail>, Failure> {
+        self.find("series", &[("key", key.to_owned())]).await
+    }
+
+    /// Sends a request to a route under `/api/v1/`, and gives the answer's JSON, which is null
+    /// where there is no body. A refusal has the service's own reason.
+    pub async fn call(
+        &self,
+        method: Method,
+        route: &str,
+        body: Option<serde_json::Value>,
+    ) -> Result<serde_json::Value, Failure> {
+        let mut request = self.request(method, route);
+        if let Some(body) = body {
+            request = request
+                .header(CONTENT_TYPE, "application/json")
+                .body(body.to_string());
+        }
+        let response = self.accept(self.send(request).await?).await?;
+        match response.status() {
+            StatusCode::NO_CONTENT => Ok(serde_json::Value::Null),
+            _ => self.json(response).await,
+        }
+    }
+
+    /// One thing, if the service has it.
+    async fn find<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        query: &[(&str, String)],
+    ) -> Result<Option<T>, Failure> {
         let response = self
-            .send("series", &[("key", key.to_owned())], "application/json")
+            .send(self.request(Method::GET, route).query(query))
             .await?;
         if response.status() == StatusCode::NOT_FOUND {
             return Ok(None);
@@ -161,23 +191,22 @@ impl Client {
         query: &[(&str, String)],
         accept: &str,
     ) -> Result<Response, Failure> {
-        self.accept(self.send(route, query, accept).await?).await
+        let request = self.request(Method::GET, route).query(query);
+        self.accept(self.send(request.header(ACCEPT, accept)).await?)
+            .await
     }
 
-    async fn send(
-        &self,
-        route: &str,
-        query: &[(&str, String)],
-        accept: &str,
-    ) -> Result<Response, Failure> {
-        let mut request = self
+    fn request(&self, method: Method, route: &str) -> RequestBuilder {
+        let request = self
             .http
-            .get(format!("{}/api/v1/{route}", self.address()))
-            .query(query)
-            .header(ACCEPT, accept);
-        if let Some(token) = &self.token {
-            request = request.bearer_auth(token.expose());
+            .request(method, format!("{}/api/v1/{route}", self.address()));
+        match &self.token {
+            Some(token) => request.bearer_auth(token.expose()),
+            None => request,
         }
+    }
+
+    async fn send(&self, request: RequestBuilder) -> Result<Response, Failure> {
         patiently(request.send())
             .await
             .map_err(|failure| match failure {
@@ -195,25 +224,24 @@ impl Client {
     async fn accept(&self, response: Response) -> Result<Response, Failure> {
         let address = self.address();
         Err(match response.status() {
-            StatusCode::OK => return Ok(response),
+            status if status.is_success() => return Ok(response),
             StatusCode::UNAUTHORIZED if self.token.is_some() => {
                 Failure::Refused(format!("{address} refused the token"))
             }
             StatusCode::UNAUTHORIZED => {
                 Failure::Refused(format!("{address} needs a token: give --token-file FILE"))
             }
-            StatusCode::BAD_REQUEST => {
-                let body: serde_json::Value = self.json(response).await?;
-                Failure::Refused(format!(
-                    "{address} refused the request: {}",
-                    body["error"].as_str().unwrap_or("no reason given")
-                ))
-            }
             // A proxy answers like this while the service behind it restarts.
             status if status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS => {
                 Failure::Unreachable(format!("HTTP {status}"))
             }
-            status => Failure::Refused(format!("{} (HTTP {status})", self.stranger())),
+            status => {
+                let body: serde_json::Value = self.json(response).await.unwrap_or_default();
+                Failure::Refused(match body["error"].as_str() {
+                    Some(reason) => format!("{address} refused the request: {reason}"),
+                    None => format!("{} (HTTP {status})", self.stranger()),
+                })
+            }
         })
     }
 

@@ -48,6 +48,40 @@ pub struct Row {
     pub last_time: Option<Timestamp>,
     pub change_count: u64,
     pub last_change_time: Option<Timestamp>,
+    #[serde(default)]
+    pub cycle: Option<Cycle>,
+}
+
+/// The cycle that a series is judged against.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Cycle {
+    Day,
+    /// A day, with one shape for weekdays and one for the weekend.
+    Workweek,
+    Week,
+    /// A period that is counted in readings.
+    Readings {
+        readings: f64,
+    },
+    /// The duration in the `period` setting.
+    Given,
+    /// A kind from a newer version.
+    #[serde(other)]
+    Unknown,
+}
+
+impl From<stepwatch::Cycle> for Cycle {
+    fn from(cycle: stepwatch::Cycle) -> Self {
+        match cycle {
+            stepwatch::Cycle::Day => Self::Day,
+            stepwatch::Cycle::Workweek => Self::Workweek,
+            stepwatch::Cycle::Week => Self::Week,
+            stepwatch::Cycle::Readings(readings) => Self::Readings { readings },
+            stepwatch::Cycle::Given => Self::Given,
+            _ => Self::Unknown,
+        }
+    }
 }
 
 /// One series in full.
@@ -58,13 +92,27 @@ pub struct Detail {
     pub window: Window,
     /// The `change` events inside the window, oldest first.
     pub changes: Vec<Event>,
+    #[serde(default)]
+    pub history: History,
+}
+
+/// The long, coarse memory of a series: the means of runs of readings, as columns of one length.
+#[derive(Default, Serialize, Deserialize)]
+pub struct History {
+    /// The index of each run's middle reading, oldest first.
+    pub indexes: Vec<u64>,
+    /// Unix seconds, if the series has times.
+    pub times: Option<Vec<f64>>,
+    pub means: Vec<Option<f64>>,
+    /// The lowest and highest levels that are usual for the series, once they are known.
+    pub usual: Option<(f64, f64)>,
 }
 
 /// The readings held, as columns of one length.
 #[derive(Serialize, Deserialize)]
 pub struct Window {
     pub indexes: Vec<u64>,
-    /// Unix seconds, if every reading has a time.
+    /// Unix seconds, if the series has times. A reading without one gets an estimate.
     pub times: Option<Vec<f64>>,
     pub values: Vec<f64>,
     pub fit: Vec<Option<f64>>,

@@ -1,5 +1,5 @@
 //! `/api/v1/series`: the series, searched and ranked here so that a client need not fetch them all,
-//! and one series with its window, fit and changes.
+//! and one series with its window, fit, changes and history.
 //!
 //! A number that is not known yet is `null`.
 
@@ -8,11 +8,12 @@ use std::cmp::Reverse;
 use axum::Json;
 use axum::extract::{RawQuery, State};
 use axum::response::{IntoResponse, Response};
+use jiff::Timestamp;
 
 use super::query::{Parameters, Search};
 use super::{Api, Refusal, blocking, headers};
 use crate::engine::{self, Summary};
-use crate::types::api::{Detail, Row, Window, closeness};
+use crate::types::api::{Detail, History, Row, Window, closeness};
 use crate::types::event::Event;
 use crate::types::sample::SeriesKey;
 use crate::view::key_of;
@@ -40,6 +41,7 @@ impl From<&Summary> for Row {
             last_time: summary.last_time,
             change_count: summary.changes,
             last_change_time: summary.last_change,
+            cycle: status.cycle.map(Into::into),
         }
     }
 }
@@ -164,7 +166,8 @@ fn detail(
         summary,
         window,
         times,
-        ..
+        history,
+        history_times,
     }: engine::Detail,
 ) -> Detail {
     let row = Row::from(&summary);
@@ -179,18 +182,65 @@ fn detail(
             .change
             .is_some_and(|change| held.contains(&change.index))
     });
+    let blocks = history.blocks.iter();
+    let block_indexes: Vec<_> = blocks.clone().map(|block| block.index).collect();
+    let timed = |indexes: &[u64], times: &[Option<Timestamp>]| {
+        let both = indexes.iter().zip(times);
+        both.filter_map(|(&index, &time)| Some((index, time?.as_microsecond() as f64 / 1e6)))
+            .collect::<Vec<_>>()
+    };
+    let recent = timed(&window.indexes, &times);
+    let mut all = timed(&block_indexes, &history_times);
+    all.retain(|&(index, _)| recent.first().is_none_or(|&(first, _)| index < first));
+    all.extend(&recent);
     Detail {
         changes: in_window.map(|event| Event::clone(event)).collect(),
+        history: History {
+            times: times_at(&block_indexes, &all),
+            indexes: block_indexes,
+            means: blocks.map(|block| known(block.mean)).collect(),
+            usual: history
+                .usual
+                .and_then(|(low, high)| known(low).zip(known(high))),
+        },
         window: Window {
+            times: times_at(&window.indexes, &recent),
             indexes: window.indexes,
-            times: times
-                .iter()
-                .map(|time| time.map(|time| time.as_microsecond() as f64 / 1e6))
-                .collect(),
             values: window.values,
             fit: window.fit.into_iter().map(known).collect(),
             scores: window.scores.into_iter().map(known).collect(),
         },
         row,
+    }
+}
+
+/// The time of each index, from the `(index, time)` pairs that are known. Others are interpolated,
+/// or beyond the ends follow the mean pace, so that one hole does not cost a chart its time axis.
+fn times_at(indexes: &[u64], known: &[(u64, f64)]) -> Option<Vec<f64>> {
+    let time_at = |&index: &u64| {
+        let (from, to) = match known.binary_search_by_key(&index, |&(index, _)| index) {
+            Ok(at) => return Some(known[at].1),
+            Err(at) if at > 0 && at < known.len() => (known[at - 1], known[at]),
+            Err(_) => (*known.first()?, *known.last()?),
+        };
+        let pace = (to.1 - from.1) / (to.0 as f64 - from.0 as f64);
+        Some(from.1 + pace * (index as f64 - from.0 as f64)).filter(|time| time.is_finite())
+    };
+    indexes.iter().map(time_at).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::times_at;
+
+    #[test]
+    fn readings_without_a_time_get_one_from_their_neighbours() {
+        let known = [(2, 20.0), (4, 40.0), (6, 100.0)];
+        assert_eq!(
+            times_at(&[1, 2, 3, 5, 6, 7], &known),
+            Some(vec![0.0, 20.0, 30.0, 70.0, 100.0, 120.0])
+        );
+        assert_eq!(times_at(&[1, 2], &known[..1]), None);
+        assert_eq!(times_at(&[1, 2], &[]), None);
     }
 }
