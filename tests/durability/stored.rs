@@ -14,11 +14,9 @@ use crate::support::{self, Finished, Process, json_lines};
 
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/durability/stored");
 
-/// With a thread for each series, every one of them is stored with the hash of its layout. A
-/// file's position belongs to its absolute path, so the feed has one that moves with the folder.
+/// A file's position belongs to its absolute path, so the feed has one that moves with the folder.
 const CONFIG: &str = r#"http = { enabled = false }
 state = { dir = "state" }
-engine = { threads = 9 }
 defaults = { window = 128 }
 source = [{ type = "file", paths = ["/proc/self/cwd/feed.csv"], follow = false }]
 sink = [{ type = "file", path = "delivered.jsonl" }]

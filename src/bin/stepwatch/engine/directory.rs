@@ -7,7 +7,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::quantity::Silence;
 use super::round::{Place, Reading, Round, Step};
@@ -34,12 +33,12 @@ struct Entry {
 }
 
 /// What a checkpoint keeps of the directory, beside each series' [`Presence`].
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub(super) struct History {
-    clock: ListeningClock,
+    pub clock: ListeningClock,
     /// Key hashes with the generation that each takes if it returns, oldest first. That keeps
     /// ids apart when a series without times comes back and repeats itself to the digit.
-    forgotten: VecDeque<(u64, u32)>,
+    pub forgotten: VecDeque<(u64, u32)>,
 }
 
 /// A series of the batch at hand.
@@ -106,7 +105,13 @@ impl Directory {
     }
 
     /// Gives a series an id, whatever the cap.
-    pub fn insert(&mut self, key: SeriesKey, presence: Presence, generation: u32) -> u32 {
+    pub fn insert(
+        &mut self,
+        key: SeriesKey,
+        presence: Presence,
+        generation: u32,
+        source: Option<Arc<str>>,
+    ) -> u32 {
         let id = self.free.pop().unwrap_or_else(|| {
             self.entries.push(None);
             self.entries.len() as u32 - 1
@@ -118,7 +123,7 @@ impl Directory {
             presence,
             silence,
             generation,
-            source: None,
+            source,
             round: 0,
         });
         id
@@ -158,8 +163,9 @@ impl Directory {
             // A sensor that says only "unavailable" is as good as silent.
             if target.unheard && !reading.value.is_nan() {
                 target.unheard = false;
+                let retries = origin.deduplicate && reading.time().is_some();
                 if let Some(entry) = &mut self.entries[target.place.id(self.shards)]
-                    && let Some(millis) = entry.presence.hear(listened)
+                    && let Some(millis) = entry.presence.hear(listened, retries)
                     && let Some(now) = origin.arrival
                 {
                     round.push(target.place, Step::Resumed { millis, now });
@@ -223,7 +229,7 @@ impl Directory {
             .get(&key.stable_hash())
             .copied()
             .unwrap_or(0);
-        let id = self.insert(key.clone(), Presence::default(), generation);
+        let id = self.insert(key.clone(), Presence::default(), generation, None);
         round.begin(Place::of(id, self.shards), key.clone(), generation);
         Some(id)
     }

@@ -17,6 +17,11 @@ pub(super) static FORGOTTEN: LazyLock<IntCounter> = LazyLock::new(|| {
     register(IntCounter::new("stepwatch_series_forgotten_total", help))
 });
 
+pub(super) static LATE: LazyLock<IntCounter> = LazyLock::new(|| {
+    let help = "Readings taken as missing because they were older than a change already reported.";
+    register(IntCounter::new("stepwatch_samples_late_total", help))
+});
+
 static ENGINE: Mutex<Option<Handle>> = Mutex::new(None);
 
 /// A name, a help text, and the value for one series, which is NaN if it has none.
@@ -64,6 +69,7 @@ pub(super) fn publish(handle: &Handle) {
     static REGISTERED: LazyLock<Gauges> = LazyLock::new(|| register(Gauges::new()));
     LazyLock::force(&REGISTERED);
     LazyLock::force(&FORGOTTEN);
+    LazyLock::force(&LATE);
     *ENGINE.lock() = Some(handle.clone());
 }
 

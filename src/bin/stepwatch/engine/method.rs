@@ -1,11 +1,11 @@
 //! One interface over the library's two streaming detectors.
 
-use serde::{Deserialize, Serialize};
 use stepwatch::{Change, Detector, Direction, History, MinChange, Progress, Status, Window, paper};
 
 use super::profile::{Method, Profile};
+use super::stored;
+use crate::state::ReadError;
 
-#[derive(Serialize, Deserialize)]
 #[allow(
     clippy::large_enum_variant,
     reason = "a box would cost the usual case a cache miss"
@@ -16,7 +16,6 @@ pub(super) enum AnyDetector {
 }
 
 /// The paper's monitor, with the filters that it lacks.
-#[derive(Serialize, Deserialize)]
 pub(super) struct Paper {
     monitor: paper::Monitor,
     min_change: MinChange,
@@ -38,6 +37,26 @@ impl AnyDetector {
             }),
         };
         detector.expect("profiles are validated")
+    }
+
+    /// Appends the library's own form of the detector.
+    pub fn save(&self, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Adaptive(detector) => stored::encode(detector, bytes),
+            Self::Paper(paper) => stored::encode(&paper.monitor, bytes),
+        }
+    }
+
+    /// The inverse of [`save`](Self::save). [`set_filters`](Self::set_filters) must follow.
+    pub fn restore(model: &stored::Model, bytes: &[u8]) -> Result<Self, ReadError> {
+        Ok(match model.paper {
+            None => Self::Adaptive(stored::decode_all(bytes)?),
+            Some(_) => Self::Paper(Box::new(Paper {
+                monitor: stored::decode_all(bytes)?,
+                min_change: MinChange::default(),
+                direction: None,
+            })),
+        })
     }
 
     #[inline]

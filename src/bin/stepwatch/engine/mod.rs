@@ -27,6 +27,7 @@ mod rules;
 mod series;
 mod shard;
 mod snapshot;
+mod stored;
 mod table;
 #[cfg(test)]
 mod tests;

@@ -1,14 +1,15 @@
 //! The complete settings of one series, with nothing left to a default.
 
 use anyhow::ensure;
-use serde::{Deserialize, Serialize};
-use stepwatch::{Kinds, Settings, paper};
+use serde::Deserialize;
+use stepwatch::{Kind, Kinds, Settings, paper};
 
 use super::quantity::{Silence, Span};
 use super::rules::SeriesSettings;
+use super::stored;
 
 /// How changes are found.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
     /// Learns the noise of each series, and keeps the false-alarm promise.
@@ -18,8 +19,8 @@ pub enum Method {
     Paper,
 }
 
-/// Stored with each series, so that a restart can tell whether its settings have changed.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// Shared by all the series that have the same settings.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Profile {
     pub method: Method,
     pub detector: Settings,
@@ -31,7 +32,6 @@ pub(super) struct Profile {
     pub period: Option<i64>,
     /// `None` leaves it to the source to say which series are counters.
     pub rate: Option<bool>,
-    #[serde(skip)]
     pub silence: Silence,
 }
 
@@ -133,15 +133,41 @@ impl Profile {
         )
     }
 
-    /// Whether what was learned under `self` still holds under `other`.
-    pub fn learns_like(&self, other: &Self) -> bool {
-        let mut detector = other.detector.clone();
-        detector.false_alarm_every = self.detector.false_alarm_every;
-        detector.min_change = self.detector.min_change;
-        detector.direction = self.detector.direction;
-        self.detector == detector
-            && (self.method != Method::Paper
-                || (&self.paper, self.stride) == (&other.paper, other.stride))
-            && (self.method, self.period, self.rate) == (other.method, other.period, other.rate)
+    /// The settings on which all that a series learns depends.
+    pub fn model(&self) -> stored::Model {
+        let (detector, paper) = (&self.detector, &self.paper);
+        let wide = |count: usize| count as u64;
+        let lambda = |lambda| match lambda {
+            paper::Lambda::Fixed(lambda) => stored::Lambda::Fixed(lambda),
+            paper::Lambda::OneStandardError => stored::Lambda::OneStandardError,
+            _ => stored::Lambda::Minimum,
+        };
+        stored::Model {
+            paper: (self.method == Method::Paper).then(|| stored::Paper {
+                bandwidth: paper.bandwidth.map(wide),
+                permutations: wide(paper.permutations),
+                quantile: paper.quantile,
+                lambda: lambda(paper.lambda),
+                refit_lambda: lambda(paper.refit_lambda),
+                stride: self.stride.map(wide),
+            }),
+            window: wide(detector.window),
+            seed: detector.seed,
+            min_duration: wide(detector.min_duration),
+            kinds: [Kind::Level, Kind::Slope, Kind::Spread]
+                .map(|kind| detector.kinds.contains(kind)),
+            counts: detector.counts,
+            angle: detector.angle,
+            period_readings: detector.period.map(wide),
+            period_nanos: self.period,
+            rate: self.rate,
+        }
+    }
+
+    pub fn stored_budget(&self) -> stored::Budget {
+        stored::Budget {
+            readings: self.detector.false_alarm_every,
+            nanos: self.budget,
+        }
     }
 }

@@ -4,27 +4,23 @@
 //! is about to change one which is still marked encodes it first. So the snapshot is consistent.
 //! A shard that gets ahead of the disk waits a little, and past that it costs memory instead.
 //!
-//! The first frame holds a [`Head`] and the others whole series, all in postcard. That encoding
-//! has no field names, so a changed layout could be misread in silence. Some records therefore
-//! carry a hash of their names and values, which is checked against what was decoded.
+//! [`stored`] has the format.
 
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
+use foldhash::HashSet;
 use parking_lot::MutexGuard;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use xxhash_rust::xxh3::Xxh3Default;
 
 use super::directory::History;
 use super::round::Place;
 use super::series::Series;
 use super::table::Store;
-use super::time::Presence;
-use super::{Positions, Rules, Settings};
+use super::time::{ListeningClock, Presence};
+use super::{Positions, Rules, Settings, stored};
 use crate::state::{FrameReader, FrameWriter, ReadError};
+use crate::types::sample::SeriesKey;
 
 /// A frame is closed at this size, and the writer then lets go of the shard.
 const FRAME_BYTES: usize = 1 << 17;
@@ -36,18 +32,6 @@ const BACKLOG: usize = 8;
 /// is enough for a disk of about 100 MB a second. A slower one must not hold up detection.
 const PATIENCE: Duration = Duration::from_millis(100);
 const PATIENCE_A_SERIES: Duration = Duration::from_micros(300);
-
-/// One record in this many carries a hash of its meaning, starting with each shard's first.
-const CHECK_EVERY: usize = 256;
-
-#[derive(Serialize, Deserialize)]
-struct Head {
-    series: usize,
-    /// The journal's last `seq`.
-    last_seq: u64,
-    positions: Positions,
-    history: History,
-}
 
 /// A shard's part in the snapshot that is being written.
 pub(super) struct Saving {
@@ -74,10 +58,9 @@ impl Saving {
             .as_ref()
             .expect("a marked slot holds its series");
         let open = self.frames.pop_if(|frame| frame.len() < FRAME_BYTES);
-        let frame = open.unwrap_or_else(|| Vec::with_capacity(FRAME_BYTES + FRAME_BYTES / 4));
-        let checked = self.encoded.is_multiple_of(CHECK_EVERY);
-        self.frames
-            .push(encode(&(presence, series), checked, frame));
+        let mut frame = open.unwrap_or_else(|| Vec::with_capacity(FRAME_BYTES + FRAME_BYTES / 4));
+        stored::write_item(&mut frame, |bytes| series.save(presence, bytes));
+        self.frames.push(frame);
         self.encoded += 1;
     }
 }
@@ -85,7 +68,7 @@ impl Saving {
 /// A snapshot that has been begun. Dropping it calls it off.
 pub(super) struct Snapshot {
     store: Arc<Store>,
-    head: Head,
+    head: stored::Head,
 }
 
 impl Snapshot {
@@ -102,20 +85,22 @@ impl Snapshot {
                 waited: Duration::ZERO,
             });
         }
-        let series = presences.iter().flatten().count();
         Self {
             store: Arc::clone(store),
-            head: Head {
-                series,
+            head: stored::Head {
+                series: presences.iter().flatten().count() as u64,
                 last_seq,
                 positions,
-                history,
+                listened: history.clock.elapsed(),
+                forgotten: history.forgotten.into(),
             },
         }
     }
 
     pub fn write(self, output: &mut FrameWriter<impl Write>) -> io::Result<()> {
-        output.write(&encode(&self.head, true, Vec::new()))?;
+        let mut head = Vec::new();
+        stored::write_item(&mut head, |bytes| stored::encode(&self.head, bytes));
+        output.write(&head)?;
         // The shards take turns, so that none piles up frames while another is being written.
         let mut next_slots = vec![0; self.store.shards.len()];
         loop {
@@ -164,28 +149,43 @@ pub(super) struct Restored {
     pub restarted: usize,
 }
 
-/// Reads a snapshot into any number of shards.
+/// Reads a snapshot of any format into any number of shards.
 pub(super) fn restore(
     mut input: FrameReader<impl Read>,
     rules: &Rules,
     settings: &Settings,
     shards: usize,
 ) -> Result<Restored, ReadError> {
-    let head: Head = decode(&mut input.read()?.unwrap_or_default())?;
-    let mut store = Store::new(rules, settings, shards, head.history);
+    let version = input.version();
+    let head = stored::read_head(version, input.read()?.unwrap_or_default())?;
+    let history = History {
+        clock: ListeningClock::resume(head.listened),
+        forgotten: head.forgotten.into(),
+    };
+    let mut store = Store::new(rules, settings, shards, history);
     let (directory, mut restarted) = (store.directory.get_mut(), 0);
+    let mut sources = HashSet::<Arc<str>>::default();
     while let Some(mut frame) = input.read()? {
         while !frame.is_empty() {
-            let (presence, mut series): (Presence, Series) = decode(&mut frame)?;
-            restarted += usize::from(series.adopt(rules.profile(&series.key)));
-            let id = directory.insert(series.key.clone(), presence, series.generation);
+            let (mut record, detector) = stored::take_series(version, &mut frame)?;
+            let key = SeriesKey::new(record.name, std::mem::take(&mut record.labels).into_owned());
+            let source = record.source.map(|name| {
+                let shared = sources.get(name).cloned().unwrap_or_else(|| name.into());
+                sources.insert(Arc::clone(&shared));
+                shared
+            });
+            let presence = Presence::from(&record.presence);
+            let id = directory.insert(key.clone(), presence, record.generation, source.clone());
+            let profile = rules.profile(&key);
+            let (series, is_restarted) = Series::restore(key, source, record, detector, profile)?;
+            restarted += usize::from(is_restarted);
             let place = Place::of(id, shards);
             store.shards[place.shard as usize]
                 .get_mut()
                 .set(place.slot as usize, Some(series));
         }
     }
-    if directory.len() != head.series {
+    if directory.len() as u64 != head.series {
         return Err(ReadError::Layout(
             "the number of series is wrong".to_owned(),
         ));
@@ -196,54 +196,6 @@ pub(super) fn restore(
         last_seq: head.last_seq,
         restarted,
     })
-}
-
-/// Appends a record: its length, the hash of its meaning if it is `checked`, and the value.
-fn encode(value: &impl Serialize, checked: bool, mut bytes: Vec<u8>) -> Vec<u8> {
-    let start = bytes.len();
-    bytes.extend([0; 4]);
-    let record = (checked.then(|| meaning(value)), value);
-    postcard::to_io(&record, &mut bytes).expect("state can be encoded in memory");
-    let length = (bytes.len() - start - 4) as u32;
-    bytes[start..start + 4].copy_from_slice(&length.to_le_bytes());
-    bytes
-}
-
-fn decode<T: Serialize + DeserializeOwned>(bytes: &mut &[u8]) -> Result<T, ReadError> {
-    let mismatch = |cause: &str| ReadError::Layout(cause.to_owned());
-    let (record, rest) = (bytes.split_first_chunk())
-        .and_then(|(length, rest)| rest.split_at_checked(u32::from_le_bytes(*length) as usize))
-        .ok_or_else(|| mismatch("a record is cut short"))?;
-    *bytes = rest;
-    match postcard::take_from_bytes::<(Option<u64>, T)>(record) {
-        Ok(((hash, value), [])) if hash.is_none_or(|hash| hash == meaning(&value)) => Ok(value),
-        Ok(_) => Err(mismatch("a record has other fields")),
-        Err(error) => Err(mismatch(&error.to_string())),
-    }
-}
-
-/// A hash of the field names and values of `value`.
-fn meaning(value: &impl Serialize) -> u64 {
-    fn absorb(value: &Value, hasher: &mut Xxh3Default) {
-        match value {
-            Value::Null => hasher.update(b"-"),
-            Value::Bool(truth) => hasher.update(&[u8::from(*truth)]),
-            Value::Number(number) => hasher.update(&number.as_f64().unwrap_or(0.0).to_le_bytes()),
-            Value::String(text) => hasher.update(text.as_bytes()),
-            Value::Array(items) => items.iter().for_each(|item| absorb(item, hasher)),
-            Value::Object(fields) => fields.iter().for_each(|(name, field)| {
-                hasher.update(name.as_bytes());
-                absorb(field, hasher);
-            }),
-        }
-    }
-
-    let mut hasher = Xxh3Default::new();
-    absorb(
-        &serde_json::to_value(value).expect("state has a JSON form"),
-        &mut hasher,
-    );
-    hasher.digest()
 }
 
 #[cfg(test)]
@@ -262,39 +214,5 @@ mod tests {
         assert!(saving(BACKLOG + 1, 100, 0).should_wait());
         assert!(!saving(BACKLOG + 1, 100, 1).should_wait());
         assert!(saving(BACKLOG + 1, 10_000, 1).should_wait());
-    }
-
-    #[test]
-    fn a_changed_layout_is_refused_even_where_the_bytes_would_fit() {
-        #[derive(Debug, PartialEq, Serialize, Deserialize)]
-        struct Then {
-            level: f64,
-            noise: f64,
-        }
-        #[derive(Serialize, Deserialize)]
-        struct Swapped {
-            noise: f64,
-            level: f64,
-        }
-
-        let then = Then {
-            level: 20.0,
-            noise: 0.5,
-        };
-        let bytes = encode(&then, true, Vec::new());
-        assert_eq!(decode::<Then>(&mut &bytes[..]).unwrap(), then);
-        assert!(matches!(
-            decode::<Swapped>(&mut &bytes[..]),
-            Err(ReadError::Layout(_))
-        ));
-        let unchecked = encode(&then, false, Vec::new());
-        assert!(matches!(
-            decode::<f64>(&mut &unchecked[..]),
-            Err(ReadError::Layout(_))
-        ));
-        assert!(matches!(
-            decode::<[f64; 3]>(&mut &unchecked[..]),
-            Err(ReadError::Layout(_))
-        ));
     }
 }

@@ -4,7 +4,7 @@
 //! That is atomic, needs no free space, and is cheap enough to do after every delivery. A cursor
 //! that is damaged or out of date makes its reader repeat events, never skip them.
 
-use std::fs::{self, OpenOptions};
+use std::fs;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use foldhash::{HashMap, HashSet};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::state::{Folder, Part};
+use crate::state::{Folder, Part, create_private_dir, private_file};
 
 #[derive(Default)]
 pub(super) struct Cursors {
@@ -88,8 +88,8 @@ impl Cursors {
         };
         let write = |name: &String| {
             let (path, text) = (directory(folder).join(name), encode(self.seqs[name]));
-            fs::create_dir_all(directory(folder))?;
-            let file = OpenOptions::new()
+            create_private_dir(&directory(folder))?;
+            let file = private_file()
                 .write(true)
                 .create(true)
                 .truncate(false)

@@ -2,7 +2,7 @@
 //!
 //! The file holds only whole lines: one that a crash or a full disk cut short is taken back.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -38,7 +38,7 @@ impl Segment {
             seq: u64,
         }
 
-        let file = OpenOptions::new()
+        let file = crate::state::private_file()
             .read(true)
             .append(true)
             .create(true)

@@ -9,7 +9,7 @@ use std::path::Path;
 
 use anyhow::anyhow;
 
-use super::{Folder, FrameReader, FrameWriter, ReadError};
+use super::{Folder, FrameReader, FrameWriter, ReadError, private_file};
 
 const LATEST: &str = "checkpoint";
 const PREVIOUS: &str = "checkpoint.previous";
@@ -87,7 +87,9 @@ impl Folder {
     ) -> io::Result<u64> {
         let [latest, previous, unfinished] =
             [LATEST, PREVIOUS, UNFINISHED].map(|name| self.path().join(name));
-        let written = File::create(&unfinished).and_then(|file| {
+        let mut options = private_file();
+        options.write(true).create(true).truncate(true);
+        let written = options.open(&unfinished).and_then(|file| {
             let mut frames = FrameWriter::new(BufWriter::new(file))?;
             write(&mut frames)?;
             let file = frames.finish()?.into_inner()?;

@@ -3,9 +3,9 @@
 //! The lock is the kernel's, on the folder itself, so it ends with the process however that
 //! ends, and there is no lock file to go stale or be deleted.
 
-use std::fs::{DirBuilder, File, TryLockError};
+use std::fs::{DirBuilder, File, OpenOptions, TryLockError};
 use std::io;
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
@@ -30,6 +30,19 @@ static HEALTHY: LazyLock<IntGauge> = LazyLock::new(|| {
     let help = "1 while writes to the state folder succeed, 0 while they fail.";
     register(IntGauge::new("stepwatch_state_healthy", help))
 });
+
+/// Options for a file of the state folder. State holds readings and names, so a file that they
+/// create is open to nobody but its owner and, for reading, its group.
+pub fn private_file() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.mode(0o640);
+    options
+}
+
+/// Creates a folder and its parents, if they are missing, with the access of [`private_file`].
+pub fn create_private_dir(path: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o750).create(path)
+}
 
 /// The things that are written to the folder. Each fails and recovers on its own.
 #[derive(Clone, Copy, Debug)]
@@ -72,7 +85,7 @@ impl Folder {
             return Ok(None);
         };
         let shown = path.display();
-        let directory = (DirBuilder::new().recursive(true).mode(0o750).create(path))
+        let directory = create_private_dir(path)
             .and_then(|()| Ok(access(path, Access::WRITE_OK)?))
             .and_then(|()| File::open(path))
             .with_context(|| format!("cannot use {shown} as the state folder"))?;

@@ -14,8 +14,8 @@ use std::io::{self, Read, Write};
 
 const MAGIC: &[u8; 16] = b"stepwatch state\n";
 
-/// Raised whenever anything that a checkpoint holds changes its layout.
-const VERSION: u32 = 1;
+/// The format that is written. `engine/stored` defines it, and reads all those before.
+const VERSION: u32 = 2;
 
 /// Why a checkpoint cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -25,7 +25,7 @@ pub enum ReadError {
     Damaged(&'static str),
     #[error(
         "it was written by a newer version of stepwatch (state format {0}; this version reads \
-         format {VERSION})"
+         formats up to {VERSION})"
     )]
     Newer(u32),
     /// The bytes are intact, but do not mean what this program takes them to.
@@ -93,6 +93,7 @@ impl<W: Write> FrameWriter<W> {
 /// Reads the container, handing out only bytes whose checksum holds.
 pub struct FrameReader<R> {
     input: R,
+    version: u32,
     crc: u32,
     frame: Vec<u8>,
 }
@@ -107,14 +108,20 @@ impl<R: Read> FrameReader<R> {
             return Err(ReadError::Damaged("its header is not a checkpoint's"));
         }
         match version {
-            VERSION => Ok(Self {
+            1..=VERSION => Ok(Self {
                 input,
+                version,
                 crc,
                 frame: Vec::new(),
             }),
             0 => Err(ReadError::Layout("state format 0".to_owned())),
             newer => Err(ReadError::Newer(newer)),
         }
+    }
+
+    /// The format of what the frames hold.
+    pub fn version(&self) -> u32 {
+        self.version
     }
 
     /// The next frame, or `None` at the end mark.

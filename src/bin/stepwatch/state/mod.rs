@@ -12,7 +12,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-pub use self::folder::{Folder, Part};
+pub use self::folder::{Folder, Part, create_private_dir, private_file};
 pub use self::frame::{FrameReader, FrameWriter, ReadError};
 use crate::types::Duration;
 

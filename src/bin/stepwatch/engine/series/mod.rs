@@ -1,15 +1,17 @@
 //! One series: its detector, and all that stands between a sample and that detector.
 //!
 //! Readings are taken in the order in which they come, whatever their times, so that `index` is
-//! the row of a table. The one exception is a repeat from a sender that retries.
+//! the row of a table. A sender that retries has two exceptions: a repeat is dropped, and a reading
+//! that is older than the last change counts as missing.
 
 mod alert;
+mod late;
+mod record;
 mod report;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use serde::{Deserialize, Serialize};
 use stepwatch::Settings;
 
 use self::alert::Alert;
@@ -17,6 +19,7 @@ pub use self::report::{Detail, Summary};
 use super::method::AnyDetector;
 use super::profile::{Method, Profile};
 use super::round::Reading;
+use super::stored;
 use super::time::{self, Cadence, Counter, Coverage, NO_TIME, Timeline};
 use crate::types::event::{Event, Progress};
 use crate::types::sample::SeriesKey;
@@ -27,7 +30,6 @@ const BUDGET_TOLERANCE: f64 = 1.1;
 /// The reading is for a time that the series has covered.
 pub(super) struct Repeated;
 
-#[derive(Serialize, Deserialize)]
 pub(super) struct Series {
     pub key: SeriesKey,
     /// How often a series with this key was forgotten before.
@@ -53,9 +55,7 @@ pub(super) struct Series {
     detector_from: u64,
     detector: AnyDetector,
     /// The table, topic or scrape target of the latest reading.
-    #[serde(skip)]
     pub source: Option<Arc<str>>,
-    #[serde(skip)]
     alert: Option<Alert>,
 }
 
@@ -86,12 +86,16 @@ impl Series {
     /// Takes new settings. Says whether they differ so that learning starts again.
     pub fn adopt(&mut self, profile: Arc<Profile>) -> bool {
         let old = std::mem::replace(&mut self.profile, profile);
-        let budget = |profile: &Profile| (profile.budget, profile.detector.false_alarm_every);
-        if !old.learns_like(&self.profile) {
+        self.apply_profile(&old.model(), &old.stored_budget())
+    }
+
+    /// Brings the detector from the settings that it had to those of the profile.
+    fn apply_profile(&mut self, model: &stored::Model, budget: &stored::Budget) -> bool {
+        if *model != self.profile.model() {
             self.relearn();
             return true;
         }
-        if budget(&old) != budget(&self.profile) {
+        if *budget != self.profile.stored_budget() {
             self.set_budget(self.due_budget());
         }
         let settings = &self.profile.detector;
@@ -116,15 +120,17 @@ impl Series {
     #[inline]
     pub fn read(&mut self, reading: &Reading) -> Result<Option<Box<Event>>, Repeated> {
         let own_time = reading.own_time.then_some(reading.time);
-        if reading.deduplicate && own_time.is_some_and(|time| !self.coverage.insert(time)) {
-            return Err(Repeated);
-        }
+        let is_stale = match own_time {
+            Some(time) if reading.deduplicate => self.place_in_time(time)?,
+            _ => false,
+        };
         let index = self.readings;
         self.readings += 1;
         self.own_time = reading.own_time;
         self.fingerprint = mix(self.fingerprint, reading.value, own_time);
 
         let value = match self.profile.rate.unwrap_or(reading.counter) {
+            _ if is_stale => f64::NAN,
             true => self.counter.rate(reading.value, own_time, index),
             false => reading.value,
         };

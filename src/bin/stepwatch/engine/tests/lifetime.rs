@@ -91,57 +91,5 @@ fn ids_differ_when_a_forgotten_series_repeats_itself() {
     }
     assert_eq!(indexes(&rig.events), [300; 6]);
     let ids: std::collections::HashSet<_> = rig.events.iter().map(|event| &event.id).collect();
-    assert_eq!(ids.len(), 6);
-}
-
-#[test]
-fn a_reload_keeps_the_series_whose_detector_it_leaves_alone() {
-    let values = square_wave(2, 1000, 800);
-    let mut rig = Rig::new("");
-    for name in ["same", "budget", "window"] {
-        rig.push_untimed(name, Origin::recorded(), &values[..500]);
-    }
-    let overrides = [
-        "match = 'budget'\nfalse_alarm_every = 1e9",
-        "match = 'window'\nwindow = 256",
-    ];
-    let overrides = overrides.map(|text| toml::from_str(text).unwrap());
-    let reloaded = Rules::new(&SeriesSettings::default(), &overrides).unwrap();
-    rig.handle.reload(reloaded, &Settings::default());
-    let held = ["same", "budget", "window"].map(|name| rig.detail(name).window.values.len());
-    assert_eq!(held, [500, 500, 0]);
-    assert_eq!(rig.handle.totals().learning, 1);
-
-    rig.push_untimed("window", Origin::recorded(), &values[500..]);
-    assert_eq!(indexes(&rig.events), [800], "indexes go on");
-    assert_eq!(rig.detail("window").window.indexes.last(), Some(&999));
-}
-
-#[test]
-fn a_restored_table_goes_on_exactly_as_the_original() {
-    for (defaults, length) in [
-        ("false_alarm_every = '1d'", 2500),
-        (
-            "detect = ['level', 'slope', 'spread']\nperiod = '1min'",
-            2500,
-        ),
-        ("method = 'paper'\nwindow = 64", 400),
-    ] {
-        let values = square_wave(3, length, length / 4);
-        let rows: Vec<_> = (0..)
-            .zip(values)
-            .map(|(row, v)| (v, Some(row * 3 + row % 2)))
-            .collect();
-        let (mut whole, mut resumed) = (Rig::new(defaults), Rig::new(defaults));
-        whole.push("a", Origin::recorded(), rows.clone());
-        for chunk in rows.chunks(length / 13) {
-            resumed.push("a", Origin::recorded(), chunk.to_vec());
-            resumed.table = resumed
-                .handle
-                .table(Some(&resumed.table.snapshot()))
-                .unwrap();
-        }
-        assert!(whole.events.len() >= 3, "{defaults}");
-        assert_eq!(resumed.events, whole.events, "{defaults}");
-    }
+    assert_eq!(ids.len(), rig.events.len());
 }

@@ -2,6 +2,7 @@
 
 mod allocation;
 mod lifetime;
+mod restarts;
 mod threads;
 mod times;
 
@@ -40,6 +41,10 @@ fn indexes(events: &[Event]) -> Vec<u64> {
         .iter()
         .filter_map(|event| Some(event.change?.index))
         .collect()
+}
+
+fn changes(events: &[Event]) -> Vec<&Event> {
+    Vec::from_iter(events.iter().filter(|event| event.change.is_some()))
 }
 
 /// A table, with the handle that looks into it and the events so far.

@@ -63,7 +63,8 @@ fn run(
 fn events_and_their_order_do_not_depend_on_batches_or_threads() {
     let samples = table_rows(700);
     let expected = run(&samples, usize::MAX, "threads = 1\nmax_series = 10", None);
-    assert_eq!(expected.len(), 30);
+    let is_change = |event: &&Arc<Event>| event.change.is_some();
+    assert_eq!(expected.iter().filter(is_change).count(), 30);
     for (chunk, threads) in [(1, 2), (7, 3), (1000, 5), (usize::MAX, 16)] {
         let settings = format!("threads = {threads}\nmax_series = 10");
         assert_eq!(
@@ -111,8 +112,8 @@ fn a_snapshot_holds_its_moment_while_series_move_on_and_are_forgotten() {
     restored
         .table
         .push(&batch(&half), Origin::recorded(), &mut restored.events);
-    assert_eq!(expected.len(), 12);
-    assert_eq!(restored.events, expected);
+    assert_eq!(changes(&expected).len(), 12);
+    assert_eq!(changes(&restored.events), changes(&expected));
 }
 
 #[tokio::test]

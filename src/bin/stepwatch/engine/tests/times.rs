@@ -30,7 +30,7 @@ fn events_carry_the_times_of_their_rows_however_those_run() {
             (0..).zip(&values).map(|(row, &v)| (v, Some(clock(row)))),
         );
         assert_eq!(indexes(&rig.events), [700, 1400, 2100, 2800]);
-        for event in &rig.events {
+        for event in changes(&rig.events) {
             let change = event.change.unwrap();
             let expected = [change.index, change.detected_index].map(|row| Some(clock(row as i64)));
             assert_eq!(seconds(event), expected.into());
@@ -61,7 +61,7 @@ fn arrival_times_label_events_and_change_nothing_else() {
     for (row, value) in (0..).zip(&values) {
         live.push_untimed("a", arriving(arrival(row)), &[*value]);
     }
-    assert_eq!(seconds(&live.events[1]).0, Some(arrival(600)));
+    assert_eq!(seconds(changes(&live.events)[1]).0, Some(arrival(600)));
     let untimed = |event| Event {
         time: None,
         detected_time: None,
@@ -114,6 +114,58 @@ fn a_retried_batch_counts_once() {
     assert_eq!(indexes(&retried.events), [700, 1400, 2100, 2800]);
     assert_eq!(retried.events, once.events);
     assert_eq!(retried.detail("a").summary.status.readings, 3000);
+}
+
+/// A sender that retries, whose samples arrive at this second.
+fn retrying(second: i64) -> Origin {
+    Origin {
+        deduplicate: true,
+        ..arriving(second)
+    }
+}
+
+#[test]
+fn batches_out_of_order_all_count_and_one_step_is_one_change() {
+    for (step, order) in [
+        (450, [0, 1, 2, 3, 5, 4, 6, 7]),
+        (500, [0, 1, 2, 3, 6, 4, 5, 7]),
+        (650, [0, 1, 3, 2, 5, 4, 6, 7]),
+        (450, [1, 2, 3, 4, 5, 0, 7, 6]),
+    ] {
+        let (values, mut rig) = (square_wave(6, 800, step), Rig::new(""));
+        for batch in order.into_iter().chain(order) {
+            let rows = batch * 100..(batch + 1) * 100;
+            let rows = rows.map(|row| (values[row], Some(row as i64 * 15)));
+            rig.push("a", retrying(0), rows);
+        }
+        assert_eq!(rig.detail("a").summary.status.readings, 800);
+        assert_eq!(indexes(&rig.events).len(), 1, "{order:?}");
+    }
+}
+
+#[test]
+fn one_time_far_ahead_costs_no_reading_and_no_change() {
+    let mut rows: Vec<_> = (0..)
+        .zip(square_wave(7, 1000, 600))
+        .map(|(row, value)| (value, Some(row * 10)))
+        .collect();
+    rows[500].1 = Some(5000 + 50 * 60 + 1);
+    let mut rig = Rig::new("");
+    rig.push("a", retrying(0), rows);
+    assert_eq!(rig.detail("a").summary.status.readings, 1000);
+    assert_eq!(indexes(&rig.events), [600]);
+}
+
+#[test]
+fn a_sender_that_retries_is_given_time_to_back_off() {
+    let mut rig = Rig::new("");
+    for second in 0..300 {
+        rig.tick(second..second + 1);
+        if second <= 30 || (95..=120).contains(&second) {
+            rig.push("a", retrying(second), [(1.0, Some(second))]);
+        }
+        assert_eq!(rig.events.len(), usize::from(second >= 210), "{second}");
+    }
 }
 
 #[test]

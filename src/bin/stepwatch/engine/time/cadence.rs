@@ -5,7 +5,7 @@
 //! rate, and a new rate is taken up within three blocks. A repeated time is a step of zero, which
 //! is right for a clock that is coarser than the sampling. A step backwards is left out.
 
-use serde::{Deserialize, Serialize};
+use crate::engine::stored;
 
 const BLOCKS: usize = 5;
 const LONGEST_BLOCK: u32 = 64;
@@ -22,13 +22,13 @@ pub struct Beat {
     pub revised: bool,
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 struct Block {
     mean: f32,
     longest: f32,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Cadence {
     last: Option<i64>,
     /// The open block: its steps, their sum and their largest, in nanoseconds.
@@ -85,6 +85,37 @@ impl Cadence {
     /// The usual nanoseconds from one reading to the next, once time has moved.
     pub fn interval(&self) -> Option<f64> {
         (self.closed > 0).then(|| self.median(|block| block.mean).into())
+    }
+
+    /// How many readings usually come in this many nanoseconds.
+    pub fn readings_in(&self, nanos: u64) -> Option<u64> {
+        Some((nanos as f64 / self.interval()?) as u64)
+    }
+
+    pub fn save(&self) -> stored::Cadence {
+        stored::Cadence {
+            last: self.last,
+            steps: self.steps,
+            span: self.span,
+            longest: self.longest,
+            gap_above: self.gap_above,
+            closed: self.closed,
+            blocks: self.blocks.map(|block| (block.mean, block.longest)),
+        }
+    }
+}
+
+impl From<stored::Cadence> for Cadence {
+    fn from(record: stored::Cadence) -> Self {
+        Self {
+            last: record.last,
+            steps: record.steps,
+            span: record.span,
+            longest: record.longest,
+            gap_above: record.gap_above,
+            closed: record.closed,
+            blocks: record.blocks.map(|(mean, longest)| Block { mean, longest }),
+        }
     }
 }
 

@@ -3,9 +3,9 @@
 //! Where the rate cannot be known (the first reading, a reset or wrap, a time that did not move
 //! forward) the result is a missing reading, so that none of these looks like a change.
 
-use serde::{Deserialize, Serialize};
+use crate::engine::stored;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Counter {
     /// The count from which the next rise is measured, with its own time and its index.
     base: Option<(f64, Option<i64>, u64)>,
@@ -34,6 +34,16 @@ impl Counter {
         Some((count - base) / elapsed)
             .filter(|rate| rate.is_finite())
             .unwrap_or(f64::NAN)
+    }
+
+    pub fn save(&self) -> stored::Counter {
+        stored::Counter { base: self.base }
+    }
+}
+
+impl From<stored::Counter> for Counter {
+    fn from(record: stored::Counter) -> Self {
+        Self { base: record.base }
     }
 }
 

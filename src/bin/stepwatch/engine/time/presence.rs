@@ -3,9 +3,8 @@
 //! All of it is measured on a clock that stops while the engine is not listening, so a restart, a
 //! suspended machine or a jump of the wall clock makes no series look silent or idle.
 
-use serde::{Deserialize, Serialize};
-
 use crate::engine::quantity::Silence;
+use crate::engine::stored;
 
 /// Arrivals closer together than this many milliseconds are one.
 const SHORTEST_PAUSE: u64 = 100;
@@ -17,18 +16,27 @@ const REGULAR_WITHIN: f32 = 3.0;
 const PAUSES_TO_SILENCE: f32 = 5.0;
 /// But never sooner than this many milliseconds, which a network hiccup can take.
 const SHORTEST_SILENCE: u64 = 10_000;
+/// The same for a sender that keeps readings through an outage. After one, it may wait a minute
+/// before it tries again (vmagent's `-remoteWrite.retryMaxTime`), and then loses nothing.
+const SHORTEST_SILENCE_WITH_RETRIES: u64 = 90_000;
 
 /// Milliseconds spent listening, over all runs with the same state.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 pub struct ListeningClock {
     elapsed: u64,
-    #[serde(skip)]
     wall: Option<i64>,
 }
 
 impl ListeningClock {
     /// A clock that is told the time less often than this was not running.
     const LONGEST_STEP: i64 = 3000;
+
+    pub fn resume(elapsed: u64) -> Self {
+        Self {
+            elapsed,
+            wall: None,
+        }
+    }
 
     /// Takes the wall clock in nanoseconds.
     pub fn advance(&mut self, now: i64) {
@@ -43,7 +51,7 @@ impl ListeningClock {
 }
 
 /// The arrivals of one series. Times are those of a [`ListeningClock`].
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 pub struct Presence {
     /// The last sample of any kind.
     pub seen: u64,
@@ -57,18 +65,22 @@ pub struct Presence {
     pauses: u8,
     since_outage: Option<u8>,
     pub silent: bool,
+    /// Whether the sender of the last live reading would send it again if it did not arrive.
+    retries: bool,
 }
 
 impl Presence {
     /// Notes a live reading. If that ends a silence, returns how long it lasted.
     #[inline]
-    pub fn hear(&mut self, now: u64) -> Option<u64> {
+    pub fn hear(&mut self, now: u64, retries: bool) -> Option<u64> {
+        self.retries = retries;
         let Some(heard) = self.heard.replace(now) else {
             self.mark = now;
             return None;
         };
         let pause = now - self.mark;
-        if std::mem::take(&mut self.silent) {
+        let was_silent = std::mem::take(&mut self.silent);
+        if was_silent || (retries && self.overdue_after().is_some_and(|limit| pause >= limit)) {
             // One outage says nothing of a series' habits. Two in quick succession do: it has
             // slowed down, and must not be reported at every reading.
             if self
@@ -79,7 +91,7 @@ impl Presence {
                 (self.mean, self.longest) = (pause as f32, pause as f32);
             }
             self.mark = now;
-            return Some(now - heard);
+            return was_silent.then_some(now - heard);
         }
         if pause >= SHORTEST_PAUSE {
             self.mark = now;
@@ -94,16 +106,52 @@ impl Presence {
     /// Marks the series silent if it has just become so, and returns for how long it has been.
     pub fn fall_silent(&mut self, now: u64, silence: Silence) -> Option<u64> {
         let pause = now - self.heard.filter(|_| !self.silent)?;
-        let regular = self.pauses >= PAUSES_TO_LEARN && self.longest <= REGULAR_WITHIN * self.mean;
         let limit = match silence {
             Silence::After(limit) => limit.as_millis() as u64,
-            Silence::Auto if regular => {
-                SHORTEST_SILENCE.max((PAUSES_TO_SILENCE * self.longest) as u64)
+            Silence::Auto if self.retries => {
+                self.overdue_after()?.max(SHORTEST_SILENCE_WITH_RETRIES)
             }
-            Silence::Auto | Silence::Never => return None,
+            Silence::Auto => self.overdue_after()?,
+            Silence::Never => return None,
         };
         self.silent = pause >= limit;
         self.silent.then_some(pause)
+    }
+
+    /// The pause that is out of character for the series, if it is regular.
+    fn overdue_after(&self) -> Option<u64> {
+        let regular = self.pauses >= PAUSES_TO_LEARN && self.longest <= REGULAR_WITHIN * self.mean;
+        regular.then(|| SHORTEST_SILENCE.max((PAUSES_TO_SILENCE * self.longest) as u64))
+    }
+
+    pub fn save(self) -> stored::Presence {
+        stored::Presence {
+            seen: self.seen,
+            heard: self.heard,
+            mark: self.mark,
+            mean: self.mean,
+            longest: self.longest,
+            pauses: self.pauses,
+            since_outage: self.since_outage,
+            silent: self.silent,
+            retries: self.retries,
+        }
+    }
+}
+
+impl From<&stored::Presence> for Presence {
+    fn from(record: &stored::Presence) -> Self {
+        Self {
+            seen: record.seen,
+            heard: record.heard,
+            mark: record.mark,
+            mean: record.mean,
+            longest: record.longest,
+            pauses: record.pauses,
+            since_outage: record.since_outage,
+            silent: record.silent,
+            retries: record.retries,
+        }
     }
 }
 
@@ -117,7 +165,7 @@ mod tests {
         let mut presence = Presence::default();
         let check = |second: &u64| {
             if arrivals.contains(second) {
-                presence.hear(second * 1000);
+                presence.hear(second * 1000, false);
             }
             presence.fall_silent(second * 1000, Silence::Auto).is_some()
         };

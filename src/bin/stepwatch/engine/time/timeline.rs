@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
+use crate::engine::stored;
 
 const MILLISECOND: i64 = 1_000_000;
 
@@ -76,7 +76,7 @@ impl Token {
 }
 
 /// A reading, and the pattern that led to it. Sums wrap, so any `i64` is a valid time.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 struct Point {
     index: u64,
     time: i64,
@@ -102,7 +102,7 @@ impl Point {
     }
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Timeline {
     newest: Point,
     /// The readings after the last token, all of which keep to the pattern.
@@ -179,6 +179,35 @@ impl Timeline {
             }
         }
         readings
+    }
+
+    pub fn save(&self) -> stored::Timeline {
+        let point = |point: Point| (point.index, point.time, point.stride, point.step);
+        stored::Timeline {
+            newest: point(self.newest),
+            run: self.run,
+            origin: point(self.origin),
+            tokens: self.tokens.clone().into(),
+            stored: self.stored,
+        }
+    }
+}
+
+impl From<stored::Timeline> for Timeline {
+    fn from(record: stored::Timeline) -> Self {
+        let point = |(index, time, stride, step)| Point {
+            index,
+            time,
+            stride,
+            step,
+        };
+        Self {
+            newest: point(record.newest),
+            run: record.run,
+            origin: point(record.origin),
+            tokens: record.tokens.into(),
+            stored: record.stored,
+        }
     }
 }
 

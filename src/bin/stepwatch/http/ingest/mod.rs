@@ -158,7 +158,7 @@ impl Ingest {
             return Err(Refusal::unsupported(message));
         }
         let origin = Origin {
-            deduplicate: protocol == Protocol::RemoteWrite,
+            deduplicate: protocol != Protocol::Text,
             ..Origin::live()
         };
 
