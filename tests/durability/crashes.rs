@@ -32,15 +32,19 @@ fn numbering_goes_on_when_the_journal_has_been_deleted() {
     let (site, text) = (Site::new(), table(1, 1, 1000));
     site.append_lines(&text, 0..600);
     assert_eq!(site.watch().events().len(), 2);
+    let count = site.whole_journal().len();
     fs::remove_file(site.path("state/events.jsonl")).unwrap();
     site.append_lines(&text, 600..usize::MAX);
-    assert_eq!(site.watch().events()[0]["seq"], 3);
+    site.watch().events();
+    assert_eq!(site.whole_journal()[0]["seq"], count + 1);
 }
 
 #[test]
 fn kills_while_a_finished_file_is_read_leave_the_journal_exact() {
     let (site, text) = (Site::new(), table(2, 4, 40_000));
-    let expected = uninterrupted(&text);
+    let undisturbed = Site::new();
+    undisturbed.append("feed.csv", &text);
+    let expected = undisturbed.watch().events();
     site.append("feed.csv", &text);
     let mut cut_short = 0;
     for _ in 0..5 {
@@ -53,7 +57,9 @@ fn kills_while_a_finished_file_is_read_leave_the_journal_exact() {
     }
     assert!(cut_short > 0, "every kill came too late to test anything");
     site.watch().events();
-    assert_same(&site.journal(), &expected);
+    let found = site.whole_journal();
+    assert!(found.iter().any(|event| event["type"] == "incident"));
+    assert_same(&found, &undisturbed.whole_journal());
 }
 
 /// Two files grow by pieces that end in the middle of a line, while checkpoints are written
@@ -96,18 +102,15 @@ fn kills_at_random_moments_while_files_grow_leave_the_journal_exact() {
     let process = Process::service(site.0.path(), &following("1s", 2));
     wait_until("the last event", || site.journal_length() >= expected.len());
     assert_eq!(process.terminate().code, Some(0));
+    let all = site.whole_journal();
+    let seqs = all.iter().map(|event| event["seq"].as_u64().unwrap());
+    assert!(seqs.eq(1..=all.len() as u64));
     let mut found = site.journal();
-    assert!(
-        found
-            .iter()
-            .map(|event| event["seq"].as_u64().unwrap())
-            .eq(1..=found.len() as u64)
-    );
     // The two files interleave by chance, so only the order within a series is fixed.
     for events in [&mut found, &mut expected] {
-        events
-            .iter_mut()
-            .for_each(|event| event["seq"] = Value::Null);
+        for event in events.iter_mut() {
+            (event["seq"], event["source"]) = (Value::Null, Value::Null);
+        }
         events.sort_by_key(|event| event["series"].to_string());
     }
     assert_same(&found, &expected);

@@ -80,8 +80,15 @@ impl Site {
         self.start_watch().wait()
     }
 
-    /// The whole lines of `events.jsonl`.
+    /// The `change` events in `events.jsonl`.
     pub fn journal(&self) -> Vec<Value> {
+        let mut events = self.whole_journal();
+        events.retain(|event| event["type"] == "change");
+        events
+    }
+
+    /// The whole lines of `events.jsonl`.
+    pub fn whole_journal(&self) -> Vec<Value> {
         support::json_lines(
             &fs::read_to_string(self.path("state/events.jsonl")).unwrap_or_default(),
         )
@@ -89,7 +96,10 @@ impl Site {
 
     pub fn journal_length(&self) -> usize {
         let text = fs::read_to_string(self.path("state/events.jsonl"));
-        text.unwrap_or_default().matches('\n').count()
+        let text = text.unwrap_or_default();
+        let lines = text.split_inclusive('\n');
+        (lines.filter(|line| line.starts_with(r#"{"type":"change""#) && line.ends_with('\n')))
+            .count()
     }
 }
 

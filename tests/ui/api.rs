@@ -45,22 +45,24 @@ fn stream(url: &str, last_event_id: Option<&str>) -> impl Iterator<Item = (u64, 
 fn events_are_paged_filtered_and_found_by_id() {
     let service = Service::start(&[]);
     let events = ["a1", "b1", "a2", "b2", "a3"].map(|name| service.cause_event(name));
+    // Incidents take numbers too, so those of the changes have gaps.
+    let seq = |number: usize| &events[number - 1]["seq"];
     for (query, expected) in [
-        ("", json!([1, 2, 3, 4, 5])),
-        ("limit=2", json!([1, 2])),
-        ("after=2&limit=2", json!([3, 4])),
-        ("after=5", json!([])),
-        ("after=18446744073709551615", json!([])),
-        ("limit=0", json!([])),
-        ("last=2", json!([4, 5])),
-        ("last=9&after=3", json!([4, 5])),
-        ("series=a*&after=1&limit=1", json!([3])),
-        ("series=b*&last=1", json!([4])),
-        ("kind=slope", json!([])),
+        (String::new(), &[1, 2, 3, 4, 5][..]),
+        ("limit=2".to_owned(), &[1, 2]),
+        (format!("after={}&limit=2", seq(2)), &[3, 4]),
+        (format!("after={}", seq(5)), &[]),
+        ("after=18446744073709551615".to_owned(), &[]),
+        ("limit=0".to_owned(), &[]),
+        ("last=2".to_owned(), &[4, 5]),
+        (format!("last=9&after={}", seq(3)), &[4, 5]),
+        ("series=a*&after=1&limit=1".to_owned(), &[3]),
+        ("series=b*&last=1".to_owned(), &[4]),
+        ("kind=slope".to_owned(), &[]),
     ] {
         assert_eq!(
             column(&service.get(&format!("/api/v1/events?{query}")), "seq"),
-            expected,
+            json!(Vec::from_iter(expected.iter().map(|&number| seq(number)))),
             "{query}"
         );
     }
@@ -92,21 +94,21 @@ fn streams_are_live_resume_from_a_cursor_and_end_with_the_service() {
     let from_header = stream(&format!("{url}?last=5"), Some("1"));
     let filtered = stream(&format!("{url}?last=5&series=a&series=d"), None);
 
-    service.cause_event("c");
-    assert_eq!(live.next(), Some((3, "c".to_owned())));
+    let seq = service.cause_event("c")["seq"].as_u64().unwrap();
+    assert_eq!(live.next(), Some((seq, "c".to_owned())));
     service.feed("d", &step());
     service.stop();
-    let seqs = |stream: &mut dyn Iterator<Item = (u64, String)>| {
-        stream.map(|(seq, _)| seq).collect::<Vec<_>>()
+    let names = |stream: &mut dyn Iterator<Item = (u64, String)>| {
+        stream.map(|(_, series)| series).collect::<String>()
     };
     assert_eq!(
-        seqs(&mut live),
-        [4],
+        names(&mut live),
+        "d",
         "what is found while draining is still sent"
     );
-    assert_eq!(seqs(&mut { from_query }), [1, 2, 3, 4]);
-    assert_eq!(seqs(&mut { from_header }), [2, 3, 4]);
-    assert_eq!(seqs(&mut { filtered }), [1, 4]);
+    assert_eq!(names(&mut { from_query }), "abcd");
+    assert_eq!(names(&mut { from_header }), "bcd");
+    assert_eq!(names(&mut { filtered }), "ad");
 }
 
 #[test]

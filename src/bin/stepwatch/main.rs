@@ -9,6 +9,7 @@ mod config;
 mod engine;
 mod format;
 mod http;
+mod incident;
 mod journal;
 mod metrics;
 mod net;

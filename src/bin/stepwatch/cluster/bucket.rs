@@ -8,6 +8,7 @@ use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
 
 use super::log::{Log, SETTLE};
 
@@ -150,6 +151,40 @@ impl<T: Serialize> Lease<T> {
         };
         lease.store().await?;
         Ok(lease)
+    }
+
+    /// Takes a lease for `id` as soon as none of the `live` processes holds it. `start` turns the
+    /// progress that is found into that to go on from.
+    pub async fn when_free(
+        bucket: &Bucket,
+        key: &str,
+        id: &str,
+        live: &watch::Receiver<Vec<String>>,
+        start: impl Fn(T) -> T,
+    ) -> Self
+    where
+        T: DeserializeOwned + Default,
+    {
+        let mut live = live.clone();
+        loop {
+            let entry = bucket.get(key).await;
+            let record = entry.as_ref().and_then(|entry| Record::read(entry).ok());
+            let Record { holder, progress } = record.unwrap_or_default();
+            if let Some(holder) = holder.filter(|holder| holder != id) {
+                // Only a roster that was begun after that read is sure to know a new holder.
+                live.mark_unchanged();
+                if live.changed().await.is_err() || live.changed().await.is_err() {
+                    std::future::pending::<()>().await;
+                }
+                if live.borrow().contains(&holder) {
+                    continue;
+                }
+            }
+            let revision = entry.map_or(0, |entry| entry.revision);
+            if let Ok(lease) = Self::claim(bucket, key, revision, id, start(progress)).await {
+                return lease;
+            }
+        }
     }
 
     /// Above that of every earlier holder.

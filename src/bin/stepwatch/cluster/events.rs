@@ -8,7 +8,7 @@ use async_nats::jetstream::message::StreamMessage;
 use tokio::sync::watch;
 
 use super::Member;
-use super::bucket::{Lease, Lost, Record};
+use super::bucket::{Lease, Lost};
 use super::store::Store;
 use crate::journal::Page;
 use crate::journal::{Journal, RECENT_EVENTS};
@@ -27,7 +27,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    fn new(store: &Arc<Store>, position: u64) -> Self {
+    pub fn new(store: &Arc<Store>, position: u64) -> Self {
         Self {
             subjects: store.subject("events", "*"),
             store: store.clone(),
@@ -67,7 +67,7 @@ impl Reader {
         true
     }
 
-    async fn next_event(&mut self) -> Option<Event> {
+    pub async fn next_event(&mut self) -> Option<Event> {
         loop {
             if let Some(event) = event_of(&self.next_message().await?) {
                 return Some(event);
@@ -115,33 +115,13 @@ impl SinkFeed {
     /// Waits for the lease of the sink `name`. If the sink is new, it starts after `first`.
     pub async fn claim(&self, name: &str, first: u64) -> SinkCursor {
         let Member { store, id, .. } = &self.member;
-        let (key, mut live) = (format!("sink.{name}"), self.live.clone());
-        loop {
-            let entry = store.bucket.get(&key).await;
-            let record = entry
-                .as_ref()
-                .and_then(|entry| Record::<Option<u64>>::read(entry).ok());
-            let Record { holder, progress } = record.unwrap_or_default();
-            if let Some(holder) = holder.filter(|holder| holder != id) {
-                // Only a roster that was begun after that read is sure to know a new holder.
-                live.mark_unchanged();
-                if live.changed().await.is_err() || live.changed().await.is_err() {
-                    std::future::pending::<()>().await;
-                }
-                if live.borrow().contains(&holder) {
-                    continue;
-                }
-            }
-            let revision = entry.map_or(0, |entry| entry.revision);
-            if let Ok(lease) =
-                Lease::claim(&store.bucket, &key, revision, id, progress.or(Some(first))).await
-            {
-                tracing::info!("cluster: delivering for the sink {name}");
-                return SinkCursor {
-                    store: store.clone(),
-                    lease,
-                };
-            }
+        let key = format!("sink.{name}");
+        let start = |progress: Option<u64>| progress.or(Some(first));
+        let lease = Lease::when_free(&store.bucket, &key, id, &self.live, start).await;
+        tracing::info!("cluster: delivering for the sink {name}");
+        SinkCursor {
+            store: store.clone(),
+            lease,
         }
     }
 }

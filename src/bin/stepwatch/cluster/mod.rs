@@ -16,6 +16,7 @@ mod config;
 mod coordinator;
 mod events;
 mod gauges;
+mod incidents;
 mod log;
 mod metrics;
 mod outbox;
@@ -42,8 +43,11 @@ pub use self::config::Config;
 use self::coordinator::Coordinator;
 use self::events::Reader;
 pub use self::events::{SinkCursor, SinkFeed};
+pub use self::incidents::Directives;
+use self::incidents::Replica;
 use self::store::Store;
 use crate::engine::{Handle, Rules, Settings};
+use crate::incident::Incidents;
 use crate::journal::Journal;
 use crate::net::Backoff;
 use crate::net::nats::Link;
@@ -62,6 +66,7 @@ struct Member {
     config: Arc<Config>,
     store: Arc<Store>,
     handle: Handle,
+    incidents: Incidents,
 }
 
 /// This process's part in a cluster.
@@ -73,17 +78,25 @@ pub struct Cluster {
     coordinator: AbortOnDropHandle<()>,
     renewal: AbortOnDropHandle<()>,
     mirror: AbortOnDropHandle<()>,
+    replica: AbortOnDropHandle<()>,
+    directives: Directives,
 }
 
 impl Cluster {
     /// Joins the cluster, or founds it. Waits for as long as NATS cannot be reached.
-    pub async fn join(config: &Config, rules: Rules, settings: &Settings) -> Result<Self> {
+    pub async fn join(
+        config: &Config,
+        rules: Rules,
+        settings: &Settings,
+        incidents: &Incidents,
+    ) -> Result<Self> {
         config.validate()?;
         metrics::init(config.partitions);
         let store = Arc::new(Store::open(config, connect(config).await).await?);
         let positions = publisher::saved_positions(&store, &config.node).await?;
         let journal = Journal::open(None)?;
         let reader = Reader::catch_up(&store, &journal).await;
+        let replica = Replica::catch_up(&store, incidents).await?;
 
         let run = RandomState::new().hash_one(std::process::id());
         let id = format!("{}-{:012x}", config.node.replace('.', "-"), run >> 16);
@@ -97,6 +110,7 @@ impl Cluster {
             config: Arc::new(config.clone()),
             store,
             handle,
+            incidents: incidents.clone(),
         };
         let (leave, unstored) = (CancellationToken::new(), Arc::new(AtomicU64::new(0)));
         let (report, live) = watch::channel(Vec::new());
@@ -115,6 +129,8 @@ impl Cluster {
                 leave.clone(),
             )),
             mirror: spawn(reader.mirror(journal.clone())),
+            directives: replica.directives(),
+            replica: spawn(replica.run(member.clone(), live.clone())),
             feed: SinkFeed {
                 member,
                 journal,
@@ -140,6 +156,11 @@ impl Cluster {
         self.feed.clone()
     }
 
+    /// Where mutes and marks are recorded.
+    pub fn directives(&self) -> Directives {
+        self.directives.clone()
+    }
+
     /// Why the process is not ready, if it is not.
     pub fn problem(&self) -> Option<String> {
         self.feed.member.store.trouble.present()
@@ -152,6 +173,7 @@ impl Cluster {
         self.leave.cancel();
         let orderly = async {
             let _ = tokio::join!(&mut self.publisher, &mut self.coordinator);
+            self.replica.abort();
             self.renewal.abort();
             roster::resign(&store.bucket, id).await;
         };

@@ -70,7 +70,7 @@ impl Outbox {
         for event in events {
             // Other events depend on the clock, so a replay may differ. Their ids alone guard them.
             let mut mark = self.tip.mark;
-            if event.event_type == EventType::Change {
+            if matches!(event.event_type, EventType::Change | EventType::Incident) {
                 changes += 1;
                 if (batch, changes) <= mark {
                     continue;

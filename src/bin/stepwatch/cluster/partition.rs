@@ -17,6 +17,7 @@ use super::log::Log;
 use super::outbox::Outbox;
 use super::{Member, gauges, metrics, wire};
 use crate::engine::{self, Table};
+use crate::types::event::Event;
 
 const TICK_EVERY: Duration = Duration::from_secs(1);
 
@@ -214,7 +215,7 @@ impl Partition {
             anyhow::Ok(events)
         });
         match detected.await {
-            Ok(events) => self.outbox.send(sequence, events).await?,
+            Ok(events) => self.send(sequence, events).await?,
             Err(error) => {
                 metrics::BATCHES_LOST.inc();
                 tracing::error!(
@@ -241,7 +242,12 @@ impl Partition {
         });
         let events = ticked.await;
         self.changed |= !events.is_empty();
-        self.outbox.send(self.position.load(Relaxed), events).await
+        self.send(self.position.load(Relaxed), events).await
+    }
+
+    async fn send(&mut self, batch: u64, mut events: Vec<Event>) -> Result<(), Lost> {
+        (self.member.incidents).screen(&mut events, jiff::Timestamp::now());
+        self.outbox.send(batch, events).await
     }
 
     async fn checkpoint(&mut self) -> Result<(), Lost> {

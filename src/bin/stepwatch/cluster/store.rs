@@ -5,6 +5,7 @@
 //! | `NAME-samples-P` | `NAME.samples.P` | The batches of partition P since its checkpoint |
 //! | `NAME-checkpoints` | `NAME.checkpoints.P` | Checkpoints, in pieces |
 //! | `NAME-events` | `NAME.events.P` | Events, and an empty message for each change of holder |
+//! | `NAME-incidents` | `NAME.incidents.state` | The checkpoint of the incidents, in pieces |
 //! | the bucket `NAME` | | The layout, leases and file positions |
 //!
 //! A stream for each partition spreads the leaders over the servers, and numbers a partition's
@@ -52,6 +53,7 @@ pub struct Store {
     pub samples: Vec<Log>,
     pub checkpoints: Log,
     pub events: Log,
+    pub incidents: Log,
     pub trouble: Arc<Trouble>,
 }
 
@@ -96,6 +98,12 @@ impl Store {
             ..Default::default()
         });
         let checkpoints = checkpoints.await?;
+        let incidents = maker.open(stream::Config {
+            name: format!("{name}-incidents"),
+            subjects: vec![format!("{name}.incidents.*")],
+            ..Default::default()
+        });
+        let incidents = incidents.await?;
         let samples = (0..config.partitions).map(|partition| {
             maker.open(stream::Config {
                 name: format!("{name}-samples-{partition}"),
@@ -114,6 +122,7 @@ impl Store {
             samples,
             checkpoints,
             events,
+            incidents,
             trouble: maker.trouble,
         })
     }

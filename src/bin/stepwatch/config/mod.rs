@@ -14,7 +14,7 @@ use serde::Deserialize;
 use self::diagnose::Fault;
 use crate::engine::{self, Rules, SeriesSettings};
 use crate::types::Usage;
-use crate::{cluster, http, sink, source, state};
+use crate::{cluster, http, incident, sink, source, state};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
@@ -27,6 +27,7 @@ pub struct Config {
     pub http: http::Config,
     pub state: state::Settings,
     pub engine: engine::Settings,
+    pub incidents: incident::Settings,
     pub defaults: SeriesSettings,
     pub series: Vec<SeriesSettings>,
     #[serde(rename = "source")]

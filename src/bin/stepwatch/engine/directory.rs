@@ -248,7 +248,12 @@ impl Directory {
                     Step::Silent { millis, now },
                 );
             }
-            if listened - entry.presence.seen > idle_limit {
+            let millis = listened - entry.presence.seen;
+            if millis > idle_limit {
+                if entry.presence.silent {
+                    let place = Place::of(id as u32, self.shards);
+                    round.push(place, Step::StillSilent { millis, now });
+                }
                 self.forget(id as u32, round);
             }
         }

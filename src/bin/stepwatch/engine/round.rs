@@ -65,6 +65,11 @@ pub(super) enum Step {
         millis: u64,
         now: i64,
     },
+    /// Comes before `Forget` if the series is silent.
+    StillSilent {
+        millis: u64,
+        now: i64,
+    },
     Forget,
 }
 

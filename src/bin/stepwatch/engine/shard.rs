@@ -156,6 +156,9 @@ impl Shard {
             (&Step::Resumed { millis, now }, Some(series)) => {
                 series.presence_event(EventType::Resumed, millis, now)
             }
+            (&Step::StillSilent { millis, now }, Some(series)) => {
+                series.presence_event(EventType::Forgotten, millis, now)
+            }
             (&Step::Begin(newcomer), _) => {
                 let (key, generation) = work.newcomers[newcomer].clone();
                 let profile = self.rules.profile(&key);

@@ -53,6 +53,12 @@ pub(super) async fn guard(
                 "the token is missing or wrong: send the header \"Authorization: Bearer TOKEN\"\n";
             (StatusCode::UNAUTHORIZED, challenge, advice).into_response()
         }
+        _ if is_directive(&request) && is_from_other_site(&request) => {
+            REFUSED.with_label_values(&["cross_site"]).inc();
+            let advice = "only the service's own page may mute series and mark incidents\n";
+            (StatusCode::FORBIDDEN, advice).into_response()
+        }
+        _ if is_directive(&request) => next.run(request).await,
         // Any site that the operator visits can make the browser post to a loopback port.
         None if !request.method().is_safe() && request.headers().contains_key(header::ORIGIN) => {
             REFUSED.with_label_values(&["cross_site"]).inc();
@@ -60,6 +66,25 @@ pub(super) async fn guard(
             (StatusCode::FORBIDDEN, advice).into_response()
         }
         _ => next.run(request).await,
+    }
+}
+
+/// Whether it is one of the requests that write which the service's own page makes.
+fn is_directive(request: &Request) -> bool {
+    let path = request.uri().path();
+    !request.method().is_safe()
+        && (path.starts_with("/api/v1/mutes") || path.starts_with("/api/v1/expected"))
+}
+
+/// Browsers send `Sec-Fetch-Site` only over HTTPS and to loopback. Elsewhere, `Origin` tells.
+fn is_from_other_site(request: &Request) -> bool {
+    let text = |name| (request.headers().get(name)).map(|value| value.to_str().unwrap_or(""));
+    match (text("sec-fetch-site"), text("origin")) {
+        (Some(site), _) => site != "same-origin",
+        (None, Some(origin)) => {
+            (origin.split_once("://")).is_none_or(|(_, authority)| Some(authority) != text("host"))
+        }
+        (None, None) => false,
     }
 }
 

@@ -89,6 +89,16 @@ impl Server {
         Ok(server)
     }
 
+    /// Another handle on the same port, which stays bound when that one has finished serving.
+    pub fn try_clone(&self) -> std::io::Result<Self> {
+        let socket = socket2::SockRef::from(&self.listener).try_clone()?;
+        Ok(Self {
+            listener: TcpListener::from_std(socket.into())?,
+            address: self.address,
+            access: self.access(),
+        })
+    }
+
     fn scheme(&self) -> &'static str {
         if self.access.read().tls.is_some() {
             "https"

@@ -6,13 +6,14 @@
 
 mod cursors;
 mod files;
+mod incidents;
 mod segment;
 #[cfg(test)]
 mod tests;
 
 use std::collections::VecDeque;
 use std::io;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use anyhow::Context;
 use crossbeam_channel::{Receiver, Sender};
@@ -23,12 +24,16 @@ use tokio::sync::watch;
 
 use self::cursors::Cursors;
 use self::files::Files;
+use crate::incident::{self, Incidents};
 use crate::metrics::register;
 use crate::state::{Folder, Part};
 use crate::types::event::{Event, EventType};
 
-/// How many events are held in memory.
+/// How many events of the default types are held in memory.
 pub const RECENT_EVENTS: usize = 10_000;
+
+/// The most that are held, with the events of other types among them.
+const MOST_HELD: usize = 4 * RECENT_EVENTS;
 
 /// How far a follower may lag before [`Journal::append`] waits for it.
 const FOLLOWER_BACKLOG: usize = 1024;
@@ -68,12 +73,17 @@ struct Shared {
     cursors: Mutex<Cursors>,
     latest: watch::Sender<u64>,
     folder: Option<Folder>,
+    /// What the events are folded into, and the `seq` of their snapshot on disk.
+    incidents: OnceLock<Incidents>,
+    incidents_saved: Mutex<Option<u64>>,
 }
 
 #[derive(Default)]
 struct Held {
     last_seq: u64,
     recent: VecDeque<Arc<Event>>,
+    /// How many of those are of the default types.
+    recent_default: usize,
     /// The `seq` of every event in memory or on disk, by the hash of its id.
     seqs: HashMap<u64, u64>,
     files: Option<Files>,
@@ -82,7 +92,14 @@ struct Held {
 /// Counts an event in the metrics.
 pub fn count(event: &Event) {
     CHANGES.inc_by((event.event_type == EventType::Change).into());
-    EVENTS.with_label_values(&[event.event_type.as_str()]).inc();
+    if is_default(event) {
+        EVENTS.with_label_values(&[event.event_type.as_str()]).inc();
+    }
+    incident::count(event);
+}
+
+fn is_default(event: &Event) -> bool {
+    EventType::DEFAULT.contains(&event.event_type)
 }
 
 /// How many changes this process has reported.
@@ -98,7 +115,7 @@ impl Journal {
     /// Opens the journal of a state folder, or without one, an empty journal in memory.
     pub fn open(folder: Option<&Folder>) -> anyhow::Result<Self> {
         LazyLock::force(&CHANGES);
-        for event_type in [EventType::Change, EventType::Silent, EventType::Resumed] {
+        for event_type in EventType::DEFAULT {
             EVENTS.with_label_values(&[event_type.as_str()]);
         }
         let (mut held, mut cursors) = (Held::default(), Cursors::default());
@@ -108,6 +125,7 @@ impl Journal {
             cursors = Cursors::open(folder).with_context(context)?;
             held.seqs = files.ids().collect();
             held.recent = files.last(RECENT_EVENTS).read().into();
+            held.recent_default = held.recent.iter().filter(|event| is_default(event)).count();
             // A cursor is ahead of the files when a sink delivered events that a full disk or a
             // power cut kept from them. Their numbers must not be used again.
             held.last_seq = files.last_seq().max(cursors.highest());
@@ -120,12 +138,21 @@ impl Journal {
             unused: Mutex::default(),
             cursors: Mutex::new(cursors),
             folder: folder.cloned(),
+            incidents: OnceLock::new(),
+            incidents_saved: Mutex::default(),
         })))
     }
 
     /// Numbers, counts and adds events, except those whose `id` is already held. Waits for
     /// followers that lag.
     pub fn append(&self, events: impl IntoIterator<Item = Event>) {
+        let mut events = Vec::from_iter(events);
+        if events.is_empty() {
+            return;
+        }
+        if let Some(incidents) = self.0.incidents.get() {
+            incidents.screen(&mut events, jiff::Timestamp::now());
+        }
         self.add(events, count);
     }
 
@@ -150,17 +177,22 @@ impl Journal {
     fn add(&self, events: impl IntoIterator<Item = Event>, count: impl Fn(&Event)) {
         let mut followers = self.0.followers.lock();
         let mut held = self.0.held.lock();
-        let added: Vec<_> = events
-            .into_iter()
-            .filter_map(|event| {
-                let seq = event.seq;
-                let added = held.add(event);
-                if added.is_none() {
-                    self.pass_over(seq);
-                }
-                added
-            })
-            .collect();
+        let mut added = Vec::new();
+        for event in events {
+            let seq = event.seq;
+            let Some(event) = held.add(event) else {
+                self.pass_over(seq);
+                continue;
+            };
+            let caused = self.0.incidents.get().map(|all| all.fold(&event));
+            added.push(event);
+            added.extend(
+                caused
+                    .into_iter()
+                    .flatten()
+                    .filter_map(|told| held.add(told)),
+            );
+        }
         let Some(last) = added.last() else { return };
         if let Some(files) = &mut held.files {
             files.append(&added);
@@ -269,6 +301,10 @@ impl Journal {
         let Some(folder) = &self.0.folder else {
             return Ok(());
         };
+        self.save_incidents(folder, || self.sync_events(folder))
+    }
+
+    fn sync_events(&self, folder: &Folder) -> io::Result<()> {
         let files = self.0.held.lock().files.as_mut().map(Files::flushed);
         let outcome = files
             .transpose()?
@@ -291,8 +327,11 @@ impl Held {
         event.seq = event.seq.max(self.last_seq + 1);
         self.last_seq = event.seq;
         self.seqs.insert(id, event.seq);
-        if self.recent.len() == RECENT_EVENTS {
-            self.recent.pop_front();
+        self.recent_default += usize::from(is_default(&event));
+        while (self.recent_default > RECENT_EVENTS || self.recent.len() == MOST_HELD)
+            && let Some(oldest) = self.recent.pop_front()
+        {
+            self.recent_default -= usize::from(is_default(&oldest));
         }
         let event = Arc::new(event);
         self.recent.push_back(Arc::clone(&event));
@@ -302,7 +341,7 @@ impl Held {
     /// Drops the ids of events that are gone, once there are enough to be worth the sweep.
     fn forget_old_ids(&mut self) {
         let stored = self.files.as_ref().map_or(0, Files::count);
-        if self.seqs.len() > stored + RECENT_EVENTS + RECENT_EVENTS / 4 {
+        if self.seqs.len() > stored + self.recent.len() + RECENT_EVENTS / 4 {
             let recent = self
                 .recent
                 .iter()

@@ -1,12 +1,16 @@
 //! What does the detecting and keeps the state: this process's own engine, or a cluster.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
+use futures_util::FutureExt;
 
 use crate::cluster::Cluster;
 use crate::config::Config;
 use crate::engine::{Engine, Handle};
+use crate::http::api::Recorder;
+use crate::incident::Incidents;
 use crate::journal::Journal;
 use crate::sink::{Feed, Sinks};
 use crate::state::Folder;
@@ -22,15 +26,16 @@ pub enum Backend {
 
 impl Backend {
     /// Resumes from the state folder, or joins the cluster, which waits until NATS answers.
-    pub async fn start(config: &Config) -> Result<Self> {
+    pub async fn start(config: &Config, incidents: &Incidents) -> Result<Self> {
         let rules = config.rules()?;
         if let Some(cluster) = &config.cluster {
             return Ok(Self::Cluster(
-                Cluster::join(cluster, rules, &config.engine).await?,
+                Cluster::join(cluster, rules, &config.engine, incidents).await?,
             ));
         }
         let folder = Folder::open(&config.state)?;
         let journal = Journal::open(folder.as_ref())?;
+        journal.fold_into(incidents)?;
         let engine = Engine::start(&config.engine, rules, journal.clone(), folder.clone())?;
         Ok(Self::Local {
             engine,
@@ -50,6 +55,27 @@ impl Backend {
         match self {
             Self::Local { journal, .. } => journal.clone(),
             Self::Cluster(cluster) => cluster.journal(),
+        }
+    }
+
+    /// What stores the API's directives.
+    pub fn recorder(&self) -> Recorder {
+        match self {
+            Self::Local { journal, .. } => {
+                let journal = journal.clone();
+                Arc::new(move |event| {
+                    let journal = journal.clone();
+                    let stored = tokio::task::spawn_blocking(move || {
+                        journal.append([event]);
+                        journal.sync()
+                    });
+                    async { Ok(stored.await??) }.boxed()
+                })
+            }
+            Self::Cluster(cluster) => {
+                let directives = cluster.directives();
+                Arc::new(move |event| directives.clone().record(event).boxed())
+            }
         }
     }
 

@@ -2,6 +2,7 @@
 //! read is dealt with. `watch` and `run` both come through here.
 
 mod backend;
+mod joining;
 mod notify;
 mod output;
 mod reload;
@@ -24,6 +25,7 @@ use self::sources::Sources;
 use self::vitals::Vitals;
 use self::web::Web;
 use crate::config::Config;
+use crate::incident::{self, Incidents};
 use crate::net::nats;
 use crate::sink::Sinks;
 use crate::view::OutputArgs;
@@ -88,6 +90,7 @@ struct Service {
     stop: CancellationToken,
     started: Instant,
     backend: Backend,
+    incidents: Incidents,
     output: Output,
     sinks: Sinks,
     sources: Sources,
@@ -107,24 +110,40 @@ impl Service {
         for warning in config.warnings() {
             tracing::warn!("{warning}");
         }
-        let Some(backend) = stop
-            .run_until_cancelled(Backend::start(&config))
-            .await
-            .transpose()?
-        else {
+        let mut vitals = Vitals::new(matches!(role, Role::Service(_)));
+        let incidents = Incidents::new(&config.incidents);
+        incident::publish(&incidents)?;
+        let bind = async || match config.http.enabled {
+            true => Web::bind(&config.http).await.map(Some),
+            false => Ok(None),
+        };
+        let starting = async {
+            let backend = Backend::start(&config, &incidents);
+            if config.cluster.is_none() {
+                // A second start on one state folder should hear of its lock, not of the port.
+                return anyhow::Ok((backend.await?, bind().await?));
+            }
+            let web = bind().await?;
+            let backend = joining::patiently(backend, web.as_ref(), &mut vitals).await?;
+            Ok((backend, web))
+        };
+        let Some((backend, web)) = stop.run_until_cancelled(starting).await.transpose()? else {
             return Ok(None);
         };
-        let vitals = Vitals::new(matches!(role, Role::Service(_)));
         let output = Output::start(&role, printing, &config, &backend, stop.clone());
-        let web = match config.http.enabled {
-            true => Some(Web::bind(&config.http).await?),
-            false => None,
-        };
         let opened = sources::open(&config.sources).await?;
         let public_url = config.public_url.clone().or_else(|| web.as_ref()?.url());
         let sinks = Sinks::start(&config.sinks, public_url, backend.feed())?;
         let web = web
-            .map(|server| Web::serve(server, &config.http, &backend, vitals.subscribe()))
+            .map(|server| {
+                Web::serve(
+                    server,
+                    &config.http,
+                    &backend,
+                    &incidents,
+                    vitals.subscribe(),
+                )
+            })
             .transpose()?;
         let mut sources = Sources::new(backend.handle(), backend.patience());
         sources.start(opened);
@@ -135,6 +154,7 @@ impl Service {
             stop,
             started,
             backend,
+            incidents,
             output,
             sinks,
             sources,

@@ -76,6 +76,7 @@ impl Service {
             .or_else(|| self.web.as_ref()?.url.clone());
         let sinks = self.sinks.reload(&new.sinks, public_url);
         tokio::task::block_in_place(|| self.backend.handle().reload(rules, &new.engine));
+        self.incidents.reload(&new.incidents);
         if let Some((web, access)) = self.web.as_ref().zip(access) {
             *web.access.write() = access;
         }

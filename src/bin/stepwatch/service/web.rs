@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 use super::backend::Backend;
 use crate::http::health::{self, Health};
 use crate::http::{Access, Config, Server, api, ingest, page};
+use crate::incident::Incidents;
 use crate::types::Usage;
 
 /// How long responses in progress get when the service stops.
@@ -34,6 +35,7 @@ impl Web {
         server: Server,
         config: &Config,
         backend: &Backend,
+        incidents: &Incidents,
         health: watch::Receiver<Health>,
     ) -> Result<Self> {
         let stop = CancellationToken::new();
@@ -42,6 +44,8 @@ impl Web {
             .merge(api::routes(
                 backend.handle(),
                 backend.journal(),
+                incidents.clone(),
+                backend.recorder(),
                 stop.clone(),
             ))
             .merge(ingest::routes(backend.handle(), &config.input)?);

@@ -107,7 +107,7 @@ impl Sink {
             EventType::Change => self.hold,
             EventType::Silent => LONGEST_SILENCE,
             EventType::Resumed => SignedDuration::ZERO,
-            EventType::Progress | EventType::Incident | EventType::Unknown => return Ok(()),
+            _ => return Ok(()),
         };
         let mut annotations = BTreeMap::from([("summary", alert.summary())]);
         annotations.extend(alert.link.clone().map(|link| ("url", link)));

@@ -123,7 +123,10 @@ impl Delivery {
                 continue;
             };
             for event in page.events {
-                let (seq, wanted) = (event.seq, self.config.takes(&series_key(&event)));
+                let is_sent = crate::types::event::EventType::DEFAULT.contains(&event.event_type)
+                    && !event.historical
+                    && !event.muted;
+                let (seq, wanted) = (event.seq, is_sent && self.config.takes(&series_key(&event)));
                 if self.signals.stop.is_cancelled()
                     || (wanted
                         && !self

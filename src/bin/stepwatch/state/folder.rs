@@ -50,16 +50,23 @@ pub enum Part {
     Checkpoint,
     Journal,
     Cursor,
+    Incidents,
 }
 
 impl Part {
-    const ALL: [Self; 3] = [Self::Checkpoint, Self::Journal, Self::Cursor];
+    const ALL: [Self; 4] = [
+        Self::Checkpoint,
+        Self::Journal,
+        Self::Cursor,
+        Self::Incidents,
+    ];
 
     fn as_str(self) -> &'static str {
         match self {
             Self::Checkpoint => "checkpoint",
             Self::Journal => "journal",
             Self::Cursor => "cursor",
+            Self::Incidents => "incidents",
         }
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::event::Event;
+use super::event::{Event, Incident};
 use super::sample::SeriesKey;
 
 /// An idle stream sends a comment this often, so that both ends notice a dead connection.
@@ -28,6 +28,33 @@ pub mod headers {
     pub const MATCHING: &str = "stepwatch-matching";
     /// How many of all the series are still learning.
     pub const LEARNING: &str = "stepwatch-learning";
+}
+
+/// An incident as it stands, which may be further than its last event. Its `state` is `opened` or
+/// `closed`.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Report {
+    #[serde(flatten)]
+    pub incident: Incident,
+    /// When its first member moved, and the time of its latest news.
+    pub time: Option<Timestamp>,
+    pub latest_time: Option<Timestamp>,
+    /// The names of its groups, which may be fewer than `group_count`.
+    pub groups: Vec<String>,
+    pub group_count: u64,
+    pub historical: bool,
+    /// Whether its first member is muted now.
+    pub muted: bool,
+    pub expected: bool,
+}
+
+/// An incident that was marked as expected.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Expected {
+    pub incident: String,
+    pub summary: String,
+    /// When it was marked.
+    pub since: Timestamp,
 }
 
 /// One series in brief.

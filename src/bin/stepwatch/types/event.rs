@@ -9,6 +9,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use stepwatch::{Direction, Kind, Outcome};
 
+use super::Pattern;
+use super::sample::SeriesKey;
+
 /// What an event is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -23,12 +26,22 @@ pub enum EventType {
     Progress,
     /// An incident opened, grew or closed; [`Event::incident`] says how.
     Incident,
+    /// A silent series is no longer watched.
+    Forgotten,
+    /// Someone has muted series or marked an incident; [`Event::directive`] says how.
+    Directive,
     /// A type from a newer version.
     #[serde(other)]
     Unknown,
 }
 
 impl EventType {
+    /// The types that a program gets unless it asks for others.
+    pub const DEFAULT: [Self; 3] = [Self::Change, Self::Silent, Self::Resumed];
+
+    /// The types that it can ask for. The others serve to rebuild the incidents.
+    pub const PUBLIC: [Self; 4] = [Self::Change, Self::Incident, Self::Silent, Self::Resumed];
+
     /// The name used in JSON.
     pub fn as_str(self) -> &'static str {
         match self {
@@ -37,6 +50,8 @@ impl EventType {
             Self::Resumed => "resumed",
             Self::Progress => "progress",
             Self::Incident => "incident",
+            Self::Forgotten => "forgotten",
+            Self::Directive => "directive",
             Self::Unknown => "unknown",
         }
     }
@@ -64,6 +79,9 @@ pub struct Event {
     /// Present exactly for [`EventType::Progress`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub progress: Option<Progress>,
+    /// Present exactly for [`EventType::Directive`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub directive: Option<Box<Directive>>,
     /// The table, topic or scrape target that the series came from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
@@ -73,6 +91,9 @@ pub struct Event {
     /// Its series was muted when it was raised, so no sink is sent it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub muted: bool,
+    /// For `silent`: more series of its group fell silent with it, and their events follow.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub more: bool,
     /// The time of the first reading of the new regime, of the last reading before a silence,
     /// or of the first one after it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -87,6 +108,48 @@ pub struct Event {
     /// took long to show.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub readings: Vec<(u64, f64)>,
+}
+
+impl Event {
+    /// An event with nothing but its type and id.
+    pub fn new(event_type: EventType, id: String) -> Self {
+        Self {
+            event_type,
+            id,
+            seq: 0,
+            series: String::new(),
+            labels: BTreeMap::new(),
+            change: None,
+            incident: None,
+            progress: None,
+            directive: None,
+            source: None,
+            historical: false,
+            muted: false,
+            more: false,
+            time: None,
+            detected_time: None,
+            silent_seconds: None,
+            readings: Vec::new(),
+        }
+    }
+
+    /// The series that it belongs to.
+    pub fn key(&self) -> SeriesKey {
+        SeriesKey::new(&self.series, self.labels.clone().into_iter().collect())
+    }
+
+    /// Whether it is a change that is not routine.
+    pub fn is_alert(&self) -> bool {
+        self.change.is_some_and(|change| !change.routine)
+    }
+
+    /// Whether it is an alert, an alert that has gone further, or a silence.
+    pub fn is_trouble(&self) -> bool {
+        self.is_alert()
+            || self.event_type == EventType::Silent
+            || self.progress.is_some_and(|news| news.outcome.is_none())
+    }
 }
 
 /// The fields of a `change` event. Indexes count a series' readings from 0, missing ones included.
@@ -171,6 +234,18 @@ pub struct Member {
     /// The `time` of that event.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<Timestamp>,
+    /// The `index` of that event.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub index: Option<u64>,
+    /// Present once this series is back or has settled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<Outcome>,
+}
+
+impl Member {
+    pub fn key(&self) -> SeriesKey {
+        SeriesKey::new(&self.series, self.labels.clone().into_iter().collect())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -180,6 +255,59 @@ pub enum MemberKind {
     Slope,
     Spread,
     Silent,
+}
+
+impl MemberKind {
+    /// The name used in JSON.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Level => "level",
+            Self::Slope => "slope",
+            Self::Spread => "spread",
+            Self::Silent => "silent",
+        }
+    }
+}
+
+impl From<Kind> for MemberKind {
+    fn from(kind: Kind) -> Self {
+        match kind {
+            Kind::Slope => Self::Slope,
+            Kind::Spread => Self::Spread,
+            _ => Self::Level,
+        }
+    }
+}
+
+/// What someone has asked for. It goes through the journal, which orders it among the events.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "action", rename_all = "lowercase")]
+pub enum Directive {
+    Mute(Mute),
+    Unmute {
+        id: String,
+    },
+    /// The like of this incident is routine from now on.
+    Expect {
+        incident: String,
+    },
+    Unexpect {
+        incident: String,
+    },
+}
+
+/// Series that open no incident and reach no sink for a time: those that match `series` and are
+/// in `group`, as far as either is given.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mute {
+    pub id: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub series: Option<Pattern>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<String>,
+    pub until: Timestamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comment: Option<String>,
 }
 
 #[cfg(test)]

@@ -9,17 +9,6 @@ use super::alert::Table;
 use super::terminal;
 use crate::types::event::{Event, EventType};
 
-/// The types that `--events` can name.
-const TYPES: [EventType; 4] = [
-    EventType::Change,
-    EventType::Incident,
-    EventType::Silent,
-    EventType::Resumed,
-];
-
-/// The types that a program gets unless it asks for others.
-const DEFAULT_TYPES: [EventType; 3] = [EventType::Change, EventType::Silent, EventType::Resumed];
-
 /// Which events to print, and how.
 #[derive(clap::Args, Clone, Default)]
 pub struct OutputArgs {
@@ -34,7 +23,7 @@ pub struct OutputArgs {
 }
 
 fn event_type() -> impl TypedValueParser<Value = EventType> {
-    PossibleValuesParser::new(TYPES.map(EventType::as_str))
+    PossibleValuesParser::new(EventType::PUBLIC.map(EventType::as_str))
         .try_map(|name| serde_json::from_value(name.into()))
 }
 
@@ -44,7 +33,7 @@ impl OutputArgs {
             return self.events.contains(&event.event_type);
         }
         let routine = event.change.is_some_and(|change| change.routine);
-        DEFAULT_TYPES.contains(&event.event_type) && (self.json || !routine)
+        EventType::DEFAULT.contains(&event.event_type) && (self.json || !routine)
     }
 }
 

@@ -36,6 +36,11 @@ pub struct Args {
     #[command(flatten)]
     output: crate::view::OutputArgs,
 
+    /// Make one incident of the alerts that share the values of these labels [default: those of
+    /// one table, host, device or topic]
+    #[arg(long, value_name = "LABEL,...", value_delimiter = ',')]
+    group_by: Vec<String>,
+
     #[command(flatten)]
     detection: Detection,
 
@@ -116,6 +121,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     config.http.token_file = token_file;
     config.http.input = input;
     config.state.dir = state_dir;
+    config.incidents.group_by = args.group_by;
     config.engine.max_series = max_series.unwrap_or(config.engine.max_series);
     config.engine.threads = threads;
     service::run(config, Role::Watch, args.output)

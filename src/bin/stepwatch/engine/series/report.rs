@@ -101,7 +101,7 @@ impl Series {
         })
     }
 
-    /// A `silent` or `resumed` event.
+    /// A `silent`, `resumed` or `forgotten` event.
     pub fn presence_event(&self, event_type: EventType, millis: u64, now: i64) -> Event {
         let readings = self.readings_around(0);
         Event {
@@ -131,21 +131,10 @@ impl Series {
         ];
         let identity = [words.map(u64::to_le_bytes).as_flattened(), what.as_bytes()].concat();
         Event {
-            event_type,
-            id: format!("{:032x}", xxh3_128(&identity)),
-            seq: 0,
             series: self.key.name().to_owned(),
             labels: self.key.labels().iter().cloned().collect(),
-            change: None,
-            incident: None,
-            progress: None,
             source: self.source.as_deref().map(str::to_owned),
-            historical: false,
-            muted: false,
-            time: None,
-            detected_time: None,
-            silent_seconds: None,
-            readings: Vec::new(),
+            ..Event::new(event_type, format!("{:032x}", xxh3_128(&identity)))
         }
     }
 

@@ -1,40 +1,70 @@
-//! The routes that read: `/api/v1/events` and `/api/v1/series`.
+//! The routes for events, incidents, mutes and series.
 //!
 //! Lists are bare JSON arrays, and what else there is to say about them is in [`headers`]. A wrong
 //! request gets `{"error": "..."}`. Nothing here waits for detection or makes it wait for a reader.
 
 mod events;
+mod incidents;
 mod query;
 mod series;
 
+use std::sync::Arc;
+
+use axum::extract::DefaultBodyLimit;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{delete, get, put};
 use axum::{Json, Router};
+use futures_util::future::BoxFuture;
 use tokio_util::sync::CancellationToken;
 
 pub use self::query::KINDS;
 use crate::engine::Handle;
+use crate::incident::Incidents;
 use crate::journal::Journal;
 use crate::types::api::headers;
+use crate::types::event::Event;
+
+/// Puts a `directive` event in the journal, and is done once that has taken effect and is stored.
+pub type Recorder = Arc<dyn Fn(Event) -> BoxFuture<'static, anyhow::Result<()>> + Send + Sync>;
 
 #[derive(Clone)]
 struct Api {
     engine: Handle,
     journal: Journal,
+    incidents: Incidents,
+    record: Recorder,
     stop: CancellationToken,
 }
 
 /// Once `stop` is cancelled, each stream sends what the journal still has for it, and ends.
-pub fn routes(engine: Handle, journal: Journal, stop: CancellationToken) -> Router {
+pub fn routes(
+    engine: Handle,
+    journal: Journal,
+    incidents: Incidents,
+    record: Recorder,
+    stop: CancellationToken,
+) -> Router {
     Router::new()
         .route("/api/v1/events", get(events::list))
         .route("/api/v1/events/{id}", get(events::one))
         .route("/api/v1/series", get(series::get))
+        .route("/api/v1/incidents", get(incidents::list))
+        .route("/api/v1/incidents/{id}", get(incidents::one))
+        .route("/api/v1/expected", get(incidents::expected))
+        .route(
+            "/api/v1/expected/{id}",
+            put(incidents::expect).delete(incidents::unexpect),
+        )
+        .route("/api/v1/mutes", get(incidents::mutes).post(incidents::mute))
+        .route("/api/v1/mutes/{id}", delete(incidents::unmute))
+        .layer(DefaultBodyLimit::max(incidents::MOST_BYTES))
         .layer(axum::middleware::map_response(never_cached))
         .with_state(Api {
             engine,
             journal,
+            incidents,
+            record,
             stop,
         })
 }

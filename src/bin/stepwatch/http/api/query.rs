@@ -2,6 +2,7 @@
 //!
 //! An unknown parameter is refused, since ignoring a mistyped filter would give a wrong answer.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::str::FromStr;
 
@@ -11,8 +12,8 @@ use jiff::Timestamp;
 
 use super::Refusal;
 use crate::types::Pattern;
-use crate::types::event::Event;
-use crate::view::key_of;
+use crate::types::event::{Event, EventType};
+use crate::types::sample::SeriesKey;
 
 /// What events can be filtered by: the kinds of change, and the other types.
 pub const KINDS: [&str; 5] = ["level", "slope", "spread", "silent", "resumed"];
@@ -59,6 +60,17 @@ impl Parameters {
             .collect()
     }
 
+    /// Every value of a parameter that takes lists of the `known` words.
+    fn choices(&self, name: &str, known: &[&str]) -> Result<Vec<String>, Refusal> {
+        let lists: Vec<String> = self.all(name, "text")?;
+        let words = lists.iter().flat_map(|list| list.split(','));
+        let check = |word: &str| match known.contains(&word) {
+            true => Ok(word.to_owned()),
+            false => Err(format!("unknown {name} {word:?}: use {}", known.join(", "))),
+        };
+        (words.map(check).collect::<Result<_, _>>()).map_err(Refusal::bad_request)
+    }
+
     /// The last value of a parameter.
     pub fn one<T: FromStr<Err: Display>>(
         &self,
@@ -70,7 +82,7 @@ impl Parameters {
 }
 
 /// A pattern from a client, which is refused before it is compiled if that would be costly.
-struct Selector(Pattern);
+pub(super) struct Selector(pub Pattern);
 
 impl FromStr for Selector {
     type Err = String;
@@ -129,29 +141,38 @@ pub(super) struct Filter {
     key: Option<String>,
     search: Search,
     kinds: Vec<String>,
+    types: Vec<String>,
+    routine: Option<bool>,
     pub since: Option<Timestamp>,
 }
 
 impl Filter {
+    /// An incident passes the filters on series and kinds if one of its members does.
     pub fn accepts(&self, event: &Event) -> bool {
-        let kind = event
-            .change
-            .map_or(event.event_type.as_str(), |change| change.kind.as_str());
+        let type_name = event.event_type.as_str();
         let noticed = event.detected_time.or(event.time);
+        let routine = event.change.is_some_and(|change| change.routine);
+        self.types.iter().any(|wanted| wanted == type_name)
+            && self.routine.is_none_or(|wanted| wanted == routine)
+            && (self.since).is_none_or(|since| noticed.is_some_and(|noticed| noticed >= since))
+            && match &event.incident {
+                Some(incident) => (incident.members.iter())
+                    .any(|one| self.accepts_series(&one.series, &one.labels, one.kind.as_str())),
+                None => {
+                    let kind = event
+                        .change
+                        .map_or(type_name, |change| change.kind.as_str());
+                    self.accepts_series(&event.series, &event.labels, kind)
+                }
+            }
+    }
+
+    fn accepts_series(&self, name: &str, labels: &BTreeMap<String, String>, kind: &str) -> bool {
+        let key = || SeriesKey::new(name, labels.clone().into_iter().collect());
         (self.kinds.is_empty() || self.kinds.iter().any(|wanted| wanted == kind))
-            && self
-                .since
-                .is_none_or(|since| noticed.is_some_and(|noticed| noticed >= since))
-            && (self.patterns.is_empty()
-                || self
-                    .patterns
-                    .iter()
-                    .any(|pattern| pattern.0.matches(&key_of(event))))
-            && self
-                .key
-                .as_ref()
-                .is_none_or(|key| key_of(event).to_string() == *key)
-            && self.search.finds(&event.series, event.labels.iter())
+            && (self.patterns.is_empty() || self.patterns.iter().any(|one| one.0.matches(&key())))
+            && (self.key.as_ref()).is_none_or(|wanted| key().to_string() == *wanted)
+            && self.search.finds(name, labels.iter())
     }
 }
 
@@ -168,19 +189,12 @@ impl EventQuery {
     pub fn parse(query: Option<&str>, request: &HeaderMap) -> Result<Self, Refusal> {
         let known = [
             "after", "after_id", "limit", "last", "series", "key", "search", "kind", "since",
+            "type", "routine",
         ];
         let given = Parameters::parse(query, &known)?;
-        let kinds: Vec<String> = given.all("kind", "text")?;
-        let kinds: Vec<_> = kinds
-            .iter()
-            .flat_map(|list| list.split(','))
-            .map(str::to_owned)
-            .collect();
-        if let Some(kind) = kinds.iter().find(|kind| !KINDS.contains(&kind.as_str())) {
-            return Err(Refusal::bad_request(format!(
-                "unknown kind {kind:?}: use {}",
-                KINDS.join(", ")
-            )));
+        let mut types = given.choices("type", &EventType::PUBLIC.map(EventType::as_str))?;
+        if types.is_empty() {
+            types.extend(EventType::DEFAULT.map(|default| default.as_str().to_owned()));
         }
         let mut query = Self {
             after: given.one("after", "an event's seq")?,
@@ -191,7 +205,9 @@ impl EventQuery {
                 patterns: given.all("series", "a pattern")?,
                 key: given.one("key", "text")?,
                 search: given.one("search", "a few words")?.unwrap_or_default(),
-                kinds,
+                kinds: given.choices("kind", &KINDS)?,
+                types,
+                routine: given.one("routine", "true or false")?,
                 since: given.one("since", "a time such as 2025-03-01T14:30:00Z")?,
             },
         };
@@ -231,6 +247,10 @@ mod tests {
             ("search=lab+hall", false),
             ("kind=slope,level", true),
             ("kind=silent", false),
+            ("type=incident,change", true),
+            ("type=incident", false),
+            ("routine=false", true),
+            ("routine=true", false),
             ("since=2014-02-25T07:25:00Z", true),
             ("since=2014-02-25T07:25:01Z", false),
         ] {
@@ -248,6 +268,7 @@ mod tests {
             ("afer=1", "unknown parameter \"afer\""),
             ("after=-1", "after must be"),
             ("kind=jump", "unknown kind \"jump\""),
+            ("type=progress", "unknown type \"progress\""),
             ("since=yesterday", "since must be"),
             ("series=[a", "series must be a pattern"),
             (&format!("series={}", "{".repeat(999)), "too long"),

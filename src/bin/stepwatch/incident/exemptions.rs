@@ -1,0 +1,123 @@
+//! What people have asked not to be told: mutes, and the like of incidents that were expected.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::Objection;
+use super::record::{Movement, Part, Record};
+use crate::types::api::Expected;
+use crate::types::event::{Event, EventType, IncidentState, Mute};
+use crate::types::sample::SeriesKey;
+
+/// The most mutes in force, and the most incidents marked as expected. Every event is tried
+/// against each.
+const MOST: usize = 1000;
+
+/// The most series in all expected incidents together: the default of `max_series`.
+const MOST_EXPECTED_SERIES: usize = 200_000;
+
+/// The like of a movement may go this share of its size further, at either end.
+const MARGIN: f64 = 0.25;
+
+#[derive(Serialize, Deserialize)]
+struct Expectation {
+    shown: Expected,
+    /// What each series did, by its hash.
+    parts: BTreeMap<u64, Part>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Exemptions {
+    mutes: Vec<Mute>,
+    expectations: Vec<Expectation>,
+}
+
+impl Exemptions {
+    pub fn mutes(&self, now: Timestamp) -> impl Iterator<Item = &Mute> {
+        self.mutes.iter().filter(move |mute| mute.until > now)
+    }
+
+    pub fn is_muted(&self, key: &SeriesKey, group: &str, now: Timestamp) -> bool {
+        self.mutes(now).any(|mute| {
+            mute.group.as_ref().is_none_or(|muted| muted == group)
+                && (mute.series.as_ref()).is_none_or(|pattern| pattern.matches(key))
+        })
+    }
+
+    pub fn room_to_mute(&self, now: Timestamp) -> Result<(), Objection> {
+        match self.mutes(now).count() < MOST {
+            true => Ok(()),
+            false => Err(Objection::Full(format!(
+                "{MOST} mutes are in force, which is the limit: end some first"
+            ))),
+        }
+    }
+
+    pub fn mute(&mut self, mute: Mute, now: Timestamp) {
+        self.mutes.retain(|mute| mute.until > now);
+        self.mutes.push(mute);
+    }
+
+    pub fn unmute(&mut self, id: &str) {
+        self.mutes.retain(|mute| mute.id != id);
+    }
+
+    pub fn expected(&self) -> Vec<Expected> {
+        (self.expectations.iter().map(|one| one.shown.clone())).collect()
+    }
+
+    pub fn expects(&self, incident: &str) -> bool {
+        (self.expectations.iter()).any(|one| one.shown.incident == incident)
+    }
+
+    /// Whether the series with this hash did the like of `event` in an expected incident.
+    pub fn is_expected(&self, hash: u64, event: &Event) -> bool {
+        let mut parts = (self.expectations.iter()).filter_map(|one| one.parts.get(&hash));
+        match Movement::of(event) {
+            Some(news) => parts.any(|part| part.movement.is_some_and(|past| covers(past, news))),
+            None => event.event_type == EventType::Silent && parts.any(|part| part.fell_silent),
+        }
+    }
+
+    pub fn room_to_expect(&self, record: &Record) -> Result<(), Objection> {
+        let series: usize = self.expectations.iter().map(|one| one.parts.len()).sum();
+        let fits =
+            self.expectations.len() < MOST && series + record.parts.len() <= MOST_EXPECTED_SERIES;
+        match fits || self.expects(&record.id) {
+            true => Ok(()),
+            false => Err(Objection::Full(format!(
+                "at most {MOST} incidents with {MOST_EXPECTED_SERIES} series in all can be expected: take some back first"
+            ))),
+        }
+    }
+
+    pub fn expect(&mut self, record: &Record, now: Timestamp) {
+        if self.expects(&record.id) {
+            return;
+        }
+        self.expectations.push(Expectation {
+            shown: Expected {
+                incident: record.id.clone(),
+                summary: record.describe(IncidentState::Opened, None).summary,
+                since: now,
+            },
+            parts: record.parts.clone(),
+        });
+    }
+
+    pub fn unexpect(&mut self, incident: &str) {
+        (self.expectations).retain(|one| one.shown.incident != incident);
+    }
+}
+
+/// Whether `news` ends within the range that `past` crossed. The way back does too.
+fn covers(past: Movement, news: Movement) -> bool {
+    let (low, high) = (
+        past.before.min(past.furthest),
+        past.before.max(past.furthest),
+    );
+    let margin = MARGIN * (high - low);
+    past.kind == news.kind && (low - margin..=high + margin).contains(&news.after)
+}

@@ -1,0 +1,28 @@
+//! Which series belong together.
+
+use super::Settings;
+use crate::types::event::Event;
+
+/// Labels that name a machine or a scrape target, wherever its readings come in.
+pub(super) const HOSTS: [&str; 3] = ["instance", "host", "hostname"];
+
+/// Labels that name one device among those of a source. Hosts are tried first, because an
+/// exporter's `device` is only a disk or a network card.
+pub(super) const DEVICES: [&str; 6] = ["device", "device_id", "sensor_id", "id", "mac", "serial"];
+
+/// The name of the group of an event's series.
+pub(super) fn of(event: &Event, settings: &Settings) -> String {
+    let pair = |name: &str| Some(format!("{name}={}", event.labels.get(name)?));
+    let chosen: Vec<_> = (settings.group_by.iter().filter_map(|name| pair(name))).collect();
+    if !chosen.is_empty() {
+        return chosen.join(",");
+    }
+    if let Some(host) = HOSTS.into_iter().find_map(pair) {
+        return host;
+    }
+    match (&event.source, DEVICES.into_iter().find_map(pair)) {
+        (Some(source), Some(device)) => format!("{source} {device}"),
+        (Some(source), None) => source.clone(),
+        (None, device) => device.unwrap_or_else(|| "default".to_owned()),
+    }
+}

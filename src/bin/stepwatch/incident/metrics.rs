@@ -1,0 +1,91 @@
+//! The metrics of incidents. Those raised by readings from the past are left out of all of them.
+
+use std::sync::LazyLock;
+
+use jiff::Timestamp;
+use parking_lot::Mutex;
+use prometheus::core::{Collector, Desc};
+use prometheus::proto::MetricFamily;
+use prometheus::{IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts};
+use stepwatch::Outcome;
+
+use super::Incidents;
+use crate::metrics::register;
+use crate::types::event::{Event, IncidentState};
+
+/// How many of the open incidents get a metric of their own.
+const MOST_SHOWN: usize = 100;
+
+static OPENED: LazyLock<IntCounter> = LazyLock::new(|| {
+    let help = "Incidents that opened.";
+    register(IntCounter::new("stepwatch_incidents_total", help))
+});
+
+static CLOSED: LazyLock<IntCounterVec> = LazyLock::new(|| {
+    let help = "Incidents that closed, by outcome.";
+    let opts = Opts::new("stepwatch_incidents_closed_total", help);
+    register(IntCounterVec::new(opts, &["outcome"]))
+});
+
+/// Counts an event, if it opens or closes an incident.
+pub fn count(event: &Event) {
+    let Some(incident) = event.incident.as_ref().filter(|_| !event.historical) else {
+        return;
+    };
+    OPENED.inc_by((incident.state == IncidentState::Opened).into());
+    if let Some(outcome) = incident.outcome {
+        CLOSED.with_label_values(&[outcome.as_str()]).inc();
+    }
+}
+
+/// Exposes the counters at zero, and gauges that are read from `incidents` at each scrape.
+pub fn publish(incidents: &Incidents) -> prometheus::Result<()> {
+    LazyLock::force(&OPENED);
+    for outcome in [Outcome::Reverted, Outcome::Settled] {
+        CLOSED.with_label_values(&[outcome.as_str()]);
+    }
+    let help = "How many series an open incident has.";
+    let series = Opts::new("stepwatch_incident_series", help);
+    prometheus::register(Box::new(Gauges {
+        incidents: Mutex::new(incidents.clone()),
+        open: IntGauge::new("stepwatch_incidents_open", "Incidents that are open.")?,
+        series: IntGaugeVec::new(series, &["incident", "group"])?,
+        mutes: IntGauge::new("stepwatch_mutes", "Mutes that are in force.")?,
+    }))
+}
+
+struct Gauges {
+    /// Locked for a whole scrape, so that two at once do not reset each other's gauges.
+    incidents: Mutex<Incidents>,
+    open: IntGauge,
+    series: IntGaugeVec,
+    mutes: IntGauge,
+}
+
+impl Collector for Gauges {
+    fn desc(&self) -> Vec<&Desc> {
+        [self.open.desc(), self.series.desc(), self.mutes.desc()].concat()
+    }
+
+    fn collect(&self) -> Vec<MetricFamily> {
+        let incidents = self.incidents.lock();
+        let tracker = &incidents.0.lock().tracker;
+        let open = || {
+            (tracker.told()).filter(|record| record.outcome.is_none() && !record.is_historical())
+        };
+        self.open.set(open().count() as i64);
+        self.series.reset();
+        for record in open().take(MOST_SHOWN) {
+            let gauge = self.series.with_label_values(&[&record.id, &record.group]);
+            gauge.set(record.series_count as i64);
+        }
+        let mutes = tracker.exemptions.mutes(Timestamp::now());
+        self.mutes.set(mutes.count() as i64);
+        [
+            self.open.collect(),
+            self.series.collect(),
+            self.mutes.collect(),
+        ]
+        .concat()
+    }
+}
