@@ -8,7 +8,11 @@ mod fleet;
 mod jetstream;
 #[path = "cluster/operations.rs"]
 mod operations;
+#[path = "cluster/proxy.rs"]
+mod proxy;
 mod support;
+#[path = "cluster/versions.rs"]
+mod versions;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;

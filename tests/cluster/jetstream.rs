@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use async_nats::jetstream::message::StreamMessage;
-use async_nats::jetstream::stream::Info;
+use async_nats::jetstream::stream::{Config, Info};
 use async_nats::jetstream::{self, Context};
 use tokio::runtime::Runtime;
 
@@ -50,15 +50,27 @@ impl JetStream {
         });
     }
 
+    /// Makes a stream for the subject of the same name.
+    pub fn create(&self, name: &str) {
+        let config = Config {
+            name: name.to_owned(),
+            subjects: vec![name.to_owned()],
+            ..Config::default()
+        };
+        self.runtime
+            .block_on(self.context.create_stream(config))
+            .unwrap();
+    }
+
     pub fn purge(&self, stream: &str) {
         let purge = async { self.context.get_stream(stream).await.unwrap().purge().await };
         self.runtime.block_on(purge).unwrap();
     }
 
-    pub fn publish(&self, subject: &str, payload: &'static str) {
+    pub fn publish(&self, subject: &str, payload: impl Into<Vec<u8>>) {
         let publish = async {
             self.context
-                .publish(subject.to_owned(), payload.into())
+                .publish(subject.to_owned(), payload.into().into())
                 .await?
                 .await
         };

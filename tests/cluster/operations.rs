@@ -9,7 +9,7 @@ use crate::fleet::{HELD, Nats};
 use crate::jetstream::JetStream;
 use crate::support::{Process, get, lines, post, steps, wait_until};
 
-const SMALL: &str = "replicas = 1\npartitions = 1\nbacklog_mib = 4\nlease = '1s'";
+pub const SMALL: &str = "replicas = 1\npartitions = 1\nbacklog_mib = 4\nlease = '1s'";
 
 fn worker(nats: &Nats, folder: &Path, rest: &str) -> Process {
     let worker = nats.join(folder, "a", &format!("{SMALL}\n{rest}"));
@@ -21,7 +21,7 @@ fn gateway(nats: &Nats, folder: &Path) -> Process {
     nats.join(folder, "gateway", &format!("{SMALL}\ndetect = false"))
 }
 
-fn send(to: &Process, lines: &str) {
+pub fn send(to: &Process, lines: &str) {
     let response = post(&to.url("/api/v1/samples"), lines);
     assert!(response.status < 300, "{response:?}");
 }
@@ -100,12 +100,7 @@ fn a_full_stream_makes_senders_wait_for_a_worker() {
     let names = (0..6000).map(|number| format!("{}{} 1\n", "x".repeat(200), number % 1500));
     let body: String = names.collect();
     let mut sent = 0.0;
-    while !gateway.stderr().contains("cannot write to")
-        && get(&gateway.url("/readyz"))
-            .body
-            .find("cannot write to")
-            .is_none()
-    {
+    while gateway.metric("stepwatch_cluster_request_failures_total") == 0.0 {
         send(&gateway, &body);
         sent += 6000.0;
         assert!(sent < 1e6, "the stream never fills");

@@ -44,9 +44,8 @@ impl Bucket {
     }
 
     pub async fn put(&self, key: &str, value: Bytes) {
-        self.log
-            .write(&self.subject(key), PublishMessage::build().payload(value))
-            .await;
+        let message = PublishMessage::build().payload(value);
+        self.log.write(&self.subject(key), None, message).await;
     }
 
     /// Sets a key if it is still at `revision` (0: absent), and gives the new revision.
@@ -58,11 +57,8 @@ impl Bucket {
         loop {
             let message = PublishMessage::build()
                 .payload(value.clone())
-                .message_id(&id);
-            let ack = self
-                .log
-                .write(&subject, message.expected_last_subject_sequence(revision))
-                .await;
+                .expected_last_subject_sequence(revision);
+            let ack = self.log.write(&subject, Some(&id), message).await;
             if let Some(ack) = ack.filter(|ack| !ack.duplicate) {
                 return Some(ack.sequence);
             }

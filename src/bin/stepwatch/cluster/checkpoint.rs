@@ -27,12 +27,12 @@ pub struct Checkpoint {
 }
 
 /// One partition's part of the checkpoint stream.
-pub struct Shelf {
+pub struct CheckpointStore {
     pub log: Log,
     pub subject: String,
 }
 
-impl Shelf {
+impl CheckpointStore {
     /// Stores a snapshot. `revision` is the lease's, and differs for each checkpoint.
     pub async fn save(&self, snapshot: Bytes, position: u64, revision: u64) -> Checkpoint {
         let mut pieces = Vec::new();

@@ -46,11 +46,11 @@ impl Reader {
 
     /// Copies each new event into the journal, for ever.
     pub async fn mirror(mut self, journal: Journal) {
-        let mut bell = self.store.events.bell().await;
+        let mut wakeups = self.store.events.wakeups().await;
         loop {
-            bell.reset();
+            wakeups.reset();
             if !self.copy_next(&journal).await {
-                bell.wait().await;
+                wakeups.wait().await;
             }
         }
     }

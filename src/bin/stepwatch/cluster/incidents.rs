@@ -14,9 +14,9 @@ use tokio::sync::watch;
 
 use super::Member;
 use super::bucket::{Lease, Lost, Record};
-use super::checkpoint::{Checkpoint, Shelf};
+use super::checkpoint::{Checkpoint, CheckpointStore};
 use super::events::Reader;
-use super::log::Bell;
+use super::log::Wakeups;
 use super::outbox::Outbox;
 use super::store::Store;
 use crate::incident::{Incidents, Unreadable};
@@ -39,7 +39,7 @@ pub struct Replica {
     store: Arc<Store>,
     incidents: Incidents,
     reader: Reader,
-    bell: Bell,
+    wakeups: Wakeups,
     /// The `incident` events that the stream has not shown yet, by the `seq` of their cause.
     unstored: VecDeque<(u64, Vec<Event>)>,
     folded: watch::Sender<u64>,
@@ -54,7 +54,7 @@ impl Replica {
             store: store.clone(),
             incidents: incidents.clone(),
             reader: Reader::new(store, position),
-            bell: store.events.bell().await,
+            wakeups: store.events.wakeups().await,
             unstored: VecDeque::new(),
             folded: watch::Sender::new(position),
         };
@@ -86,7 +86,7 @@ impl Replica {
     async fn follow(&mut self) -> Infallible {
         loop {
             if !self.fold_next().await {
-                self.bell.wait().await;
+                self.wakeups.wait().await;
             }
         }
     }
@@ -98,7 +98,7 @@ impl Replica {
     ) -> Result<Infallible, Lost> {
         let subject = self.store.subject("events", NAME);
         let mut outbox = Outbox::open(self.store.events.clone(), subject, lease.revision()).await?;
-        let (shelf, mut saved_at) = (shelf(&self.store), Instant::now());
+        let (saved, mut saved_at) = (checkpoints(&self.store), Instant::now());
         loop {
             let caught_up = !self.fold_next().await;
             while let Some((cause, events)) = self.unstored.front().cloned() {
@@ -109,19 +109,19 @@ impl Replica {
             if uncovered >= MESSAGES_A_CHECKPOINT || (uncovered > 0 && saved_at.elapsed() >= every)
             {
                 let (seq, bytes) = tokio::task::block_in_place(|| self.incidents.snapshot());
-                let checkpoint = shelf.save(bytes.into(), seq, lease.revision()).await;
+                let checkpoint = saved.save(bytes.into(), seq, lease.revision()).await;
                 lease.commit(checkpoint).await?;
-                shelf.sweep(lease.progress()).await;
+                saved.sweep(lease.progress()).await;
                 saved_at = Instant::now();
             } else if caught_up {
-                self.bell.wait().await;
+                self.wakeups.wait().await;
             }
         }
     }
 
     /// False if there is no event yet.
     async fn fold_next(&mut self) -> bool {
-        self.bell.reset();
+        self.wakeups.reset();
         let Some(event) = self.reader.next_event().await else {
             return false;
         };
@@ -139,8 +139,8 @@ impl Replica {
     }
 }
 
-fn shelf(store: &Store) -> Shelf {
-    Shelf {
+fn checkpoints(store: &Store) -> CheckpointStore {
+    CheckpointStore {
         log: store.incidents.clone(),
         subject: store.subject(NAME, "state"),
     }
@@ -163,7 +163,7 @@ async fn restore(store: &Store, incidents: &Incidents, last: u64) -> Result<u64>
         let checkpoint = Record::<Checkpoint>::read(&entry)
             .unwrap_or_default()
             .progress;
-        let problem = match shelf(store).load(&checkpoint).await {
+        let problem = match checkpoints(store).load(&checkpoint).await {
             Ok(None) => return Ok(checkpoint.position),
             Ok(Some(bytes)) => match incidents.restore(&bytes) {
                 Ok(()) => return Ok(checkpoint.position),

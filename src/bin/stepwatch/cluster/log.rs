@@ -5,10 +5,10 @@
 //! no state on a server that could be lost with it.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use async_nats::jetstream::context::PublishErrorKind;
+use async_nats::jetstream::context::{PublishError, PublishErrorKind};
 use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use async_nats::jetstream::publish::PublishAck;
 use async_nats::jetstream::stream::{Info, RawMessageError, RawMessageErrorKind, Stream};
@@ -18,12 +18,17 @@ use bytes::Bytes;
 use futures_util::{FutureExt, StreamExt};
 
 use super::trouble::Trouble;
+use crate::net::message_id::{MessageId, is_reserved, refusal};
 
 /// Short, because a request that meets an election is never answered.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A write that times out gets twice as long the next time, up to this, for slow links.
 const LONGEST_WRITE: Duration = Duration::from_secs(16);
+
+/// How long a write that went unanswered may still be stored. JetStream elects a leader within
+/// nine seconds, and by then has either committed the write or dropped it.
+const LONGEST_IN_FLIGHT: Duration = Duration::from_secs(10);
 
 /// Time for a newly elected leader to catch up with its own log.
 pub const SETTLE: Duration = Duration::from_millis(250);
@@ -88,30 +93,48 @@ impl Log {
 
     /// Stores a message and gives its sequence. Its `id` keeps a second try from storing it twice.
     pub async fn append(&self, subject: &str, id: &str, payload: Bytes) -> u64 {
-        let message = PublishMessage::build().payload(payload).message_id(id);
-        let ack = self.write(subject, message).await;
-        ack.map_or(0, |ack| ack.sequence)
+        let message = PublishMessage::build().payload(payload);
+        let ack = self.write(subject, Some(id), message).await;
+        ack.expect("a message without a condition is stored")
+            .sequence
     }
 
     /// Stores a message, or gives `None` if it has a condition that does not hold. The obstacle
-    /// may be this call's own first try, whose answer was lost.
-    pub async fn write(&self, subject: &str, message: PublishMessage) -> Option<PublishAck> {
-        let mut patience = REQUEST_TIMEOUT;
+    /// may be this call's own first try, whose answer was lost. An acknowledgement always has the
+    /// sequence of a stored message: this one, or an earlier one with the same `id`.
+    pub async fn write(
+        &self,
+        subject: &str,
+        id: Option<&str>,
+        message: PublishMessage,
+    ) -> Option<PublishAck> {
+        let (mut id, mut patience) = (id.map(MessageId::new), REQUEST_TIMEOUT);
+        // When the last attempt failed, if the server may have taken it all the same.
+        let mut unanswered: Option<Instant> = None;
+        let mut is_renewed = false;
         loop {
-            let mut context = self.context.clone();
-            context.set_timeout(patience);
-            let attempt = async {
-                context
-                    .send_publish(subject.to_owned(), message.clone())
-                    .await?
-                    .await
-            };
             // Offline, the client would queue every attempt and send them all later.
-            let error = match self.trouble.offline() {
-                Some(error) => error,
-                None => match attempt.await {
-                    Ok(ack) => return Some(ack),
-                    Err(error) => match error.kind() {
+            if let Some(error) = self.trouble.offline() {
+                self.trouble.failed("write to", &self.name, error).await;
+                continue;
+            }
+            let answer = self.attempt(subject, id.as_ref(), &message, patience).await;
+            let error = match answer {
+                _ if is_reserved(&answer) => {
+                    if unanswered.is_none_or(|then| then.elapsed() > LONGEST_IN_FLIGHT) {
+                        id.iter_mut().for_each(MessageId::renew);
+                        // One reservation is routine. More in a row get the usual pause.
+                        if !std::mem::replace(&mut is_renewed, true) {
+                            continue;
+                        }
+                    }
+                    anyhow!("it has reserved the message's id, but has not stored the message")
+                }
+                Ok(ack) => return Some(ack),
+                Err(error) => {
+                    is_renewed = false;
+                    unanswered = refusal(&error).is_none().then(Instant::now);
+                    match error.kind() {
                         PublishErrorKind::WrongLastSequence => return None,
                         PublishErrorKind::StreamNotFound => {
                             anyhow!("it has no leader, or was deleted")
@@ -121,11 +144,30 @@ impl Log {
                             anyhow!("no answer")
                         }
                         _ => anyhow!("{error}"),
-                    },
-                },
+                    }
+                }
             };
             self.trouble.failed("write to", &self.name, error).await;
         }
+    }
+
+    async fn attempt(
+        &self,
+        subject: &str,
+        id: Option<&MessageId<'_>>,
+        message: &PublishMessage,
+        patience: Duration,
+    ) -> Result<PublishAck, PublishError> {
+        let mut context = self.context.clone();
+        context.set_timeout(patience);
+        let message = match id {
+            Some(id) => message.clone().message_id(id.to_string()),
+            None => message.clone(),
+        };
+        context
+            .send_publish(subject.to_owned(), message)
+            .await?
+            .await
     }
 
     /// Deletes the messages on `subject`, or on all, whose sequence is below `before`. It tries
@@ -153,8 +195,8 @@ impl Log {
             .await;
     }
 
-    pub async fn bell(&self) -> Bell {
-        Bell(
+    pub async fn wakeups(&self) -> Wakeups {
+        Wakeups(
             self.context
                 .client()
                 .subscribe(self.wake_subject())
@@ -182,21 +224,21 @@ fn found(result: Result<StreamMessage, RawMessageError>) -> Result<Option<Stream
 }
 
 /// What a reader that has caught up waits on.
-pub struct Bell(Option<Subscriber>);
+pub struct Wakeups(Option<Subscriber>);
 
-impl Bell {
-    /// Forgets the rings so far. Call it before each read.
+impl Wakeups {
+    /// Forgets the wake-ups so far. Call it before each read.
     pub fn reset(&mut self) {
-        if let Some(rings) = &mut self.0 {
-            while let Some(Some(_)) = rings.next().now_or_never() {}
+        if let Some(messages) = &mut self.0 {
+            while let Some(Some(_)) = messages.next().now_or_never() {}
         }
     }
 
     /// Waits until it is worth reading again.
     pub async fn wait(&mut self) {
-        let ring = async { self.0.as_mut()?.next().await };
+        let woken = async { self.0.as_mut()?.next().await };
         tokio::select! {
-            Some(_) = ring => {}
+            Some(_) = woken => {}
             () = tokio::time::sleep(POLL_EVERY) => {}
         }
     }

@@ -2,8 +2,8 @@
 //!
 //! Every write is conditional on the writer's own last message being the latest of the partition.
 //! A new holder first writes an empty message, and so fences the old one out. Each message also
-//! says which change of which batch the partition has reached, so a new holder that replays
-//! batches passes over the changes that are there already, however long ago they were written.
+//! says which event of which batch the partition has reached, so a new holder that replays
+//! batches passes over the events that are there already, however long ago they were written.
 
 use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use bytes::Bytes;
@@ -12,10 +12,10 @@ use super::bucket::Lost;
 use super::log::{Log, SETTLE};
 use crate::types::event::{Event, EventType};
 
-/// Its value is `EPOCH BATCH CHANGES`.
+/// Its value is `EPOCH BATCH EVENTS`.
 const HEADER: &str = "Stepwatch-Progress";
 
-/// A batch's sequence, and a count of the changes that it raised.
+/// A batch's sequence, and a count of the events that its readings raised.
 type Mark = (u64, u64);
 
 /// What a partition's latest message says.
@@ -64,37 +64,41 @@ impl Outbox {
         Ok(outbox)
     }
 
-    /// Stores the events raised by the batch at `batch`, or by the clock after it.
+    /// Stores the events raised by the batch at `batch`. A replay raises the same ones.
     pub async fn send(&mut self, batch: u64, events: Vec<Event>) -> Result<(), Lost> {
-        let mut changes = 0;
+        let mut count = 0;
         for event in events {
-            // Other events depend on the clock, so a replay may differ. Their ids alone guard them.
-            let mut mark = self.tip.mark;
-            if matches!(event.event_type, EventType::Change | EventType::Incident) {
-                changes += 1;
-                if (batch, changes) <= mark {
-                    continue;
-                }
-                mark = (batch, changes);
+            // Whether a reading ends a silence depends on the clock.
+            if event.event_type == EventType::Resumed {
+                self.store(&event, self.tip.mark).await?;
+                continue;
             }
-            self.store(&event, mark).await?;
-            self.log.wake_readers().await;
+            count += 1;
+            if (batch, count) > self.tip.mark {
+                self.store(&event, (batch, count)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Stores events raised by the clock. A replay may differ, so their ids alone guard them.
+    pub async fn send_timed(&mut self, events: Vec<Event>) -> Result<(), Lost> {
+        for event in events {
+            self.store(&event, self.tip.mark).await?;
         }
         Ok(())
     }
 
     async fn store(&mut self, event: &Event, mark: Mark) -> Result<(), Lost> {
         let payload = Bytes::from(serde_json::json!(event).to_string());
-        let message = PublishMessage::build()
-            .payload(payload)
-            .message_id(&event.id);
+        let message = PublishMessage::build().payload(payload);
         let before = self.tip;
         let is_new = loop {
-            if let Some(sequence) = self.write(message.clone(), mark).await? {
+            if let Some(sequence) = self.write(Some(&event.id), message.clone(), mark).await? {
                 break sequence > before.sequence;
             }
             if self.tip.mark > before.mark {
-                // The obstacle was this very change, whose answer was lost.
+                // The obstacle was this very event, whose answer was lost.
                 break true;
             }
             self.fence().await?;
@@ -102,23 +106,30 @@ impl Outbox {
         if is_new {
             crate::journal::count(event);
         }
+        self.log.wake_readers().await;
         Ok(())
     }
 
     async fn fence(&mut self) -> Result<(), Lost> {
         while self.tip.epoch < self.epoch {
-            self.write(PublishMessage::build(), self.tip.mark).await?;
+            self.write(None, PublishMessage::build(), self.tip.mark)
+                .await?;
         }
         Ok(())
     }
 
     /// Gives the message's sequence, now or from before, or `None` if the tip had moved.
-    async fn write(&mut self, message: PublishMessage, mark: Mark) -> Result<Option<u64>, Lost> {
+    async fn write(
+        &mut self,
+        id: Option<&str>,
+        message: PublishMessage,
+        mark: Mark,
+    ) -> Result<Option<u64>, Lost> {
         let progress = format!("{} {} {}", self.epoch, mark.0, mark.1);
         let message = message
             .header(HEADER, progress)
             .expected_last_subject_sequence(self.tip.sequence);
-        let ack = self.log.write(&self.subject, message).await;
+        let ack = self.log.write(&self.subject, id, message).await;
         match &ack {
             Some(ack) if !ack.duplicate => {
                 self.tip = Tip {

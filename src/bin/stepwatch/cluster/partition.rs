@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use super::bucket::{Lease, Lost};
-use super::checkpoint::{Checkpoint, Shelf};
+use super::checkpoint::{Checkpoint, CheckpointStore};
 use super::log::Log;
 use super::outbox::Outbox;
 use super::{Member, gauges, metrics, wire};
@@ -63,11 +63,11 @@ async fn work(
         lease.revision(),
     )
     .await?;
-    let shelf = Shelf {
+    let checkpoints = CheckpointStore {
         log: store.checkpoints.clone(),
         subject: store.subject("checkpoints", index),
     };
-    let table = match restore(&member, index, &shelf, &lease).await? {
+    let table = match restore(&member, index, &checkpoints, &lease).await? {
         Ok(table) => Arc::new(Mutex::new(table)),
         Err(error) => {
             // Perhaps a newer version wrote it. It stays as it is, and so do the samples after it.
@@ -106,7 +106,7 @@ async fn work(
         index,
         lease,
         outbox,
-        shelf,
+        checkpoints,
         table,
         samples,
         subject,
@@ -122,10 +122,10 @@ async fn work(
 async fn restore(
     member: &Member,
     index: usize,
-    shelf: &Shelf,
+    checkpoints: &CheckpointStore,
     lease: &Lease<Checkpoint>,
 ) -> Result<anyhow::Result<Table>, Lost> {
-    let snapshot = match shelf.load(lease.progress()).await {
+    let snapshot = match checkpoints.load(lease.progress()).await {
         Ok(snapshot) => snapshot,
         Err(error) => {
             lease.check().await?;
@@ -144,7 +144,7 @@ struct Partition {
     index: usize,
     lease: Lease<Checkpoint>,
     outbox: Outbox,
-    shelf: Shelf,
+    checkpoints: CheckpointStore,
     table: Arc<Mutex<Table>>,
     samples: Log,
     subject: String,
@@ -165,9 +165,9 @@ impl Partition {
         self.samples
             .purge(None, self.position.load(Relaxed) + 1)
             .await;
-        let mut bell = self.samples.bell().await;
+        let mut wakeups = self.samples.wakeups().await;
         while !release.is_cancelled() {
-            bell.reset();
+            wakeups.reset();
             let asked = Instant::now();
             let read = self
                 .samples
@@ -187,7 +187,7 @@ impl Partition {
             if self.uncovered > self.most_uncovered || Instant::now() >= self.checkpoint_due {
                 self.checkpoint().await?;
             } else if caught_up {
-                release.run_until_cancelled(bell.wait()).await;
+                release.run_until_cancelled(wakeups.wait()).await;
             }
         }
         self.checkpoint().await?;
@@ -215,7 +215,7 @@ impl Partition {
             anyhow::Ok(events)
         });
         match detected.await {
-            Ok(events) => self.send(sequence, events).await?,
+            Ok(events) => self.outbox.send(sequence, self.screen(events)).await?,
             Err(error) => {
                 metrics::BATCHES_LOST.inc();
                 tracing::error!(
@@ -242,12 +242,12 @@ impl Partition {
         });
         let events = ticked.await;
         self.changed |= !events.is_empty();
-        self.send(self.position.load(Relaxed), events).await
+        self.outbox.send_timed(self.screen(events)).await
     }
 
-    async fn send(&mut self, batch: u64, mut events: Vec<Event>) -> Result<(), Lost> {
+    fn screen(&self, mut events: Vec<Event>) -> Vec<Event> {
         (self.member.incidents).screen(&mut events, jiff::Timestamp::now());
-        self.outbox.send(batch, events).await
+        events
     }
 
     async fn checkpoint(&mut self) -> Result<(), Lost> {
@@ -256,13 +256,13 @@ impl Partition {
             let (table, position) = (self.table.clone(), self.position.load(Relaxed));
             let snapshot = off_thread(move || table.lock().snapshot()).await;
             let checkpoint = self
-                .shelf
+                .checkpoints
                 .save(snapshot.into(), position, self.lease.revision())
                 .await;
             self.lease.commit(checkpoint).await?;
             metrics::CHECKPOINTS.inc();
             tokio::join!(
-                self.shelf.sweep(self.lease.progress()),
+                self.checkpoints.sweep(self.lease.progress()),
                 self.samples.purge(None, position + 1)
             );
         }

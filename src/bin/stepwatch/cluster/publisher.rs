@@ -19,8 +19,9 @@ use super::wire::{Encoded, Encoder, partition_of};
 use super::{Member, metrics};
 use crate::engine::{Intake, Positions};
 
-/// A round ends early at this many samples.
-const ROUND_SAMPLES: usize = 100_000;
+/// A round ends early at this size, which is about 100,000 samples of series with ordinary names.
+/// It may end inside a batch, since messages spell out the labels that a batch's series share.
+const ROUND_BYTES: usize = 8 << 20;
 
 fn positions_key(node: &str) -> String {
     format!("positions.{}", node.replace('.', "="))
@@ -64,6 +65,7 @@ pub async fn run(
     let mut gatherer = Gatherer {
         queue,
         encoders,
+        unfinished: None,
         linger: member.config.linger.0,
         unstored: unstored.clone(),
         leave,
@@ -84,6 +86,8 @@ pub async fn run(
 struct Gatherer {
     queue: mpsc::Receiver<Intake>,
     encoders: Vec<Encoder>,
+    /// A batch that the last round ended in, and how many of its samples have been encoded.
+    unfinished: Option<(Intake, usize)>,
     linger: Duration,
     unstored: Arc<AtomicU64>,
     leave: CancellationToken,
@@ -91,24 +95,34 @@ struct Gatherer {
 
 impl Gatherer {
     async fn gather(&mut self) -> Option<Round> {
-        let mut next = Some(self.receive().await?);
+        let mut next = match self.unfinished.take() {
+            None => Some((self.receive().await?, 0)),
+            unfinished => unfinished,
+        };
         let deadline = Instant::now() + self.linger;
-        let (mut samples, mut positions) = (0, Positions::new());
-        while let Some(Intake {
-            batch,
-            origin,
-            position,
-        }) = next.take()
-        {
-            let partitions = self.encoders.len();
-            for sample in batch.iter() {
-                self.encoders[partition_of(sample.series, partitions)].push(sample, origin);
+        let (mut bytes, mut positions) = (0, Positions::new());
+        while let Some((intake, mut done)) = next.take() {
+            let (batch, partitions) = (&intake.batch, self.encoders.len());
+            for sample in batch.iter().skip(done) {
+                let encoder = &mut self.encoders[partition_of(sample.series, partitions)];
+                bytes += encoder.push(sample, intake.origin, &batch.source);
+                done += 1;
+                if bytes >= ROUND_BYTES {
+                    break;
+                }
             }
-            positions.extend(position.map(|position| (position.source, position.bytes)));
-            self.unstored.fetch_add(batch.len() as u64, Relaxed);
-            samples += batch.len();
-            if samples < ROUND_SAMPLES && Instant::now() < deadline {
-                next = timeout_at(deadline, self.receive()).await.ok().flatten();
+            if done < batch.len() {
+                self.unfinished = Some((intake, done));
+                break;
+            }
+            positions.extend(
+                intake
+                    .position
+                    .map(|position| (position.source, position.bytes)),
+            );
+            if bytes < ROUND_BYTES && Instant::now() < deadline {
+                let intake = timeout_at(deadline, self.receive()).await.ok().flatten();
+                next = intake.map(|intake| (intake, 0));
             }
         }
         Some(Round {
@@ -118,11 +132,15 @@ impl Gatherer {
     }
 
     async fn receive(&mut self) -> Option<Intake> {
-        if let Some(intake) = self.leave.run_until_cancelled(self.queue.recv()).await {
-            return intake;
-        }
-        self.queue.close();
-        self.queue.recv().await
+        let intake = match self.leave.run_until_cancelled(self.queue.recv()).await {
+            Some(intake) => intake,
+            None => {
+                self.queue.close();
+                self.queue.recv().await
+            }
+        }?;
+        self.unstored.fetch_add(intake.batch.len() as u64, Relaxed);
+        Some(intake)
     }
 }
 
@@ -179,5 +197,63 @@ impl Sender {
                 "cluster: too many files to save their positions; a restart will read some again"
             );
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cluster::wire::decode;
+    use crate::engine::{Origin, Position};
+    use crate::types::sample::{Batch, SeriesKey};
+
+    #[tokio::test]
+    async fn a_large_batch_takes_several_rounds_and_its_position_comes_last() {
+        let mut batch = Batch::default();
+        for number in 0..400 {
+            let labels = vec![("tag".to_owned(), "x".repeat(60_000))];
+            batch.push(&SeriesKey::new(number.to_string(), labels), 1.0, None);
+        }
+        let position = Some(Position {
+            source: "file".to_owned(),
+            bytes: vec![1],
+        });
+        let (sender, queue) = mpsc::channel(1);
+        let origin = Origin::recorded();
+        sender
+            .send(Intake {
+                batch,
+                origin,
+                position,
+            })
+            .await
+            .unwrap();
+        drop(sender);
+        let mut gatherer = Gatherer {
+            queue,
+            encoders: vec![Encoder::new(512 << 10)],
+            unfinished: None,
+            linger: Duration::ZERO,
+            unstored: Arc::default(),
+            leave: CancellationToken::new(),
+        };
+        let (mut names, mut positions) = (Vec::new(), Vec::new());
+        while let Some(round) = gatherer.gather().await {
+            let payloads = round.messages[0].iter().map(|message| &message.payload);
+            assert!(
+                payloads.clone().map(|payload| payload.len()).sum::<usize>() < ROUND_BYTES + 61_000
+            );
+            for (batch, _) in payloads.flat_map(|payload| decode(payload).unwrap()) {
+                names.extend(batch.iter().map(|sample| sample.series.name().to_owned()));
+            }
+            positions.push(round.positions.len());
+        }
+        assert!(
+            names
+                .into_iter()
+                .eq((0..400).map(|number| number.to_string()))
+        );
+        assert_eq!(positions, [0, 0, 1]);
+        assert_eq!(gatherer.unstored.load(Relaxed), 400);
     }
 }

@@ -34,7 +34,7 @@ const EVENTS_A_PARTITION: i64 = 10_000;
 /// For how long a batch that is sent again, because its answer was lost, is known as a repeat.
 const SAMPLE_MEMORY: Duration = Duration::from_secs(600);
 
-/// The same for events. Changes do not depend on it: see [`super::outbox`].
+/// The same for events. Those that readings raise do not depend on it: see [`super::outbox`].
 const EVENT_MEMORY: Duration = Duration::from_secs(24 * 3600);
 
 /// Room for a batch of one series with the longest name, and for that series' events.

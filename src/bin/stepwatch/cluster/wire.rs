@@ -2,6 +2,11 @@
 //!
 //! A message names each of its series once. Values keep every bit, so a cluster sees exactly
 //! the samples that one process would.
+//!
+//! An [`Extension`] may follow the message. Releases that do not know it ignore it, so a cluster
+//! loses no samples while its processes are upgraded one by one.
+
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use bytes::Bytes;
@@ -15,7 +20,7 @@ const VERSION: u8 = 1;
 
 /// The most that postcard takes for a reading, for a run, and for the length of a text.
 const READING_BYTES: usize = 24;
-const RUN_BYTES: usize = 18;
+const RUN_BYTES: usize = 24;
 const LENGTH_BYTES: usize = 5;
 
 /// The partition of a series. This must never change, or series would lose their detectors.
@@ -29,7 +34,22 @@ struct Message {
     /// The position of the series, the value, and the time as a step from the one before.
     readings: Vec<(u32, f64, Option<i64>)>,
     /// How the readings came: so many in one way, then so many in the next.
-    runs: Vec<(u32, Origin)>,
+    runs: Vec<Run>,
+}
+
+/// Fields of an [`Origin`], and for how many readings they hold.
+#[derive(Serialize, Deserialize)]
+struct Run {
+    length: u32,
+    arrival: Option<i64>,
+    deduplicate: bool,
+    counters: bool,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Extension {
+    /// For each run: the table that it came from, and its `learn_only`.
+    runs: Vec<(Option<Arc<str>>, bool)>,
 }
 
 /// Gathers one partition's samples into messages.
@@ -37,6 +57,9 @@ pub struct Encoder {
     limit: usize,
     finished: Vec<Encoded>,
     message: Message,
+    extension: Extension,
+    /// That of the last run in `message`.
+    origin: Origin,
     positions: HashMap<SeriesKey, u32>,
     time: i64,
     /// An upper bound on the size of `message`.
@@ -55,18 +78,33 @@ impl Encoder {
             limit,
             finished: Vec::new(),
             message: Message::default(),
+            extension: Extension::default(),
+            origin: Origin::default(),
             positions: HashMap::default(),
             time: 0,
             bytes: 0,
         }
     }
 
-    pub fn push(&mut self, sample: Sample, origin: Origin) {
-        match self.message.runs.last_mut() {
-            Some((length, last)) if *last == origin => *length += 1,
+    /// Adds a sample from the table `source`, and returns at most how many bytes that took.
+    pub fn push(&mut self, sample: Sample, origin: Origin, source: &Option<Arc<str>>) -> usize {
+        let before = self.bytes;
+        match (self.message.runs.last_mut(), self.extension.runs.last()) {
+            (Some(run), Some((last, _))) if self.origin == origin && last == source => {
+                run.length += 1
+            }
             _ => {
-                self.message.runs.push((1, origin));
-                self.bytes += RUN_BYTES;
+                self.origin = origin;
+                self.message.runs.push(Run {
+                    length: 1,
+                    arrival: origin.arrival,
+                    deduplicate: origin.deduplicate,
+                    counters: origin.counters,
+                });
+                self.extension
+                    .runs
+                    .push((source.clone(), origin.learn_only));
+                self.bytes += RUN_BYTES + source.as_ref().map_or(0, |name| name.len());
             }
         }
         let position = self.positions.get(sample.series).copied();
@@ -76,9 +114,11 @@ impl Encoder {
             .map(|time| time.wrapping_sub(std::mem::replace(&mut self.time, time)));
         self.message.readings.push((position, sample.value, step));
         self.bytes += READING_BYTES;
+        let added = self.bytes - before;
         if self.bytes >= self.limit {
             self.finish_message();
         }
+        added
     }
 
     /// The messages so far, in order.
@@ -102,8 +142,9 @@ impl Encoder {
 
     fn finish_message(&mut self) {
         let message = std::mem::take(&mut self.message);
+        let extension = std::mem::take(&mut self.extension);
         if !message.readings.is_empty() {
-            let payload = postcard::to_extend(&message, vec![VERSION]);
+            let payload = postcard::to_extend(&(&message, extension), vec![VERSION]);
             self.finished.push(Encoded {
                 payload: payload.expect("numbers and text can be encoded").into(),
                 samples: message.readings.len() as u64,
@@ -119,13 +160,26 @@ pub fn decode(payload: &[u8]) -> Result<Vec<(Batch, Origin)>> {
     let [VERSION, body @ ..] = payload else {
         bail!("it is not a batch of samples in format {VERSION}");
     };
-    let message: Message = postcard::from_bytes(body).context("it is damaged")?;
+    let (message, rest) = postcard::take_from_bytes::<Message>(body).context("it is damaged")?;
+    let extension: Extension = match rest {
+        [] => Extension::default(),
+        _ => postcard::from_bytes(rest).context("it is damaged")?,
+    };
+    let mut extras = extension.runs.into_iter();
     let mut slots = vec![u32::MAX; message.series.len()];
     let (mut readings, mut time) = (message.readings.into_iter(), 0i64);
     let mut batches = Vec::new();
-    for (length, origin) in message.runs {
+    for run in message.runs {
+        let (source, learn_only) = extras.next().unwrap_or_default();
+        let origin = Origin {
+            arrival: run.arrival,
+            deduplicate: run.deduplicate,
+            counters: run.counters,
+            learn_only,
+        };
         let mut batch = Batch::default();
-        for (position, value, step) in readings.by_ref().take(length as usize) {
+        batch.source = source;
+        for (position, value, step) in readings.by_ref().take(run.length as usize) {
             let series = message
                 .series
                 .get(position as usize)
@@ -151,14 +205,25 @@ mod tests {
         SeriesKey::new("temp", vec![("room".into(), room.to_string())])
     }
 
-    fn flatten(payload: &[u8]) -> Vec<(SeriesKey, u64, Option<i64>, Origin)> {
+    type Flat = (SeriesKey, u64, Option<i64>, Origin, Option<Arc<str>>);
+
+    fn flatten(payload: &[u8]) -> Vec<Flat> {
         let mut samples = Vec::new();
         for (batch, origin) in decode(payload).unwrap() {
-            samples.extend(
-                batch
-                    .iter()
-                    .map(|s| (s.series.clone(), s.value.to_bits(), s.time, origin)),
-            );
+            for Sample {
+                series,
+                value,
+                time,
+            } in batch.iter()
+            {
+                samples.push((
+                    series.clone(),
+                    value.to_bits(),
+                    time,
+                    origin,
+                    batch.source.clone(),
+                ));
+            }
         }
         samples
     }
@@ -172,8 +237,10 @@ mod tests {
             let (series, value, time) = (key(i % 7), values[i % 4], times[i % 5]);
             let origin = Origin {
                 arrival: Some(i as i64 / 3),
+                learn_only: i % 50 < 20,
                 ..Origin::default()
             };
+            let source = (i % 4 > 0).then(|| format!("table{}", i / 10).into());
             encoder.push(
                 Sample {
                     series: &series,
@@ -181,8 +248,9 @@ mod tests {
                     time,
                 },
                 origin,
+                &source,
             );
-            sent.push((series, value.to_bits(), time, origin));
+            sent.push((series, value.to_bits(), time, origin, source));
         }
         let messages = encoder.take();
         assert!(messages.len() > 10 && messages.iter().all(|m| m.payload.len() < 450));
@@ -208,10 +276,16 @@ mod tests {
         };
         assert_eq!(
             flatten(stored),
-            [(key(7), 1.5f64.to_bits(), Some(3), origin)]
+            [(key(7), 1.5f64.to_bits(), Some(3), origin, None)]
         );
         for length in 0..stored.len() {
             assert!(decode(&stored[..length]).is_err());
         }
+
+        // What is written now starts with the same bytes, which are all that older releases read.
+        let mut encoder = Encoder::new(1000);
+        let (batch, _) = &decode(stored).unwrap()[0];
+        encoder.push(batch.iter().next().unwrap(), origin, &Some("a.csv".into()));
+        assert!(encoder.take()[0].payload.starts_with(stored));
     }
 }

@@ -10,7 +10,6 @@ use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 
 use crossbeam_channel::{Receiver, Sender};
-use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::types::sample::Batch;
@@ -20,7 +19,7 @@ const PLACES: u32 = 128;
 const SAMPLES_A_PLACE: usize = 512;
 
 /// How the samples of a batch came, which decides what their times mean.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Origin {
     /// When they arrived, in Unix nanoseconds. `None` for a recording.
     pub arrival: Option<i64>,
@@ -29,7 +28,6 @@ pub struct Origin {
     /// The series are counters: watch their rates, unless their settings say `rate = false`.
     pub counters: bool,
     /// The samples are history to learn from: their events are marked, and reach no sink.
-    #[serde(skip)]
     pub learn_only: bool,
 }
 

@@ -13,9 +13,13 @@ use serde::Deserialize;
 
 use super::alert::Alert;
 use super::failure::Failure;
+use crate::net::message_id::{MessageId, is_reserved};
 use crate::net::nats::{Connection, Link, check_subject};
 
 const ECHO_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Each failed delivery can leave one id reserved, until the stream's duplicate window has passed.
+const MOST_IDS: usize = 100;
 
 /// The keys of `type = "nats"`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -66,12 +70,19 @@ impl Sink {
         let subject = self.config.subject.clone();
         let payload = Bytes::from(alert.json.clone());
         if self.config.jetstream {
-            let message = PublishMessage::build()
-                .payload(payload)
-                .message_id(&alert.event.id);
             let context = jetstream::new(link.client.clone());
-            context.send_publish(subject, message).await?.await?;
-            return Ok(());
+            let mut id = MessageId::new(&alert.event.id);
+            for _ in 0..MOST_IDS {
+                let message = PublishMessage::build().payload(payload.clone());
+                let sent =
+                    context.send_publish(subject.clone(), message.message_id(id.to_string()));
+                let answer = sent.await?.await;
+                if !is_reserved(&answer) {
+                    return Ok(answer.map(drop)?);
+                }
+                id.renew();
+            }
+            anyhow::bail!("the stream takes the event for a duplicate, but has not stored it");
         }
         let echoes = link.client.subscribe(subject.clone()).await?;
         link.client.publish(subject, payload.clone()).await?;
