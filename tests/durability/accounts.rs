@@ -86,3 +86,48 @@ fn a_series_falls_silent_resumes_and_is_forgotten() {
     assert_eq!(process.metric("stepwatch_series"), 0.0);
     assert_eq!(process.metric("stepwatch_changes_total"), 0.0);
 }
+
+#[test]
+fn an_influxdb_batch_that_is_sent_again_counts_once() {
+    let site = Site::new();
+    let process = service(&site, "");
+    let rows = (1_700_000_000..).zip(steps(1, &[(300, 0.0), (100, 20.0)]));
+    let rows = Vec::from_iter(rows.map(|(time, value)| format!("air temp={value} {time}\n")));
+    for (route, range) in [
+        ("/write", 0..250),
+        ("/write", 250..400),
+        ("/write", 250..400),
+        ("/api/v2/write", 0..400),
+    ] {
+        let url = process.url(&format!("{route}?precision=s"));
+        assert_eq!(post(&url, rows[range].concat()).status, 204);
+    }
+    process.wait_for_metric(
+        r#"stepwatch_samples_dropped_total{reason="repeated"}"#,
+        550.0,
+    );
+    assert_eq!(process.metric("stepwatch_samples_processed_total"), 400.0);
+    assert_eq!(process.terminate().stdout.lines().count(), 1);
+}
+
+#[test]
+fn a_slow_series_is_named_and_holds_up_neither_metrics_nor_a_stop() {
+    let site = Site::new();
+    let config = "[engine]\nthreads = 1\n\
+                  [[series]]\nmatch = 'slow'\nmethod = 'paper'\npaper.stride = 1";
+    let process = service(&site, config);
+    send(&process, "quick 5\n");
+    // The paper's method takes milliseconds for each of these readings, and an hour for them all.
+    send(&process, &lines("slow", &steps(1, &[(200_000, 0.0)])));
+    wait_until("the metrics of both series", || {
+        let text = get(&process.url("/metrics")).body;
+        let has_level =
+            |name| text.contains(&format!("stepwatch_series_level{{series=\"{name}\"}}"));
+        ["quick", "slow"].into_iter().all(has_level)
+    });
+    let finished = process.terminate();
+    assert_eq!(finished.code, Some(1));
+    for expected in ["has been busy with slow", "was still busy with slow"] {
+        assert!(finished.stderr.contains(expected), "{}", finished.stderr);
+    }
+}

@@ -1,8 +1,10 @@
-//! State that is damaged, from a newer version, or in use.
+//! State that is damaged, from a newer version, in use, or not for other users to see.
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
+use std::process::Command;
 
 use crate::site::{Site, assert_same, following, table, uninterrupted};
 use crate::support::Process;
@@ -123,4 +125,32 @@ fn a_file_in_place_of_the_folder_is_named() {
         "{}",
         run.stderr
     );
+}
+
+#[test]
+fn state_is_closed_to_other_users_whatever_the_umask() {
+    let site = Site::new();
+    site.append("feed.csv", &table(6, 1, 600));
+    let config = "http.enabled = false\nstate.dir = 'state'\n\
+                  source = [{ type = 'file', paths = ['feed.csv'], follow = false }]\n\
+                  sink = [{ type = 'file', path = 'delivered' }]";
+    site.append("stepwatch.toml", config);
+    let mut shell = Command::new("sh");
+    shell.args(["-c", r#"umask 0; exec "$0" run --config stepwatch.toml"#]);
+    shell.arg(env!("CARGO_BIN_EXE_stepwatch"));
+    assert_eq!(
+        Process::spawn(shell.current_dir(site.0.path())).wait().code,
+        Some(0)
+    );
+
+    let (mut unseen, mut files) = (vec![site.path("state")], 0);
+    while let Some(path) = unseen.pop() {
+        let mode = fs::metadata(&path).unwrap().permissions().mode();
+        assert_eq!(mode & 0o027, 0, "{}", path.display());
+        match fs::read_dir(path) {
+            Ok(entries) => unseen.extend(entries.map(|entry| entry.unwrap().path())),
+            Err(_) => files += 1,
+        }
+    }
+    assert!(files >= 3, "a checkpoint, the journal and a cursor");
 }

@@ -146,9 +146,8 @@ impl Coordinator {
                         revision: seen.revision,
                         checkpoint: seen.record.progress.clone(),
                     };
-                    let task =
-                        tokio::spawn(partition::hold(self.member.clone(), offer, release.clone()));
-                    let task = AbortOnDropHandle::new(task);
+                    let holding = partition::hold(self.member.clone(), offer, release.clone());
+                    let task = self.member.spawn(holding);
                     self.holdings.insert(
                         index,
                         Holding {

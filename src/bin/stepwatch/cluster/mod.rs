@@ -29,11 +29,13 @@ mod trouble;
 mod wire;
 
 use std::hash::{BuildHasher, RandomState};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use futures_util::FutureExt;
 use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -67,6 +69,18 @@ struct Member {
     store: Arc<Store>,
     handle: Handle,
     incidents: Incidents,
+}
+
+impl Member {
+    /// Starts a task that the process cannot do without: if it panics, the process stops.
+    fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) -> AbortOnDropHandle<()> {
+        let failure = self.handle.failure().clone();
+        AbortOnDropHandle::new(tokio::spawn(async move {
+            if AssertUnwindSafe(task).catch_unwind().await.is_err() {
+                failure.cancel();
+            }
+        }))
+    }
 }
 
 /// This process's part in a cluster.
@@ -115,22 +129,22 @@ impl Cluster {
         let (leave, unstored) = (CancellationToken::new(), Arc::new(AtomicU64::new(0)));
         let (report, live) = watch::channel(Vec::new());
         Ok(Self {
-            renewal: spawn(roster::renew(
+            renewal: member.spawn(roster::renew(
                 member.store.bucket.clone(),
                 member.id.clone(),
                 config.clone(),
             )),
-            coordinator: spawn(Coordinator::new(member.clone(), report).run(leave.clone())),
-            publisher: spawn(publisher::run(
+            coordinator: member.spawn(Coordinator::new(member.clone(), report).run(leave.clone())),
+            publisher: member.spawn(publisher::run(
                 member.clone(),
                 queue,
                 positions,
                 unstored.clone(),
                 leave.clone(),
             )),
-            mirror: spawn(reader.mirror(journal.clone())),
+            mirror: member.spawn(reader.mirror(journal.clone())),
             directives: replica.directives(),
-            replica: spawn(replica.run(member.clone(), live.clone())),
+            replica: member.spawn(replica.run(member.clone(), live.clone())),
             feed: SinkFeed {
                 member,
                 journal,
@@ -169,7 +183,9 @@ impl Cluster {
     /// Publishes what is queued, hands the partitions over and leaves. Call it after the sources
     /// and sinks have stopped. It is an error if samples could not be stored.
     pub async fn leave(mut self) -> Result<()> {
-        let Member { store, id, .. } = &self.feed.member;
+        let Member {
+            store, id, handle, ..
+        } = &self.feed.member;
         self.leave.cancel();
         let orderly = async {
             let _ = tokio::join!(&mut self.publisher, &mut self.coordinator);
@@ -186,6 +202,7 @@ impl Cluster {
         }
         self.mirror.abort();
         match self.unstored.load(Relaxed) {
+            0 if handle.failure().is_cancelled() => bail!("the worker failed: please report this"),
             0 => Ok(()),
             lost => {
                 crate::metrics::dropped("stopped", lost);
@@ -195,10 +212,6 @@ impl Cluster {
             }
         }
     }
-}
-
-fn spawn(task: impl Future<Output = ()> + Send + 'static) -> AbortOnDropHandle<()> {
-    AbortOnDropHandle::new(tokio::spawn(task))
 }
 
 async fn connect(config: &Config) -> Link {

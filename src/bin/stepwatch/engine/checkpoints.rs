@@ -1,13 +1,15 @@
 //! When checkpoints are taken, and the thread that writes each.
 //!
-//! A checkpoint takes effect only after the journal has on disk every event raised before it.
+//! A checkpoint takes effect only after the journal has on disk every event that its series have
+//! raised.
 //! Whatever follows it is read again after a crash, and the journal drops what it already has.
 
 use std::io;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use parking_lot::{Condvar, Mutex};
 use prometheus::{Gauge, IntGauge};
 
 use super::snapshot::Snapshot;
@@ -53,9 +55,27 @@ struct Attempt {
     took: Duration,
 }
 
+/// How many rounds have begun, and how many have ended with their events in the journal.
+#[derive(Default)]
+struct Rounds {
+    counts: Mutex<(u64, u64)>,
+    ended: Condvar,
+}
+
+impl Rounds {
+    /// Returns once the journal has the events of every reading that a detector has seen so far.
+    fn await_events(&self) {
+        let mut counts = self.counts.lock();
+        let (begun, _) = *counts;
+        self.ended
+            .wait_while(&mut counts, |(_, ended)| *ended < begun);
+    }
+}
+
 pub(super) struct Checkpoints {
     folder: Folder,
     journal: Journal,
+    rounds: Arc<Rounds>,
     writing: Option<JoinHandle<Attempt>>,
     /// When the last attempt began, and the journal's last `seq` then.
     began: Instant,
@@ -75,12 +95,24 @@ impl Checkpoints {
             last_seq: journal.last_seq(),
             folder,
             journal,
+            rounds: Arc::default(),
             writing: None,
             began: Instant::now(),
             wait,
             early_wait: wait,
             stale: false,
         }
+    }
+
+    pub fn round_begins(&mut self) {
+        self.stale = true;
+        self.rounds.counts.lock().0 += 1;
+    }
+
+    /// Call it once the round's events are in the journal.
+    pub fn round_ended(&self) {
+        self.rounds.counts.lock().1 += 1;
+        self.rounds.ended.notify_all();
     }
 
     pub fn is_due(&mut self) -> bool {
@@ -100,8 +132,9 @@ impl Checkpoints {
     pub fn start(&mut self, snapshot: Snapshot) {
         (self.began, self.last_seq, self.stale) = (Instant::now(), self.journal.last_seq(), false);
         let (folder, journal) = (self.folder.clone(), self.journal.clone());
+        let rounds = Arc::clone(&self.rounds);
         let writer = thread::Builder::new().name("checkpoint".to_owned());
-        match writer.spawn(move || write(snapshot, &folder, &journal)) {
+        match writer.spawn(move || write(snapshot, &folder, &journal, &rounds)) {
             Ok(writer) => self.writing = Some(writer),
             failed => {
                 self.folder.report(Part::Checkpoint, &failed);
@@ -134,7 +167,7 @@ impl Checkpoints {
 
     /// Writes the last checkpoint on this thread.
     pub fn finish(&self, snapshot: Snapshot) -> anyhow::Result<()> {
-        match write(snapshot, &self.folder, &self.journal).size {
+        match write(snapshot, &self.folder, &self.journal, &self.rounds).size {
             Ok(_) => Ok(()),
             Err(error) => anyhow::bail!(
                 "cannot save the state in {}: {error}. The next start resumes from the last checkpoint",
@@ -144,11 +177,13 @@ impl Checkpoints {
     }
 }
 
-fn write(snapshot: Snapshot, folder: &Folder, journal: &Journal) -> Attempt {
+fn write(snapshot: Snapshot, folder: &Folder, journal: &Journal, rounds: &Rounds) -> Attempt {
     let began = Instant::now();
-    let size = journal
-        .sync()
-        .and_then(|()| folder.save(|frames| snapshot.write(frames)));
+    let size = folder.save(|frames| {
+        snapshot.write(frames)?;
+        rounds.await_events();
+        journal.sync()
+    });
     let took = began.elapsed();
     folder.report(Part::Checkpoint, &size);
     if let Ok(size) = size {

@@ -13,10 +13,16 @@ use super::round::{Place, Reading, Round, Step};
 use super::time::{ListeningClock, NO_TIME, Presence};
 use super::{Origin, Rules, SERIES_LIMIT, Settings};
 use crate::metrics;
-use crate::types::sample::{Batch, SeriesKey};
+use crate::types::sample::{self, Batch, SeriesKey};
 
 /// How many forgotten series are remembered as having existed.
 const REMEMBERED: usize = 1 << 14;
+
+/// The names and labels of all series may take this many bytes for each of `max_series`, or the
+/// larger figure in all. One line can name thousands of series with 64 KB of labels, which their
+/// events and checkpoints would each spell out.
+const KEY_BYTES_A_SERIES: usize = 1 << 10;
+const LEAST_KEY_BYTES: usize = 16 << 20;
 
 /// Milliseconds between warnings about the cap.
 const WARN_EVERY: u64 = 600_000;
@@ -56,6 +62,8 @@ pub(super) struct Directory {
     ids: HashMap<SeriesKey, u32>,
     entries: Vec<Option<Entry>>,
     free: Vec<u32>,
+    /// The sum of [`key_bytes`] over the series.
+    key_bytes: usize,
     history: History,
     /// `history.forgotten`, for looking up.
     generations: HashMap<u64, u32>,
@@ -72,6 +80,7 @@ impl Directory {
             ids: HashMap::default(),
             entries: Vec::new(),
             free: Vec::new(),
+            key_bytes: 0,
             generations: history.forgotten.iter().copied().collect(),
             history,
             targets: Vec::new(),
@@ -85,6 +94,11 @@ impl Directory {
 
     pub fn find(&self, key: &SeriesKey) -> Option<Place> {
         self.ids.get(key).map(|&id| Place::of(id, self.shards))
+    }
+
+    pub fn key_at(&self, place: Place) -> Option<&SeriesKey> {
+        let entry = self.entries.get(place.id(self.shards))?.as_ref()?;
+        Some(&entry.key)
     }
 
     pub fn is_silent(&self, key: &SeriesKey) -> bool {
@@ -118,6 +132,7 @@ impl Directory {
         });
         let silence = self.rules.profile(&key).silence;
         self.ids.insert(key.clone(), id);
+        self.key_bytes += key_bytes(&key);
         self.entries[id as usize] = Some(Entry {
             key,
             presence,
@@ -141,36 +156,42 @@ impl Directory {
         self.history.clock.advance(now);
     }
 
-    /// Adds the readings of a batch to a round.
-    pub fn stage(&mut self, batch: &Batch, origin: Origin, round: &mut Round) {
+    /// Adds the readings of a batch to a round. They are `replayable` if a crash makes their source
+    /// read them again.
+    pub fn stage(&mut self, batch: &Batch, origin: Origin, replayable: bool, round: &mut Round) {
         let listened = self.history.clock.elapsed();
         self.locate(batch, origin, round);
+        let convert = |reading: &sample::Reading| Reading {
+            value: reading.value,
+            time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
+            own_time: reading.time().is_some(),
+            deduplicate: origin.deduplicate,
+            counter: origin.counters,
+            historical: origin.learn_only,
+            replayable,
+        };
         let mut refused = 0;
-        for reading in batch.readings() {
-            let Some(target) = &mut self.targets[reading.series as usize] else {
-                refused += 1;
+        for mut run in batch.readings().chunk_by(|a, b| a.series == b.series) {
+            let Some(target) = &mut self.targets[run[0].series as usize] else {
+                refused += run.len() as u64;
                 continue;
             };
-            let step = Step::Read(Reading {
-                value: reading.value,
-                time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
-                own_time: reading.time().is_some(),
-                deduplicate: origin.deduplicate,
-                counter: origin.counters,
-                historical: origin.learn_only,
-            });
-            round.push(target.place, step);
             // A sensor that says only "unavailable" is as good as silent.
-            if target.unheard && !reading.value.is_nan() {
+            if target.unheard
+                && let Some(first) = run.iter().position(|reading| !reading.value.is_nan())
+            {
                 target.unheard = false;
-                let retries = origin.deduplicate && reading.time().is_some();
+                let retries = origin.deduplicate && run[first].time().is_some();
                 if let Some(entry) = &mut self.entries[target.place.id(self.shards)]
                     && let Some(millis) = entry.presence.hear(listened, retries)
                     && let Some(now) = origin.arrival
                 {
+                    round.read(target.place, run[..=first].iter().map(convert));
                     round.push(target.place, Step::Resumed { millis, now });
+                    run = &run[first + 1..];
                 }
             }
+            round.read(target.place, run.iter().map(convert));
         }
         if refused > 0 {
             metrics::dropped(SERIES_LIMIT, refused);
@@ -214,12 +235,19 @@ impl Directory {
 
     fn admit(&mut self, key: &SeriesKey, round: &mut Round) -> Option<u32> {
         let (limit, listened) = (self.settings.max_series, self.history.clock.elapsed());
-        if self.len() >= limit.get() as usize {
+        let key_limit = LEAST_KEY_BYTES.max(KEY_BYTES_A_SERIES * limit.get() as usize);
+        let is_full = self.len() >= limit.get() as usize;
+        if is_full || self.key_bytes + key_bytes(key) > key_limit {
             if self.warned.is_none_or(|then| listened - then >= WARN_EVERY) {
                 self.warned = Some(listened);
+                let reached = match is_full {
+                    true => format!("{limit} series"),
+                    false => format!("{} MiB for names and labels", key_limit >> 20),
+                };
                 tracing::warn!(
-                    "the limit of {limit} series is reached, so samples of new ones such as {key} \
-                     are dropped: raise max_series or lower forget_after in [engine]"
+                    "the limit of {reached} is reached, so samples of new series such as {:.200} \
+                     are dropped: raise max_series or lower forget_after in [engine]",
+                    key.to_string()
                 );
             }
             return None;
@@ -264,6 +292,7 @@ impl Directory {
             return;
         };
         self.ids.remove(&entry.key);
+        self.key_bytes -= key_bytes(&entry.key);
         self.free.push(id);
         round.push(Place::of(id, self.shards), Step::Forget);
         super::gauges::FORGOTTEN.inc();
@@ -279,4 +308,12 @@ impl Directory {
         forgotten.push_back((hash, generation));
         self.generations.insert(hash, generation);
     }
+}
+
+/// The length of a series' name and labels.
+pub(super) fn key_bytes(key: &SeriesKey) -> usize {
+    let labels = key.labels().iter();
+    labels.fold(key.name().len(), |sum, (name, value)| {
+        sum + name.len() + value.len()
+    })
 }

@@ -9,17 +9,17 @@ use std::sync::atomic::Ordering;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
-use crossbeam_channel::{Receiver, Sender, bounded, never, select_biased};
+use anyhow::{Context, anyhow, bail};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded, never, select_biased};
 
 use super::checkpoints::Checkpoints;
 use super::directory::History;
 use super::handle::Inlet;
 use super::intake::{Intake, Message, Queue};
 use super::round::{Round, Work, take_events};
-use super::shard::{Grouping, Shard};
 use super::snapshot::{Restored, Snapshot, restore};
 use super::table::Store;
+use super::watchdog::Watchdog;
 use super::{Handle, Positions, Rules, Settings};
 use crate::journal::Journal;
 use crate::state::Folder;
@@ -85,6 +85,8 @@ impl Engine {
                 .context("cannot start a thread")?,
             returns,
             running: 0,
+            next_tick: Instant::now(),
+            watchdog: Watchdog::default(),
             returned: (0..shards).map(|_| Work::default()).collect(),
             round: Round::new(shards),
             checkpoints: folder.map(|folder| Checkpoints::new(folder, journal.clone())),
@@ -94,8 +96,9 @@ impl Engine {
             journal,
             positions,
         };
+        let failure = handle.failure().clone().drop_guard();
         let dispatcher = (thread::Builder::new().name("dispatcher".to_owned()))
-            .spawn(move || dispatcher.run(&inbox))
+            .spawn(move || dispatcher.run(&inbox).map(|()| drop(failure.disarm())))
             .context("cannot start a thread")?;
         Ok(Self {
             handle,
@@ -130,10 +133,9 @@ fn spawn_worker(
     thread::Builder::new()
         .name(format!("shard-{shard}"))
         .spawn(move || {
-            let mut grouping = Grouping::default();
             for mut work in receiver {
                 let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-                    Shard::run(&store.shards[shard], &mut work, &mut grouping);
+                    store.shards[shard].run(&mut work);
                 }));
                 if finished.send((shard, outcome.ok().map(|()| work))).is_err() {
                     break;
@@ -152,6 +154,8 @@ struct Dispatcher {
     returns: Receiver<Returned>,
     /// How many shards are still at the present round.
     running: usize,
+    next_tick: Instant,
+    watchdog: Watchdog,
     /// What the others have handed back.
     returned: Vec<Work>,
     /// The next round.
@@ -163,14 +167,13 @@ struct Dispatcher {
 
 impl Dispatcher {
     fn run(mut self, inbox: &Receiver<Message>) -> anyhow::Result<()> {
-        let (closed, mut next_tick) = (never(), Instant::now());
+        let closed = never();
         loop {
-            if Instant::now() >= next_tick {
-                next_tick = Instant::now() + TICK;
+            if self.is_tick_due()? {
                 self.tick();
             }
             if self.checkpoints.as_mut().is_some_and(Checkpoints::is_due) {
-                self.drain();
+                self.drain()?;
                 let snapshot = self.snapshot();
                 self.checkpoints
                     .as_mut()
@@ -183,12 +186,12 @@ impl Dispatcher {
             }
             let inbox = if self.round.is_full() { &closed } else { inbox };
             select_biased! {
-                recv(self.returns) -> returned => self.take_back(returned.ok()),
+                recv(self.returns) -> returned => self.take_back(returned.ok())?,
                 recv(inbox) -> message => match message {
                     Ok(Message::Samples(intake, _room)) => self.stage(intake),
                     Ok(Message::Stop) | Err(_) => return self.finish(),
                 },
-                default(next_tick.saturating_duration_since(Instant::now())) => {}
+                default(self.next_tick.saturating_duration_since(Instant::now())) => {}
             }
         }
     }
@@ -196,7 +199,8 @@ impl Dispatcher {
     fn stage(&mut self, intake: Intake) {
         let mut directory = self.store.directory.lock();
         directory.advance(super::now());
-        directory.stage(&intake.batch, intake.origin, &mut self.round);
+        let replayable = intake.position.is_some();
+        directory.stage(&intake.batch, intake.origin, replayable, &mut self.round);
         if let Some(checkpoints) = &mut self.checkpoints
             && let Some(position) = intake.position
             && self.positions.get(&position.source) != Some(&position.bytes)
@@ -206,7 +210,23 @@ impl Dispatcher {
         }
     }
 
+    /// True once a second. It fails if the shards are to be given up on.
+    fn is_tick_due(&mut self) -> anyhow::Result<bool> {
+        let now = Instant::now();
+        if now < self.next_tick {
+            return Ok(false);
+        }
+        self.next_tick = now + TICK;
+        if self.running > 0 || !self.round.is_empty() {
+            self.watchdog
+                .tick(&self.store, self.handle.is_signalled())?;
+        }
+        Ok(true)
+    }
+
     fn tick(&mut self) {
+        let works = self.round.shares.iter_mut().chain(&mut self.returned);
+        works.for_each(Work::trim);
         self.journal.retry();
         let (now, mut directory) = (super::now(), self.store.directory.lock());
         directory.advance(now);
@@ -218,6 +238,9 @@ impl Dispatcher {
         if self.round.is_empty() {
             return;
         }
+        self.checkpoints
+            .iter_mut()
+            .for_each(Checkpoints::round_begins);
         for (shard, work) in self.round.shares.iter_mut().enumerate() {
             if !work.steps.is_empty() {
                 let work = std::mem::replace(work, std::mem::take(&mut self.returned[shard]));
@@ -228,30 +251,35 @@ impl Dispatcher {
             }
         }
         self.round.restart();
-        if let Some(checkpoints) = &mut self.checkpoints {
-            checkpoints.stale = true;
-        }
     }
 
-    fn take_back(&mut self, returned: Option<Returned>) {
+    fn take_back(&mut self, returned: Option<Returned>) -> anyhow::Result<()> {
         let Some((shard, Some(work))) = returned else {
-            panic!("a shard's thread has failed");
+            bail!("the engine failed: please report this");
         };
         self.returned[shard] = work;
         self.running -= 1;
         if self.running == 0 {
             self.journal.append(take_events(&mut self.returned));
+            self.watchdog.round_ended();
+            self.checkpoints.iter().for_each(Checkpoints::round_ended);
         }
+        Ok(())
     }
 
     /// Returns once everything staged has been carried out, and its events are in the journal.
-    fn drain(&mut self) {
+    fn drain(&mut self) -> anyhow::Result<()> {
         while self.running > 0 || !self.round.is_empty() {
-            match self.running {
-                0 => self.dispatch(),
-                _ => self.take_back(self.returns.recv().ok()),
+            self.is_tick_due()?;
+            if self.running == 0 {
+                self.dispatch();
+            }
+            match self.returns.recv_deadline(self.next_tick) {
+                Err(RecvTimeoutError::Timeout) => {}
+                returned => self.take_back(returned.ok())?,
             }
         }
+        Ok(())
     }
 
     fn snapshot(&self) -> Snapshot {
@@ -259,7 +287,7 @@ impl Dispatcher {
     }
 
     fn finish(&mut self) -> anyhow::Result<()> {
-        self.drain();
+        self.drain()?;
         self.checkpoints
             .iter_mut()
             .for_each(Checkpoints::await_writer);

@@ -9,8 +9,13 @@ use prometheus::core::{Collector, Desc};
 use prometheus::proto::MetricFamily;
 use prometheus::{Gauge, GaugeVec, IntCounter, Opts};
 
+use super::directory::key_bytes;
 use super::{Handle, Summary};
 use crate::metrics::register;
+
+/// A series with more bytes than this in its name and labels gets no metrics of its own, since a
+/// scrape would repeat them for each.
+const LONGEST_KEY: usize = 4096;
 
 pub(super) static FORGOTTEN: LazyLock<IntCounter> = LazyLock::new(|| {
     let help = "Series forgotten after forget_after without a sample.";
@@ -90,7 +95,7 @@ impl Gauges {
             )?,
             without_metrics: Gauge::new(
                 "stepwatch_series_without_metrics",
-                "Series that have no metrics of their own, because of max_series_metrics.",
+                "Series that have no metrics of their own, because of max_series_metrics or long labels.",
             )?,
         })
     }
@@ -109,7 +114,8 @@ impl Collector for Gauges {
         let Some(handle) = ENGINE.lock().clone() else {
             return Vec::new();
         };
-        let (rows, totals) = (handle.series_with_metrics(), handle.totals());
+        let (mut rows, totals) = (handle.series_with_metrics(), handle.totals());
+        rows.retain(|row| key_bytes(&row.key) <= LONGEST_KEY);
         self.series.set(totals.series as f64);
         self.learning.set(totals.learning as f64);
         self.without_metrics

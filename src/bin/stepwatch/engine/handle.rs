@@ -1,12 +1,14 @@
 //! The handle through which the rest of the service feeds the engine and looks into it.
 //!
-//! Queries do not pass through the queue, so they are answered even while senders wait.
+//! Queries do not pass through the queue, so they are answered even while senders wait. They leave
+//! out the series of a shard whose detector is stuck.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
 
 use super::directory::History;
 use super::intake::{Queue, block_on};
@@ -51,6 +53,8 @@ struct Shared {
     /// The engine's own store, which can thus be looked into after it has stopped.
     own_store: Mutex<Option<Arc<Store>>>,
     heartbeat: AtomicU64,
+    signalled: AtomicBool,
+    failed: CancellationToken,
 }
 
 impl Handle {
@@ -67,6 +71,8 @@ impl Handle {
             stores: Mutex::default(),
             own_store: Mutex::default(),
             heartbeat: AtomicU64::new(0),
+            signalled: AtomicBool::new(false),
+            failed: CancellationToken::new(),
         }));
         super::gauges::publish(&handle);
         handle
@@ -102,7 +108,7 @@ impl Handle {
         *self.0.own_store.lock() = Some(Arc::clone(store));
     }
 
-    fn stores(&self) -> Vec<Arc<Store>> {
+    pub(super) fn stores(&self) -> Vec<Arc<Store>> {
         self.0
             .stores
             .lock()
@@ -169,7 +175,7 @@ impl Handle {
             restarted += store
                 .shards
                 .iter()
-                .map(|shard| shard.lock().reload(&rules))
+                .map(|shard| shard.state.lock().reload(&rules))
                 .sum::<usize>();
         }
         *configuration = (rules, settings.clone());
@@ -186,6 +192,20 @@ impl Handle {
         matches!(self.0.inlet, Inlet::Local(_)).then(|| self.0.heartbeat.load(Ordering::Relaxed))
     }
 
+    /// Says that a signal has asked the process to stop. Detection then has some seconds left.
+    pub fn signal_stop(&self) {
+        self.0.signalled.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn is_signalled(&self) -> bool {
+        self.0.signalled.load(Ordering::Relaxed)
+    }
+
+    /// Cancelled when detection has ended for good, by a bug or by giving up on a stop.
+    pub fn failure(&self) -> &CancellationToken {
+        &self.0.failed
+    }
+
     pub fn totals(&self) -> Totals {
         let mut totals = Totals::default();
         for store in self.stores() {
@@ -193,7 +213,7 @@ impl Handle {
             totals.learning += store
                 .shards
                 .iter()
-                .map(|shard| shard.lock().learning)
+                .filter_map(|shard| Some(shard.query()?.learning))
                 .sum::<usize>();
         }
         totals
@@ -217,15 +237,16 @@ impl Handle {
             let ids = limit - all.len();
             for (number, shard) in store.shards.iter().enumerate() {
                 let slots = ids.saturating_sub(number).div_ceil(store.shards.len());
-                let slots = slots.min(shard.lock().slots.len());
                 for from in (0..slots).step_by(SERIES_A_TURN) {
-                    let (turn, start) = (from..slots.min(from + SERIES_A_TURN), all.len());
-                    all.extend(
-                        shard.lock().slots[turn]
-                            .iter()
-                            .flatten()
-                            .map(Series::summary),
-                    );
+                    let Some(state) = shard.query().filter(|state| from < state.slots.len()) else {
+                        break;
+                    };
+                    let turn = state.slots[from..]
+                        .iter()
+                        .take(SERIES_A_TURN.min(slots - from));
+                    let start = all.len();
+                    all.extend(turn.flatten().map(Series::summary));
+                    drop(state);
                     let directory = store.directory.lock();
                     all[start..]
                         .iter_mut()
@@ -240,7 +261,7 @@ impl Handle {
     pub fn detail(&self, key: &SeriesKey) -> Option<Detail> {
         self.stores().iter().find_map(|store| {
             let place = store.directory.lock().find(key)?;
-            let shard = store.shards[place.shard as usize].lock();
+            let shard = store.shards[place.shard as usize].query()?;
             // The shard may be a round behind the directory.
             let series = shard.slots.get(place.slot as usize)?.as_ref();
             let mut detail = series.filter(|series| series.key == *key)?.detail();

@@ -17,6 +17,7 @@ mod checkpoints;
 mod directory;
 mod dispatcher;
 mod gauges;
+mod grouping;
 mod handle;
 mod intake;
 mod method;
@@ -32,6 +33,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod time;
+mod watchdog;
 
 use std::num::{NonZeroU8, NonZeroU32};
 

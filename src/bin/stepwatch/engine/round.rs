@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::grouping::Grouping;
 use crate::types::event::Event;
 use crate::types::sample::SeriesKey;
 
@@ -14,6 +15,12 @@ use crate::types::sample::SeriesKey;
 const SAMPLES_A_SERIES: usize = 16;
 const SMALLEST_FULL: usize = 1 << 15;
 const LARGEST_FULL: usize = 3 << 18;
+
+/// This many readings of one series in a row are one step.
+const SHORTEST_RUN: usize = 4;
+
+/// Room for this many steps is kept even while none is used.
+const LEAST_ROOM: usize = 4096;
 
 /// Where a series is: its shard, and its slot there.
 #[derive(Clone, Copy)]
@@ -47,12 +54,19 @@ pub(super) struct Reading {
     pub counter: bool,
     /// Its events are marked as history.
     pub historical: bool,
+    /// Its source reads it again after a crash, from the position in the checkpoint.
+    pub replayable: bool,
 }
 
 /// Something that happens to a slot. A slot's steps are carried out in order.
 #[derive(Clone, Copy)]
 pub(super) enum Step {
     Read(Reading),
+    /// These readings of [`Work::runs`].
+    Run {
+        start: u32,
+        end: u32,
+    },
     /// The series at this position of [`Work::newcomers`] takes the slot.
     Begin(usize),
     /// Readings come from the source at this position of [`Work::sources`] from now on.
@@ -85,11 +99,53 @@ pub(super) struct Address {
 pub(super) struct Work {
     pub addresses: Vec<Address>,
     pub steps: Vec<Step>,
+    pub runs: Vec<Reading>,
     /// New series, and how often each was forgotten before.
     pub newcomers: Vec<(SeriesKey, u32)>,
     pub sources: Vec<Option<Arc<str>>>,
     /// Filled by the shard, each with the position of the step that raised it.
     pub events: Vec<(u32, Event)>,
+    pub grouping: Grouping,
+    /// The most steps, and readings in runs, that it has held since it was last trimmed.
+    peaks: (usize, usize),
+}
+
+impl Work {
+    /// Whether a checkpoint that is being written must have the series as it was before this step.
+    pub fn needs_old_state(&self, at: u32) -> bool {
+        match self.steps[at as usize] {
+            Step::Read(reading) => reading.replayable,
+            Step::Run { start, .. } => self.runs[start as usize].replayable,
+            Step::Forget => true,
+            _ => false,
+        }
+    }
+
+    /// Empties it of all but its events.
+    pub fn clear(&mut self) {
+        self.peaks.0 = self.peaks.0.max(self.steps.len());
+        self.peaks.1 = self.peaks.1.max(self.runs.len());
+        self.addresses.clear();
+        self.steps.clear();
+        self.runs.clear();
+        self.newcomers.clear();
+        self.sources.clear();
+    }
+
+    /// Frees room that has lain mostly unused since the last call. Otherwise the memory of a
+    /// process would creep up to that of the longest backlog that it has ever had.
+    pub fn trim(&mut self) {
+        let (steps, runs) = std::mem::take(&mut self.peaks);
+        let [steps, runs] = [steps, runs].map(|peak| LEAST_ROOM.max(2 * peak));
+        if self.steps.capacity() > 2 * steps {
+            self.steps.shrink_to(steps);
+            self.addresses.shrink_to(steps);
+            self.grouping.shrink_to(steps);
+        }
+        if self.runs.capacity() > 2 * runs {
+            self.runs.shrink_to(runs);
+        }
+    }
 }
 
 pub(super) struct Round {
@@ -98,6 +154,7 @@ pub(super) struct Round {
     pub number: u32,
     /// How many different series it has readings for.
     pub series: usize,
+    /// Counting each reading of a run.
     steps: usize,
 }
 
@@ -121,6 +178,21 @@ impl Round {
         });
         work.steps.push(step);
         self.steps += 1;
+    }
+
+    /// Adds readings of one series that come from one batch.
+    #[inline]
+    pub fn read(&mut self, place: Place, readings: impl ExactSizeIterator<Item = Reading>) {
+        let count = readings.len();
+        if count < SHORTEST_RUN {
+            return readings.for_each(|reading| self.push(place, Step::Read(reading)));
+        }
+        let runs = &mut self.shares[place.shard as usize].runs;
+        let start = runs.len() as u32;
+        runs.extend(readings);
+        let end = runs.len() as u32;
+        self.push(place, Step::Run { start, end });
+        self.steps += count - 1;
     }
 
     pub fn begin(&mut self, place: Place, key: SeriesKey, generation: u32) {
@@ -159,4 +231,23 @@ pub(super) fn take_events(shares: &mut [Work]) -> impl Iterator<Item = Event> + 
         .collect();
     events.sort_by_cached_key(|&(position, _)| position);
     events.into_iter().map(|(_, event)| event)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_room_of_a_backlog_is_given_back_and_that_of_a_steady_load_is_kept() {
+        let mut work = Work::default();
+        let mut room_after = |steps: usize| {
+            work.steps.extend(std::iter::repeat_n(Step::Forget, steps));
+            work.clear();
+            work.trim();
+            work.steps.capacity()
+        };
+        let full = room_after(100_000);
+        assert_eq!(room_after(50_000), full);
+        assert_eq!(room_after(100), LEAST_ROOM);
+    }
 }

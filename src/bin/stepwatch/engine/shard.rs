@@ -1,24 +1,41 @@
 //! A shard: some of the series, and the carrying out of their share of each round.
 //!
-//! One thread changes a shard. Queries and checkpoints take its lock as well, and the thread
-//! gives way to them every few series, so neither waits for a whole round.
+//! One thread changes a shard. It gives way to a query after the reading at hand, and to the
+//! writer of a checkpoint every few series, so neither waits for a whole round.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::round::{Address, Step, Work};
+use super::round::{Reading, Step, Work};
 use super::series::{Repeated, Series};
 use super::snapshot::Saving;
 use super::{INTERNAL_ERROR, REPEATED, Rules};
 use crate::metrics;
-use crate::types::event::EventType;
+use crate::types::event::{Event, EventType};
 
-/// The lock is offered to others after about this many steps.
-const STEPS_A_TURN: usize = 2048;
+/// The lock is offered to a checkpoint's writer after about this many readings.
+const READINGS_A_TURN: usize = 2048;
+
+/// Fetching a series from memory takes about as long as this many readings.
+const READINGS_A_FETCH: usize = 8;
+
+/// A query leaves out a shard that has been at one reading for this long.
+const QUERY_TIMEOUT: Duration = Duration::from_secs(1);
+
+const IDLE: u32 = u32::MAX;
 
 pub(super) struct Shard {
+    pub state: Mutex<State>,
+    /// How many queries wait for the lock.
+    queries: AtomicUsize,
+    /// The slot that is being worked on, or [`IDLE`].
+    current: AtomicU32,
+}
+
+pub(super) struct State {
     rules: Rules,
     pub slots: Vec<Option<Series>>,
     /// How many of its series are still learning.
@@ -30,21 +47,97 @@ pub(super) struct Shard {
 /// What became of a round's readings.
 #[derive(Default)]
 struct Tally {
-    processed: u64,
+    taken: u64,
     repeated: u64,
     failed: u64,
+}
+
+/// The steps of one slot that are yet to be carried out.
+struct Remaining<'a> {
+    /// Positions in [`Work::steps`].
+    steps: &'a [u32],
+    /// How many readings of the first have been taken.
+    taken: usize,
 }
 
 impl Shard {
     pub fn new(rules: Rules) -> Self {
         Self {
-            rules,
-            slots: Vec::new(),
-            learning: 0,
-            saving: None,
+            state: Mutex::new(State {
+                rules,
+                slots: Vec::new(),
+                learning: 0,
+                saving: None,
+            }),
+            queries: AtomicUsize::new(0),
+            current: AtomicU32::new(IDLE),
         }
     }
 
+    /// Locks the shard for a query, ahead of its work. `None` if a detector is stuck.
+    pub fn query(&self) -> Option<MutexGuard<'_, State>> {
+        self.queries.fetch_add(1, Relaxed);
+        let state = self.state.try_lock_for(QUERY_TIMEOUT);
+        self.queries.fetch_sub(1, Relaxed);
+        state
+    }
+
+    /// The slot that is being worked on, if one is.
+    pub fn current(&self) -> Option<u32> {
+        Some(self.current.load(Relaxed)).filter(|&slot| slot != IDLE)
+    }
+
+    /// Carries out `work`, leaving it empty but for its events.
+    pub fn run(&self, work: &mut Work) {
+        let (mut tally, mut turn_ends) = (Tally::default(), READINGS_A_TURN);
+        let mut grouping = std::mem::take(&mut work.grouping);
+        grouping.sort(&work.addresses);
+        let mut state = self.state.lock();
+        for (number, (slot, steps)) in grouping.groups().enumerate() {
+            self.current.store(slot as u32, Relaxed);
+            if state.saving.is_some() && steps.iter().any(|&at| work.needs_old_state(at)) {
+                Self::preserve(&mut state, slot);
+            }
+            let mut remaining = Remaining { steps, taken: 0 };
+            while !state.run_slot(slot, &mut remaining, work, &mut tally, &self.queries) {
+                MutexGuard::bump(&mut state);
+            }
+            let effort = tally.taken as usize + number * READINGS_A_FETCH;
+            if effort >= turn_ends {
+                turn_ends = effort + READINGS_A_TURN;
+                MutexGuard::bump(&mut state);
+            }
+        }
+        drop(state);
+        self.current.store(IDLE, Relaxed);
+        work.grouping = grouping;
+        work.clear();
+        metrics::processed(tally.taken - tally.repeated - tally.failed);
+        for (reason, count) in [(REPEATED, tally.repeated), (INTERNAL_ERROR, tally.failed)] {
+            if count > 0 {
+                metrics::dropped(reason, count);
+            }
+        }
+    }
+
+    /// Puts a series into the checkpoint that is being written, ahead of its turn. It may first
+    /// wait for the writer, so that such copies do not pile up in memory.
+    fn preserve(state: &mut MutexGuard<'_, State>, slot: usize) {
+        while state.saving.as_ref().is_some_and(Saving::should_wait) {
+            let began = Instant::now();
+            MutexGuard::unlocked_fair(state, || std::thread::sleep(Duration::from_micros(100)));
+            if let Some(saving) = &mut state.saving {
+                saving.waited += began.elapsed();
+            }
+        }
+        let State { saving, slots, .. } = &mut **state;
+        if let Some(saving) = saving {
+            saving.preserve(slot, slots);
+        }
+    }
+}
+
+impl State {
     /// Puts a series in a slot, or empties it.
     pub fn set(&mut self, slot: usize, series: Option<Series>) {
         if slot >= self.slots.len() {
@@ -60,168 +153,118 @@ impl Shard {
     pub fn reload(&mut self, rules: &Rules) -> usize {
         self.rules = rules.clone();
         let mut restarted = 0;
-        for slot in 0..self.slots.len() {
-            // A checkpoint in progress may get the new settings: a restart would apply them too.
-            if let Some(series) = &mut self.slots[slot] {
-                let was_learning = series.learning;
-                restarted += usize::from(series.adopt(rules.profile(&series.key)));
-                self.learning += usize::from(series.learning && !was_learning);
-            }
+        // A checkpoint in progress may get the new settings: a restart would apply them too.
+        for series in self.slots.iter_mut().flatten() {
+            let was_learning = series.learning;
+            restarted += usize::from(series.adopt(rules.profile(&series.key)));
+            self.learning += usize::from(series.learning && !was_learning);
         }
         restarted
     }
 
-    /// Carries out `work`, leaving it empty but for its events.
-    pub fn run(shard: &Mutex<Self>, work: &mut Work, grouping: &mut Grouping) {
-        let (mut tally, mut turn) = (Tally::default(), 0);
-        grouping.sort(&work.addresses);
-        let mut shard = shard.lock();
-        for (slot, steps) in grouping.groups() {
-            Self::await_writer(&mut shard);
-            shard.run_slot(slot, steps, work, &mut tally);
-            turn += steps.len() + 8;
-            if turn >= STEPS_A_TURN {
-                turn = 0;
-                MutexGuard::bump(&mut shard);
-            }
-        }
-        drop(shard);
-        work.addresses.clear();
-        work.steps.clear();
-        work.newcomers.clear();
-        work.sources.clear();
-        metrics::processed(tally.processed);
-        for (reason, count) in [(REPEATED, tally.repeated), (INTERNAL_ERROR, tally.failed)] {
-            if count > 0 {
-                metrics::dropped(reason, count);
-            }
-        }
-    }
-
-    /// Keeps a checkpoint that is being written from piling up in memory.
-    fn await_writer(shard: &mut MutexGuard<'_, Self>) {
-        while shard.saving.as_ref().is_some_and(Saving::should_wait) {
-            let began = Instant::now();
-            MutexGuard::unlocked_fair(shard, || std::thread::sleep(Duration::from_micros(100)));
-            if let Some(saving) = &mut shard.saving {
-                saving.waited += began.elapsed();
-            }
-        }
-    }
-
-    fn run_slot(&mut self, slot: usize, steps: &[u32], work: &mut Work, tally: &mut Tally) {
-        if let Some(saving) = &mut self.saving {
-            saving.preserve(slot, &self.slots);
-        }
+    /// Carries out steps until none remains or a query waits, and says whether none remains.
+    fn run_slot(
+        &mut self,
+        slot: usize,
+        remaining: &mut Remaining,
+        work: &mut Work,
+        tally: &mut Tally,
+        queries: &AtomicUsize,
+    ) -> bool {
         // A bug that one series' readings set off must not end the watch over all the others.
-        let mut rest = steps.iter();
-        while catch_unwind(AssertUnwindSafe(|| {
-            rest.by_ref()
-                .for_each(|&at| self.step(slot, at as usize, work, tally));
-        }))
-        .is_err()
-        {
-            let failed = steps[steps.len() - rest.len() - 1];
-            tally.failed += u64::from(matches!(work.steps[failed as usize], Step::Read(_)));
-            if let Some(series) = &mut self.slots[slot] {
-                tracing::error!(
-                    "the detector of {} failed, and starts again: please report this",
-                    series.key
-                );
-                self.learning += usize::from(!series.learning);
-                series.relearn();
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            self.advance(slot, remaining, work, tally, queries);
+        }));
+        if outcome.is_err() {
+            match work.steps[remaining.steps[0] as usize] {
+                Step::Read(_) | Step::Run { .. } => tally.failed += 1,
+                _ => remaining.steps = &remaining.steps[1..],
             }
+            let series = self.slots[slot].as_mut();
+            let series = series.expect("only the failure of a detector can be contained");
+            tracing::error!(
+                "the detector of {} failed, and starts again: please report this",
+                series.key
+            );
+            self.learning += usize::from(!series.learning);
+            series.relearn();
         }
         if let Some(series) = self.slots[slot].as_mut().filter(|series| series.learning) {
             series.check_learning();
             self.learning -= usize::from(!series.learning);
         }
+        remaining.steps.is_empty()
+    }
+
+    /// A reading counts as taken before its detector sees it, so one that panics is passed over.
+    fn advance(
+        &mut self,
+        slot: usize,
+        remaining: &mut Remaining,
+        work: &mut Work,
+        tally: &mut Tally,
+        queries: &AtomicUsize,
+    ) {
+        while let [at, later @ ..] = remaining.steps {
+            let (step, position) = (
+                &work.steps[*at as usize],
+                work.addresses[*at as usize].position,
+            );
+            let readings: &[Reading] = match *step {
+                Step::Read(ref reading) => std::slice::from_ref(reading),
+                Step::Run { start, end } => &work.runs[start as usize..end as usize],
+                step => {
+                    let event = self.apply(slot, step, work);
+                    work.events.extend(event.map(|event| (position, event)));
+                    remaining.steps = later;
+                    continue;
+                }
+            };
+            for reading in &readings[remaining.taken..] {
+                remaining.taken += 1;
+                tally.taken += 1;
+                match self.series(slot).read(reading) {
+                    Ok(None) => {}
+                    Ok(Some(event)) => work.events.push((position, *event)),
+                    Err(Repeated) => tally.repeated += 1,
+                }
+                if queries.load(Relaxed) > 0 {
+                    return;
+                }
+            }
+            (remaining.steps, remaining.taken) = (later, 0);
+        }
+    }
+
+    /// Carries out a step that is not a reading.
+    fn apply(&mut self, slot: usize, step: Step, work: &mut Work) -> Option<Event> {
+        let (event_type, millis, now) = match step {
+            Step::Silent { millis, now } => (EventType::Silent, millis, now),
+            Step::Resumed { millis, now } => (EventType::Resumed, millis, now),
+            Step::StillSilent { millis, now } => (EventType::Forgotten, millis, now),
+            Step::Begin(newcomer) => {
+                let (key, generation) = work.newcomers[newcomer].clone();
+                let profile = self.rules.profile(&key);
+                self.set(slot, Some(Series::new(key, generation, profile)));
+                return None;
+            }
+            Step::Source(source) => {
+                self.series(slot).source = work.sources[source].take();
+                return None;
+            }
+            Step::Forget => {
+                let event = self.series(slot).end_alert();
+                self.set(slot, None);
+                return event.map(|event| *event);
+            }
+            Step::Read(_) | Step::Run { .. } => unreachable!("readings are taken by `advance`"),
+        };
+        Some(self.series(slot).presence_event(event_type, millis, now))
     }
 
     #[inline]
-    fn step(&mut self, slot: usize, at: usize, work: &mut Work, tally: &mut Tally) {
-        let series = self.slots.get_mut(slot).and_then(Option::as_mut);
-        let event = match (&work.steps[at], series) {
-            (Step::Read(reading), Some(series)) => match series.read(reading) {
-                Ok(event) => {
-                    tally.processed += 1;
-                    let Some(event) = event else { return };
-                    *event
-                }
-                Err(Repeated) => return tally.repeated += 1,
-            },
-            (&Step::Silent { millis, now }, Some(series)) => {
-                series.presence_event(EventType::Silent, millis, now)
-            }
-            (&Step::Resumed { millis, now }, Some(series)) => {
-                series.presence_event(EventType::Resumed, millis, now)
-            }
-            (&Step::StillSilent { millis, now }, Some(series)) => {
-                series.presence_event(EventType::Forgotten, millis, now)
-            }
-            (&Step::Begin(newcomer), _) => {
-                let (key, generation) = work.newcomers[newcomer].clone();
-                let profile = self.rules.profile(&key);
-                return self.set(slot, Some(Series::new(key, generation, profile)));
-            }
-            (&Step::Source(source), Some(series)) => {
-                return series.source = work.sources[source].take();
-            }
-            (Step::Forget, series) => {
-                let event = series.and_then(Series::end_alert);
-                self.set(slot, None);
-                let Some(event) = event else { return };
-                *event
-            }
-            (_, None) => unreachable!("the directory begins a series before it uses it"),
-        };
-        work.events.push((work.addresses[at].position, event));
-    }
-}
-
-/// A counting sort of steps by slot that keeps each slot's in order. Its memory is used again.
-#[derive(Default)]
-pub(super) struct Grouping {
-    /// By slot, and all zero between rounds.
-    counts: Vec<u32>,
-    /// The slots that have steps, each with the end of its stretch of `order`.
-    slots: Vec<(u32, u32)>,
-    order: Vec<u32>,
-}
-
-impl Grouping {
-    fn sort(&mut self, addresses: &[Address]) {
-        self.slots.clear();
-        for &Address { slot, .. } in addresses {
-            if slot as usize >= self.counts.len() {
-                self.counts.resize(slot as usize + 1, 0);
-            }
-            let count = &mut self.counts[slot as usize];
-            if *count == 0 {
-                self.slots.push((slot, 0));
-            }
-            *count += 1;
-        }
-        let mut total = 0;
-        for (slot, end) in &mut self.slots {
-            total += std::mem::replace(&mut self.counts[*slot as usize], total);
-            *end = total;
-        }
-        self.order.resize(addresses.len(), 0);
-        for (at, address) in (0..).zip(addresses) {
-            let next = &mut self.counts[address.slot as usize];
-            self.order[*next as usize] = at;
-            *next += 1;
-        }
-        for &(slot, _) in &self.slots {
-            self.counts[slot as usize] = 0;
-        }
-    }
-
-    fn groups(&self) -> impl Iterator<Item = (usize, &[u32])> {
-        self.slots.iter().scan(0, |start, &(slot, end)| {
-            let start = std::mem::replace(start, end);
-            Some((slot as usize, &self.order[start as usize..end as usize]))
-        })
+    fn series(&mut self, slot: usize) -> &mut Series {
+        let series = self.slots[slot].as_mut();
+        series.expect("the directory begins a series before it uses it")
     }
 }

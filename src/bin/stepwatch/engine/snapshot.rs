@@ -1,8 +1,10 @@
-//! The state of every series as of one moment, written out while detection goes on.
+//! The state of every series, written out while detection goes on.
 //!
-//! [`Snapshot::begin`] only marks the series. A writer then walks through them, and a shard that
-//! is about to change one which is still marked encodes it first. So the snapshot is consistent.
-//! A shard that gets ahead of the disk waits a little, and past that it costs memory instead.
+//! [`Snapshot::begin`] only marks the series, and a writer then walks through them. A reading that
+//! is read again after a crash must not be in the snapshot already, so a shard encodes a marked
+//! series before giving it such a reading. If that gets ahead of the disk, the shard waits a little,
+//! and past that it costs memory instead. Readings that come only once need none of this: their
+//! series is saved as the writer finds it, and they are never held up.
 //!
 //! [`stored`] has the format.
 
@@ -49,6 +51,7 @@ impl Saving {
         self.frames.len() > BACKLOG
             && self.waited < PATIENCE + PATIENCE_A_SERIES * self.encoded as u32
     }
+
     /// Encodes the series in `slot`, unless that has been done.
     pub fn preserve(&mut self, slot: usize, slots: &[Option<Series>]) {
         let Some(presence) = self.marked.get_mut(slot).and_then(Option::take) else {
@@ -78,7 +81,7 @@ impl Snapshot {
         for (number, shard) in store.shards.iter().enumerate() {
             let marked = presences.iter().skip(number).step_by(store.shards.len());
             let marked = marked.copied().collect();
-            shard.lock().saving = Some(Saving {
+            shard.state.lock().saving = Some(Saving {
                 marked,
                 encoded: 0,
                 frames: Vec::new(),
@@ -106,7 +109,7 @@ impl Snapshot {
         loop {
             let mut frames = Vec::new();
             for (shard, slot) in self.store.shards.iter().zip(&mut next_slots) {
-                let mut guard = shard.lock();
+                let mut guard = shard.state.lock();
                 let shard = &mut *guard;
                 let saving = shard.saving.as_mut().expect("the snapshot has begun");
                 while *slot < saving.marked.len()
@@ -136,7 +139,7 @@ impl Drop for Snapshot {
         self.store
             .shards
             .iter()
-            .for_each(|shard| shard.lock().saving = None);
+            .for_each(|shard| shard.state.lock().saving = None);
     }
 }
 
@@ -181,6 +184,7 @@ pub(super) fn restore(
             restarted += usize::from(is_restarted);
             let place = Place::of(id, shards);
             store.shards[place.shard as usize]
+                .state
                 .get_mut()
                 .set(place.slot as usize, Some(series));
         }

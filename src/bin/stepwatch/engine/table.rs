@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use super::directory::{Directory, History};
 use super::round::{Round, take_events};
-use super::shard::{Grouping, Shard};
+use super::shard::Shard;
 use super::snapshot::Snapshot;
 use super::{Origin, Positions, Rules, Settings};
 use crate::state::FrameWriter;
@@ -16,7 +16,7 @@ use crate::types::sample::Batch;
 /// A directory and its shards, shared between whoever drives them and those who look on.
 pub(super) struct Store {
     pub directory: Mutex<Directory>,
-    pub shards: Vec<Mutex<Shard>>,
+    pub shards: Vec<Shard>,
 }
 
 impl Store {
@@ -28,9 +28,7 @@ impl Store {
                 shards,
                 history,
             )),
-            shards: (0..shards)
-                .map(|_| Mutex::new(Shard::new(rules.clone())))
-                .collect(),
+            shards: (0..shards).map(|_| Shard::new(rules.clone())).collect(),
         }
     }
 }
@@ -41,7 +39,6 @@ impl Store {
 pub struct Table {
     store: Arc<Store>,
     round: Round,
-    grouping: Grouping,
 }
 
 impl Table {
@@ -50,7 +47,6 @@ impl Table {
         Self {
             store,
             round: Round::new(1),
-            grouping: Grouping::default(),
         }
     }
 
@@ -59,7 +55,7 @@ impl Table {
         self.store
             .directory
             .lock()
-            .stage(batch, origin, &mut self.round);
+            .stage(batch, origin, true, &mut self.round);
         self.run(events);
     }
 
@@ -71,14 +67,11 @@ impl Table {
         directory.sweep(now, &mut self.round);
         drop(directory);
         self.run(events);
+        self.round.shares[0].trim();
     }
 
     fn run(&mut self, events: &mut Vec<Event>) {
-        Shard::run(
-            &self.store.shards[0],
-            &mut self.round.shares[0],
-            &mut self.grouping,
-        );
+        self.store.shards[0].run(&mut self.round.shares[0]);
         events.extend(take_events(&mut self.round.shares));
         self.round.restart();
     }

@@ -173,9 +173,16 @@ impl Service {
         }
         let outlives_sources = is_service && (self.web.is_some() || self.config.cluster.is_some());
         let mut pulse = self.vitals.pulse();
+        let (stop, handle) = (self.stop.clone(), self.backend.handle());
+        let failure = handle.failure().clone();
+        tokio::spawn(async move {
+            stop.cancelled().await;
+            handle.signal_stop();
+        });
         while outlives_sources || self.sources.any_running() {
             tokio::select! {
                 () = self.stop.cancelled() => break,
+                () = failure.cancelled() => break,
                 () = self.sources.next_end(outlives_sources) => {}
                 () = hangups.next() => self.reload().await,
                 _ = pulse.tick() => {}

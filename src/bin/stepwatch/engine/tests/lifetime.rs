@@ -81,6 +81,22 @@ fn the_cap_holds_until_idle_series_are_forgotten() {
 }
 
 #[test]
+fn long_labels_are_capped_in_all_until_their_series_are_forgotten() {
+    let mut rig = Rig::with("", "max_series = 1000\nforget_after = '2s'", None);
+    for second in [0, 10] {
+        let mut batch = Batch::default();
+        for number in 0..300 {
+            let labels = vec![("tag".to_owned(), "x".repeat((64 << 10) - 6))];
+            batch.push(&SeriesKey::new(format!("{number:03}"), labels), 1.0, None);
+        }
+        rig.table.push(&batch, arriving(second), &mut rig.events);
+        assert_eq!(rig.handle.totals().series, 256);
+        rig.tick(second..second + 10);
+        assert_eq!(rig.handle.totals().series, 0);
+    }
+}
+
+#[test]
 fn ids_differ_when_a_forgotten_series_repeats_itself() {
     let values = square_wave(1, 400, 300);
     let mut rig = Rig::with("", "forget_after = '5s'", None);

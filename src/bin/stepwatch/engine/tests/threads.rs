@@ -116,6 +116,81 @@ fn a_snapshot_holds_its_moment_while_series_move_on_and_are_forgotten() {
     assert_eq!(changes(&restored.events), changes(&expected));
 }
 
+#[test]
+fn a_snapshot_is_copied_early_only_for_readings_that_will_be_read_again() {
+    for (replayable, saved_readings) in [(true, 10), (false, 30)] {
+        let store = Arc::new(Store::new(
+            &rules(""),
+            &Settings::default(),
+            1,
+            History::default(),
+        ));
+        let read = |count: usize| {
+            let (mut round, mut directory) = (round::Round::new(1), store.directory.lock());
+            let batch = batch(&vec![(SeriesKey::named("a"), 0.0); count]);
+            directory.stage(&batch, Origin::live(), replayable, &mut round);
+            store.shards[0].run(&mut round.shares[0]);
+        };
+        read(10);
+        let snapshot = Snapshot::begin(&store, Positions::new(), 0);
+        read(20);
+        let mut frames = FrameWriter::new(Vec::new()).unwrap();
+        snapshot.write(&mut frames).unwrap();
+        let restored = Rig::with("", "", Some(&frames.finish().unwrap()));
+        assert_eq!(restored.detail("a").summary.status.readings, saved_readings);
+    }
+}
+
+#[test]
+fn events_do_not_depend_on_whether_a_series_readings_come_in_runs() {
+    let by_row = table_rows(700);
+    let mut by_column = by_row.clone();
+    by_column.sort_by(|a, b| a.0.cmp(&b.0));
+    let ids = |samples, chunk| {
+        let events = run(samples, chunk, "threads = 2", None);
+        let mut events = Vec::from_iter(events.iter().map(|e| (e.series.clone(), e.id.clone())));
+        events.sort_by(|a, b| a.0.cmp(&b.0));
+        events
+    };
+    assert!(ids(&by_row, 100).len() >= 36);
+    assert_eq!(ids(&by_column, 999), ids(&by_row, 100));
+}
+
+/// An engine with one shard, which has the series `a`.
+fn engine_with_a_series() -> (Engine, Handle) {
+    let (settings, journal) = (toml::from_str("threads = 1").unwrap(), Journal::open(None));
+    let engine = Engine::start(&settings, rules(""), journal.unwrap(), None).unwrap();
+    let handle = engine.handle();
+    send_one(&handle).unwrap();
+    while handle.series().is_empty() {
+        std::thread::yield_now();
+    }
+    (engine, handle)
+}
+
+fn send_one(handle: &Handle) -> Result<(), Stopped> {
+    handle.blocking_send(batch(&[(SeriesKey::named("a"), 0.0)]), Origin::live(), None)
+}
+
+#[test]
+fn a_panic_outside_a_detector_ends_the_engine_and_says_so() {
+    let (engine, handle) = engine_with_a_series();
+    handle.stores()[0].shards[0].state.lock().slots.clear();
+    assert!(!handle.failure().is_cancelled());
+    send_one(&handle).unwrap();
+    intake::block_on(handle.failure().cancelled());
+    assert!(send_one(&handle).is_err());
+    assert!(engine.stop().unwrap_err().to_string().contains("failed"));
+}
+
+#[test]
+fn queries_are_answered_without_a_shard_that_is_stuck() {
+    let (_engine, handle) = engine_with_a_series();
+    let store = &handle.stores()[0];
+    let _stuck = store.shards[0].state.lock();
+    assert_eq!(handle.totals().series, 1);
+}
+
 #[tokio::test]
 async fn a_full_queue_makes_senders_wait_in_turn() {
     use futures_util::poll;
