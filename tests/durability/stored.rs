@@ -145,7 +145,7 @@ fn the_state_of_every_format_version_is_resumed() {
     for version in 1..=present {
         assert!(
             folder(version).is_dir(),
-            "format version {version} has no sample; docs/state.md says how to store one"
+            "format version {version} has no sample; docs/contributing.md says how to store one"
         );
         resume_from(&folder(version));
     }

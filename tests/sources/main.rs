@@ -4,6 +4,7 @@
 
 #[path = "../support/mod.rs"]
 mod support;
+mod vmagent;
 
 mod collectd;
 mod devices;
