@@ -4,6 +4,8 @@
 
 #[path = "cluster/fleet.rs"]
 mod fleet;
+#[path = "cluster/incidents.rs"]
+mod incidents;
 #[path = "cluster/jetstream.rs"]
 mod jetstream;
 #[path = "cluster/operations.rs"]

@@ -11,6 +11,7 @@ import { recall } from "./storage.js";
  * @property {number} seq
  * @property {string} series
  * @property {Record<string, string>} labels
+ * @property {boolean} [muted]
  * @property {string} [time]
  * @property {string} [detected_time]
  * @property {[number, number][]} [readings]
@@ -27,9 +28,46 @@ import { recall } from "./storage.js";
  * @property {number} detected_index
  * @property {number} score
  * @property {number} threshold
+ * @property {boolean} routine
  *
  * @typedef {Common & ChangeFields} Change
- * @typedef {Change | Common & { type: "silent" | "resumed", silent_seconds?: number }} StepEvent
+ * @typedef {Change | Common & { type: "silent" | "resumed", silent_seconds?: number } | Common & IncidentFields & { type: "incident" }} StepEvent
+ */
+
+/**
+ * @typedef {object} Member
+ * @property {string} series
+ * @property {Record<string, string>} labels
+ * @property {Change["kind"] | "silent"} kind
+ * @property {Change["direction"]} [direction]
+ * @property {number} [before]
+ * @property {number} [after]
+ * @property {string} change the id of the event by which it joined
+ * @property {string} [time]
+ * @property {number} [index]
+ * @property {"reverted" | "settled"} [outcome]
+ *
+ * @typedef {object} IncidentFields
+ * @property {string} incident
+ * @property {"opened" | "updated" | "closed"} state
+ * @property {Member["outcome"]} [outcome]
+ * @property {string} summary
+ * @property {string} group
+ * @property {number} series_count
+ * @property {Member[]} members
+ *
+ * @typedef {object} ReportFields
+ * @property {string | null} time
+ * @property {string | null} latest_time
+ * @property {string[]} groups
+ * @property {number} group_count
+ * @property {boolean} historical
+ * @property {boolean} muted
+ * @property {boolean} expected
+ *
+ * @typedef {IncidentFields & ReportFields} Incident
+ * @typedef {{ id: string, series?: string, group?: string, until: string, comment?: string }} Mute
+ * @typedef {{ incident: string, summary: string, since: string }} Expected
  */
 
 /**
@@ -46,6 +84,7 @@ import { recall } from "./storage.js";
  * @property {number | null} threshold
  * @property {string | null} last_time
  * @property {number} change_count
+ * @property {{ kind: string, readings?: number } | null} cycle
  *
  * @typedef {object} SeriesWindow
  * @property {number[]} indexes
@@ -54,7 +93,8 @@ import { recall } from "./storage.js";
  * @property {(number | null)[]} fit
  * @property {(number | null)[]} scores
  *
- * @typedef {Series & { window: SeriesWindow, changes: Change[] }} Detail
+ * @typedef {{ indexes: number[], times: number[] | null, means: (number | null)[], usual: [number, number] | null }} History
+ * @typedef {Series & { window: SeriesWindow, changes: Change[], history: History }} Detail
  * @typedef {{ rows: Series[], total: number, matching: number, learning: number }} Listing
  */
 
@@ -62,6 +102,9 @@ const PATIENCE_MS = 10_000;
 
 /** The service wants a token, or another one. */
 export class Unauthorized extends Error {}
+
+/** The service would not do what it was asked, for the reason in the message. */
+export class Refused extends Error {}
 
 /** No usable answer came. */
 export class Unreachable extends Error {}
@@ -72,20 +115,40 @@ function unreachable(cause) {
 }
 
 /**
+ * @param {string} method
+ * @param {string} route
+ * @param {object} [body]
+ */
+async function send(method, route, body) {
+  const token = recall("token");
+  // No header can carry anything else, and the service has no such token.
+  if (token && !/^[!-~]+$/.test(token)) throw new Unauthorized();
+  const response = await fetch(`api/v1/${route}`, {
+    method,
+    body: body && JSON.stringify(body),
+    headers: { ...(token && { Authorization: `Bearer ${token}` }), ...(body && { "Content-Type": "application/json" }) },
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  }).catch(unreachable);
+  if (response.status === 401) throw new Unauthorized();
+  return response;
+}
+
+/** @param {Parameters<typeof send>} request */
+async function write(...request) {
+  const response = await send(...request);
+  if (response.ok) return;
+  const answer = await response.json().catch(() => ({}));
+  throw new Refused(answer.error ?? `HTTP ${response.status}`);
+}
+
+/**
  * The body and headers of an answer. The body is null if there is no such thing.
  * @param {string} route
  * @param {Record<string, string | number>} query
  */
 async function get(route, query = {}) {
-  const token = recall("token");
-  // No header can carry anything else, and the service has no such token.
-  if (token && !/^[!-~]+$/.test(token)) throw new Unauthorized();
   const parameters = new URLSearchParams(Object.entries(query).map(([name, value]) => [name, String(value)]));
-  const response = await fetch(`api/v1/${route}?${parameters}`, {
-    headers: token ? { Authorization: `Bearer ${token}` } : {},
-    signal: AbortSignal.timeout(PATIENCE_MS),
-  }).catch(unreachable);
-  if (response.status === 401) throw new Unauthorized();
+  const response = await send("GET", `${route}?${parameters}`);
   if (!response.ok && response.status !== 404) throw new Unreachable(`HTTP ${response.status}`);
   return { body: response.ok ? await response.json().catch(unreachable) : null, headers: response.headers };
 }
@@ -116,6 +179,34 @@ export const oneSeries = async (which) => (await get("series", which)).body;
  * @returns {Promise<StepEvent | null>}
  */
 export const oneEvent = async (id) => (await get(`events/${encodeURIComponent(id)}`)).body;
+
+/**
+ * The open incidents and then the closed ones, each newest first, without their members.
+ * @param {Record<string, string | number>} filter
+ * @returns {Promise<Incident[]>}
+ */
+export const listIncidents = async (filter) => (await get("incidents", { ...filter, members: 0 })).body ?? [];
+
+/**
+ * @param {string} id
+ * @returns {Promise<Incident | null>}
+ */
+export const oneIncident = async (id) => (await get(`incidents/${encodeURIComponent(id)}`)).body;
+
+/** @returns {Promise<Mute[]>} */
+export const listMutes = async () => (await get("mutes")).body ?? [];
+
+/** @returns {Promise<Expected[]>} */
+export const listExpected = async () => (await get("expected")).body ?? [];
+
+/** @param {Omit<Mute, "id">} request */
+export const mute = (request) => write("POST", "mutes", request);
+
+/** @param {string} id */
+export const unmute = (id) => write("DELETE", `mutes/${encodeURIComponent(id)}`);
+
+/** @param {string} incident @param {boolean} expected */
+export const expect = (incident, expected) => write(expected ? "PUT" : "DELETE", `expected/${encodeURIComponent(incident)}`);
 
 /** The latest events that a filter accepts, kept up to date by asking only for what is new. */
 export class Feed {

@@ -1,10 +1,11 @@
 // The chart of readings and, under it, the chart of scores. They share one x axis and one cursor.
 
 /** @import { Change } from "./api.js" */
+/** @import { Palette } from "./theme.js" */
 
 import uPlot from "./vendor/uPlot.esm.js";
 import { byId, setText } from "./dom.js";
-import { count, dateTime, numberTo } from "./format.js";
+import { count, dateTime, level, numberTo, trimmed } from "./format.js";
 import { changeNear, drawFindings, drawLocations, drawThreshold } from "./marks.js";
 import { eventLink } from "./route.js";
 import { palette } from "./theme.js";
@@ -41,11 +42,23 @@ const TIME_LABELS = [
  * Whether the times spread the readings out. Those that arrive in bursts would pile up.
  * @param {number[] | null} times
  */
-function makeAnAxis(times) {
+export function makeAnAxis(times) {
   if (!times || times.length < 2) return false;
   const steps = times.slice(1).map((time, at) => time - times[at]).sort((a, b) => a - b);
   const mean = (times[times.length - 1] - times[0]) / steps.length;
   return steps[0] >= 0 && mean >= 0.001 && steps[steps.length >> 2] > mean / 4;
+}
+
+/**
+ * The look that all charts' axes share.
+ * @param {boolean} timed
+ * @param {Palette} colours
+ * @returns {{ x: uPlot.Axis, y: uPlot.Axis }}
+ */
+export function axes(timed, colours) {
+  const y = { stroke: colours.muted, font: FONT, grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
+  if (timed) return { x: { ...y, space: 84, size: 42, values: TIME_LABELS }, y };
+  return { x: { ...y, space: 84, size: 28, values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? `#${count(tick)}` : "")) }, y };
 }
 
 export class Charts {
@@ -117,12 +130,7 @@ export class Charts {
     const colours = palette();
     /** @param {typeof drawLocations} draw */
     const hook = (draw) => (/** @type {uPlot} */ plot) => this.#scene && draw(plot, this.#scene, colours);
-    /** @type {uPlot.Axis} */
-    const axis = { stroke: colours.muted, font: FONT, grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
-    /** @type {uPlot.Axis} */
-    const xAxis = this.#timed
-      ? { ...axis, space: 84, size: 42, values: TIME_LABELS }
-      : { ...axis, space: 84, size: 28, values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? `#${count(tick)}` : "")) };
+    const { x: xAxis, y: axis } = axes(this.#timed, colours);
     const yAxis = { ...axis, size: () => this.#axisWidth };
     /** @type {uPlot.Options} */
     const shared = {
@@ -194,8 +202,8 @@ export class Charts {
     const at = plot.cursor.idx ?? scene.indexes.length;
     const parts = [];
     if (at < scene.indexes.length) {
-      parts.push(numberTo(scene.values[at], scene.noise));
-      if (scene.fit) parts.push(`fit ${numberTo(scene.fit[at], scene.noise)}`);
+      parts.push(level(scene.values[at], scene.noise));
+      if (scene.fit) parts.push(`fit ${level(scene.fit[at], scene.noise)}`);
       if (scene.scores) parts.push(`score ${Math.round((scene.scores[at] ?? 0) * 100)}%`);
       parts.push(`reading ${count(scene.indexes[at])}`);
       if (scene.times) parts.push(dateTime(scene.times[at] * 1000));
@@ -211,7 +219,7 @@ export class Charts {
  * @param {number | null} low @param {number | null} high
  * @returns {[number, number]}
  */
-function padded(low, high) {
+export function padded(low, high) {
   if (low === null || high === null) return [0, 1];
   const air = Math.max((high - low) * 0.08, Math.abs(high) * 1e-13);
   const margin = high === low ? Math.abs(high) * 0.05 || 1 : air;
@@ -219,10 +227,7 @@ function padded(low, high) {
 }
 
 /** @param {number} tick @param {number} step between ticks */
-function tickLabel(tick, step) {
-  const text = numberTo(tick, step);
-  if (text.includes("e")) return text.replace(/\.?0+e/, "e");
-  // As many decimals as the step has, and it is 1, 2, 2.5 or 5 times a power of ten.
-  const [digits, exponent] = step.toExponential(1).split("e");
-  return tick.toFixed(Math.max(0, Number(digits === "2.5") - Number(exponent)));
+export function tickLabel(tick, step) {
+  // A tick at zero may be off by a rounding error.
+  return Math.abs(tick) < step / 1e6 ? "0" : trimmed(numberTo(tick, step));
 }

@@ -5,8 +5,9 @@
 
 import { Charts } from "./chart.js";
 import { byId, element, setChildren, setText } from "./dom.js";
-import { arrow, beforeAndAfter, count, counted, dateTime, delay, duration, harmless, headline, numberTo, percent, tone } from "./format.js";
+import { arrow, beforeAndAfter, count, counted, cycleText, dateTime, delay, difference, duration, harmless, headline, level, numberTo, rangeText, tone } from "./format.js";
 import { closeness, fullName, labelTexts } from "./lists.js";
+import { offerMute, patternOf } from "./mutes.js";
 import { seriesLink } from "./route.js";
 
 /** An event's chart goes on for at most this many readings after its detection. */
@@ -22,9 +23,14 @@ const KINDS = {
 
 export const charts = new Charts();
 
-/** @param {"welcome" | "absent" | "detail"} id */
-function reveal(id) {
-  for (const section of ["welcome", "absent", "detail"]) byId(section).hidden = section !== id;
+/** @param {"welcome" | "absent" | "incident" | "detail"} id */
+export function reveal(id) {
+  for (const section of ["welcome", "absent", "incident", "detail"]) byId(section).hidden = section !== id;
+}
+
+/** @param {HTMLElement} list @param {Fact[]} facts */
+export function showFacts(list, facts) {
+  setChildren(list, facts.map(([term, value, className = ""]) => element("div", "", element("dt", "", term), element("dd", className, value))));
 }
 
 /** For a service that has no series yet. @param {boolean} guarded whether it needs a token */
@@ -54,10 +60,8 @@ function show(named, { context, facts, explanation, lines, scene, live }) {
   setText(byId("context"), context);
   const labels = labelTexts(named.labels).map((label) => element("span", "label", label));
   setChildren(byId("title"), [element("bdi", "", named.series), ...labels]);
-  setChildren(
-    byId("facts"),
-    facts.map(([term, value, className = ""]) => element("div", "", element("dt", "", term), element("dd", className, value))),
-  );
+  showFacts(byId("facts"), facts);
+  byId("mute-series").onclick = () => offerMute([{ label: fullName(named), target: { series: patternOf(named) } }]);
   setText(byId("explanation"), explanation);
   setText(byId("fit-key"), lines);
   byId("fit-key").hidden = !lines;
@@ -82,11 +86,16 @@ export function showLive(series) {
     state = ["State", "Learning"];
     explanation = "No change is reported until there are enough readings to know this series' noise.";
   }
+  /** @type {Fact[]} */
+  const routine = [];
+  if (series.history.usual) routine.push(["Usual range", rangeText(series.history.usual)]);
+  if (series.cycle) routine.push(["Cycle", cycleText(series.cycle)]);
   show(series, {
     context: series.last_time ? `Live · last reading ${dateTime(series.last_time)}` : "Live",
     facts: [
-      ["Level", numberTo(series.level, series.noise)],
+      ["Level", level(series.level, series.noise)],
       ["Noise", series.noise === null ? "–" : `± ${numberTo(series.noise, null)}`],
+      ...routine,
       state,
       ["Changes", count(series.change_count)],
       ["Readings", count(series.readings)],
@@ -102,7 +111,7 @@ export function showLive(series) {
 const inOrder = (changes) => changes.toSorted((a, b) => a.index - b.index);
 
 /**
- * @param {StepEvent} event
+ * @param {Exclude<StepEvent, { type: "incident" }>} event
  * @param {Detail | null} series as it is now, if the service still has it
  */
 export function showEvent(event, series) {
@@ -122,9 +131,9 @@ export function showEvent(event, series) {
   }
   const { index, index_low: low, index_high: high } = event;
   show(event, {
-    context: `Change of ${event.kind}${time}`,
+    context: `${event.routine ? "Routine change" : "Change"} of ${event.kind}${event.muted ? ", muted" : ""}${time}`,
     facts: [
-      [KINDS[event.kind].fact, `${arrow(event)} ${beforeAndAfter(event)}  ${percent(event)}`, tone(event)],
+      [KINDS[event.kind].fact, `${arrow(event)} ${beforeAndAfter(event)}  ${difference(event)}`, tone(event)],
       ["At reading", low === high ? count(index) : `${count(index)} (${count(low)} to ${count(high)})`],
       ["Noticed in", delay(event)],
       ["Score / threshold", `${numberTo(event.score, null)} / ${numberTo(event.threshold, null)}`],

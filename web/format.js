@@ -1,15 +1,23 @@
 // Numbers, times and events as text, with the same digits and words as in the terminal.
 
-/** @import { Change, StepEvent } from "./api.js" */
+/** @import { Change, IncidentFields, Member, Series, StepEvent } from "./api.js" */
+
+/** The prefixes from 10⁻¹⁵ to 10¹⁵. */
+const PREFIXES = ["f", "p", "n", "µ", "m", "", "k", "M", "G", "T", "P"];
+
+/** Words of a series' name that mark a scale with an arbitrary zero, or one that is already a share. */
+const NO_RATIO = new Set(["temperature", "celsius", "fahrenheit", "degc", "degf", "dbm", "rssi", "ph", "angle", "timestamp", "percent", "humidity"]);
 
 /** @param {number} x */
 const exponent = (x) => Math.floor(Math.log10(x));
 
 /**
  * A value with three digits of `size`, or more where that is needed to show a difference of `step`.
+ * Below 0.001 and from 100,000 on it takes an SI prefix, unless it needs more than seven digits.
  * @param {number | null} value
  * @param {number | null} step
  * @param {number} [size]
+ * @returns {string}
  */
 export function numberTo(value, step, size = Math.abs(value ?? 0)) {
   if (value === null || !Number.isFinite(value)) return "–";
@@ -17,8 +25,43 @@ export function numberTo(value, step, size = Math.abs(value ?? 0)) {
   const first = exponent(size);
   const wanted = step ? exponent(Math.abs(step)) - 1 : first;
   const last = Math.min(Math.max(wanted, first - 15), first - 2);
-  if (first < -5 || first >= 13) return value === 0 ? "0" : value.toExponential(first - last);
-  return value.toFixed(Math.max(0, -last)).replace(/^-(?=[0.]*$)/, "");
+  if (first < -15 || first >= 18) return value === 0 ? "0" : value.toExponential(first - last);
+  const plain = (first >= -3 && first < 5) || (first >= 0 && first < 13 && first - last >= 7);
+  const power = plain ? 0 : Math.floor(first / 3) * 3;
+  if (power !== 0 && Math.abs(value) < size / 10) return trimmed(numberTo(value, null));
+  return (value / 10 ** power).toFixed(Math.max(0, power - last)).replace(/^-(?=[0.]*$)/, "") + PREFIXES[power / 3 + 5];
+}
+
+/**
+ * Drops the zeros that end the decimals of a number.
+ * @param {string} text
+ * @returns {string}
+ */
+export const trimmed = (text) => text.replace(/(\.\d*?)0+(?!\d)/, "$1").replace(/\.(?!\d)/, "");
+
+/** A value to about four significant digits. @param {number | null} value */
+export const number = (value) => trimmed(numberTo(value, (value ?? 0) / 100));
+
+/**
+ * A value to the digits that its series' noise leaves meaningful, and at most five.
+ * @param {number | null} value
+ * @param {number | null} noise
+ */
+export function level(value, noise) {
+  const finest = Math.abs(value ?? 0) / 1e3;
+  return noise !== null && noise >= finest ? numberTo(value, noise) : trimmed(numberTo(value, finest));
+}
+
+/** Two values to the same decimal place. @param {number} a @param {number} b */
+const pair = (a, b) => [a, b].map((value) => numberTo(value, b - a, Math.max(Math.abs(a), Math.abs(b))));
+
+/** @param {[number, number]} range */
+export const rangeText = ([low, high]) => (low === high ? number(low) : pair(low, high).join(" to "));
+
+/** @param {NonNullable<Series["cycle"]>} cycle */
+export function cycleText({ kind, readings }) {
+  if (readings !== undefined) return `${number(readings)} readings`;
+  return { day: "Daily", workweek: "Weekday and weekend", week: "Weekly", given: "As set" }[kind] ?? kind;
 }
 
 /** @param {number} n */
@@ -49,35 +92,63 @@ export function dateTime(time) {
   return `${date} ${padded(at.getHours(), at.getMinutes(), at.getSeconds()).join(":")}`;
 }
 
+/** A time in brief, without the date if that is today. @param {string} time */
+export function briefly(time) {
+  const [date, clock] = dateTime(time).split(" ");
+  return dateTime(Date.now()).startsWith(date) ? clock : `${date} ${clock.slice(0, 5)}`;
+}
+
 /**
- * When an event happened: its time, without the date if that is today, or else its reading.
+ * When an event happened: its time, or else its reading.
  * @param {StepEvent} event
  */
 export function when(event) {
-  if (!event.time) return event.type === "change" ? `reading ${count(event.index)}` : "";
-  const [date, time] = dateTime(event.time).split(" ");
-  return dateTime(Date.now()).startsWith(date) ? time : `${date} ${time.slice(0, 5)}`;
+  const time = event.type === "incident" ? event.detected_time : event.time;
+  if (time) return briefly(time);
+  return event.type === "change" ? `reading ${count(event.index)}` : "";
+}
+
+/** @param {{ before: number, after: number }} change */
+export const beforeAndAfter = ({ before, after }) => pair(before, after).join(" → ");
+
+/**
+ * How far a series moved, as a share of `before`. The difference stands in where a share means
+ * nothing: for a slope or a temperature, below zero, from about zero, or too small to show.
+ * @param {{ series: string, kind: string, before: number, after: number }} change
+ */
+export function difference({ series, kind, before, after }) {
+  const size = Math.abs((after - before) / before) * 100;
+  const sign = after >= before ? "+" : "−";
+  const hasRatio = kind !== "slope" && !/[°%]/.test(series) && !series.toLowerCase().split(/[^\p{L}\p{N}]/u).some((word) => NO_RATIO.has(word));
+  if (hasRatio && before >= 0 && after >= 0 && size >= 0.005 && size < 9999.5) {
+    return `${sign}${size.toFixed(Number(size < 9.95) + Number(size < 0.095))}%`;
+  }
+  return sign + trimmed(numberTo(Math.abs(after - before), null));
 }
 
 /**
- * The values before and after, to the same decimal place.
- * @param {Change} change
+ * An incident's state in a word, with the class that colours it.
+ * @param {IncidentFields & { muted?: boolean, expected?: boolean }} incident
  */
-export function beforeAndAfter({ before, after }) {
-  const size = Math.max(Math.abs(before), Math.abs(after));
-  return [before, after].map((value) => numberTo(value, after - before, size)).join(" → ");
+export function standing({ state, outcome, muted, expected }) {
+  if (expected) return { text: "✓ Expected", tone: "quiet" };
+  if (outcome) return { text: outcome === "reverted" ? "✓ Reverted" : "■ Settled", tone: outcome };
+  if (muted) return { text: "◆ Open, muted", tone: "quiet" };
+  return { text: state === "updated" ? "◆ Updated" : "◆ Open", tone: "open" };
 }
 
 /**
- * The change as a share of `before`. Empty where that would mislead: for a slope, from about zero,
- * across zero, or too small to show.
- * @param {Change} change
+ * What a member of an incident has done, with the class that colours it.
+ * @param {Member} member
  */
-export function percent({ kind, before, after }) {
-  const share = ((after - before) / Math.abs(before)) * 100;
-  const size = Math.abs(share);
-  if (kind === "slope" || before * after < 0 || !(size >= 0.005 && size < 9999.5)) return "";
-  return `${share > 0 ? "+" : "−"}${size.toFixed(Number(size < 9.95) + Number(size < 0.095))}%`;
+export function movement({ series, kind, direction, before, after, outcome }) {
+  if (before === undefined || after === undefined) {
+    return outcome === "reverted" ? { text: "✓ resumed", tone: outcome } : { text: "○ silent", tone: "silent" };
+  }
+  const values = `${kind === "level" ? "" : `${kind} `}${beforeAndAfter({ before, after })}`;
+  if (outcome === "reverted") return { text: `✓ back, ${values}`, tone: outcome };
+  const text = `${values}  ${difference({ series, kind, before, after })}`;
+  return outcome ? { text: `■ settled, ${text}`, tone: outcome } : { text: `${direction === "up" ? "▲" : "▼"} ${text}`, tone: direction ?? "" };
 }
 
 /** @param {Change} change */
@@ -95,6 +166,7 @@ export const mark = (change) => (change.kind === "level" ? arrow(change) : `${ar
  */
 export function headline(event) {
   if (event.type === "change") return `${mark(event)} ${beforeAndAfter(event)}`;
+  if (event.type === "incident") return standing(event).text;
   return { silent: "○ fell silent", resumed: "● resumed" }[event.type] ?? event.type;
 }
 
@@ -102,7 +174,11 @@ export function headline(event) {
  * The class that colours an event.
  * @param {StepEvent} event
  */
-export const tone = (event) => (event.type === "change" ? event.direction : event.type);
+export function tone(event) {
+  if (event.type === "incident") return standing(event).tone;
+  if (event.muted || (event.type === "change" && event.routine)) return "quiet";
+  return event.type === "change" ? event.direction : event.type;
+}
 
 /**
  * How many readings of the new regime it took to notice a change, and how long that was.

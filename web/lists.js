@@ -1,13 +1,16 @@
-// The list of series and the feed of events.
+// The lists of incidents and of series, and the feed of events.
 
-/** @import { Change, Listing, Series, StepEvent } from "./api.js" */
+/** @import { Change, Incident, Listing, Series, StepEvent } from "./api.js" */
 
 import { byId, element, setRows, setText } from "./dom.js";
-import { count, headline, numberTo, percent, tone, when } from "./format.js";
-import { eventLink, seriesLink } from "./route.js";
+import { briefly, count, difference, headline, level, standing, tone, when } from "./format.js";
+import { eventLink, incidentLink, seriesLink } from "./route.js";
 
 /** From this share of its threshold, a series' meter is coloured. */
 const CLOSE = 0.75;
+
+/** A longer name wraps anywhere, which bounds the elements that it takes. */
+const LONGEST_BROKEN = 400;
 
 /** @param {Series} series */
 export const closeness = ({ score, threshold }) => (score && threshold ? Math.max(0, score / threshold) : 0);
@@ -19,20 +22,60 @@ export const labelTexts = (labels) => Object.entries(labels).map(([name, value])
 export const fullName = ({ series, labels }) => [series, ...labelTexts(labels)].join(" ");
 
 /**
+ * A name that wraps between its words. Long names may differ anywhere, so no part is cut off.
+ * @param {string} name
+ */
+export function breakable(name) {
+  const words = name.length > LONGEST_BROKEN ? [name] : name.split(/(?<=[_/])/);
+  return words.flatMap((word, at) => (at === 0 ? [word] : [element("wbr", ""), word]));
+}
+
+/**
+ * The labels of each row as text, without those that all the rows share.
+ * @param {{ labels: Record<string, string> }[]} rows
+ */
+export function ownLabels(rows) {
+  const texts = rows.map(({ labels }) => labelTexts(labels));
+  const shared = rows.length > 1 ? texts[0].filter((label) => texts.every((own) => own.includes(label))) : [];
+  return texts.map((own) => own.filter((label) => !shared.includes(label)).join(" "));
+}
+
+/**
+ * @param {Incident[]} incidents
+ * @param {string | undefined} chosen the id of the incident on show
+ * @param {boolean} filtered
+ */
+export function showIncidents(incidents, chosen, filtered) {
+  const links = incidents.map((incident) => {
+    const { text, tone } = standing(incident);
+    return {
+      href: incidentLink(incident.incident),
+      title: incident.summary,
+      current: incident.incident === chosen,
+      cells: [element("span", `state ${tone}`, text), element("span", "minor", incident.time ? briefly(incident.time) : ""), element("span", "wide", ...breakable(incident.summary))],
+    };
+  });
+  setRows(byId("incidents"), links);
+  const none = filtered ? "No incident matches the search." : "None so far. One opens when a series does what it does not usually do.";
+  setText(byId("incidents-note"), incidents.length === 0 ? none : "");
+}
+
+/**
  * @param {Listing} listing
  * @param {string | undefined} chosen the key of the series on show
  * @param {boolean} extendable whether the list may still be made longer
  */
 export function showSeries({ rows, total, matching }, chosen, extendable) {
   const list = byId("series");
-  const links = rows.map((series) => ({
+  const labels = ownLabels(rows);
+  const links = rows.map((series, at) => ({
     href: seriesLink(series.key),
     title: series.key,
     current: series.key === chosen,
     cells: [
-      element("span", "name", series.series),
-      element("span", "", numberTo(series.level, series.noise)),
-      element("span", "minor", labelTexts(series.labels).join(" ") || changes(series)),
+      element("span", "name", ...breakable(series.series)),
+      element("span", "", level(series.level, series.noise)),
+      element("span", "minor", labels[at] || changes(series)),
       state(series),
     ],
   }));
@@ -71,20 +114,29 @@ function state(series) {
  * @param {boolean} filtered
  */
 export function showEvents(events, chosen, filtered) {
-  const links = events.map((event) => ({
+  const labels = ownLabels(events);
+  const links = events.map((event, at) => ({
     href: eventLink(event.id),
     title: fullName(event),
     current: event.id === chosen,
     cells: [
-      element("span", "name", event.series, element("span", "minor", Object.values(event.labels).join(" "))),
+      event.type === "incident"
+        ? element("span", "", ...breakable(event.summary))
+        : element("span", "name", ...breakable(event.series), " ", element("span", "minor", labels[at])),
       element("span", "minor", when(event)),
-      element("span", tone(event), headline(event), " ", element("span", "minor", event.type === "change" ? percent(event) : "")),
+      element("span", tone(event), headline(event), " ", element("span", "minor", remark(event))),
       event.type === "change" ? sparkline(event) : element("span", ""),
     ],
   }));
   setRows(byId("events"), links);
-  const none = filtered ? "No events for this choice of series." : "No events yet. A change appears here as soon as it is noticed.";
+  const none = filtered ? "No events for this choice." : "No events yet. A change appears here as soon as it is noticed.";
   setText(byId("events-note"), events.length === 0 ? none : "");
+}
+
+/** @param {StepEvent} event */
+function remark(event) {
+  const change = event.type === "change" ? [difference(event), event.routine && "routine"] : [];
+  return [...change, event.muted && "muted"].filter(Boolean).join(" · ");
 }
 
 /**
@@ -103,7 +155,7 @@ function sparkline(change) {
 
   const namespace = "http://www.w3.org/2000/svg";
   const picture = document.createElementNS(namespace, "svg");
-  picture.setAttribute("class", `spark ${change.direction}`);
+  picture.setAttribute("class", `spark ${tone(change)}`);
   picture.setAttribute("aria-hidden", "true");
   const split = points.length - after;
   for (const part of [points.slice(0, split), points.slice(Math.max(0, split - 1))]) {

@@ -3,13 +3,15 @@
 // One round of requests runs at a time, so answers cannot overtake each other, and a slow
 // service is asked less often.
 
-/** @import { Listing } from "./api.js" */
+/** @import { Incident, Listing } from "./api.js" */
 
-import { Feed, Unauthorized, Unreachable, listSeries, oneEvent, oneSeries } from "./api.js";
+import { Feed, Unauthorized, Unreachable, listExpected, listIncidents, listMutes, listSeries, oneEvent, oneIncident, oneSeries } from "./api.js";
 import { charts, showAbsent, showEvent, showLive, showWelcome } from "./detail.js";
 import { byId, setText, steerWithArrows } from "./dom.js";
-import { count, dateTime, headline } from "./format.js";
-import { fullName, showEvents, showSeries } from "./lists.js";
+import { count, counted, dateTime, headline } from "./format.js";
+import { memberCharts, showIncident, steerIncident } from "./incident.js";
+import { fullName, showEvents, showIncidents, showSeries } from "./lists.js";
+import { showExemptions, steerMutes } from "./mutes.js";
 import { currentRoute } from "./route.js";
 import { recall, store } from "./storage.js";
 import { followTheme } from "./theme.js";
@@ -20,14 +22,28 @@ const INTERVAL_MS = 1000;
 const PAGE = 100;
 const LONGEST_LIST = 1000;
 
+const LISTED_INCIDENTS = 50;
+
+/** @type {Record<string, Record<string, string>>} what each choice above the feed asks for */
+const FEEDS = {
+  alerts: { routine: "false" },
+  changes: { type: "change" },
+  incidents: { type: "incident" },
+  silences: { type: "silent,resumed" },
+  all: { type: "change,incident,silent,resumed" },
+};
+
 const search = byId("search", HTMLInputElement);
 const sort = byId("sort", HTMLSelectElement);
 const only = byId("only", HTMLInputElement);
+const types = byId("types", HTMLSelectElement);
 const feed = new Feed();
 
 let limit = PAGE;
 /** @type {string | undefined} the key of the series on show */
 let chosen;
+/** @type {string | undefined} the id of the incident on show */
+let incidentShown;
 /** @type {number | undefined} when the service last answered */
 let answered;
 let running = false;
@@ -40,6 +56,19 @@ async function updateDetail() {
   const address = location.hash;
   const route = currentRoute();
   const event = route.event ? await oneEvent(route.event) : null;
+  document.body.dataset.view = Object.keys(route)[0] ?? "home";
+  const named = event?.type === "incident" ? event.incident : route.incident;
+  const id = named ?? (route.event || route.series ? undefined : await leadingIncident());
+  const incident = id === undefined ? null : await oneIncident(id);
+  if (address !== location.hash) return;
+  incidentShown = incident?.incident;
+  if (incident) {
+    chosen = undefined;
+    return showIncident(incident, () => address === location.hash);
+  }
+  if (named !== undefined || event?.type === "incident") {
+    return showAbsent("This incident is no longer held", "The service keeps an incident for as long as its events. Without a state folder, a restart forgets them.");
+  }
   const key = route.event ? undefined : (route.series ?? chosen ?? (await firstChoice()));
   const which = event ? { event: event.id } : key !== undefined && { key };
   const series = which ? await oneSeries(which) : null;
@@ -61,6 +90,12 @@ async function updateDetail() {
   }
 }
 
+/** With nothing named or chosen, an open incident comes first. It stays on show when it closes. */
+async function leadingIncident() {
+  if (chosen !== undefined) return undefined;
+  return (await listIncidents({ state: "open", limit: 1 }))[0]?.incident ?? incidentShown;
+}
+
 /** With no series named, the one that changed last is the most likely to be wanted. */
 async function firstChoice() {
   return (await listSeries("", "changed", 1)).rows[0]?.key;
@@ -70,17 +105,27 @@ async function updateLists() {
   /** @type {Record<string, string>} */
   const filter = only.checked && chosen !== undefined ? { key: chosen } : { search: search.value };
   // Both must have ended before another round may start, even if one fails.
-  const asked = /** @type {const} */ ([listSeries(search.value, sort.value, limit), feed.update(filter)]);
+  const asked = /** @type {const} */ ([
+    listSeries(search.value, sort.value, limit),
+    feed.update({ ...filter, ...FEEDS[types.value] }),
+    listIncidents({ search: search.value, limit: LISTED_INCIDENTS }),
+    listMutes(),
+    listExpected(),
+  ]);
   await Promise.allSettled(asked);
-  const [listing, [news]] = await Promise.all(asked);
+  const [listing, [news], incidents, mutes, expected] = await Promise.all(asked);
+  showIncidents(incidents, incidentShown, search.value !== "");
+  showExemptions(mutes, expected);
   showSeries(listing, chosen, limit < LONGEST_LIST);
-  showTotals(listing);
-  showEvents(feed.events, currentRoute().event, Object.values(filter).some(Boolean));
+  showTotals(listing, incidents);
+  showEvents(feed.events, currentRoute().event, Object.values(filter).some(Boolean) || types.value !== "alerts");
   if (news) setText(byId("announcer"), `${fullName(news)}: ${headline(news)}`);
 }
 
-/** @param {Listing} listing */
-function showTotals({ total, learning }) {
+/** @param {Listing} listing @param {Incident[]} incidents */
+function showTotals({ total, learning }, incidents) {
+  const open = incidents.filter(({ outcome }) => !outcome).length;
+  setText(byId("open"), open ? `${counted(open, "incident")}${open === LISTED_INCIDENTS ? " or more" : ""} open` : "");
   setText(byId("totals"), `${count(total)} series${learning ? `, ${count(learning)} still learning` : ""}`);
 }
 
@@ -126,13 +171,15 @@ for (const control of [search, sort]) {
     refresh();
   });
 }
-only.addEventListener("input", refresh);
+for (const control of [only, types]) control.addEventListener("input", refresh);
 byId("more").addEventListener("click", () => {
   limit += PAGE;
   refresh();
 });
 document.addEventListener("visibilitychange", refresh);
 addEventListener("hashchange", () => {
+  if (Object.keys(currentRoute()).length === 0) chosen = undefined;
+  setText(byId("refusal"), "");
   // On a phone the lists are below the chart.
   scrollTo({ top: 0 });
   refresh();
@@ -163,6 +210,13 @@ search.addEventListener("keydown", (press) => {
 });
 steerWithArrows(byId("series"), search);
 steerWithArrows(byId("events"));
+steerWithArrows(byId("incidents"));
+steerIncident(refresh);
+steerMutes(refresh);
 
-followTheme(() => charts.recolour());
+followTheme(() => {
+  charts.recolour();
+  memberCharts.recolour();
+  refresh();
+});
 refresh();

@@ -5,10 +5,13 @@
 /** @import { Scene } from "./chart.js" */
 /** @import { Palette } from "./theme.js" */
 
-import { mark, percent } from "./format.js";
+import { difference, mark } from "./format.js";
 
 /** On a live chart, a slope or a spread is drawn over at most this many readings either side. */
 const REACH = 120;
+
+/** @param {Change} change @param {Palette} colours */
+const colourOf = (change, colours) => (change.routine ? colours.muted : colours[change.direction]);
 
 /** Draws on a chart's canvas, in readings' indexes and values. */
 class Pen {
@@ -81,7 +84,7 @@ export function drawLocations(plot, scene, colours) {
   const pen = new Pen(plot, scene);
   const { top, height } = pen.box;
   for (const change of scene.changes) {
-    const colour = colours[change.direction];
+    const colour = colourOf(change, colours);
     // A change at `index` happened at some time since the reading before it.
     const [left, right] = [pen.x(change.index_low - 1), pen.x(change.index_high)];
     pen.paint({ colour, opacity: 0.16 }, (canvas) => canvas.fillRect(left, top, right - left, height));
@@ -159,11 +162,11 @@ function drawLabels(pen, colours) {
   let free = Infinity;
   for (const change of pen.scene.changes.toReversed()) {
     const x = pen.x(change.index - 0.5);
-    const text = `${mark(change)} ${percent(change)}`.trim();
+    const text = `${mark(change)} ${change.routine ? "routine" : difference(change)}`;
     const { width } = canvas.measureText(text);
     const left = Math.min(x - 5 * devicePixelRatio, canvas.canvas.width - width);
     if (x < box.left || x > box.left + box.width || left + width > free) continue;
-    canvas.fillStyle = colours[change.direction];
+    canvas.fillStyle = colourOf(change, colours);
     canvas.fillText(text, left, box.top - 4 * devicePixelRatio);
     free = left - 6 * devicePixelRatio;
   }

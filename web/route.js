@@ -1,6 +1,9 @@
-// The page's addresses: `#/`, `#/series/KEY` and `#/event/ID`.
+// The page's addresses: `#/`, `#/incident/ID`, `#/series/KEY` and `#/event/ID`.
 
-/** @typedef {{ series?: string, event?: string }} Route */
+/** @typedef {{ incident?: string, series?: string, event?: string }} Route */
+
+/** @param {string} id */
+export const incidentLink = (id) => `#/incident/${encodeURIComponent(id)}`;
 
 /** @param {string} key */
 export const seriesLink = (key) => `#/series/${encodeURIComponent(key)}`;
@@ -10,7 +13,7 @@ export const eventLink = (id) => `#/event/${encodeURIComponent(id)}`;
 
 /** @returns {Route} */
 export function currentRoute() {
-  const [, kind, name] = /^#\/(series|event)\/(.+)$/s.exec(location.hash) ?? [];
+  const [, kind, name] = /^#\/(incident|series|event)\/(.+)$/s.exec(location.hash) ?? [];
   if (!kind) return {};
   try {
     return { [kind]: decodeURIComponent(name) };

@@ -38,6 +38,8 @@ export function palette() {
     up: colour("up"),
     down: colour("down"),
     score: colour("score"),
+    usual: colour("good"),
+    silent: colour("bad"),
   };
   probe.remove();
   return colours;

@@ -71,8 +71,8 @@ fn a_change_of_holder_is_not_taken_for_a_lost_event() {
         }
         worker.terminate();
     }
+    wait_until("the incident", || gateway.stdout().contains("one"));
     let finished = gateway.terminate();
-    assert_eq!(finished.stdout.lines().count(), 2);
     assert!(!finished.stderr.contains("behind"), "{}", finished.stderr);
 }
 

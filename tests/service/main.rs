@@ -5,6 +5,7 @@
 mod commands;
 mod configuration;
 mod http;
+mod incidents;
 mod packaging;
 mod reload;
 mod signals;

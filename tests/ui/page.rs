@@ -8,9 +8,13 @@ use crate::support;
 
 /// An expression for how many pixels of the chart have the colour of the stylesheet's `--name`.
 fn pixels(name: &str) -> String {
+    pixels_in("#chart", name)
+}
+
+fn pixels_in(chart: &str, name: &str) -> String {
     format!(
         "(() => {{
-            const [canvas, probe] = [$('#chart canvas'), $('#announcer')];
+            const [canvas, probe] = [$('{chart} canvas'), $('#announcer')];
             if (!canvas) return 0;
             probe.style.color = 'var(--{name})';
             const wanted = getComputedStyle(probe).color.match(/\\d+/g).map(Number);
@@ -145,4 +149,72 @@ fn ten_thousand_series_behind_a_token_by_keyboard() {
         "the token lasts for the tab only"
     );
     assert_eq!(json!(browser.errors()), json!([]));
+}
+
+#[test]
+fn an_incident_leads_and_can_be_muted_and_expected() {
+    let service = Service::start(&[]);
+    let name = |n: u64| format!("plant/ground_floor/room{n}/climate_sensor/<b>bytes");
+    for n in 0..8 {
+        let rise = 2000 + 10 * n as usize;
+        let values = support::steps(n, &[(rise, 20.0), (2100 - rise, 40.0)]);
+        let line = |(at, value): (u64, f64)| {
+            json!({ "time": 1_700_000_000 + 60 * at, name(n): 1e8 * value }).to_string() + "\n"
+        };
+        service.post(&(0..).zip(values).map(line).collect::<String>());
+    }
+    let browser = Browser::start();
+    browser.open(&service.url);
+    browser.wait_for_text("#open", "1 incident open");
+    browser.wait_for_text("#summary", "and 7 more series");
+    browser.wait_for_text("#members li:first-child", "room0");
+    browser.wait_for_text("#members li:first-child", "usually");
+    browser.wait_for_text("#members li:nth-child(2)", "10 min after the first");
+    browser.wait_until("/\\dG → \\d/.test($('#members').textContent)");
+    for (chart, colour) in [
+        (".past", "muted"),
+        (".present", "accent"),
+        (".present", "up"),
+    ] {
+        browser.wait_until(&format!("{} > 50", pixels_in(chart, colour)));
+    }
+    browser.click("#more-members");
+    browser.wait_until("$$('#members canvas').length === 16 && $$('#app b').length === 0");
+
+    browser.click("#types option[value=incidents]");
+    browser.wait_for_text("#events", "◆ Open");
+    browser.wait_until("!$('#events').textContent.includes('▲')");
+    browser.click("#events a");
+    browser.wait_until("location.hash.startsWith('#/event/') && $('#incident').checkVisibility()");
+
+    browser.click("#mute-group");
+    browser.click("#mute [type=submit]");
+    browser.wait_for_text("#incident-facts", "muted");
+    assert_eq!(
+        service.get("/api/v1/mutes").json()[0]["group"],
+        service.get("/api/v1/incidents").json()[0]["group"]
+    );
+    browser.click("#exemptions summary");
+    browser.click("#exemptions button");
+    browser.wait_until("$('#exemptions').hidden");
+    browser.click("#expect");
+    browser.wait_for_text("#incidents", "Expected");
+    browser.wait_until("$('#open').textContent === ''");
+
+    browser.click("#members a");
+    browser.wait_for_text("#facts", "Usual range");
+    browser.click("#mute-series");
+    browser.click("#mute [type=submit]");
+    browser.wait_for_text("#exemptions-count", "1 muted, 1 expected");
+    assert_eq!(service.get("/api/v1/mutes").json()[0]["series"], name(0));
+
+    browser.resize(360, 740, 1.0);
+    browser.open(&service.url);
+    browser.wait_until("$('#incidents a') && $('#incidents').getBoundingClientRect().bottom <= $('main').getBoundingClientRect().top");
+    browser.click("#incidents a");
+    browser.wait_until(
+        "$('#summary').checkVisibility() && $('#summary').getBoundingClientRect().top < 150",
+    );
+    browser.wait_until("document.documentElement.scrollWidth <= innerWidth");
+    assert_eq!(browser.errors(), [""; 0]);
 }

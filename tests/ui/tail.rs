@@ -30,7 +30,8 @@ fn series_until(tail: &Process, last: &str) -> Vec<String> {
 fn past_and_live_events_fit_the_terminal_and_names_are_harmless() {
     let service = Service::start(&[]);
     service.cause_event(&format!("start-{}-end", "long".repeat(40)));
-    let mut terminal = Terminal::start((100, 24), STEPWATCH, &["tail", &service.url], &[]);
+    let changes = ["tail", &service.url, "--events", "change"];
+    let mut terminal = Terminal::start((100, 24), STEPWATCH, &changes, &[]);
     terminal.wait_for("· 1 event");
     service.cause_event("a\x1b[2J\x07b");
     let screen = terminal.wait_for("· 2 events");
@@ -58,7 +59,8 @@ fn past_and_live_events_fit_the_terminal_and_names_are_harmless() {
         &["tail", &service.url],
         &[("NO_COLOR", "1")],
     );
-    plain.wait_for("· 2 events");
+    // The two changes are one incident.
+    assert!(plain.wait_for("· 1 event").contains("start-"));
     assert!(!plain.has_colour());
 }
 

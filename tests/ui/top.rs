@@ -35,7 +35,7 @@ fn it_ranks_charts_and_searches() {
         "{screen}"
     );
     assert!(
-        screen.lines().nth(2).unwrap().starts_with("│▌zinc"),
+        screen.lines().nth(5).unwrap().starts_with("│▌zinc"),
         "a learning series ranks last:\n{screen}"
     );
 
@@ -54,6 +54,30 @@ fn it_ranks_charts_and_searches() {
     });
     terminal.press("s");
     terminal.wait_for("last changed");
+}
+
+#[test]
+fn it_leads_with_an_open_incident_and_charts_its_members() {
+    let service = Service::start(&[]);
+    service.feed("calm", &[1.0]);
+    service.cause_event("zinc");
+    service.cause_event("lead");
+    let mut terminal = top(&service);
+    let screen = terminal.wait_for("╭ zinc ");
+    let lines: Vec<_> = screen.lines().collect();
+    assert!(lines[0].contains("1 incident open"), "{screen}");
+    assert!(
+        lines[2].contains("▌◆ open") && lines[2].contains("zinc rose from"),
+        "{screen}"
+    );
+    assert!(
+        screen.contains("Members") && !screen.contains("calm"),
+        "{screen}"
+    );
+    terminal.press("\x1b[C");
+    terminal.wait_for("╭ lead ");
+    terminal.press("\t");
+    assert!(terminal.wait_for("calm").contains("▌lead"));
 }
 
 #[test]

@@ -5,6 +5,7 @@
 
 mod check;
 mod generate;
+mod incidents;
 pub mod input;
 pub mod inspect;
 mod log;
@@ -64,10 +65,18 @@ enum Command {
     Regions(regions::Args),
     /// Write a synthetic sensor feed with known changes
     Simulate(simulate::Args),
-    /// Follow a running service's events
+    /// Follow a running service's incidents, or its other events
     Tail(tail::Args),
     /// Show a running service live in the terminal
     Top(top::Args),
+    /// List a running service's incidents and mutes
+    Incidents(incidents::ListArgs),
+    /// Keep series or a group from opening incidents and reaching sinks, for a time
+    Mute(incidents::MuteArgs),
+    /// End a mute
+    Unmute(incidents::UnmuteArgs),
+    /// Mark an incident as expected, so that its like is routine from now on
+    Expect(incidents::ExpectArgs),
     /// Write manual pages or shell completions
     #[command(subcommand)]
     Generate(generate::Args),
@@ -88,6 +97,10 @@ pub fn main() -> ExitCode {
         Command::Simulate(args) => simulate::run(args),
         Command::Tail(args) => tail::run(args),
         Command::Top(args) => top::run(args),
+        Command::Incidents(args) => incidents::list(args),
+        Command::Mute(args) => incidents::mute(args),
+        Command::Unmute(args) => incidents::unmute(args),
+        Command::Expect(args) => incidents::expect(args),
         Command::Generate(args) => generate::run(args),
     };
     match outcome {

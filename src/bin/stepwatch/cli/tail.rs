@@ -17,6 +17,7 @@ use crate::client::{self, Client, Failure, Follower, Received};
 use crate::http::api::KINDS;
 use crate::journal::RECENT_EVENTS;
 use crate::types::Pattern;
+use crate::types::event::EventType;
 use crate::view::{self, OutputArgs, Printer, StatusLine};
 
 const DEFAULT_LAST: usize = 10;
@@ -37,7 +38,7 @@ pub struct Args {
     #[arg(long, value_name = "PATTERN", value_parser = pattern)]
     series: Vec<String>,
 
-    /// Only these kinds of event
+    /// Only these kinds of change, or of other event
     #[arg(long, value_name = "KIND,...", value_delimiter = ',', value_parser = KINDS)]
     kind: Vec<String>,
 
@@ -51,10 +52,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let client = Client::new(&args.service)?;
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?;
-    let outcome = runtime.block_on(async {
+    client::block_on(async {
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut terminate = signal(SignalKind::terminate())?;
         tokio::select! {
@@ -63,10 +61,7 @@ pub fn run(args: Args) -> Result<()> {
             _ = interrupt.recv() => Ok(()),
             _ = terminate.recv() => Ok(()),
         }
-    });
-    // A name lookup that hangs must not delay the exit.
-    runtime.shutdown_background();
-    outcome
+    })
 }
 
 async fn follow(client: &Client, args: &Args) -> Result<()> {
@@ -76,7 +71,12 @@ async fn follow(client: &Client, args: &Args) -> Result<()> {
         .map(|pattern| ("series", pattern.clone()))
         .collect();
     filters.extend(args.kind.iter().map(|kind| ("kind", kind.clone())));
-    let types = args.output.events.iter();
+    let mut output = args.output.clone();
+    // A kind such as `resumed` asks for single events.
+    if output.events.is_empty() && !args.kind.is_empty() {
+        output.events = EventType::DEFAULT.into();
+    }
+    let types = output.types().iter();
     filters.extend(types.map(|wanted| ("type", wanted.as_str().to_owned())));
     filters.extend(args.since.map(|since| ("since", since.to_string())));
     let last = args
@@ -89,7 +89,7 @@ async fn follow(client: &Client, args: &Args) -> Result<()> {
         .await
         .map_err(|failure| client.explain(failure))?;
 
-    let mut printer = Printer::of(args.output.clone());
+    let mut printer = Printer::of(output);
     let status = StatusLine::new();
     let mut shown = 0;
     loop {
@@ -175,22 +175,23 @@ async fn reader_gone() {
     }
 }
 
-fn pattern(text: &str) -> Result<String, String> {
+pub(super) fn pattern(text: &str) -> Result<String, String> {
     text.parse::<Pattern>().map(|_| text.to_owned())
 }
 
+/// A time with its offset, or a local date with or without a time.
+pub(super) fn instant(text: &str) -> Result<Timestamp, String> {
+    let local = || TimeZone::system().to_timestamp(text.parse::<DateTime>()?);
+    (text.parse().or_else(|_| local()))
+        .map_err(|_| "a time is written like \"2025-03-01 14:30\"".to_owned())
+}
+
 fn moment(text: &str) -> Result<Timestamp, String> {
-    if let Ok(moment) = text.parse() {
-        return Ok(moment);
-    }
-    if let Ok(local) = text.parse::<DateTime>() {
-        return TimeZone::system()
-            .to_timestamp(local)
-            .map_err(|error| error.to_string());
-    }
-    let ago: crate::types::Duration = text
-        .parse()
-        .map_err(|cause| format!("{cause}; a time is written like \"2025-03-01 14:30\""))?;
+    let advice = match instant(text) {
+        Ok(moment) => return Ok(moment),
+        Err(advice) => advice,
+    };
+    let ago: crate::types::Duration = text.parse().map_err(|cause| format!("{cause}; {advice}"))?;
     Timestamp::now()
         .checked_sub(ago.0)
         .map_err(|error| error.to_string())

@@ -17,8 +17,9 @@ use tokio::sync::{mpsc, watch};
 
 use crate::client::{self, Client, Failure};
 use crate::types::Usage;
+use crate::types::event::Event;
 use crate::view::top::screen;
-use crate::view::top::state::{Action, Request, Snapshot, State};
+use crate::view::top::state::{Action, LISTED_INCIDENTS, Request, Snapshot, State};
 
 const REFRESH: Duration = Duration::from_secs(1);
 
@@ -28,7 +29,7 @@ const LISTED_EVENTS: usize = 50;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Keys: arrows choose, Tab moves between series and events, / searches, s sorts, q quits."
+    after_help = "Keys: arrows choose, Tab moves between incidents, series and events, / searches, s sorts, q quits."
 )]
 pub struct Args {
     #[command(flatten)]
@@ -43,20 +44,15 @@ pub fn run(args: Args) -> Result<()> {
         )
         .into());
     }
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?;
-    let outcome = runtime.block_on(async {
+    client::block_on(async {
         let mut state = State::new(client.address());
         let first = fetch(&client, &state.wanted)
             .await
             .map_err(|failure| client.explain(failure))?;
         state.receive(Ok(first));
+        state.lead_with_open_incident();
         show(&client, state).await
-    });
-    // A name lookup that hangs must not delay the exit.
-    runtime.shutdown_background();
-    outcome
+    })
 }
 
 async fn show(client: &Client, mut state: State) -> Result<()> {
@@ -118,8 +114,12 @@ async fn fetch(client: &Client, request: &Request) -> Result<Snapshot, Failure> 
     let listing = client
         .series(&request.search, request.order.parameter(), LISTED_SERIES)
         .await?;
-    let mut events = client.events(&request.search, LISTED_EVENTS).await?;
+    let search = ("search", request.search.clone());
+    let query = [search.clone(), ("last", LISTED_EVENTS.to_string())];
+    let mut events: Vec<Event> = client.fetch("events", &query).await?;
     events.reverse();
+    let query = [search, ("limit", LISTED_INCIDENTS.to_string())];
+    let incidents = client.fetch("incidents", &query).await?;
     let detail = match request
         .chosen
         .as_ref()
@@ -131,6 +131,7 @@ async fn fetch(client: &Client, request: &Request) -> Result<Snapshot, Failure> 
     Ok(Snapshot {
         request: request.clone(),
         listing,
+        incidents,
         events,
         detail,
     })

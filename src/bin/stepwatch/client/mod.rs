@@ -17,7 +17,6 @@ pub use self::stream::{Follower, Received};
 use crate::net::tls::{self, Secret};
 use crate::types::Usage;
 use crate::types::api::{Detail, Row, headers};
-use crate::types::event::Event;
 
 /// How long the service may take to answer.
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -178,10 +177,13 @@ impl Client {
         self.json(self.accept(response).await?).await
     }
 
-    /// The last events of the series whose key has every word of `search`, oldest first.
-    pub async fn events(&self, search: &str, last: usize) -> Result<Vec<Event>, Failure> {
-        let query = [("search", search.to_owned()), ("last", last.to_string())];
-        self.json(self.get("events", &query, "application/json").await?)
+    /// The JSON of a route under `/api/v1/`.
+    pub async fn fetch<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        query: &[(&str, String)],
+    ) -> Result<T, Failure> {
+        self.json(self.get(route, query, "application/json").await?)
             .await
     }
 
@@ -255,6 +257,17 @@ impl Client {
             self.address()
         ))
     }
+}
+
+/// Runs a command's exchanges with the service.
+pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    let outcome = runtime.block_on(work);
+    // A name lookup that hangs must not delay the exit.
+    runtime.shutdown_background();
+    outcome
 }
 
 /// Keeps only the root cause, which is the part of a network error that a user can act on.

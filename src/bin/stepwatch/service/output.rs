@@ -88,6 +88,7 @@ fn follow(
     status_of: Option<Handle>,
 ) -> io::Result<Tally> {
     let (mut status, mut tally) = (StatusLine::new(), Tally::default());
+    tally.changes_unlisted = !printer.lists_changes();
     let mut next_status = Instant::now() + STATUS_EVERY;
     loop {
         let first = match status_of {

@@ -98,6 +98,19 @@ pub enum Cycle {
     Unknown,
 }
 
+impl std::fmt::Display for Cycle {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Day => f.write_str("daily cycle"),
+            Self::Workweek => f.write_str("weekday and weekend cycle"),
+            Self::Week => f.write_str("weekly cycle"),
+            Self::Readings { readings } => write!(f, "cycle of {readings:.0} readings"),
+            Self::Given => f.write_str("cycle as set"),
+            Self::Unknown => f.write_str("cycle"),
+        }
+    }
+}
+
 impl From<stepwatch::Cycle> for Cycle {
     fn from(cycle: stepwatch::Cycle) -> Self {
         match cycle {

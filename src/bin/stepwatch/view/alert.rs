@@ -3,20 +3,26 @@
 //! Lines are printed before the next is known, so a column is as wide as the widest entry so far.
 //! A line never wraps: details are given up in a fixed order until it fits.
 
+use std::collections::{HashMap, VecDeque};
 use std::fmt::Write;
 
 use anstyle::{AnsiColor, Style};
 use jiff::tz::TimeZone;
-use stepwatch::Direction;
+use stepwatch::{Direction, Outcome};
 
+use super::names::abbreviate;
 use super::sparkline;
 use super::text::{clip, shorten, width};
 use super::words::Words;
 use crate::types::event::{Event, EventType};
+use crate::types::sample::SeriesKey;
 
 /// Entries wider than these push their own line out of step, not all the lines after it.
 const WIDEST_NAME: usize = 48;
 const WIDEST_VALUE: usize = 14;
+
+/// A cut name is told apart from those of so many earlier lines.
+const EARLIER_NAMES: usize = 64;
 
 /// The details that a line keeps.
 #[derive(Clone, Copy)]
@@ -56,6 +62,8 @@ pub struct Table {
     zone: TimeZone,
     colour: bool,
     widths: Widths,
+    /// The series of the latest lines.
+    earlier: VecDeque<SeriesKey>,
 }
 
 #[derive(Default)]
@@ -73,6 +81,7 @@ impl Table {
         Self {
             zone,
             colour,
+            earlier: VecDeque::new(),
             widths: Widths {
                 index: 5,
                 value: 4,
@@ -113,24 +122,42 @@ impl Table {
             widths.index = widths.index.max(words.index.len());
             widths.name = widths.name.max(width(&words.series).min(WIDEST_NAME));
             widths.kind = widths.kind.max(words.kind.len());
-            widths.value = widths
-                .value
-                .max(words.before.len().max(words.after.len()).min(WIDEST_VALUE));
+            widths.value = widths.value.max(
+                width(&words.before)
+                    .max(width(&words.after))
+                    .min(WIDEST_VALUE),
+            );
             widths.untimed |= event.change.is_some() && words.delay_time.is_empty();
         }
-        let lay_out = |(event, words): &(&Event, Words)| {
+        let mut keys: Vec<_> = rows.iter().map(|(event, _)| event.key()).collect();
+        keys.extend(self.earlier.drain(..));
+        self.earlier
+            .extend(keys.iter().take(EARLIER_NAMES).cloned());
+        let mut cut_names = HashMap::new();
+        let lay_out = |(at, (event, words)): (usize, &(&Event, Words))| {
             let Some(mut room) = columns else {
-                return self.pieces(event, words, LAYOUTS[0], usize::MAX);
+                return self.pieces(event, words, LAYOUTS[0], (&words.series, usize::MAX));
             };
             let (layout, name_room) = self.choose(!words.clock.is_empty(), room);
-            let mut pieces = self.pieces(event, words, layout, name_room);
+            let name = match width(&words.series) > name_room {
+                true => &(cut_names.entry(name_room))
+                    .or_insert_with(|| abbreviate(&keys, name_room))[at],
+                false => &words.series,
+            };
+            let mut pieces = self.pieces(event, words, layout, (name, name_room));
+            if event.incident.is_some()
+                && let Some(((_, summary), start)) = pieces.split_last_mut()
+            {
+                let used: usize = start.iter().map(|(_, piece)| width(piece)).sum();
+                *summary = shorten(summary, room.saturating_sub(used)).into_owned();
+            }
             for (_, piece) in &mut pieces {
                 piece.truncate(clip(piece, room).len());
                 room = room.saturating_sub(width(piece));
             }
             pieces
         };
-        rows.iter().map(lay_out).collect()
+        rows.iter().enumerate().map(lay_out).collect()
     }
 
     /// The richest layout that fits, and the columns that it leaves for the name.
@@ -175,7 +202,7 @@ impl Table {
         event: &Event,
         words: &Words,
         layout: Layout,
-        name_room: usize,
+        (series, name_room): (&str, usize),
     ) -> Vec<(Style, String)> {
         let Widths {
             index,
@@ -197,12 +224,17 @@ impl Table {
         if layout.index || words.clock.is_empty() {
             pieces.push((quiet, format!("{:index$}  ", words.index)));
         }
-        let series = shorten(&words.series, name_room);
-        let padding = name.min(name_room).saturating_sub(width(&series));
-        pieces.push((plain.bold(), series.into_owned()));
+        if event.incident.is_some() {
+            pieces.push((tone, format!("{} ", words.mark)));
+            pieces.push((plain, words.remark.clone()));
+            return pieces;
+        }
+        let padding = name.min(name_room).saturating_sub(width(series));
+        pieces.push((plain.bold(), series.to_owned()));
         pieces.push((plain, " ".repeat(padding + 2)));
-        pieces.push((tone, format!("{} {}", words.mark, words.remark)));
+        pieces.push((tone, format!("{} ", words.mark)));
         let Some(change) = &event.change else {
+            pieces.push((tone, words.remark.clone()));
             return pieces;
         };
 
@@ -225,10 +257,11 @@ impl Table {
             format!("{readings} ({time})")
         };
         let delay = match layout.delay {
+            Delay::None => String::new(),
+            _ if !words.remark.is_empty() => format!("  {}", words.remark),
             Delay::Sentence => format!("  noticed in {both}"),
             Delay::Both => format!("  in {both}"),
             Delay::One => format!("  in {}", if time.is_empty() { readings } else { time }),
-            Delay::None => String::new(),
         };
         pieces.push((quiet, delay));
         pieces
@@ -237,6 +270,16 @@ impl Table {
 
 /// Up is not good and down is not bad, so neither is green or red.
 fn tone(event: &Event) -> Style {
+    if event.muted || event.change.is_some_and(|change| change.routine) {
+        return Style::new().dimmed();
+    }
+    if let Some(incident) = &event.incident {
+        return match incident.outcome {
+            None => AnsiColor::Red.on_default(),
+            Some(Outcome::Reverted) => AnsiColor::Green.on_default(),
+            Some(Outcome::Settled) => AnsiColor::Blue.on_default(),
+        };
+    }
     match (
         event.change.map(|change| change.direction),
         event.event_type,
@@ -299,6 +342,20 @@ mod tests {
                 assert_eq!(arrows, [arrows[0]; 4], "{columns}:\n{text}");
             }
         }
+    }
+
+    #[test]
+    fn cut_names_keep_what_tells_them_apart() {
+        let name = |room| {
+            named(&format!(
+                "zigbee2mqtt/ground_floor/{room}/climate_sensor/temperature"
+            ))
+        };
+        let text = lines(&[name("kitchen"), name("pantry")], Some(80));
+        assert!(
+            text.contains("kitchen") && text.contains("pantry"),
+            "{text}"
+        );
     }
 
     #[test]

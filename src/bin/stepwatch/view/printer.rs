@@ -1,5 +1,6 @@
 //! Events on standard output, as lines for people or as JSON, flushed as soon as they are known.
 
+use std::borrow::Cow;
 use std::io::{self, IsTerminal, Write};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -7,6 +8,7 @@ use jiff::tz::TimeZone;
 
 use super::alert::Table;
 use super::terminal;
+use super::words::opening_alert;
 use crate::types::event::{Event, EventType};
 
 /// Which events to print, and how.
@@ -16,8 +18,7 @@ pub struct OutputArgs {
     #[arg(long)]
     pub json: bool,
 
-    /// Print every event of these types [default: incidents for people; change,silent,resumed
-    /// with --json]
+    /// Print the events of these types [default: incident; with --json, change,silent,resumed]
     #[arg(long, value_name = "TYPE,...", value_delimiter = ',', value_parser = event_type())]
     pub events: Vec<EventType>,
 }
@@ -28,12 +29,13 @@ fn event_type() -> impl TypedValueParser<Value = EventType> {
 }
 
 impl OutputArgs {
-    fn wants(&self, event: &Event) -> bool {
-        if !self.events.is_empty() {
-            return self.events.contains(&event.event_type);
+    /// The types that are printed.
+    pub fn types(&self) -> &[EventType] {
+        match &self.events[..] {
+            [] if self.json => &EventType::DEFAULT,
+            [] => &[EventType::Incident],
+            chosen => chosen,
         }
-        let routine = event.change.is_some_and(|change| change.routine);
-        EventType::DEFAULT.contains(&event.event_type) && (self.json || !routine)
     }
 }
 
@@ -58,15 +60,27 @@ impl Printer {
         }
     }
 
+    pub fn lists_changes(&self) -> bool {
+        self.args.types().contains(&EventType::Change)
+    }
+
     /// Prints those of the events that were asked for, aligned with each other, and flushes.
     pub fn print<'a>(&mut self, events: impl IntoIterator<Item = &'a Event>) -> io::Result<()> {
-        let events = events.into_iter().filter(|event| self.args.wants(event));
+        let events = events
+            .into_iter()
+            .filter(|event| self.args.types().contains(&event.event_type));
         let text = if self.args.json {
             events
                 .map(|event| Ok(serde_json::to_string(event)? + "\n"))
                 .collect::<io::Result<_>>()?
         } else {
-            self.table.lines(events, terminal::columns(&io::stdout()))
+            // Where changes are printed too, the opening alert has its own line already.
+            let alert = |event| opening_alert(event).filter(|_| !self.lists_changes());
+            let events: Vec<_> = events
+                .map(|event| alert(event).map_or(Cow::Borrowed(event), Cow::Owned))
+                .collect();
+            let columns = terminal::columns(&io::stdout());
+            self.table.lines(events.iter().map(Cow::as_ref), columns)
         };
         self.write(&text)
     }

@@ -25,6 +25,8 @@ pub struct Tally {
     incidents: u64,
     /// Those of them that have not closed.
     open: HashSet<String>,
+    /// Whether the changes were left out of what was printed.
+    pub changes_unlisted: bool,
 }
 
 impl Tally {
@@ -217,6 +219,9 @@ impl Summary {
         }
         if self.dropped > 0 {
             parts.push(format!("{} dropped", count(self.dropped)));
+        }
+        if tally.changes_unlisted && tally.changes > tally.incidents {
+            parts.push("--events change lists every change".to_owned());
         }
         parts.join("; ")
     }

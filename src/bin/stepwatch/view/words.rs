@@ -3,17 +3,11 @@
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
-use stepwatch::{Direction, Kind};
+use stepwatch::{Direction, Kind, Outcome};
 
 use super::number::{counted, difference, duration, pair, signed};
 use super::text::harmless;
-use crate::types::event::{Event, EventType};
-use crate::types::sample::SeriesKey;
-
-/// The series that an event belongs to.
-pub fn key_of(event: &Event) -> SeriesKey {
-    SeriesKey::new(&event.series, event.labels.clone().into_iter().collect())
-}
+use crate::types::event::{Change, Event, EventType, IncidentState, MemberKind};
 
 /// The pieces of an alert. One that does not apply is empty.
 #[derive(Debug, Default)]
@@ -26,7 +20,7 @@ pub struct Words {
     pub index: String,
     /// `temp{room="lab"}`.
     pub series: String,
-    /// An arrow for a change, a circle for a silence or its end.
+    /// An arrow for a change, a circle for a silence or its end, and a sign of an incident's state.
     pub mark: &'static str,
     /// `slope` or `spread`. A change of level needs no word.
     pub kind: &'static str,
@@ -38,17 +32,24 @@ pub struct Words {
     pub delay_readings: String,
     /// How long those took to arrive: `10min`.
     pub delay_time: String,
-    /// What happened, for an event that is no change: `silent for 5min`.
+    /// What happened, for an event that is no change: `silent for 5min`. For a change, why nobody
+    /// is told of it: `routine` or `muted`.
     pub remark: String,
 }
 
 impl Words {
     pub fn of(event: &Event, zone: &TimeZone) -> Self {
         let mut words = Self {
-            series: harmless(&key_of(event).to_string()).into_owned(),
+            series: harmless(&event.key().to_string()).into_owned(),
             ..Self::default()
         };
-        if let Some(time) = event.time {
+        // News of an incident is dated by itself, not by the incident's start.
+        let is_news = (event.incident.as_ref()).is_some_and(|it| it.state != IncidentState::Opened);
+        if let Some(time) = if is_news {
+            event.detected_time
+        } else {
+            event.time
+        } {
             let local = zone.to_datetime(time);
             words.date = local.strftime("%Y-%m-%d").to_string();
             words.clock = local.strftime("%H:%M:%S").to_string();
@@ -58,17 +59,27 @@ impl Words {
                 .silent_seconds
                 .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
             let silence = silence.map_or_else(|| "a while".to_owned(), duration);
+            if let Some(incident) = &event.incident {
+                words.series.clear();
+                words.remark = harmless(&incident.summary).into_owned();
+                words.mark = match incident.outcome {
+                    Some(Outcome::Reverted) => "✓",
+                    Some(Outcome::Settled) => "■",
+                    None if is_news => "↳",
+                    None => "◆",
+                };
+                return words;
+            }
             (words.mark, words.remark) = match event.event_type {
                 EventType::Silent => ("○", format!("silent for {silence}")),
                 EventType::Resumed => ("●", format!("resumed after {silence}")),
-                EventType::Incident => {
-                    let summary = event.incident.as_ref().map(|incident| &*incident.summary);
-                    ("◆", harmless(summary.unwrap_or_default()).into_owned())
-                }
                 _ => ("?", "an event of a newer kind".to_owned()),
             };
             return words;
         };
+        if change.routine || event.muted {
+            words.remark = if change.routine { "routine" } else { "muted" }.to_owned();
+        }
         words.index = format!("#{}", change.index);
         words.mark = if change.direction == Direction::Up {
             "▲"
@@ -98,4 +109,34 @@ impl Words {
         }
         words
     }
+}
+
+/// The opening of an incident as the alert that caused it, which shows more than its summary.
+/// The evidence and the interval are not known, and no line shows them.
+pub(super) fn opening_alert(event: &Event) -> Option<Event> {
+    let incident = (event.incident.as_ref()).filter(|it| it.state == IncidentState::Opened)?;
+    let first = incident.members.first()?;
+    let index = first.index?;
+    let change = Change {
+        kind: match first.kind {
+            MemberKind::Slope => Kind::Slope,
+            MemberKind::Spread => Kind::Spread,
+            MemberKind::Level | MemberKind::Silent => Kind::Level,
+        },
+        direction: first.direction?,
+        before: first.before?,
+        after: first.after?,
+        index,
+        index_low: index,
+        index_high: index,
+        detected_index: event.readings.last()?.0,
+        score: 0.0,
+        threshold: 0.0,
+        routine: false,
+    };
+    Some(Event {
+        change: Some(change),
+        incident: None,
+        ..event.clone()
+    })
 }

@@ -26,7 +26,8 @@ pub(super) async fn list(
     State(api): State<Api>,
     RawQuery(query): RawQuery,
 ) -> Result<Json<Vec<Report>>, Refusal> {
-    let given = Parameters::parse(query.as_deref(), &["state", "search", "limit"])?;
+    let given = Parameters::parse(query.as_deref(), &["state", "search", "limit", "members"])?;
+    let members = given.one("members", "a count")?.unwrap_or(usize::MAX);
     let search: Search = given.one("search", "a few words")?.unwrap_or_default();
     let limit = given.one("limit", "a count")?.unwrap_or(usize::MAX);
     let open = match given.one::<String>("state", "text")?.as_deref() {
@@ -44,9 +45,11 @@ pub(super) async fn list(
                 || (incident.members.iter())
                     .any(|one| search.finds(&one.series, one.labels.iter())))
     };
-    Ok(Json(
-        blocking(move || api.incidents.reports(limit, keep)).await,
-    ))
+    let mut reports = blocking(move || api.incidents.reports(limit, keep)).await;
+    for report in &mut reports {
+        report.incident.members.truncate(members);
+    }
+    Ok(Json(reports))
 }
 
 pub(super) async fn one(

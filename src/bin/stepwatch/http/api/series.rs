@@ -16,7 +16,6 @@ use crate::engine::{self, Summary};
 use crate::types::api::{Detail, History, Row, Window, closeness};
 use crate::types::event::Event;
 use crate::types::sample::SeriesKey;
-use crate::view::key_of;
 
 /// JSON has no infinity, so that becomes the largest number.
 fn known(number: f64) -> Option<f64> {
@@ -62,7 +61,7 @@ pub(super) async fn get(
             (None, Some(id)) => api
                 .journal
                 .find(&id)
-                .and_then(|event| api.engine.detail(&key_of(&event))),
+                .and_then(|event| api.engine.detail(&event.key())),
             (None, None) => return list(&api, &given),
         };
         let found = found

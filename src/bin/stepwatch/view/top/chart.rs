@@ -168,7 +168,11 @@ impl Widget for &Chart<'_> {
         let y = [low - air, high + air];
         let labels =
             [y[1], y[0].midpoint(y[1]), y[0]].map(|value| view::number_to(value, y[1] - y[0]));
-        let margin = labels.iter().map(String::len).fold(5, usize::max) as u16 + 1;
+        let margin = labels
+            .iter()
+            .map(|label| view::width(label))
+            .fold(5, usize::max) as u16
+            + 1;
 
         let score_rows = if self.scores.is_empty() || area.height < 13 {
             0
@@ -291,7 +295,7 @@ impl Chart<'_> {
             } else {
                 words.kind
             };
-            let width = detail.len() as u16 + 2;
+            let width = view::width(detail) as u16 + 2;
             if at < free {
                 let (left, text) = match free - at {
                     room if room >= width => (at, format!("{} {detail}", words.mark)),

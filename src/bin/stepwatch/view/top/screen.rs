@@ -1,6 +1,6 @@
-//! The layout of `top`: series, chart and events between a header and a line of keys.
+//! The layout of `top`: incidents, series, chart and events between a header and a line of keys.
 //!
-//! It draws at any size, giving the room to the series first when there is little.
+//! It draws at any size, giving the room to the incidents and the series first when there is little.
 
 use jiff::tz::TimeZone;
 use ratatui::Frame;
@@ -13,7 +13,8 @@ use ratatui::widgets::{
 };
 
 use super::chart::Chart;
-use super::state::State;
+use super::incidents::{draw_incidents, draw_members};
+use super::state::{LISTED_INCIDENTS, State};
 use crate::types::api::{Detail, Row};
 use crate::types::event::Event;
 use crate::view::{self, Words, harmless};
@@ -26,15 +27,25 @@ const CLOSE: f64 = 0.75;
 
 pub fn draw(frame: &mut Frame, state: &State) {
     let area = frame.area();
-    let event_rows = if area.height < 18 {
+    let event_rows = if area.height < 24 {
         0
     } else {
-        (area.height / 4).clamp(5, 12)
+        (area.height / 5).clamp(5, 12)
     };
-    let [header, middle, events, footer] =
-        Layout::vertical([Length(1), Fill(1), Length(event_rows), Length(1)]).areas(area);
+    let incident_rows = match area.height {
+        ..10 => 0,
+        rows => (state.snapshot.incidents.len() as u16).clamp(1, rows / 7) + 2,
+    };
+    let rows = [
+        Length(1),
+        Length(incident_rows),
+        Fill(1),
+        Length(event_rows),
+        Length(1),
+    ];
+    let [header, incidents, middle, events, footer] = Layout::vertical(rows).areas(area);
     let [series, chart] = if area.width >= WIDE {
-        Layout::horizontal([Length((area.width / 5 * 2).min(64)), Fill(1)]).areas(middle)
+        Layout::horizontal([Length((area.width / 20 * 9).min(80)), Fill(1)]).areas(middle)
     } else {
         let listed = state.snapshot.listing.rows.len().max(2) as u16 + 2;
         let series_rows = if middle.height < 12 {
@@ -45,7 +56,11 @@ pub fn draw(frame: &mut Frame, state: &State) {
         Layout::vertical([Length(series_rows), Fill(1)]).areas(middle)
     };
     frame.render_widget(header_line(state), header);
-    draw_series(frame, state, series);
+    draw_incidents(frame, state, incidents);
+    match state.incident() {
+        Some(report) => draw_members(frame, state, report, series),
+        None => draw_series(frame, state, series),
+    }
     match (&state.event, &state.snapshot.detail) {
         (Some(event), _) => draw_event(frame, event, chart),
         (None, Some(detail)) => draw_live(frame, detail, chart),
@@ -72,6 +87,18 @@ fn header_line(state: &State) -> Line<'static> {
         );
     } else {
         line.push_span("● live  ".green());
+        let reports = state.snapshot.incidents.iter();
+        let open = reports.filter(|it| it.incident.outcome.is_none()).count() as u64;
+        if open > 0 {
+            let all =
+                open == state.snapshot.incidents.len() as u64 && open >= LISTED_INCIDENTS as u64;
+            let more = if all { " or more" } else { "" };
+            line.push_span(
+                format!("{}{more} open  ", view::counted(open, "incident"))
+                    .red()
+                    .bold(),
+            );
+        }
         line.push_span(format!("{} series", view::count(listing.total)));
         if listing.learning > 0 {
             line.push_span(format!(
@@ -100,6 +127,13 @@ fn footer_line(state: &State) -> Line<'static> {
             ("q", "quit"),
             ("↑↓", "choose"),
             ("enter", "its live chart"),
+            ("tab", "incidents"),
+        ],
+        _ if state.wanted.incident.is_some() => &[
+            ("q", "quit"),
+            ("↑↓", "incident"),
+            ("←→", "member"),
+            ("/", "search"),
             ("tab", "series"),
         ],
         _ => &[
@@ -116,7 +150,7 @@ fn footer_line(state: &State) -> Line<'static> {
     line
 }
 
-fn pane(title: Line<'_>, focused: bool) -> Block<'_> {
+pub(super) fn pane(title: Line<'_>, focused: bool) -> Block<'_> {
     let border = if focused {
         Color::Blue
     } else {
@@ -129,12 +163,18 @@ fn pane(title: Line<'_>, focused: bool) -> Block<'_> {
         .title(title)
 }
 
-fn note(frame: &mut Frame, text: &str, block: Block, area: Rect) {
+pub(super) fn note(frame: &mut Frame, text: &str, block: Block, area: Rect) {
     let text = Paragraph::new(Span::from(text).dim()).wrap(Wrap { trim: true });
     frame.render_widget(text.block(block.padding(Padding::horizontal(1))), area);
 }
 
-fn list(frame: &mut Frame, lines: Vec<Line>, chosen: Option<usize>, block: Block, area: Rect) {
+pub(super) fn list(
+    frame: &mut Frame,
+    lines: Vec<Line>,
+    chosen: Option<usize>,
+    block: Block,
+    area: Rect,
+) {
     let list = List::new(lines)
         .block(block)
         .highlight_symbol("▌".blue())
@@ -167,7 +207,11 @@ fn draw_series(frame: &mut Frame, state: &State, area: Rect) {
         block = block.title_bottom(Line::from(cut.dim()).right_aligned());
     }
     let levels: Vec<_> = listing.rows.iter().map(level).collect();
-    let level_width = levels.iter().map(String::len).max().unwrap_or(0);
+    let level_width = levels
+        .iter()
+        .map(|level| view::width(level))
+        .max()
+        .unwrap_or(0);
     let name_width = usize::from(area.width)
         .saturating_sub(level_width + 20)
         .max(8);
@@ -215,13 +259,23 @@ fn meter(row: &Row) -> Vec<Span<'static>> {
 
 fn draw_live(frame: &mut Frame, detail: &Detail, area: Rect) {
     let row = &detail.row;
-    let facts = format!(
-        " level {} · noise {} · {} · {} ",
-        level(row),
-        view::number_to(row.noise.unwrap_or(f64::NAN), 0.0),
-        view::counted(row.change_count, "change"),
-        view::counted(row.readings, "reading"),
-    );
+    let usual = detail
+        .history
+        .usual
+        .map(|(low, high)| view::pair(low, high));
+    let facts = [
+        Some(format!("level {}", level(row))),
+        usual.map(|(low, high)| format!("usually {low} to {high}")),
+        row.cycle.map(|cycle| cycle.to_string()),
+        Some(view::counted(row.change_count, "change")),
+        Some(view::counted(row.readings, "reading")),
+        (row.noise).map(|noise| format!("noise {}", view::number_to(noise, 0.0))),
+    ];
+    let mut facts: Vec<_> = facts.into_iter().flatten().collect();
+    while facts.len() > 1 && view::width(&facts.join(" · ")) + 4 > area.width.into() {
+        facts.pop();
+    }
+    let facts = format!(" {} ", facts.join(" · "));
     draw_chart(
         frame,
         &harmless(&row.key),

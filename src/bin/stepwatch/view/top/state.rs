@@ -1,14 +1,17 @@
 //! What `top` shows, and what each key does to it.
 //!
-//! The choice follows a series or an event, not a row, so a ranking that moves never swaps the chart.
+//! The choice follows an incident, a series or an event, not a row, so a ranking that moves never swaps the chart.
 
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use crate::client::{Failure, Listing};
-use crate::types::api::Detail;
-use crate::types::event::Event;
+use crate::types::api::{Detail, Report};
+use crate::types::event::{Event, Member};
 
 const PAGE: isize = 10;
+
+/// How many incidents are asked for.
+pub const LISTED_INCIDENTS: usize = 50;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Order {
@@ -52,6 +55,8 @@ pub struct Request {
     pub order: Order,
     /// The key of the series to chart. Without one, the first in the list.
     pub chosen: Option<String>,
+    /// The incident whose members stand in for the series, while its list has the keys.
+    pub incident: Option<String>,
 }
 
 /// The service's answer to a request.
@@ -59,6 +64,8 @@ pub struct Request {
 pub struct Snapshot {
     pub request: Request,
     pub listing: Listing,
+    /// The open ones first.
+    pub incidents: Vec<Report>,
     /// Newest first.
     pub events: Vec<Event>,
     pub detail: Option<Detail>,
@@ -95,13 +102,52 @@ impl State {
     pub fn receive(&mut self, answer: Result<Snapshot, Failure>) {
         self.trouble = answer.as_ref().err().map(Failure::to_string);
         let Ok(snapshot) = answer else { return };
-        if snapshot.request == self.wanted {
+        if snapshot.request == self.wanted && self.wanted.incident.is_none() {
             self.wanted.chosen = snapshot
                 .detail
                 .as_ref()
                 .map(|detail| detail.row.key.clone());
         }
         self.snapshot = snapshot;
+        if self.incident().is_none() {
+            self.wanted.incident = None;
+        }
+    }
+
+    /// Chooses the newest open incident, if there is one.
+    pub fn lead_with_open_incident(&mut self) {
+        let newest = self.snapshot.incidents.first();
+        self.choose_incident(newest.filter(|it| it.incident.outcome.is_none()).cloned());
+    }
+
+    fn choose_incident(&mut self, report: Option<Report>) {
+        if let Some(Report { incident, .. }) = report {
+            self.choose_member(incident.members.first().cloned());
+            self.wanted.incident = Some(incident.incident);
+        }
+    }
+
+    fn choose_member(&mut self, member: Option<Member>) {
+        self.wanted.chosen = member.map(|member| member.key().to_string());
+    }
+
+    pub fn incident_row(&self) -> Option<usize> {
+        let chosen = self.wanted.incident.as_ref()?;
+        (self.snapshot.incidents.iter()).position(|report| report.incident.incident == *chosen)
+    }
+
+    /// The chosen incident, if it is listed.
+    pub fn incident(&self) -> Option<&Report> {
+        self.snapshot.incidents.get(self.incident_row()?)
+    }
+
+    /// The row of the chosen series among the members of the chosen incident.
+    pub fn member_row(&self) -> Option<usize> {
+        let (members, chosen) = (
+            &self.incident()?.incident.members,
+            self.wanted.chosen.as_ref()?,
+        );
+        (members.iter()).position(|member| member.key().to_string() == *chosen)
     }
 
     /// The row of the chosen series, if it is listed.
@@ -134,9 +180,12 @@ impl State {
                 search.pop();
             }),
             KeyCode::Enter if self.typing => self.typing = false,
+            KeyCode::Enter | KeyCode::Esc if self.wanted.incident.is_some() => {
+                self.wanted.incident = None
+            }
             KeyCode::Enter => {
                 if let Some(event) = self.event.take() {
-                    self.wanted.chosen = Some(crate::view::key_of(&event).to_string());
+                    self.wanted.chosen = Some(event.key().to_string());
                 }
             }
             KeyCode::Esc if self.event.is_some() => self.event = None,
@@ -145,17 +194,15 @@ impl State {
                 self.wanted.search.clear();
             }
             KeyCode::Char('q') => return Action::Quit,
-            KeyCode::Char('/') => (self.typing, self.event) = (true, None),
-            KeyCode::Char('s') => self.wanted.order = self.wanted.order.next(),
-            KeyCode::Tab | KeyCode::BackTab => {
-                self.typing = false;
-                self.event = self
-                    .snapshot
-                    .events
-                    .first()
-                    .filter(|_| self.event.is_none())
-                    .cloned();
+            KeyCode::Char('/') => {
+                (self.typing, self.event, self.wanted.incident) = (true, None, None)
             }
+            KeyCode::Char('s') => self.wanted.order = self.wanted.order.next(),
+            KeyCode::Tab => self.next_pane(),
+            // There are three panes, so two steps on are one step back.
+            KeyCode::BackTab => (0..2).for_each(|_| self.next_pane()),
+            KeyCode::Left | KeyCode::Char('h') => self.step_member(-1),
+            KeyCode::Right | KeyCode::Char('l') => self.step_member(1),
             KeyCode::Up | KeyCode::Char('k') => self.step(-1),
             KeyCode::Down | KeyCode::Char('j') => self.step(1),
             KeyCode::PageUp => self.step(-PAGE),
@@ -172,16 +219,44 @@ impl State {
         self.wanted.chosen = None;
     }
 
-    fn step(&mut self, rows: isize) {
-        fn moved<T>(list: &[T], from: Option<usize>, rows: isize) -> Option<&T> {
-            list.get(from.map_or(0, |from| from.saturating_add_signed(rows)))
-                .or(list.last())
+    /// From the incidents to the series, to the events, and round again.
+    fn next_pane(&mut self) {
+        self.typing = false;
+        if self.wanted.incident.take().is_some() {
+            return;
         }
-        if self.event.is_some() {
+        self.event = (self
+            .snapshot
+            .events
+            .first()
+            .filter(|_| self.event.is_none()))
+        .cloned();
+        if self.event.is_none() {
+            self.choose_incident(self.snapshot.incidents.first().cloned());
+        }
+    }
+
+    fn step(&mut self, rows: isize) {
+        if self.wanted.incident.is_some() {
+            self.choose_incident(
+                moved(&self.snapshot.incidents, self.incident_row(), rows).cloned(),
+            );
+        } else if self.event.is_some() {
             self.event = moved(&self.snapshot.events, self.event_row(), rows).cloned();
         } else {
             self.wanted.chosen = moved(&self.snapshot.listing.rows, self.series_row(), rows)
                 .map(|row| row.key.clone());
         }
     }
+
+    fn step_member(&mut self, rows: isize) {
+        if let Some(report) = self.incident() {
+            self.choose_member(moved(&report.incident.members, self.member_row(), rows).cloned());
+        }
+    }
+}
+
+fn moved<T>(list: &[T], from: Option<usize>, rows: isize) -> Option<&T> {
+    list.get(from.map_or(0, |from| from.saturating_add_signed(rows)))
+        .or(list.last())
 }
