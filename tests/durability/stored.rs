@@ -135,6 +135,27 @@ fn resume_from(sample: &Path) {
 }
 
 #[test]
+fn a_change_reported_between_an_old_checkpoint_and_a_crash_is_not_reported_again() {
+    let site = Site::new();
+    copy(&Path::new(SAMPLES).join("1"), site.0.path());
+    let earlier = site.journal();
+    let first_step = earlier.iter().find(|event| event["series"] == "level");
+    let mut second_step = first_step.unwrap().clone();
+    second_step["id"] = "of another detector".into();
+    second_step["seq"] = (earlier.len() + 1).into();
+    for field in ["index", "index_low", "index_high", "detected_index"] {
+        second_step[field] = SECOND_STEP.into();
+    }
+    site.append("state/events.jsonl", &format!("{second_step}\n"));
+    site.append("feed.csv", &rows(STORED_ROWS..ALL_ROWS));
+    let events = run(&site).events();
+    for name in SERIES {
+        let is_reported = events.iter().any(|event| event["series"] == name);
+        assert_eq!(is_reported, name != "level", "{name}");
+    }
+}
+
+#[test]
 fn the_state_of_every_format_version_is_resumed() {
     let (fresh, present) = fresh_sample();
     let folder = |version: u32| Path::new(SAMPLES).join(version.to_string());

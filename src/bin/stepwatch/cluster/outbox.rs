@@ -12,11 +12,12 @@ use super::bucket::Lost;
 use super::log::{Log, SETTLE};
 use crate::types::event::{Event, EventType};
 
-/// Its value is `EPOCH BATCH EVENTS`.
+/// Its value is `EPOCH BATCH CHANGES OTHERS`. Releases that had only changes wrote the first three.
 const HEADER: &str = "Stepwatch-Progress";
 
-/// A batch's sequence, and a count of the events that its readings raised.
-type Mark = (u64, u64);
+/// An event's place: its batch's sequence, how many changes that batch has raised up to here, and
+/// how many other events since the last of them.
+type Mark = (u64, u64, u64);
 
 /// What a partition's latest message says.
 #[derive(Clone, Copy, Default)]
@@ -38,7 +39,7 @@ impl Tip {
         Self {
             sequence: message.sequence,
             epoch: next(),
-            mark: (next(), next()),
+            mark: (next(), next(), next()),
         }
     }
 }
@@ -66,16 +67,19 @@ impl Outbox {
 
     /// Stores the events raised by the batch at `batch`. A replay raises the same ones.
     pub async fn send(&mut self, batch: u64, events: Vec<Event>) -> Result<(), Lost> {
-        let mut count = 0;
+        let mut mark = (batch, 0, 0);
         for event in events {
-            // Whether a reading ends a silence depends on the clock.
-            if event.event_type == EventType::Resumed {
-                self.store(&event, self.tip.mark).await?;
-                continue;
-            }
-            count += 1;
-            if (batch, count) > self.tip.mark {
-                self.store(&event, (batch, count)).await?;
+            mark = match event.event_type {
+                // Whether a reading ends a silence depends on the clock.
+                EventType::Resumed => {
+                    self.store(&event, self.tip.mark).await?;
+                    continue;
+                }
+                EventType::Change => (batch, mark.1 + 1, 0),
+                _ => (batch, mark.1, mark.2 + 1),
+            };
+            if mark > self.tip.mark {
+                self.store(&event, mark).await?;
             }
         }
         Ok(())
@@ -125,7 +129,7 @@ impl Outbox {
         message: PublishMessage,
         mark: Mark,
     ) -> Result<Option<u64>, Lost> {
-        let progress = format!("{} {} {}", self.epoch, mark.0, mark.1);
+        let progress = format!("{} {} {} {}", self.epoch, mark.0, mark.1, mark.2);
         let message = message
             .header(HEADER, progress)
             .expected_last_subject_sequence(self.tip.sequence);

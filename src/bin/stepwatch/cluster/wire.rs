@@ -20,7 +20,7 @@ const VERSION: u8 = 1;
 
 /// The most that postcard takes for a reading, for a run, and for the length of a text.
 const READING_BYTES: usize = 24;
-const RUN_BYTES: usize = 24;
+const RUN_BYTES: usize = 25;
 const LENGTH_BYTES: usize = 5;
 
 /// The partition of a series. This must never change, or series would lose their detectors.
@@ -48,8 +48,16 @@ struct Run {
 
 #[derive(Default, Serialize, Deserialize)]
 struct Extension {
-    /// For each run: the table that it came from, and its `learn_only`.
-    runs: Vec<(Option<Arc<str>>, bool)>,
+    /// One for each of the message's.
+    runs: Vec<RunExtension>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct RunExtension {
+    /// The table that the readings came from.
+    source: Option<Arc<str>>,
+    learn_only: bool,
+    retries: bool,
 }
 
 /// Gathers one partition's samples into messages.
@@ -90,7 +98,7 @@ impl Encoder {
     pub fn push(&mut self, sample: Sample, origin: Origin, source: &Option<Arc<str>>) -> usize {
         let before = self.bytes;
         match (self.message.runs.last_mut(), self.extension.runs.last()) {
-            (Some(run), Some((last, _))) if self.origin == origin && last == source => {
+            (Some(run), Some(last)) if self.origin == origin && last.source == *source => {
                 run.length += 1
             }
             _ => {
@@ -101,9 +109,11 @@ impl Encoder {
                     deduplicate: origin.deduplicate,
                     counters: origin.counters,
                 });
-                self.extension
-                    .runs
-                    .push((source.clone(), origin.learn_only));
+                self.extension.runs.push(RunExtension {
+                    source: source.clone(),
+                    learn_only: origin.learn_only,
+                    retries: origin.retries,
+                });
                 self.bytes += RUN_BYTES + source.as_ref().map_or(0, |name| name.len());
             }
         }
@@ -170,12 +180,17 @@ pub fn decode(payload: &[u8]) -> Result<Vec<(Batch, Origin)>> {
     let (mut readings, mut time) = (message.readings.into_iter(), 0i64);
     let mut batches = Vec::new();
     for run in message.runs {
-        let (source, learn_only) = extras.next().unwrap_or_default();
+        let RunExtension {
+            source,
+            learn_only,
+            retries,
+        } = extras.next().unwrap_or_default();
         let origin = Origin {
             arrival: run.arrival,
             deduplicate: run.deduplicate,
             counters: run.counters,
             learn_only,
+            retries,
         };
         let mut batch = Batch::default();
         batch.source = source;
@@ -238,6 +253,7 @@ mod tests {
             let origin = Origin {
                 arrival: Some(i as i64 / 3),
                 learn_only: i % 50 < 20,
+                retries: i % 70 < 20,
                 ..Origin::default()
             };
             let source = (i % 4 > 0).then(|| format!("table{}", i / 10).into());
@@ -270,6 +286,7 @@ mod tests {
         let stored = b"\x01\x01\x04temp\x01\x04room\x017\x01\0\0\0\0\0\0\0\xf8\x3f\x01\x06\x01\x01\x01\x08\x01\0";
         let origin = Origin {
             learn_only: false,
+            retries: false,
             arrival: Some(4),
             deduplicate: true,
             counters: false,

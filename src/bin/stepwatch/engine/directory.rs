@@ -181,7 +181,7 @@ impl Directory {
                 && let Some(first) = run.iter().position(|reading| !reading.value.is_nan())
             {
                 target.unheard = false;
-                let retries = origin.deduplicate && run[first].time().is_some();
+                let retries = origin.retries && run[first].time().is_some();
                 if let Some(entry) = &mut self.entries[target.place.id(self.shards)]
                     && let Some(millis) = entry.presence.hear(listened, retries)
                     && let Some(now) = origin.arrival

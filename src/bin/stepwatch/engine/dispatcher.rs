@@ -19,6 +19,7 @@ use super::intake::{Intake, Message, Queue};
 use super::round::{Round, Work, take_events};
 use super::snapshot::{Restored, Snapshot, restore};
 use super::table::Store;
+use super::upgrade::Reported;
 use super::watchdog::Watchdog;
 use super::{Handle, Positions, Rules, Settings};
 use crate::journal::Journal;
@@ -51,18 +52,23 @@ impl Engine {
             .map_or(cores.min(MOST_THREADS_BY_DEFAULT), |n| n.get().into());
         let load =
             |folder: &Folder| folder.load(|frames| restore(frames, &rules, settings, shards));
+        let mut reported = Reported::default();
         let (store, positions) = match folder.as_ref().map(load).transpose()?.flatten() {
             Some(Restored {
                 store,
                 positions,
                 last_seq,
                 restarted,
+                is_upgrade,
             }) => {
                 tracing::info!(
                     "resuming {} series from the checkpoint",
                     store.directory.lock().len()
                 );
                 super::handle::log_restarted(restarted);
+                if is_upgrade {
+                    reported = Reported::new(&journal.after(last_seq, usize::MAX));
+                }
                 journal.skip_past(last_seq);
                 (store, positions)
             }
@@ -94,6 +100,7 @@ impl Engine {
             queue: queue.clone(),
             store,
             journal,
+            reported,
             positions,
         };
         let failure = handle.failure().clone().drop_guard();
@@ -148,6 +155,7 @@ fn spawn_worker(
 struct Dispatcher {
     store: Arc<Store>,
     journal: Journal,
+    reported: Reported,
     handle: Handle,
     queue: Queue,
     workers: Vec<Sender<Work>>,
@@ -260,7 +268,9 @@ impl Dispatcher {
         self.returned[shard] = work;
         self.running -= 1;
         if self.running == 0 {
-            self.journal.append(take_events(&mut self.returned));
+            let events = take_events(&mut self.returned);
+            self.journal
+                .append(events.filter(|event| !self.reported.take(event)));
             self.watchdog.round_ended();
             self.checkpoints.iter().for_each(Checkpoints::round_ended);
         }

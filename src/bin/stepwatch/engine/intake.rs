@@ -25,6 +25,8 @@ pub struct Origin {
     pub arrival: Option<i64>,
     /// The sender may repeat itself: drop a sample whose time its series has already covered.
     pub deduplicate: bool,
+    /// The sender keeps samples through an outage, and backs off: its series are slow to fall silent.
+    pub retries: bool,
     /// The series are counters: watch their rates, unless their settings say `rate = false`.
     pub counters: bool,
     /// The samples are history to learn from: their events are marked, and reach no sink.

@@ -33,6 +33,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod time;
+mod upgrade;
 mod watchdog;
 
 use std::num::{NonZeroU8, NonZeroU32};

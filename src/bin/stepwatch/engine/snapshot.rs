@@ -21,7 +21,7 @@ use super::series::Series;
 use super::table::Store;
 use super::time::{ListeningClock, Presence};
 use super::{Positions, Rules, Settings, stored};
-use crate::state::{FrameReader, FrameWriter, ReadError};
+use crate::state::{self, FrameReader, FrameWriter, ReadError};
 use crate::types::sample::SeriesKey;
 
 /// A frame is closed at this size, and the writer then lets go of the shard.
@@ -150,6 +150,8 @@ pub(super) struct Restored {
     pub last_seq: u64,
     /// How many series start learning again because their settings have changed.
     pub restarted: usize,
+    /// Whether it had an older format.
+    pub is_upgrade: bool,
 }
 
 /// Reads a snapshot of any format into any number of shards.
@@ -199,6 +201,7 @@ pub(super) fn restore(
         positions: head.positions,
         last_seq: head.last_seq,
         restarted,
+        is_upgrade: version < state::VERSION,
     })
 }
 

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 pub use self::folder::{Folder, Part, create_private_dir, private_file};
-pub use self::frame::{FrameReader, FrameWriter, ReadError};
+pub use self::frame::{FrameReader, FrameWriter, ReadError, VERSION};
 use crate::types::Duration;
 
 /// The `[state]` table.

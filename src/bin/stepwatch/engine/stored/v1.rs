@@ -133,7 +133,8 @@ pub fn series(item: &[u8]) -> Result<(v2::Series<'_>, &[u8]), ReadError> {
         changes: old.changes,
         last_change: old.last_change,
         alert: None,
-        // Only a sender that retries had its times covered.
+        // Times were covered for remote write, and for scraped series with times of their own. The
+        // first reading to arrive tells them apart.
         presence: presence(old.presence, old.stretch_count > 0),
         timeline: v2::Timeline {
             newest,

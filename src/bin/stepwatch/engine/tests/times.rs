@@ -120,6 +120,7 @@ fn a_retried_batch_counts_once() {
 fn retrying(second: i64) -> Origin {
     Origin {
         deduplicate: true,
+        retries: true,
         ..arriving(second)
     }
 }

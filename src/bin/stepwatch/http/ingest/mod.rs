@@ -159,6 +159,7 @@ impl Ingest {
         }
         let origin = Origin {
             deduplicate: protocol != Protocol::Text,
+            retries: protocol != Protocol::Text,
             ..Origin::live()
         };
 
