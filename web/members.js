@@ -51,11 +51,14 @@ export class MemberCharts {
 
   /** Fetches what is missing or stale. @param {Member[]} members */
   async load(members) {
-    const loads = members.map(async ({ change: id }) => {
+    const loads = members.map(async (member) => {
+      const id = member.change;
       const old = this.#known.get(id);
       if (old && Date.now() - old.asked < FRESH_MS) return /** @type {const} */ ([id, old]);
       const event = old ? old.event : await oneEvent(id);
-      return /** @type {const} */ ([id, { event, series: event && (await oneSeries({ event: id })), asked: Date.now() }]);
+      // The service finds a series faster by an event of it than by its key.
+      const series = await oneSeries(event ? { event: id } : { key: keyOf(member) });
+      return /** @type {const} */ ([id, { event, series, asked: Date.now() }]);
     });
     this.#known = new Map(await Promise.all(loads));
   }
@@ -115,6 +118,8 @@ export class MemberCharts {
   #options(at, column, timed, colours) {
     const { x, y } = axes(timed, colours);
     const { holders, readout } = this.#rows[at];
+    // The shared axis is written under the first chart and the last.
+    const isLabelled = at === 0 || at === this.#rows.length - 1;
     /** @param {uPlot} plot */
     const describeCursor = ({ cursor: { idx }, data: [places, values] }) => {
       if (idx === null || idx === undefined || idx >= places.length) return setText(readout, "");
@@ -122,12 +127,12 @@ export class MemberCharts {
     };
     return {
       ...sizeOf(holders[column]),
-      padding: [8, column ? 20 : 6, at === this.#rows.length - 1 ? 0 : 8, column ? 6 : 0],
+      padding: [8, column ? 20 : 6, isLabelled ? 0 : 8, column ? 6 : 0],
       legend: { show: false },
       cursor: { y: false, sync: { key: `members ${column}` }, drag: { x: false }, points: { size: 6 } },
       scales: { x: { time: timed, range: () => this.#spans[column] }, y: { range: () => heightOf(this.#tracks[at], this.#spans[1]) } },
       axes: [
-        at === this.#rows.length - 1 ? x : { ...x, size: 0, values: () => [] },
+        isLabelled ? x : { ...x, size: 0, values: () => [] },
         { ...y, space: 28, size: column ? 0 : 58, values: (_, ticks, __, ___, step) => ticks.map((tick) => (column ? "" : tickLabel(tick, step))) },
       ],
       series: [{}, { stroke: column ? colours.fit : colours.muted, width: 1.25, points: { show: false } }],
@@ -141,6 +146,12 @@ export class MemberCharts {
 
 /** @param {HTMLElement} holder */
 const sizeOf = (holder) => ({ width: holder.clientWidth, height: holder.clientHeight });
+
+/** @param {Member} member */
+function keyOf({ series, labels }) {
+  const pairs = Object.entries(labels).map(([name, value]) => `${name}=${JSON.stringify(value)}`);
+  return pairs.length > 0 ? `${series}{${pairs.join(",")}}` : series;
+}
 
 /** @param {string} time */
 const seconds = (time) => Date.parse(time) / 1000;
@@ -255,7 +266,7 @@ function drawBehind(plot, { usual, began, tone }, stretch, colours) {
     const [bottom, top] = usual.map((value) => plot.valToPos(value, "y", true));
     fill(colours.usual, 0.16, box.left, top - devicePixelRatio, box.width, bottom - top + 2 * devicePixelRatio);
   }
-  if (stretch) fill(colours.fit, 0.1, x(stretch[0]), box.top, x(stretch[1]) - x(stretch[0]), box.height);
+  if (stretch) fill(colours.fit, 0.07, x(stretch[0]), box.top, x(stretch[1]) - x(stretch[0]), box.height);
   const colour = tone === "up" || tone === "down" ? colours[tone] : colours.silent;
   fill(colour, 1, x(began) - devicePixelRatio, box.top, 1.5 * devicePixelRatio, box.height);
   canvas.restore();

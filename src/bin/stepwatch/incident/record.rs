@@ -247,7 +247,7 @@ impl Record {
             || (self.is_worse(hash, part) && (!at_once || self.series_count == 1))
             || (part.silent && !told.silence)
             || (told.historical && !event.historical && event.is_trouble());
-        let cause = is_news.then_some(hash);
+        let cause = (is_news || (joins && !at_once)).then_some(hash);
         (is_wider || is_news).then(|| self.tell(IncidentState::Updated, event, cause))
     }
 
@@ -310,7 +310,7 @@ impl Record {
         })
     }
 
-    /// `news` is the series of `cause`, if it is the reason for telling.
+    /// `news` is the series of `cause`, if the summary should name it.
     fn tell(&mut self, state: IncidentState, cause: &Event, news: Option<u64>) -> Event {
         for listed in &mut self.listed {
             listed.told = (self.parts[&listed.hash].movement).map(|movement| movement.furthest);
@@ -321,7 +321,6 @@ impl Record {
             silence: self.silent > 0 || self.told.is_some_and(|told| told.silence),
             historical: cause.historical && self.told.is_none_or(|told| told.historical),
         });
-        let news = news.filter(|&hash| hash != self.listed[0].hash);
         let news = news.map(|hash| self.updated(Self::member(cause), hash));
         Event {
             historical: cause.historical,

@@ -18,13 +18,14 @@ const LONGEST: usize = 64;
 
 /// `members` are the record's, and `news` is one that the sentence should end with.
 pub(super) fn of(record: &Record, members: &[Member], news: Option<&Member>) -> String {
-    let first = &members[0];
+    let first = (members.iter().find(|member| member.outcome.is_none())).unwrap_or(&members[0]);
     let mut text = match record.outcome {
         _ if record.closed_as_expected => format!("Expected: {}", open(record, first)),
         Some(outcome) => closed(record, outcome, members),
         None => open(record, first),
     };
-    if let Some(news) = news.filter(|_| record.silent < record.active) {
+    let is_other = |news: &&Member| news.series != first.series || news.labels != first.labels;
+    if let Some(news) = news.filter(is_other).filter(|_| record.silent < record.active) {
         text += &format!("; now {}", clause(news));
     }
     text
