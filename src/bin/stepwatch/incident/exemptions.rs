@@ -21,14 +21,14 @@ const MOST_EXPECTED_SERIES: usize = 200_000;
 /// The like of a movement may go this share of its size further, at either end.
 const MARGIN: f64 = 0.25;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Expectation {
     shown: Expected,
     /// What each series did, by its hash.
     parts: BTreeMap<u64, Part>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Exemptions {
     mutes: Vec<Mute>,
     expectations: Vec<Expectation>,

@@ -116,7 +116,9 @@ impl Incidents {
 
     /// The state as of [`seq`](Self::seq), which is given with it.
     pub fn snapshot(&self) -> (u64, Vec<u8>) {
-        let state = &self.0.lock().tracker;
+        // Copying is quicker than writing, and new events wait for the lock.
+        let state = self.0.lock().tracker.clone();
+        let state = &state;
         let snapshot = Snapshot {
             version: VERSION,
             state,

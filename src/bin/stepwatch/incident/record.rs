@@ -125,7 +125,7 @@ impl Part {
 }
 
 /// A series that the incident's events list.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Listed {
     hash: u64,
     /// As it joined.
@@ -146,7 +146,7 @@ struct Told {
     historical: bool,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Record {
     pub id: String,
     /// The group that opened it, and all those that have joined.

@@ -25,7 +25,10 @@ pub(super) fn of(record: &Record, members: &[Member], news: Option<&Member>) -> 
         None => open(record, first),
     };
     let is_other = |news: &&Member| news.series != first.series || news.labels != first.labels;
-    if let Some(news) = news.filter(is_other).filter(|_| record.silent < record.active) {
+    if let Some(news) = news
+        .filter(is_other)
+        .filter(|_| record.silent < record.active)
+    {
         text += &format!("; now {}", clause(news));
     }
     text

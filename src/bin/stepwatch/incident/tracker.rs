@@ -29,7 +29,7 @@ const NEWEST: usize = 16;
 /// How many groups a report names.
 const REPORTED_GROUPS: usize = 50;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Tracker {
     /// The last event folded.
     pub seq: u64,
