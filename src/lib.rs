@@ -19,7 +19,8 @@ pub mod fit;
 pub mod stats;
 
 pub use detect::change::{
-    Block, Change, Cycle, Direction, History, Kind, Outcome, Progress, Status, Window,
+    Block, Change, Cycle, Direction, History, Kind, Outcome, Progress, Reason, Rejection, Status,
+    Window,
 };
 pub use detect::online::Detector;
 pub use detect::settings::{Kinds, MinChange, Settings};

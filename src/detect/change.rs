@@ -96,7 +96,7 @@ impl Outcome {
 }
 
 /// News of a series' latest alert: it has gone markedly further, or it has ended.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Progress {
     /// The alert's kind.
@@ -109,6 +109,60 @@ pub struct Progress {
     pub after: f64,
     /// Present if the alert has ended. No more news of it follows.
     pub outcome: Option<Outcome>,
+}
+
+/// Why something that looked like a change was not reported.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Reason {
+    /// The jump shrank away.
+    Faded,
+    /// The readings came back before it had lasted long enough.
+    Brief,
+    /// A few wild readings made the contrast, and it is not significant in ranks.
+    Outliers,
+    /// The noise grew, and the contrast is not significant in the new noise.
+    NoiseGrew,
+    /// The series may have wandered this far while no readings came.
+    Gap,
+    /// It is part of a change that was already reported.
+    Continuation,
+    /// A coarse sensor is drifting by single steps of its resolution.
+    Drift,
+    /// The series is outside its usual range, but by no more than permutations of its history are.
+    Chance,
+    /// It is smaller than [`Settings::min_change`](crate::Settings::min_change).
+    TooSmall,
+    /// It goes against [`Settings::direction`](crate::Settings::direction).
+    Direction,
+}
+
+impl Reason {
+    /// The reason as a clause, such as "the jump shrank away".
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Faded => "the jump shrank away",
+            Self::Brief => "it did not last",
+            Self::Outliers => "it rests on a few wild readings",
+            Self::NoiseGrew => "the noise grew with it",
+            Self::Gap => "the series may have wandered that far during a gap",
+            Self::Continuation => "it is part of the change before it",
+            Self::Drift => "the sensor is drifting by single steps of its resolution",
+            Self::Chance => "the series' history could give such a move by chance",
+            Self::TooSmall => "it is smaller than min_change",
+            Self::Direction => "it goes against the wanted direction",
+        }
+    }
+}
+
+/// A candidate for a change that was not reported.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Rejection {
+    /// Where the change would have been.
+    pub index: u64,
+    /// Why it was not reported.
+    pub reason: Reason,
 }
 
 /// A cycle whose usual shape a detector sets aside.

@@ -1,6 +1,7 @@
 //! Deciding which of a fit's knots are real changes.
 
 pub(crate) mod change;
+pub(crate) mod cycle;
 pub mod distance;
 pub mod haar;
 pub(crate) mod online;

@@ -1,26 +1,32 @@
 //! A change of any kind, placed by position among the readings that had a value.
 
-use super::locate::Location;
-use super::verdict::Step;
 use crate::detect::change::{Direction, Kind};
+use crate::detect::online::confirm::Step;
+use crate::detect::online::scan::locate::Location;
 
 #[derive(Debug, Clone)]
-pub(super) struct Finding {
-    pub(super) kind: Kind,
-    pub(super) location: Location,
-    pub(super) before: f64,
-    pub(super) after: f64,
-    pub(super) score: f64,
-    pub(super) threshold: f64,
+pub struct Finding {
+    pub kind: Kind,
+    pub location: Location,
+    pub before: f64,
+    pub after: f64,
+    pub score: f64,
+    pub threshold: f64,
+    /// The standard error of `after - before`.
+    pub error: f64,
+    /// Whether it came at once.
+    pub abrupt: bool,
 }
 
 impl Finding {
-    pub(super) fn of_level(step: Step, threshold: f64) -> Self {
+    pub fn of_level(step: Step, threshold: f64) -> Self {
         let Step {
             location,
             before,
             after,
             score,
+            error,
+            abrupt,
             ..
         } = step;
         Self {
@@ -30,10 +36,12 @@ impl Finding {
             after,
             score,
             threshold,
+            error,
+            abrupt,
         }
     }
 
-    pub(super) fn direction(&self) -> Direction {
+    pub fn direction(&self) -> Direction {
         if self.after > self.before {
             Direction::Up
         } else {

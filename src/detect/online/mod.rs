@@ -1,51 +1,56 @@
 //! The streaming detector for one series. `docs/method.md` explains the method as a whole.
 //!
+//! A reading passes through these stages:
+//!
+//! | Stage | Job |
+//! |---|---|
+//! | [`condition`] | Takes out repeats, spikes, whole turns of an angle, and a cycle that was given |
+//! | [`noise`] | Learns how large contrasts usually are |
+//! | [`scan`] | Fits, filters and calibrates, and gives candidates |
+//! | [`confirm`] | Accepts a candidate, waits, or rejects it with a reason |
+//! | [`history`] | Remembers the series coarsely, and says what is routine |
+//! | [`track`] | Follows an alert until it has reverted or settled |
+//!
+//! [`steps`] runs the first four on one sequence, and [`kinds`] adds slope and spread. [`report`]
+//! joins what they find with the last two. Every tuned number is in [`tuning`].
+//!
 //! Inside, readings are placed by *position*, which counts only those that had a value.
 
-mod aftermath;
-mod audit;
-mod broken_line;
-mod bursts;
-mod calibration;
-mod clean;
-mod cycle;
-mod filter;
+mod condition;
+mod confirm;
 mod finding;
 mod history;
-mod hold;
 mod kinds;
-mod kinks;
-mod law;
-mod locate;
-mod model;
 mod noise;
-mod normal;
-mod pace;
-mod packed;
-mod ranks;
-mod recent;
-mod scales;
-mod slope;
-mod spread;
+mod report;
+mod scan;
 mod steps;
-mod sums;
-mod tails;
-mod verdict;
+mod stored;
+mod track;
+mod tuning;
 mod views;
+mod window;
 
 use serde::{Deserialize, Serialize};
 
-use self::cycle::Cycle;
-
+use self::condition::angle::Bearing;
+use self::condition::lumps::Lumps;
+use self::condition::period::Period;
+use self::condition::repeats::{Hold, Reading};
+use self::confirm::Demands;
 use self::finding::Finding;
-use self::history::{Missing, Scores};
-use self::hold::{Hold, Reading};
+#[allow(unused_imports)]
+pub(crate) use self::history::replay::{Known, routine_changes};
+use self::history::{Departure, Memory};
 use self::kinds::OtherKinds;
-use self::law::NoiseLaw;
-use self::recent::Recent;
+use self::noise::law::NoiseLaw;
+use self::report::Waiting;
 use self::steps::{Steps, WARM_UP};
-use self::verdict::Demands;
-use super::change::{Change, Direction, Kind, Outcome, Progress};
+use self::track::Alert;
+use self::window::Recent;
+use self::window::indexes::Missing;
+use self::window::scores::Scores;
+use super::change::{Change, Direction, Kind, Progress, Rejection};
 use super::settings::{MinChange, Settings, check_budget};
 use crate::error::Result;
 
@@ -68,21 +73,63 @@ const LONG_STALL: u32 = 8;
 ///
 /// assert_eq!(changes.len(), 1);
 /// assert_eq!((changes[0].index, changes[0].direction), (500, Direction::Up));
-/// assert!(changes[0].detected_index < 505);
+/// assert!(changes[0].detected_index < 505 && !changes[0].routine);
 /// # Ok::<(), stepwatch::Error>(())
 /// ```
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Detector {
     settings: Settings,
     readings: Recent,
     missing: Missing,
     hold: Hold,
+    lumps: Lumps,
+    bearing: Bearing,
+    period: Option<Box<Period>>,
+    /// No change is reported that may lie at this index or before, since one already was.
+    reported: u64,
+    learned: Learned,
+    rejection: Option<Rejection>,
+}
+
+/// What can be learned again from the readings.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Learned {
     scores: Scores,
     level: Steps,
     others: Option<Box<OtherKinds>>,
-    cycle: Option<Box<Cycle>>,
-    #[serde(skip)]
-    alert: Option<Progress>,
+    memory: Memory,
+    /// The time of the newest reading. The history runs one reading behind, to see past spikes.
+    seconds: f64,
+    alert: Option<Box<Alert>>,
+    progress: Option<Progress>,
+    last_routine: Option<(u64, Direction)>,
+    waiting: Option<Box<Waiting>>,
+    /// A change that came with another, and is reported at the next reading.
+    queued: Option<Box<Change>>,
+}
+
+impl Learned {
+    fn new(settings: &Settings, hold: u32) -> Self {
+        let (level, others) = watchers(settings, hold);
+        Self {
+            scores: Scores::new(settings.window),
+            level,
+            others,
+            memory: Memory::default(),
+            seconds: f64::NAN,
+            alert: None,
+            progress: None,
+            last_routine: None,
+            waiting: None,
+            queued: None,
+        }
+    }
+
+    /// The latest score over its threshold, squared.
+    #[inline]
+    fn share(&self) -> f64 {
+        (self.others.as_ref()).map_or(self.level.share(), |others| others.share(&self.level))
+    }
 }
 
 impl Detector {
@@ -96,19 +143,17 @@ impl Detector {
     /// If a setting is out of range.
     pub fn new(settings: Settings) -> Result<Self> {
         settings.validate()?;
-        let (level, others) = watchers(&settings, 1);
         Ok(Self {
             readings: Recent::new(settings.window),
             missing: Missing::default(),
             hold: Hold::default(),
-            scores: Scores::new(settings.window),
-            level,
-            others,
-            cycle: settings
-                .period
-                .map(|_| Box::new(Cycle::new(settings.window))),
+            lumps: Lumps::default(),
+            bearing: Bearing::default(),
+            period: (settings.period).map(|_| Box::new(Period::new(settings.window))),
+            reported: 0,
+            learned: Learned::new(&settings, 1),
+            rejection: None,
             settings,
-            alert: None,
         })
     }
 
@@ -118,13 +163,24 @@ impl Detector {
     /// Readings beyond ±10⁵⁰ count as that.
     #[inline]
     pub fn push(&mut self, value: f64) -> Option<Change> {
-        if let Some(cycle) = &self.cycle {
-            let index = self.readings.end() + self.missing.total();
+        self.push_at_time(value, f64::NAN)
+    }
+
+    /// Takes the next reading with its time, so that daily and weekly cycles can be found.
+    ///
+    /// `seconds` counts from the start of 1970 on the local clock. NaN means that it is unknown.
+    #[inline]
+    pub fn push_at_time(&mut self, value: f64, seconds: f64) -> Option<Change> {
+        if let Some(given) = &self.period {
+            let index = self.next_index();
             let place = |period: usize| (index % period as u64) as f64 / period as f64;
-            return self.push_at_phase(value, self.settings.period.map_or(cycle.phase(), place));
+            return self.push_at_phase(value, self.settings.period.map_or(given.phase(), place));
         }
-        let value = self.keep(value)?;
-        self.watch(value)
+        match self.keep(value) {
+            Some(value) => self.watch(value, seconds),
+            None if value.is_finite() && self.hold.is_stalled() => self.watch_stall(),
+            None => None,
+        }
     }
 
     /// Takes the next reading with its place in a cycle, from 0 to 1, such as the time of day.
@@ -133,34 +189,54 @@ impl Detector {
     /// reported during the first cycle. A reading whose phase is not finite is missing.
     pub fn push_at_phase(&mut self, value: f64, phase: f64) -> Option<Change> {
         let value = self.keep(if phase.is_finite() { value } else { f64::NAN })?;
-        if self.cycle.is_none() {
+        if self.period.is_none() {
             // Whatever was learned without the cycle does not hold with it.
-            (self.level, self.others) = watchers(&self.settings, self.hold.length());
+            self.forget();
         }
-        let cycle = self
-            .cycle
-            .get_or_insert_with(|| Box::new(Cycle::new(self.settings.window)));
-        let known = cycle.remains.end() > WARM_UP;
-        let (level, tolerance) = if known {
-            (self.level.level(), self.level.tolerance())
+        let window = self.settings.window;
+        let period = self
+            .period
+            .get_or_insert_with(|| Box::new(Period::new(window)));
+        let (level, tolerance) = if period.remains.end() > WARM_UP {
+            (self.learned.level.level(), self.learned.level.tolerance())
         } else {
             (0.0, f64::MAX)
         };
-        let remains = cycle.push(value, phase.rem_euclid(1.0), level, tolerance)?;
-        self.watch(remains)
+        let remains = period.push(value, phase.rem_euclid(1.0), level, tolerance)?;
+        self.watch(remains, f64::NAN)
+    }
+
+    /// The index that the next reading will take.
+    fn next_index(&self) -> u64 {
+        self.readings.end() + self.missing.total()
     }
 
     /// Puts a reading in the window, unless it is missing or only repeats a held value.
     #[inline]
-    fn keep(&mut self, value: f64) -> Option<f64> {
+    fn keep(&mut self, mut value: f64) -> Option<f64> {
+        let mut fresh = value.is_finite();
+        if fresh && self.settings.angle {
+            value = self.bearing.unwrap(value);
+        } else if fresh && !self.settings.counts {
+            match self.lumps.push(&mut value) {
+                Reading::Repeated => fresh = false,
+                Reading::NewBeat => {
+                    self.hold = Hold::default();
+                    self.start_again();
+                    self.forget();
+                }
+                _ => {}
+            }
+        }
         // A stall matters where spread is watched, and a cycle goes on without the sensor.
+        let level = &self.learned.level;
         let may_stall = || {
-            self.cycle.is_none()
+            self.period.is_none()
                 && self.readings.end() > WARM_UP
                 && !self.settings.kinds.contains(Kind::Spread)
-                && (value - self.level.level()).abs() < self.level.tolerance()
+                && (value - level.level()).abs() < level.tolerance()
         };
-        match value.is_finite().then(|| self.hold.push(value, may_stall)) {
+        match fresh.then(|| self.hold.push(value, may_stall)) {
             Some(Reading::Fresh) => {}
             Some(Reading::Resumed(missed)) if missed < LONG_STALL => {}
             Some(Reading::Resumed(missed)) => self.gap(missed.into()),
@@ -180,114 +256,74 @@ impl Detector {
         Some(value)
     }
 
-    /// Forgets the readings and all that was learned from them. Indexes go on.
+    /// Forgets the window and its noise, which were sampled at another rate. Indexes go on.
     #[cold]
     fn start_again(&mut self) {
         let window = self.settings.window;
-        self.missing = Missing::after(self.readings.end() + self.missing.total());
+        self.missing = Missing::after(self.next_index());
         self.readings = Recent::new(window);
-        (self.level, self.others) = watchers(&self.settings, self.hold.length());
-        if let Some(cycle) = &mut self.cycle {
-            **cycle = Cycle::new(window);
+        (self.learned.level, self.learned.others) = watchers(&self.settings, self.hold.length());
+        if let Some(period) = &mut self.period {
+            **period = Period::new(window);
+            self.forget();
         }
     }
 
     /// The values that are watched: the readings, or what remains of them without their cycle.
     fn watched(&self) -> &Recent {
-        self.cycle
-            .as_ref()
-            .map_or(&self.readings, |cycle| &cycle.remains)
+        (self.period.as_ref()).map_or(&self.readings, |period| &period.remains)
     }
 
     #[inline]
-    fn watch(&mut self, value: f64) -> Option<Change> {
-        let watched = self
-            .cycle
-            .as_ref()
-            .map_or(&self.readings, |cycle| &cycle.remains);
-        let step = self.level.push(watched, value);
-        let finding = match &mut self.others {
-            Some(others) => others.push(watched, &mut self.level, step),
+    fn watch(&mut self, value: f64, seconds: f64) -> Option<Change> {
+        let watched = (self.period.as_ref()).map_or(&self.readings, |period| &period.remains);
+        let learned = &mut self.learned;
+        let step = learned.level.push(watched, value);
+        let finding = match &mut learned.others {
+            Some(others) => others.push(watched, &mut learned.level, step),
             None => step
-                .filter(|step| self.level.accept(watched, step))
-                .map(|step| Finding::of_level(step, self.level.threshold())),
+                .filter(|step| learned.level.accept(watched, step))
+                .map(|step| Finding::of_level(step, learned.level.threshold())),
         };
-        let share = finding.as_ref().map_or(self.share(), |found| {
+        let share = (finding.as_ref()).map_or(learned.share(), |found| {
             (found.score / found.threshold).powi(2)
         });
-        self.scores.note(self.readings.end() - 1, share);
-        self.report(finding?)
-    }
+        learned.scores.note(self.readings.end() - 1, share);
 
-    /// The latest score over its threshold, squared.
-    #[inline]
-    fn share(&self) -> f64 {
-        self.others
-            .as_ref()
-            .map_or(self.level.share(), |others| others.share(&self.level))
-    }
-
-    /// How far from its level the series usually is at this point of its cycle.
-    fn usual(&self) -> f64 {
-        self.cycle.as_ref().map_or(0.0, |cycle| cycle.usual())
-    }
-
-    #[cold]
-    fn report(&mut self, finding: Finding) -> Option<Change> {
-        if let Some(cycle) = &mut self.cycle
-            && !cycle.is_news(&finding, &self.readings)
+        let seconds = std::mem::replace(&mut learned.seconds, seconds);
+        let (mut departures, mut block) = (Vec::new(), None);
+        if watched.end() > WARM_UP
+            && learned
+                .memory
+                .push(learned.level.cleaned(), seconds, &mut departures)
+        {
+            let noise = || [learned.level.noise(), learned.level.least_move()];
+            block = Some(
+                learned
+                    .memory
+                    .end_block(noise, self.period.is_none(), &mut departures),
+            );
+        }
+        let followed = block.filter(|_| learned.alert.is_some());
+        if finding.is_none()
+            && departures.is_empty()
+            && followed.is_none()
+            && learned.waiting.is_none()
+            && learned.queued.is_none()
         {
             return None;
         }
-        let direction = finding.direction();
-        if self
-            .settings
-            .direction
-            .is_some_and(|wanted| wanted != direction)
-        {
-            return None;
-        }
-        let Finding {
-            kind,
-            location,
-            before,
-            after,
-            score,
-            threshold,
-        } = finding;
-        let newest = self.watched().end() - 1;
-        let index = |position: u64| {
-            self.missing
-                .indexes(self.readings.end())
-                .nth((newest - position) as usize)
-        };
-        let outward = |value: f64| match kind {
-            Kind::Level => value + self.usual(),
-            Kind::Slope => value / f64::from(self.hold.length()),
-            Kind::Spread => value,
-        };
-        let alert = Some(Progress {
-            kind,
-            index: index(location.position)?,
-            before: self.alert.map_or(outward(before), |alert| alert.before),
-            after: outward(after),
-            outcome: None,
-        });
-        let change = Some(Change {
-            routine: false,
-            kind,
-            direction,
-            index: index(location.position)?,
-            index_low: index(*location.interval.start())?,
-            index_high: index(*location.interval.end())?,
-            detected_index: index(newest)?,
-            before: outward(before),
-            after: outward(after),
-            score,
-            threshold,
-        });
-        self.alert = alert;
-        change
+        self.report(finding, departures, followed)
+    }
+
+    /// Counts a reading of a sensor that has stuck. Only the history takes notice of it.
+    fn watch_stall(&mut self) -> Option<Change> {
+        let mut departures: Vec<Departure> = Vec::new();
+        let learned = &mut self.learned;
+        learned
+            .memory
+            .stall(learned.level.cleaned(), &mut departures);
+        self.report(None, departures, None)
     }
 
     /// Changes the false-alarm budget, in readings, and keeps all that has been learned.
@@ -298,49 +334,9 @@ impl Detector {
     pub fn set_false_alarm_every(&mut self, readings: f64) -> Result<()> {
         check_budget(readings)?;
         self.settings.false_alarm_every = readings;
-        share_budget(&self.settings, &mut self.level, self.others.as_deref_mut());
+        let Learned { level, others, .. } = &mut self.learned;
+        share_budget(&self.settings, level, others.as_deref_mut());
         Ok(())
-    }
-
-    /// Says that about `missed` readings were never taken before the next one.
-    ///
-    /// A series that wanders is allowed to have wandered in that time. One that does not is
-    /// compared across the gap as if there were none. No index is taken.
-    pub fn gap(&mut self, missed: u64) {
-        let position = self.watched().end();
-        self.level
-            .gap(position, missed / u64::from(self.hold.length()));
-        if let Some(others) = &mut self.others {
-            others.gap(position);
-        }
-    }
-
-    /// Takes the next reading with its time, so that daily and weekly cycles can be found.
-    ///
-    /// `seconds` counts from the start of 1970 on the local clock.
-    pub fn push_at_time(&mut self, value: f64, _seconds: f64) -> Option<Change> {
-        self.push(value)
-    }
-
-    /// Takes the news of the latest alert, if there is any. Ask after each reading.
-    #[inline]
-    pub fn progress(&mut self) -> Option<Progress> {
-        let alert = self.alert?;
-        let age = (self.readings.end() + self.missing.total()).saturating_sub(alert.index);
-        let after = self.status().level;
-        let back = (after - alert.before).abs() < 0.25 * self.level.tolerance();
-        let outcome = match (back, age) {
-            (true, 40..) => Outcome::Reverted,
-            (false, 300..) => Outcome::Settled,
-            _ => return None,
-        };
-        self.alert = None;
-        let outcome = Some(outcome);
-        Some(Progress {
-            after,
-            outcome,
-            ..alert
-        })
     }
 
     /// Changes which changes are reported, and keeps all that has been learned.
@@ -355,7 +351,36 @@ impl Detector {
     ) -> Result<()> {
         min_change.validate()?;
         (self.settings.min_change, self.settings.direction) = (min_change, direction);
+        self.learned.level.set_min_change(min_change);
         Ok(())
+    }
+
+    /// Says that about `missed` readings were never taken before the next one.
+    ///
+    /// A series that wanders is allowed to have wandered in that time. One that does not is
+    /// compared across the gap as if there were none. No index is taken.
+    pub fn gap(&mut self, missed: u64) {
+        let position = self.watched().end();
+        (self.learned.level).gap(position, missed / u64::from(self.hold.length()));
+        if let Some(others) = &mut self.learned.others {
+            others.gap(position);
+        }
+    }
+
+    /// Takes the news of the latest alert, if there is any. Ask after each reading.
+    #[inline]
+    pub fn progress(&mut self) -> Option<Progress> {
+        self.learned.progress.take()
+    }
+
+    /// Takes the latest candidate for a change that was not reported, with the reason. Ask after
+    /// each reading to see them all.
+    pub fn rejection(&mut self) -> Option<Rejection> {
+        if let Some((position, reason)) = self.learned.level.rejected.take() {
+            let index = self.index_at(self.watched().end().saturating_sub(position + 1));
+            return Some(Rejection { index, reason });
+        }
+        self.rejection.take()
     }
 
     /// The settings in force.
@@ -383,11 +408,14 @@ fn watchers(settings: &Settings, hold: u32) -> (Steps, Option<Box<OtherKinds>>) 
     (level, others)
 }
 
-/// Gives each kind an equal part of the false alarms.
+/// The budget of each kind, which all get an equal part of the false alarms.
+fn budget_of_each(settings: &Settings) -> f64 {
+    settings.false_alarm_every.min(1e100) * settings.kinds.iter().count() as f64
+}
+
 fn share_budget(settings: &Settings, level: &mut Steps, others: Option<&mut OtherKinds>) {
-    let each = settings.false_alarm_every.min(1e100) * settings.kinds.iter().count() as f64;
-    level.set_budget(each);
+    level.set_budget(budget_of_each(settings));
     if let Some(others) = others {
-        others.set_budget(each);
+        others.set_budget(budget_of_each(settings));
     }
 }

@@ -3,24 +3,27 @@
 
 use std::ops::Range;
 
+use crate::detect::change::Reason;
+use crate::detect::online::tuning;
+use crate::detect::settings::MinChange;
 use serde::{Deserialize, Serialize};
 
-use super::aftermath::Aftermath;
-use super::audit::Audit;
-use super::bursts::Bursts;
-use super::calibration::Calibration;
-use super::clean::{clean, cleaned};
-use super::filter::{Contrast, Filter};
-use super::law::{Arm, NoiseLaw};
-use super::locate::Location;
-use super::model::Model;
-use super::pace::Pace;
-use super::recent::Recent;
-use super::sums::EXACT;
-use super::verdict::{Case, Demands, Step, Verdict};
+use crate::detect::online::condition::spikes::{clean, cleaned};
+use crate::detect::online::confirm::aftermath::Aftermath;
+use crate::detect::online::confirm::audit::Audit;
+use crate::detect::online::confirm::bursts::Bursts;
+use crate::detect::online::confirm::{Case, Demands, Step, Verdict};
+use crate::detect::online::noise::law::{Arm, NoiseLaw};
+use crate::detect::online::scan::calibration::Calibration;
+use crate::detect::online::scan::filter::{Contrast, Filter};
+use crate::detect::online::scan::locate::Location;
+use crate::detect::online::scan::model::Model;
+use crate::detect::online::scan::schedule::Pace;
+use crate::detect::online::scan::sums::EXACT;
+use crate::detect::online::window::Recent;
 
 /// Nothing is fitted until this many readings have shown the size of the noise.
-pub(super) const WARM_UP: u64 = 16;
+pub const WARM_UP: u64 = 16;
 /// A score this many times the threshold is far beyond what ordinary noise does.
 const PLAIN: f64 = 1.5;
 /// The shortest step. Two wild readings in a row are still a spike.
@@ -34,11 +37,17 @@ struct Gap {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Steps {
+pub struct Steps {
     /// The two newest readings. The filter has had all but the newest.
     previous: [f64; 2],
     /// The latest score over the threshold, squared.
     share: f64,
+    /// The reading before the newest, without its spike.
+    cleaned: f64,
+    /// Why the suspect is not a step yet.
+    objection: Option<Reason>,
+    #[serde(skip)]
+    pub rejected: Option<(u64, Reason)>,
     pace: Pace,
     /// The strongest contrast of the knot that awaits a verdict.
     suspect: Option<Contrast>,
@@ -53,10 +62,13 @@ pub(super) struct Steps {
 }
 
 impl Steps {
-    pub(super) fn new(window: usize, seed: u64, demands: Demands) -> Self {
+    pub fn new(window: usize, seed: u64, demands: Demands) -> Self {
         Self {
             previous: [0.0; 2],
             share: 0.0,
+            cleaned: 0.0,
+            objection: None,
+            rejected: None,
             pace: Pace::default(),
             suspect: None,
             filter: Filter::new(window, 0.0, demands.noise == NoiseLaw::Poisson),
@@ -70,41 +82,59 @@ impl Steps {
         }
     }
 
-    pub(super) fn set_budget(&mut self, budget: f64) {
+    pub fn set_budget(&mut self, budget: f64) {
         self.model.set_budget(budget);
     }
 
-    pub(super) fn threshold(&self) -> f64 {
+    pub fn set_min_change(&mut self, min_change: MinChange) {
+        self.demands.least = min_change;
+    }
+
+    #[inline]
+    pub fn cleaned(&self) -> f64 {
+        self.cleaned
+    }
+
+    /// The position of the last step.
+    pub fn start(&self) -> u64 {
+        self.filter.start()
+    }
+
+    pub fn least_move(&self) -> f64 {
+        self.model.noise.least_move()
+    }
+
+    pub fn threshold(&self) -> f64 {
         self.model.threshold
     }
 
     /// The latest score over the threshold, squared.
     #[inline]
-    pub(super) fn share(&self) -> f64 {
+    pub fn share(&self) -> f64 {
         self.share
     }
 
     /// The standard deviation of one reading.
-    pub(super) fn noise(&self) -> f64 {
+    pub fn noise(&self) -> f64 {
         self.model.noise.deviation()
     }
 
-    pub(super) fn tolerance(&self) -> f64 {
+    pub fn tolerance(&self) -> f64 {
         self.model.tolerance
     }
 
-    pub(super) fn resolution(&self) -> f64 {
+    pub fn resolution(&self) -> f64 {
         self.model.noise.resolution()
     }
 
     /// The mean of some of the newest readings, cleaned, once all of them have been.
-    pub(super) fn cleaned_mean(&self, positions: Range<u64>) -> Option<f64> {
+    pub fn cleaned_mean(&self, positions: Range<u64>) -> Option<f64> {
         let sums = self.filter.sums();
         (positions.end <= sums.end()).then(|| sums.mean(positions.start, positions.end))
     }
 
     /// The mean of the newest readings, over as many as the series' drift allows.
-    pub(super) fn level(&self) -> f64 {
+    pub fn level(&self) -> f64 {
         let sums = self.filter.sums();
         let room = sums
             .end()
@@ -115,7 +145,7 @@ impl Steps {
     }
 
     /// Notes that about `missed` readings were never taken before the one at `position`.
-    pub(super) fn gap(&mut self, position: u64, missed: u64) {
+    pub fn gap(&mut self, position: u64, missed: u64) {
         let variance = self.model.scales.wander(missed);
         if variance > 0.0 {
             self.gap = Some(Gap { position, variance });
@@ -125,7 +155,7 @@ impl Steps {
     /// Takes `value`, the newest of `readings`. Returns a step that has passed every test; it is
     /// returned again and again until it is [accepted](Self::accept).
     #[inline]
-    pub(super) fn push(&mut self, readings: &Recent, value: f64) -> Option<Step> {
+    pub fn push(&mut self, readings: &Recent, value: f64) -> Option<Step> {
         let end = readings.end();
         let [earlier, last] = self.previous;
         self.previous = [last, value];
@@ -136,7 +166,8 @@ impl Steps {
             return None;
         }
         let tolerance = self.model.tolerance;
-        self.filter.push(clean(last, [earlier, value], tolerance));
+        self.cleaned = clean(last, [earlier, value], tolerance);
+        self.filter.push(self.cleaned);
         if let Some(age) = self.pace.due(end, (value - last).abs() >= tolerance)
             && let step @ Some(_) =
                 self.scan(readings, clean(value, [earlier, last], tolerance), age)
@@ -187,10 +218,19 @@ impl Steps {
         if let Some(audit) = self.audit
             && let Some(lasted) = audit.lasted(self.filter.sums())
         {
-            self.model.tails.note_outcome(audit.right, lasted);
+            if tuning::AUDIT > 0.0 {
+                self.model.tails.note_outcome(audit.right, lasted);
+            }
             self.audit = None;
         }
-        if let Some(position) = self.settled_from(readings) {
+        if let Some(position) = self.early_jump(readings) {
+            self.model.learn_to(&self.filter, position, position);
+            self.filter.restart(position, readings.at(position));
+            self.suspect = None;
+        }
+        if tuning::SETTLED > 0.0
+            && let Some(position) = self.settled_from(readings)
+        {
             self.model.forget(readings, position);
             self.clean_again(readings, position);
             self.filter.restart(position, self.previous[1]);
@@ -205,6 +245,18 @@ impl Steps {
         }
         self.model
             .learn_scales(readings, &mut self.filter, self.pace.is_near());
+    }
+
+    /// The latest jump that came too early to be confirmed. It begins a new segment all the same,
+    /// since learning it as noise would hide the steps that follow.
+    fn early_jump(&self, readings: &Recent) -> Option<u64> {
+        let (sums, limit) = (
+            self.filter.sums(),
+            tuning::EARLY_JUMP * self.model.noise.tolerance(),
+        );
+        let jumps = |&at: &u64| (sums.mean(at, at + 1) - sums.mean(at - 1, at)).abs() > limit;
+        let positions = self.filter.start() + 1..sums.end().min(tuning::EARLY as u64);
+        (readings.end() < 2 * WARM_UP).then(|| positions.rev().find(jumps))?
     }
 
     /// Where a series that is only now settling after being switched on has come to rest: halfway,
@@ -276,10 +328,16 @@ impl Steps {
             Verdict::Faded => self.suspect = None,
             Verdict::Burst { positions, level } => {
                 if suspect.square > (PLAIN * threshold).powi(2) {
-                    self.bursts.note(positions.end - positions.start, end);
+                    if tuning::BURSTS > 0.0 {
+                        self.bursts.note(positions.end - positions.start, end);
+                    }
                     self.model.tails.strike(positions.start, end);
                 }
-                self.excise(positions, level);
+                if tuning::EXCISE > 0.0 {
+                    self.excise(positions, level);
+                } else {
+                    self.suspect = None;
+                }
             }
         }
         None
@@ -310,7 +368,7 @@ impl Steps {
     }
 
     /// Begins a new segment at the step, and says whether the step is news.
-    pub(super) fn accept(&mut self, readings: &Recent, step: &Step) -> bool {
+    pub fn accept(&mut self, readings: &Recent, step: &Step) -> bool {
         let (position, end) = (step.location.position, readings.end());
         self.restart(readings, &step.location, step.after);
         let model = &mut self.model;
@@ -321,9 +379,6 @@ impl Steps {
         };
         if let Some(ratio) = self.demands.noise.variance_ratio(step.before, after) {
             model.rescale(ratio, end);
-        }
-        if !self.demands.least.admits(step.before, step.after) {
-            return false;
         }
         model
             .noise
@@ -337,15 +392,17 @@ impl Steps {
         let relation =
             self.aftermath
                 .relate(step, end, model.scales.white(), model.noise.resolution());
-        if relation.hurried {
+        if tuning::HURRIED > 0.0 && relation.hurried {
             model.doubt(end);
         }
         if let Some(length) = relation.undoes {
             let square = square / step.error.powi(2);
-            model
-                .tails
-                .note_excursion(position - length..position, square);
-            if square > PLAIN * PLAIN * bar {
+            if tuning::EXCURSION > 0.0 {
+                model
+                    .tails
+                    .note_excursion(position - length..position, square);
+            }
+            if tuning::BURSTS2 > 0.0 && square > PLAIN * PLAIN * bar {
                 self.bursts.note(length, end);
             }
         }
@@ -367,7 +424,7 @@ impl Steps {
     }
 
     /// Begins a new segment where the series has a new slope, which the scales have yet to learn.
-    pub(super) fn begin_slope(&mut self, readings: &Recent, location: &Location) {
+    pub fn begin_slope(&mut self, readings: &Recent, location: &Location) {
         self.restart(readings, location, self.previous[1]);
         self.model.doubt(readings.end());
     }

@@ -1,70 +1,72 @@
 //! What a detector shows of its state. None of it affects detection.
 
 use super::Detector;
-use super::filter::LAMBDA;
-use super::recent::median;
+use super::scan::filter::LAMBDA;
 use super::steps::WARM_UP;
-use crate::detect::change::{Block, Cycle, History, Status, Window};
+use crate::detect::change::{Block, Cycle, History, Kind, Status, Window};
 use crate::fit::Solver;
+use crate::stats::median;
 
 impl Detector {
     /// The present level, noise and score.
     pub fn status(&self) -> Status {
-        let end = self.readings.end();
+        let (end, steps) = (self.readings.end(), &self.learned.level);
         let learning = self.watched().end() <= WARM_UP;
         let (level, noise) = if learning {
-            (
-                median(&mut self.readings.to_vec(end.saturating_sub(5)..end)),
-                if end == 0 { f64::NAN } else { 0.0 },
-            )
+            let newest = &mut self.readings.to_vec(end.saturating_sub(5)..end);
+            (median(newest), if end == 0 { f64::NAN } else { 0.0 })
         } else {
-            (self.level.level() + self.usual(), self.level.noise())
+            (self.outward(Kind::Level, steps.level()), steps.noise())
         };
-        let (score, threshold) = (
-            self.share().sqrt() * self.level.threshold(),
-            self.level.threshold(),
-        );
+        let given = self.period.as_ref().map(|_| Cycle::Given);
         Status {
-            readings: end + self.missing.total(),
+            readings: self.next_index(),
             learning,
-            level,
+            level: self.shown(Kind::Level, level),
             noise,
-            score,
-            threshold,
-            cycle: self.cycle.as_ref().map(|_| Cycle::Given),
+            score: self.learned.share().sqrt() * steps.threshold(),
+            threshold: steps.threshold(),
+            cycle: given.or(self.learned.memory.cycle()),
         }
     }
 
-    /// The long memory of the series, and its usual range.
+    /// The long memory of the series, and its usual range. A cycle that was given is left out of
+    /// both. An angle has no usual range.
     pub fn history(&self) -> History {
-        let recent = self.recent(usize::MAX);
-        let block = |run: &[(u64, f64)]| Block {
-            index: run[run.len() / 2].0,
-            time: None,
-            mean: run.iter().map(|reading| reading.1).sum::<f64>() / run.len() as f64,
+        let (memory, now) = (&self.learned.memory, self.learned.seconds);
+        let interval = memory.readings_in(1.0).map(|rate| 3600.0 / f64::from(rate));
+        let block = |(age, mean): (u64, f64)| Block {
+            index: self.index_at(age + 1),
+            time: interval
+                .map(|interval| now - (age + 1) as f64 * interval)
+                .filter(|time| time.is_finite()),
+            mean: self.shown(Kind::Level, mean),
         };
-        let blocks: Vec<_> = recent.chunks(4).map(block).collect();
-        let means = || blocks[..blocks.len() / 2].iter().map(|block| block.mean);
-        let usual = means().reduce(f64::min).zip(means().reduce(f64::max));
-        History { blocks, usual }
+        History {
+            blocks: memory.blocks().into_iter().map(block).collect(),
+            usual: memory.usual().filter(|_| !self.settings.angle),
+        }
     }
 
     /// The readings held, with their fit and scores.
     pub fn window(&self) -> Window {
         let (start, end) = (self.readings.start(), self.readings.end());
-        let (indexes, values): (Vec<u64>, Vec<f64>) = self.recent(usize::MAX).into_iter().unzip();
+        let (indexes, values) = self.recent(usize::MAX).into_iter().unzip();
         let mut fit = Vec::new();
         if end > 0 {
-            Solver::default().solve(&values, LAMBDA * self.level.noise(), &mut fit);
+            let lambda = LAMBDA * self.learned.level.noise();
+            Solver::default().solve(&self.readings.to_vec(start..end), lambda, &mut fit);
         }
-        let scores = (start..end)
-            .map(|position| self.scores.at(position, end))
-            .collect();
         Window {
             indexes,
             values,
-            fit,
-            scores,
+            fit: fit
+                .iter()
+                .map(|&level| self.shown(Kind::Level, level))
+                .collect(),
+            scores: (start..end)
+                .map(|position| self.learned.scores.at(position, end))
+                .collect(),
         }
     }
 
@@ -72,11 +74,11 @@ impl Detector {
     pub fn recent(&self, count: usize) -> Vec<(u64, f64)> {
         let end = self.readings.end();
         let values = self.readings.to_vec(end.saturating_sub(count as u64)..end);
-        let mut recent: Vec<_> = self
-            .missing
-            .indexes(end)
-            .zip(values.into_iter().rev())
-            .collect();
+        let values = values
+            .iter()
+            .rev()
+            .map(|&value| self.shown(Kind::Level, value));
+        let mut recent: Vec<_> = self.missing.indexes(end).zip(values).collect();
         recent.reverse();
         recent
     }

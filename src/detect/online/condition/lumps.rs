@@ -1,0 +1,75 @@
+//! Spreads the lumps of a coarse or over-polled meter over the readings that they cover.
+//!
+//! The rate of such a meter is 0 for some readings, and then all that has built up. That looks like
+//! loud noise, though the use may be perfectly steady. The sign is that lumps come at a regular
+//! spacing, which random events do not.
+
+use serde::{Deserialize, Serialize};
+
+use super::repeats::Reading;
+use crate::detect::online::tuning;
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Lumps {
+    /// The zeros since the last lump, and the spacing before that lump.
+    zeros: u32,
+    spacing: u32,
+    /// Rises with each regular spacing, and falls faster with each irregular one.
+    evidence: u8,
+    /// The number of lumps so far, up to 255.
+    seen: u8,
+    spreading: bool,
+}
+
+impl Lumps {
+    /// Takes a reading, and replaces a lump by its rate.
+    #[inline]
+    pub fn push(&mut self, value: &mut f64) -> Reading {
+        if *value == 0.0 {
+            self.zeros = self.zeros.saturating_add(1);
+            // When a lump is long overdue, the meter has stopped.
+            let stopped = || {
+                self.zeros / self.spacing >= tuning::LUMP_OVERDUE as u32
+                    && self.zeros.is_multiple_of(self.spacing)
+            };
+            return if !self.spreading || stopped() {
+                Reading::Fresh
+            } else {
+                Reading::Repeated
+            };
+        }
+        if self.zeros == 0 && self.evidence == 0 {
+            (self.spacing, self.seen) = (1, self.seen.saturating_add(1));
+            return Reading::Fresh;
+        }
+        self.end_lump(value)
+    }
+
+    fn end_lump(&mut self, value: &mut f64) -> Reading {
+        let spacing = std::mem::take(&mut self.zeros).saturating_add(1);
+        let regular = *value > 0.0
+            && (2..=tuning::LONGEST_HOLD as u32).contains(&spacing)
+            && spacing.abs_diff(self.spacing) <= 1 + spacing / 4;
+        self.evidence = match regular {
+            true => (self.evidence + 1).min(tuning::MOST_EVIDENCE as u8),
+            false => self.evidence.saturating_sub(tuning::OFF_BEAT as u8),
+        };
+        (self.spacing, self.seen) = (spacing, self.seen.saturating_add(1));
+        // The first spacing is cut short, and the second has none to be compared with.
+        let always = self.evidence + 2 >= self.seen;
+        let needed = match (self.spreading, always) {
+            (true, _) => 1,
+            (false, true) => tuning::LUMPS_WHEN_NEW as u8,
+            (false, false) => tuning::LUMPS as u8,
+        };
+        let was_spreading = std::mem::replace(&mut self.spreading, self.evidence >= needed);
+        if self.spreading {
+            *value /= f64::from(spacing);
+        }
+        if self.spreading == was_spreading {
+            Reading::Fresh
+        } else {
+            Reading::NewBeat
+        }
+    }
+}

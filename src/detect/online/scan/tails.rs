@@ -1,0 +1,167 @@
+//! Raises the bar where a series' scores have heavier tails than its permutations.
+//!
+//! Noise that is both dependent and wild, such as gusts or bursts of load, passes a high score far
+//! more often than its variance suggests. The near misses show it. For each band of arm lengths
+//! the highest peaks that were not steps are kept, and compared with what permuted residuals
+//! reach in as many readings. Real steps are struck from the record, so they never raise the bar.
+
+use std::ops::Range;
+
+use crate::detect::online::tuning;
+use serde::{Deserialize, Serialize};
+
+use crate::detect::online::scan::calibration::Calibration;
+
+/// Right arms from 2, 8, 32 and 128 readings on.
+pub const BANDS: usize = 4;
+/// The peak that is compared is the `RANK`-th highest. More are kept, since some will be struck.
+const RANK: usize = 10;
+const KEPT: usize = 12;
+/// Scores below this are too ordinary to keep.
+const ORDINARY: f32 = 3.3;
+/// Each step that melts away, from the second on, raises its band by this factor, which fades in
+/// one budget of readings. One that lasts takes `CREDIT` off, so mostly real steps raise nothing.
+const CAUTION: f32 = 2.0;
+const CREDIT: f32 = 1.3;
+/// The heaviest tail that is allowed for falls as this power of the score.
+const TAIL_INDEX: f64 = 3.5;
+
+#[inline]
+pub fn band(right: u64) -> usize {
+    ((right.max(2).ilog2() as usize - 1) / 2).min(BANDS - 1)
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+struct Peak {
+    square: f32,
+    /// The low bits of the position at which it was last near its height.
+    at: u32,
+}
+
+impl Peak {
+    fn age(self, now: u64) -> u64 {
+        u64::from((now as u32).wrapping_sub(self.at))
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Tails {
+    /// The squared score, after raising, from which a band's record needs a look.
+    floors: [f32; BANDS],
+    /// What each band's variance is multiplied by.
+    raises: [f32; BANDS],
+
+    /// The further raise of each band for its steps that melted away, and when that last faded.
+    cautions: [f32; BANDS],
+    faded: u64,
+    /// Squared scores before raising, highest first.
+    peaks: [[Peak; KEPT]; BANDS],
+}
+
+impl Tails {
+    pub fn new() -> Self {
+        Self {
+            floors: [ORDINARY * ORDINARY; BANDS],
+            raises: [1.0; BANDS],
+            cautions: [1.0; BANDS],
+            faded: 0,
+
+            peaks: Default::default(),
+        }
+    }
+
+    pub fn raises(&self) -> [f32; BANDS] {
+        self.raises
+    }
+
+    /// Takes in the squared score of a right arm that ends at `now`.
+    #[inline]
+    pub fn note(&mut self, right: u64, square: f64, now: u64) {
+        // An arm of two readings is never reported.
+        if square as f32 > self.floors[band(right)] && right > 2 {
+            self.record(right, square, now);
+        }
+    }
+
+    #[cold]
+    fn record(&mut self, right: u64, square: f64, now: u64) {
+        let band = band(right);
+        let square = (square * f64::from(self.raises[band])).min(1e8) as f32;
+        let peaks = &mut self.peaks[band];
+        let same = peaks
+            .iter()
+            .position(|peak| peak.square > 0.0 && peak.age(now) <= 2 * right);
+        let peak = &mut peaks[same.unwrap_or(KEPT - 1)];
+        if same.is_none() && square <= peak.square {
+            return;
+        }
+        *peak = Peak {
+            square: peak.square.max(square),
+            at: now as u32,
+        };
+        self.keep(|_| true);
+    }
+
+    /// Puts a brief excursion back on the record: it was reported, but it did not last.
+    pub fn note_excursion(&mut self, positions: Range<u64>, square: f64) {
+        let length = positions.end - positions.start;
+        for right in [4, 8, 32]
+            .into_iter()
+            .filter(|&right| length < 64 && right <= length.max(4))
+        {
+            self.note(right, square, positions.start);
+        }
+    }
+
+    /// Notes whether a step that a right arm of this length found has lasted.
+    pub fn note_outcome(&mut self, right: u64, lasted: bool) {
+        let caution = &mut self.cautions[band(right)];
+        *caution = if lasted {
+            (*caution / CREDIT).max(1.0)
+        } else {
+            (*caution * CAUTION).min(1e4)
+        };
+    }
+
+    /// Strikes the peaks from `since` on, which a step or a burst has explained.
+    pub fn strike(&mut self, since: u64, now: u64) {
+        self.keep(|peak| peak.age(now) > now - since);
+    }
+
+    fn keep(&mut self, keep: impl Fn(Peak) -> bool) {
+        for (band, peaks) in self.peaks.iter_mut().enumerate() {
+            peaks
+                .iter_mut()
+                .filter(|peak| !keep(**peak))
+                .for_each(|peak| peak.square = 0.0);
+            peaks.sort_unstable_by(|a, b| b.square.total_cmp(&a.square));
+            self.floors[band] = peaks[KEPT - 1].square.max(ORDINARY * ORDINARY) / self.raises[band];
+        }
+    }
+
+    /// Works out the raises after `now` readings, for one false alarm in `budget`.
+    pub fn refresh(&mut self, calibration: Calibration, budget: f64, now: u64) {
+        let memory = (budget / 2.0).clamp(4096.0, 262_144.0);
+        let between = (now as f64).min(memory).max(1024.0) / RANK as f64;
+        // No band has more than about a third of the peaks.
+        let usual = calibration.level(3.0 * between) * 1.02;
+        // A tail that is heavy here is heavier still further out, up to that of a power law.
+        let further = (budget / between).max(1.0);
+        let power = 1.0 + 0.7 * further.ln();
+        let heaviest =
+            further.powf(2.0 / TAIL_INDEX) * (usual / calibration.threshold(budget)).powi(2);
+        let fading = CAUTION.powf((now.saturating_sub(self.faded) as f64 / budget) as f32);
+        self.faded = now;
+        for (band, peaks) in self.peaks.iter().enumerate() {
+            self.cautions[band] = (self.cautions[band] / fading).max(1.0);
+            let excess = f64::from(peaks[RANK - 1].square) / (usual * usual);
+            let excess = excess * tuning::TAILS;
+            let raise = excess
+                .powf(power)
+                .min(excess * heaviest.max(1.0))
+                .clamp(1.0, 1e8);
+            self.raises[band] = raise as f32 * (self.cautions[band] / CAUTION).max(1.0);
+        }
+        self.keep(|peak| (peak.age(now) as f64) < memory);
+    }
+}
