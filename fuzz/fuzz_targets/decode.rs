@@ -6,8 +6,13 @@
 #[path = "../../src/bin/stepwatch/format/mod.rs"]
 mod format;
 #[allow(dead_code, unused_imports, reason = "parts serve only the binary")]
-#[path = "../../src/bin/stepwatch/types/mod.rs"]
-mod types;
+#[path = "../../src/bin/stepwatch/types"]
+mod types {
+    mod pattern;
+    pub mod sample;
+
+    pub use self::pattern::InputPattern;
+}
 
 use format::{Decoder, Messages, Mode, Options};
 use types::sample::Batch;
@@ -22,7 +27,7 @@ fn decoded(input: &[u8], size: usize, options: &Options, mode: Mode) -> Option<S
     decoder.finish(&mut batch).ok()?;
     decoder.describe();
     let samples: Vec<_> = batch.iter().collect();
-    Some(format!("{samples:?} {:?}", batch.problems))
+    Some(format!("{samples:?} {:?} {:?}", batch.problems, batch.warnings))
 }
 
 fn exercise(data: &[u8]) {
@@ -31,6 +36,8 @@ fn exercise(data: &[u8]) {
     };
     let options = Options {
         timezone: Some("Europe/Oslo".into()),
+        year: (choice >= 128).then_some(2024),
+        suggest_rate: true,
         ..Options::default()
     };
     if choice % 8 < 4 {

@@ -51,6 +51,10 @@ fn the_report_says_what_was_guessed_and_left_out() {
 fn names_cannot_steer_the_terminal() {
     let (_, out, log) = inspect(&[], "{\"a\\u001b[2J\":1}\n\x07\n");
     assert!(out.contains("a\\u{1b}[2J") && !(out + &log).contains(['\x1b', '\x07']));
+    for arguments in [&[][..], &["--json"]] {
+        let (_, out, log) = inspect(arguments, "a\u{202e}b,note\u{202e}\n1,x\n\u{202e},y\n");
+        assert!(out.contains("a\\u202eb") && !(out + &log).contains('\u{202e}'));
+    }
 }
 
 #[test]

@@ -173,3 +173,16 @@ fn each_body_has_a_format_of_its_own() {
     });
     assert_eq!(decoded.unwrap().summary(), "a: 5 7; b: 2; value: 3; x: 1 2");
 }
+
+#[test]
+fn open_metrics_times_are_seconds() {
+    for (body, time) in [
+        ("up 1 60.5\n# EOF\n", "1970-01-01T00:01:00.5Z"),
+        ("up 1 1706724309\n", "2024-01-31T18:05:09Z"),
+        ("up 1 1706724309000\n", "2024-01-31T18:05:09Z"),
+    ] {
+        let decoded =
+            with_messages(|messages, batch| messages.exposition(body.as_bytes(), &[], batch));
+        assert_eq!(decoded.unwrap().times_of("up"), [time]);
+    }
+}

@@ -159,3 +159,19 @@ fn names_with_values() {
     );
     assert_eq!(decoded.faults(), [(4, "malformed"), (5, "malformed")]);
 }
+
+#[test]
+fn a_string_field_may_hold_line_breaks() {
+    assert_reads(
+        "",
+        &[(
+            "m s=\"a\n\nfake x=9\n# \\\"b\",x=1 1700000000\nm x=2 1700000001\n",
+            "m.x: 1 2",
+        )],
+    );
+    let unclosed = stream("m x=1\nm s=\"a\nm x=2\nm s=\"b\",x=3\nm s=\"c\nm x=4\n");
+    assert_eq!(
+        (unclosed.summary().as_str(), unclosed.faults()),
+        ("m.x: 1 2 3 4", vec![(2, "malformed"), (5, "malformed")])
+    );
+}

@@ -273,3 +273,52 @@ fn overrides_replace_each_guess() {
         ("column1: 5; column2: 2", vec![(1, "malformed")])
     );
 }
+
+#[test]
+fn a_long_preamble_of_settings_is_not_the_table() {
+    let settings = rows(70, |i| format!("Setting{i}\t{i}"));
+    let units = "Unit\tNewtons\tVolts\t\nX0\t0,0\t0,0\t\n***End_of_Header***\t\t\t\n";
+    let table = "X\ta\tb\tComment\n\t5,5\t2\n\t3\t-4\n";
+    assert_eq!(file(format!("{settings}{units}{table}")).summary(), AB);
+    let live = stream(format!("{settings}{units}{table}"));
+    assert_eq!(
+        live.values.get("a"),
+        Some(&vec!["5.5".into(), "3".into()]),
+        "{live:?}"
+    );
+}
+
+#[test]
+fn a_header_without_rows_is_said_to_be() {
+    for decoded in [file("time,a\n"), stream("time,a\n")] {
+        assert!(decoded.problems[0].message.contains("no rows follow"));
+    }
+}
+
+#[test]
+fn series_are_chosen_with_the_patterns_of_every_other_command() {
+    let table = "room,site,t,tank,p [kW]\nx,n,1,2,3\ny,n,4,5,6\n";
+    let cases = [
+        (r#"series = ['t{room="x"}']"#, r#"t{room="x",site="n"}: 1"#),
+        (
+            "series = ['{t,u}']\nexclude = ['{room=\"x\"}']",
+            r#"t{room="y",site="n"}: 4"#,
+        ),
+        (
+            "series = ['*[kW]']\nexclude = ['*\"y\"*']",
+            r#"p [kW]{room="x",site="n"}: 3"#,
+        ),
+    ];
+    for (keys, series) in cases {
+        assert_reads(keys, &[(table, series)]);
+    }
+    assert_reads(
+        "series = ['t[1-2]']",
+        &[("t1,t2,t3\n5,6,7\n", "t1: 5; t2: 6")],
+    );
+    assert!(
+        crate::harness::options("exclude = ['t{a!=\"b\"}']")
+            .validate()
+            .is_err()
+    );
+}

@@ -240,3 +240,115 @@ fn options_describe_unusual_times() {
 fn newest_first_is_warned_of() {
     assert!(file(rows(12, |i| format!("2024-01-{},1", 30 - i))).warns_of("backwards"));
 }
+
+#[test]
+fn a_heading_or_a_column_may_name_the_zone() {
+    let tables = [
+        "\"(PDH-CSV 4.0) (India Standard Time)(-330)\",a\n01/31/2024 23:35:09,1\n",
+        "Time (Asia/Tokyo),a\n2024-02-01 03:05:09,1\n",
+        "time,tz_cd,a\n2024-01-31 10:05:09,PST,1\n",
+        "time,a,Time Zone\n2024-01-31 19:05:09,1,Europe/Oslo\n",
+        "time,a,utc_offset\n2024-01-31 13:05:09,1,-05:00\n",
+    ];
+    for (table, mode) in tables
+        .iter()
+        .flat_map(|it| [(it, Mode::Live), (it, Mode::Finished)])
+    {
+        let decoded = crate::harness::in_chunks(table.as_bytes(), 9, &Default::default(), mode);
+        assert_eq!(decoded.unwrap().times_of("a"), [EVENING], "{table}");
+    }
+    let autumn = file("time,tz,a\n2024-11-03 01:30,PDT,1\n2024-11-03 01:00,PST,2\n");
+    assert_eq!(
+        autumn.times_of("a"),
+        ["2024-11-03T08:30:00Z", "2024-11-03T09:00:00Z"]
+    );
+}
+
+#[test]
+fn a_date_without_a_year_needs_one() {
+    for (last, first) in [
+        ("31-12", "01-01"),
+        ("Dec 31", "Jan  1"),
+        ("31 Dec", "1 Jan"),
+        ("31.12.", "01.01."),
+    ] {
+        let table = format!("time,a\n{last} 23:59:59,1\n{first} 00:00:00,2\n");
+        for mode in [Mode::Live, Mode::Finished] {
+            let bare = decode(&table, "", mode);
+            assert!(
+                bare.warns_of("--year") && bare.times_of("a") == ["none"; 2],
+                "{table}"
+            );
+            let times = ["2024-12-31T23:59:59Z", "2025-01-01T00:00:00Z"];
+            assert_eq!(
+                decode(&table, "year = 2024", mode).times_of("a"),
+                times,
+                "{table}"
+            );
+        }
+    }
+    let (table, form) = (
+        "t,a\n31|01 18h05m09,1\n",
+        "time_format = '%d|%m %Hh%Mm%S'\n",
+    );
+    assert!(decode(table, form, Mode::Finished).warns_of("--year"));
+    assert_eq!(
+        decode(table, &format!("{form}year = 2024"), Mode::Live).times_of("a"),
+        [EVENING]
+    );
+}
+
+#[test]
+fn elapsed_times_are_neither_names_nor_readings() {
+    for form in [
+        "0 days 00:00:0",
+        "1d 02:03:0",
+        "1.02:03:0",
+        "100:00:0",
+        "45:01.",
+    ] {
+        let table = format!(",a\n{}", rows(3, |i| format!("{form}{i},{}", i % 2)));
+        crate::harness::assert_reads("", &[(table, "a: 0 1 0")]);
+    }
+    crate::harness::assert_reads("", &[(",a\nP0DT0H0M0S,5\nP0DT0H0M1S,3\n", "a: 5 3")]);
+}
+
+#[test]
+fn spreadsheet_serials_are_told_from_counts_of_seconds() {
+    let serials = file("timestamp,a\n45322,1\n45322.753576389,2\n");
+    assert_eq!(serials.times_of("a"), ["2024-01-31T00:00:00Z", EVENING]);
+    for heading in ["timestamp (s)", "elapsed time"] {
+        assert_eq!(
+            file(format!("{heading},a\n45322.753576389,2\n")).times_of("a"),
+            ["none"]
+        );
+    }
+}
+
+#[test]
+fn counts_since_1970_are_times_under_any_name_that_suggests_it() {
+    let second = |i: usize| 1_706_724_309 + i * i;
+    let table = format!(
+        "a,captured_at\n{}",
+        rows(12, |i| format!("{},{}", i % 3, second(i)))
+    );
+    let records = rows(12, |i| {
+        format!("{{\"a\":{},\"logtime\":{}}}", i % 3, second(i))
+    });
+    for decoded in [
+        file(&table),
+        stream(&table),
+        file(&records),
+        stream(&records),
+    ] {
+        assert!(
+            decoded.values.keys().eq(["a"]) && decoded.warnings.is_empty(),
+            "{decoded:?}"
+        );
+        assert_eq!(decoded.times_of("a")[0], EVENING);
+    }
+    let constant = file(rows(12, |i| {
+        format!("{{\"a\":{i},\"alarm_time\":1706724309}}")
+    }));
+    assert_eq!(constant.times_of("alarm_time"), ["none"; 12]);
+}

@@ -6,7 +6,7 @@ use crate::types::Usage;
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reading the input (detected unless given)")]
 pub struct InputArgs {
-    /// Keep only the series that match, such as 'temp*' (repeatable)
+    /// Keep only the series that match, such as 'temp*' or '{room="lab"}' (repeatable)
     #[arg(long, value_name = "PATTERN")]
     series: Vec<String>,
     /// Leave out the series that match (repeatable)
@@ -21,6 +21,9 @@ pub struct InputArgs {
     /// The text encoding, such as windows-1251 or shift_jis
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
+    /// The sheet of a workbook, by name or number [default: the one with the most numbers]
+    #[arg(long, value_name = "SHEET")]
+    sheet: Option<String>,
     /// Pass over the first N lines
     #[arg(long, value_name = "N")]
     skip_lines: Option<u64>,
@@ -51,6 +54,9 @@ pub struct InputArgs {
     /// The order of day, month and year in dates such as 01/02/24
     #[arg(long, value_name = "ORDER")]
     date_order: Option<DateOrder>,
+    /// The year of the first date, where dates have none
+    #[arg(long, value_name = "YEAR", value_parser = clap::value_parser!(u16).range(1700..2200))]
+    year: Option<u16>,
     /// The zone of times without an offset, such as Europe/Oslo, UTC or -04:00
     #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
     timezone: Option<String>,
@@ -72,6 +78,7 @@ impl InputArgs {
         let options = Options {
             format: flags.format,
             encoding: flags.encoding,
+            sheet: flags.sheet,
             skip_lines: flags.skip_lines.unwrap_or(0),
             delimiter: flags.delimiter,
             decimal: flags.decimal,
@@ -81,6 +88,7 @@ impl InputArgs {
             time_format: flags.time_format,
             time_unit: flags.time_unit,
             date_order: flags.date_order,
+            year: flags.year,
             timezone: flags.timezone,
             name_column: flags.name_column,
             label_column: flags.label_column,
@@ -88,6 +96,7 @@ impl InputArgs {
             missing: flags.missing,
             series: flags.series,
             exclude: flags.exclude,
+            suggest_rate: false,
         };
         options
             .validate()

@@ -10,7 +10,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::input::InputArgs;
 use crate::recording::{self, Outcome};
-use crate::types::sample::SeriesKey;
+use crate::types::sample::{SeriesKey, is_obeyed};
+use crate::view::harmless;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,7 +34,7 @@ struct Summary {
     sum: f64,
     min: f64,
     max: f64,
-    /// The times of the first and the last reading that have one.
+    /// The earliest and the latest time of a reading.
     times: Option<(i64, i64)>,
 }
 
@@ -78,7 +79,8 @@ impl Summary {
         self.sum += value - self.first;
         (self.min, self.max) = (self.min.min(value), self.max.max(value));
         if let Some(time) = time {
-            self.times.get_or_insert((time, time)).1 = time;
+            let (first, last) = self.times.unwrap_or((time, time));
+            self.times = Some((first.min(time), last.max(time)));
         }
     }
 
@@ -103,18 +105,28 @@ impl Summary {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let options = args.input.options()?;
+    let mut options = args.input.options()?;
+    options.suggest_rate = true;
     let (summaries, outcome) = recording::fold(&args.file, &options, Summary::new, Summary::add)?;
     let mut out = BufWriter::new(io::stdout().lock());
     if args.json {
         for summary in &summaries {
-            writeln!(out, "{}", serde_json::to_string(&summary.line())?)?;
+            writeln!(out, "{}", escaped(&serde_json::to_string(&summary.line())?))?;
         }
     } else {
         write_facts(&mut out, &outcome)?;
         write_table(&mut out, &summaries)?;
     }
     Ok(out.flush()?)
+}
+
+/// The same JSON, with the characters that a terminal would obey written as escapes.
+fn escaped(json: &str) -> String {
+    let shown = |c| match is_obeyed(c) {
+        true => format!("\\u{:04x}", u32::from(c)),
+        false => c.to_string(),
+    };
+    json.chars().map(shown).collect()
 }
 
 fn write_facts(out: &mut impl Write, outcome: &Outcome) -> io::Result<()> {
@@ -139,7 +151,7 @@ fn write_table(out: &mut impl Write, summaries: &[Summary]) -> io::Result<()> {
         let line = summary.line();
         let time = |time: Option<Timestamp>| time.map_or("-".into(), |time| format!("{time:.0}"));
         [
-            summary.key.to_string(),
+            harmless(&summary.key.to_string()).into(),
             line.samples.to_string(),
             line.missing.to_string(),
             figure(line.mean),

@@ -6,9 +6,10 @@ use std::collections::HashSet;
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
+use super::allowance::Allowance;
 use super::names::Names;
 use super::{Error, Options, time};
-use crate::types::sample::{Batch, Problem};
+use crate::types::sample::{Batch, Problem, is_obeyed};
 
 /// Distinct warnings that one input may give.
 const WARNINGS: usize = 64;
@@ -34,7 +35,12 @@ pub struct Context {
     pub line: u64,
     /// While rehearsing, readers learn from lines that they will read again, and warn of nothing.
     pub rehearsing: bool,
+    /// The input is a finished file, rather than a stream or a message.
+    pub finished: bool,
+    /// The time that stood before the record being read, for one that has none of its own.
+    pub line_time: Option<i64>,
     pub missing_numbers: Vec<f64>,
+    pub padding: Allowance,
     warned: HashSet<String>,
 }
 
@@ -64,6 +70,9 @@ impl Context {
             default_name: "value".into(),
             line: 0,
             rehearsing: false,
+            finished: false,
+            line_time: None,
+            padding: Allowance::PADDING,
             missing_numbers: numbers
                 .filter_map(|marker| marker.replace(',', ".").trim().parse().ok())
                 .collect(),
@@ -85,6 +94,20 @@ impl Context {
     pub fn marks_missing(&self, text: &str) -> bool {
         let mut markers = self.options.missing.iter();
         markers.any(|marker| marker.eq_ignore_ascii_case(text))
+    }
+
+    /// Whether `cells` that are absent may be given out as missing readings.
+    pub fn may_pad(&mut self, cells: usize, batch: &mut Batch) -> bool {
+        let (allowed, line) = (self.padding.spend(cells), self.line);
+        if !allowed {
+            self.warn(batch, "padding", || {
+                format!(
+                    "line {line}: the rows have far fewer cells than the table has columns, so \
+                     absent cells no longer all count as missing readings; check --delimiter"
+                )
+            });
+        }
+        allowed
     }
 
     /// Reports that something on the current line was dropped.
@@ -130,14 +153,14 @@ pub fn quote(text: &str) -> String {
     format!("'{}{more}'", printable(&shown))
 }
 
-/// `text` with control characters escaped.
+/// `text` with what a terminal would obey escaped.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(char::is_control) {
+    if !text.contains(is_obeyed) {
         return text.into();
     }
     let mut escaped = String::new();
     for c in text.chars() {
-        if c.is_control() {
+        if is_obeyed(c) {
             escaped.extend(c.escape_default());
         } else {
             escaped.push(c);

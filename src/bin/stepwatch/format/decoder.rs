@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::context::Context;
+use super::context::{Context, quote};
 use super::parser::Parser;
-use super::stream::gzip::{Gunzip, MAGIC};
+use super::stream::gzip::{self, Gunzip};
 use super::stream::lines::Lines;
+use super::stream::workbook::{self, Workbook};
+use super::survey::Survey;
 use super::{Error, Options};
 use crate::types::sample::Batch;
 
@@ -46,23 +48,23 @@ impl Checkpoint {
 }
 
 enum Compression {
-    /// No byte has come, or only the first of gzip's two.
-    Unknown {
-        half_magic: bool,
-    },
+    /// The first bytes, too few to tell.
+    Unknown(Vec<u8>),
     None,
     Gzip {
         gunzip: Box<Gunzip>,
         expanded: u64,
     },
+    Workbook(Workbook),
 }
 
 pub struct Decoder {
     cx: Context,
     compression: Compression,
     state: Checkpoint,
-    /// What the input before the last `finish` was wrapped in.
-    wrappings: Vec<&'static str>,
+    survey: Survey,
+    /// What the input, or the one before the last `finish`, was wrapped in.
+    wrappings: Vec<String>,
 }
 
 impl Decoder {
@@ -75,10 +77,13 @@ impl Decoder {
         if mode == Mode::Finished {
             state.parser.look_ahead();
         }
+        let mut cx = Context::new(options)?;
+        cx.finished = mode == Mode::Finished;
         Ok(Self {
-            cx: Context::new(options)?,
+            cx,
+            survey: Survey::new(state.offset == 0),
             compression: match state.offset {
-                0 => Compression::Unknown { half_magic: false },
+                0 => Compression::Unknown(Vec::new()),
                 _ => Compression::None,
             },
             state,
@@ -101,25 +106,36 @@ impl Decoder {
                 self.state.offset += bytes.len() as u64;
                 self.text(bytes, false, batch)
             }
-            Compression::Unknown { half_magic: true } => {
-                self.compression = Compression::Unknown { half_magic: false };
-                self.feed(&[&MAGIC[..1], bytes].concat(), batch)
-            }
-            Compression::Unknown { half_magic } if bytes.len() < 2 && MAGIC.starts_with(bytes) => {
-                *half_magic = !bytes.is_empty();
-                Ok(())
-            }
-            Compression::Unknown { .. } => {
-                self.compression = if bytes.starts_with(&MAGIC) {
-                    let gunzip = Box::new(Gunzip::new());
+            Compression::Unknown(start) => {
+                let bytes = [&std::mem::take(start), bytes].concat();
+                let magics = [&gzip::MAGIC[..], &workbook::MAGIC];
+                if magics
+                    .iter()
+                    .any(|it| it.len() > bytes.len() && it.starts_with(&bytes))
+                {
+                    *start = bytes;
+                    return Ok(());
+                }
+                self.wrappings.clear();
+                self.compression = if bytes.starts_with(&gzip::MAGIC) {
+                    self.wrappings.push("gzip".into());
                     Compression::Gzip {
-                        gunzip,
+                        gunzip: Box::new(Gunzip::new()),
                         expanded: 0,
                     }
+                } else if bytes.starts_with(&workbook::MAGIC) {
+                    Compression::Workbook(Workbook::default())
                 } else {
                     Compression::None
                 };
-                self.feed(bytes, batch)
+                self.feed(&bytes, batch)
+            }
+            Compression::Workbook(book) => {
+                book.push(bytes, &self.cx)?;
+                match book.is_whole() {
+                    true => self.open_workbook(batch),
+                    false => Ok(()),
+                }
             }
             Compression::Gzip { gunzip, expanded } => {
                 gunzip.push(bytes);
@@ -143,27 +159,36 @@ impl Decoder {
         while self.has_more() {
             self.feed(&[], batch)?;
         }
-        self.wrappings.clear();
         let mut whole = Ok(());
-        if let Compression::Gzip { gunzip, .. } = &mut self.compression {
-            self.wrappings.push("gzip");
-            whole = gunzip.finish();
+        match &mut self.compression {
+            Compression::Gzip { gunzip, .. } => whole = gunzip.finish(),
+            Compression::Workbook(_) => self.open_workbook(batch)?,
+            Compression::Unknown(start) if !start.is_empty() => {
+                let start = std::mem::take(start);
+                self.compression = Compression::None;
+                self.feed(&start, batch)?;
+            }
+            _ => {}
         }
         // The last line of a file that was cut short is not to be trusted.
         if whole.is_ok() {
             self.text(&[], true, batch)?;
         }
         if self.state.lines.is_utf16() {
-            self.wrappings.push("UTF-16");
+            self.wrappings.push("UTF-16".into());
         }
-        self.state.parser.finish(&mut self.cx, batch).and(whole)
+        let before = (batch.len(), batch.problems.len());
+        self.state.parser.finish(&mut self.cx, batch)?;
+        self.survey.observe(before, &mut self.cx, batch);
+        self.survey.conclude(&mut self.cx, batch);
+        whole
     }
 
     /// Ends the input and gives out all that was held. What is fed next is taken as a further
     /// file of the same table, which need not repeat the header.
     pub fn finish(&mut self, batch: &mut Batch) -> Result<(), Error> {
         let outcome = self.flush(batch);
-        self.compression = Compression::Unknown { half_magic: false };
+        self.compression = Compression::Unknown(Vec::new());
         self.state.lines = Lines::default();
         (self.state.offset, self.state.expanded) = (0, 0);
         outcome
@@ -172,6 +197,9 @@ impl Decoder {
     /// As [`finish`](Self::finish), for an input that broke off: its unended line is dropped,
     /// since `2` may be the start of `21.5`.
     pub fn cut_off(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        if let Compression::Unknown(start) = &mut self.compression {
+            start.clear();
+        }
         self.state.lines.drop_partial(&mut self.cx, batch);
         self.finish(batch)
     }
@@ -185,10 +213,27 @@ impl Decoder {
         description
     }
 
+    fn open_workbook(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        if let Compression::Workbook(book) =
+            std::mem::replace(&mut self.compression, Compression::None)
+        {
+            let sheet = book.sheet(&mut self.cx, batch)?;
+            self.wrappings
+                .push(format!("from the sheet {}", quote(&sheet.name)));
+            self.state.offset = book.size() as u64;
+            self.cx.encoding = None;
+            self.text(sheet.csv.as_bytes(), false, batch)?;
+        }
+        Ok(())
+    }
+
     fn text(&mut self, bytes: &[u8], ended: bool, batch: &mut Batch) -> Result<(), Error> {
         let Checkpoint { lines, parser, .. } = &mut self.state;
         lines.feed(bytes, ended, &mut self.cx, batch, |line, cx, batch| {
-            parser.line(line, cx, batch)
+            let before = (batch.len(), batch.problems.len());
+            parser.line(line, cx, batch)?;
+            self.survey.observe(before, cx, batch);
+            Ok(())
         })
     }
 }

@@ -4,7 +4,7 @@ const MIB: usize = 1 << 20;
 
 /// Bytes in a line.
 pub const LINE: usize = MIB;
-/// Bytes in one record of a JSON document that is not JSON Lines.
+/// Bytes in one JSON record, which may be a whole document.
 pub const JSON_RECORD: usize = 16 * MIB;
 /// Levels of nesting in a JSON record.
 pub const JSON_DEPTH: usize = 16;
@@ -16,8 +16,14 @@ pub const COLUMNS: usize = 16_384;
 pub const BODY: usize = 16 * MIB;
 /// Bytes in a message or request body after decompression.
 pub const EXPANDED_BODY: usize = 64 * MIB;
+/// Bytes in a finished `.xlsx` file, and in what it expands to. One that comes on a stream has the
+/// limits of a body.
+pub const WORKBOOK: usize = 64 * MIB;
+pub const EXPANDED_WORKBOOK: usize = 512 * MIB;
 /// Readings in one message or request body.
 pub const BODY_READINGS: usize = 4_000_000;
+/// Series in one message or request body.
+pub const BODY_SERIES: usize = 1_000_000;
 /// Labels of a series.
 pub const LABELS: usize = 64;
 /// Bytes in the name of a series or a label, and in a label's value.

@@ -71,7 +71,7 @@ impl Messages {
         )
     }
 
-    /// A scrape in the Prometheus text exposition. Every series gets the `labels`.
+    /// A scrape in the Prometheus text exposition or OpenMetrics. Every series gets the `labels`.
     pub fn exposition(
         &mut self,
         body: &[u8],
@@ -84,7 +84,12 @@ impl Messages {
             .collect();
         self.enter(Dialect::Text, &labels);
         self.counters.clear();
-        let mut parser = Parser::with_reader(Reader::Named(Box::new(Named::prometheus())));
+        let named = if body.trim_ascii_end().ends_with(b"# EOF") {
+            Named::open_metrics()
+        } else {
+            Named::prometheus()
+        };
+        let mut parser = Parser::with_reader(Reader::Named(Box::new(named)));
         read(body, &mut parser, &mut self.cx, batch, |line| {
             let Some((name, kind)) = line
                 .strip_prefix("# TYPE ")
@@ -129,7 +134,10 @@ impl Messages {
         {
             return self.bare(topic, word, batch);
         }
-        if !first.starts_with('{') && (Influx::recognises(first) || Named::recognises(first)) {
+        let names_its_series = |line| {
+            Influx::recognises(line) || Influx::opens_string(line) || Named::recognises(line)
+        };
+        if !first.starts_with('{') && names_its_series(first) {
             return self.text(payload, batch);
         }
         self.enter(Dialect::Text, &[("topic", topic)]);
@@ -144,13 +152,10 @@ impl Messages {
         if word.is_empty() {
             return Ok(());
         }
-        let value = match (cell::plain(word), cell::read(word, self.cx.options.decimal)) {
-            _ if self.cx.marks_missing(word) => f64::NAN,
-            (Some(value), _) => value,
-            (_, Cell::Number(number)) => number.value,
-            (_, Cell::Flag(on)) => on.into(),
-            (_, Cell::Missing | Cell::Text) => f64::NAN,
-        };
+        let value = cell::value(word, self.cx.options.decimal);
+        let value = value
+            .filter(|_| !self.cx.marks_missing(word))
+            .unwrap_or(f64::NAN);
         let value = self.cx.unless_missing(value);
         // No line of text spells a series with a line break, so topics cannot be mistaken for one.
         self.expanded.clear();
@@ -219,12 +224,14 @@ fn check_sent(body: &[u8]) -> Result<(), Error> {
 }
 
 pub(super) fn check_size(batch: &Batch) -> Result<(), Error> {
-    if batch.len() > limits::BODY_READINGS {
-        let message = format!(
-            "the body has more readings than the limit of {}",
-            limits::BODY_READINGS
-        );
-        return Err(Error::TooLarge(message));
+    for (count, what, limit) in [
+        (batch.len(), "readings", limits::BODY_READINGS),
+        (batch.series().len(), "series", limits::BODY_SERIES),
+    ] {
+        if count > limit {
+            let message = format!("the body has more {what} than the limit of {limit}");
+            return Err(Error::TooLarge(message));
+        }
     }
     match batch.problems.first() {
         Some(first) if batch.problems.len() > PROBLEMS => Err(Error::Unreadable(format!(

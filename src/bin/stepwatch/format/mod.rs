@@ -6,8 +6,13 @@
 //!
 //! `stream` turns bytes into lines, `sniff` decides what the lines are, and `parser` hands them to
 //! a reader. Tables, JSON and `key=value` lines are all rows of named cells, which `record` gives a
-//! meaning; the formats in `protocol` say themselves what is a name, a value and a time.
+//! meaning; the formats in `protocol` say themselves what is a name, a value and a time. `survey`
+//! looks over what comes out, and warns if it is implausible.
+//!
+//! A [`Checkpoint`] is stored, field by field and without names. So in the types that it holds, a
+//! new field must be `serde(skip)`, and a new variant must come last.
 
+mod allowance;
 pub mod cell;
 mod context;
 mod decoder;
@@ -18,11 +23,14 @@ mod names;
 mod options;
 mod pairs;
 mod parser;
+mod prefix;
 mod protocol;
 mod reader;
 mod record;
+mod report;
 mod sniff;
 mod stream;
+mod survey;
 mod table;
 mod text_lines;
 mod time;

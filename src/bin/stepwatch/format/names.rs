@@ -7,29 +7,47 @@ use std::hash::BuildHasher;
 use std::ops::Range;
 
 use foldhash::fast::RandomState;
-use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 use hashbrown::HashTable;
+use xxhash_rust::xxh3::xxh3_128;
 
+use super::allowance::Allowance;
 use super::context::{Fault, quote};
 use super::{Error, Options, limits};
+use crate::types::InputPattern;
 use crate::types::sample::{Batch, SeriesKey};
 
 /// The cache starts again past either size, so an endless supply of names cannot exhaust memory.
 const CACHED_SERIES: usize = 1 << 20;
 const CACHED_BYTES: usize = 64 << 20;
+/// Labels that several series share cost each of them this share of their size. They are stored
+/// once, but hashed and sent with each.
+const SHARED_LABELS: usize = 8;
+/// What a series costs whatever its name. It lets cells of four bytes each start one.
+const SERIES: usize = 48;
 
 pub type Labels = Vec<(String, String)>;
+
+/// The series of one line or row, which share their labels. It holds the first that was made.
+#[derive(Default)]
+pub struct Family(Option<SeriesKey>);
 
 /// Where the readings of one series go: into a batch, or nowhere if the user left it out.
 #[derive(Clone)]
 pub struct Target {
     key: Option<SeriesKey>,
     slot: u32,
+    begun: bool,
 }
 
 impl Target {
+    /// Whether it has been given a reading.
+    pub fn has_begun(&self) -> bool {
+        self.begun
+    }
+
     #[inline]
     pub fn push(&mut self, batch: &mut Batch, value: f64, time: Option<i64>) {
+        self.begun = true;
         if let Some(key) = &self.key {
             batch.push_at(key, &mut self.slot, value, time);
         }
@@ -42,8 +60,11 @@ struct Entry {
 }
 
 pub struct Names {
-    keep: GlobSet,
-    exclude: GlobSet,
+    pub allowance: Allowance,
+    /// How many of the user's chosen series have been made.
+    pub made: usize,
+    keep: Vec<InputPattern>,
+    exclude: Vec<InputPattern>,
     /// Labels added to every series, and their spelling.
     scope: Labels,
     scope_spelling: Vec<u8>,
@@ -58,6 +79,8 @@ pub struct Names {
 impl Names {
     pub fn new(options: &Options) -> Result<Self, Error> {
         Ok(Self {
+            allowance: Allowance::NAMES,
+            made: 0,
             keep: patterns(&options.series)?,
             exclude: patterns(&options.exclude)?,
             scope: Vec::new(),
@@ -85,12 +108,45 @@ impl Names {
         }
     }
 
+    /// Adds one more label until [`leave`](Self::leave).
+    pub fn enter(&mut self, label: &str, value: &str) {
+        self.scope.push((label.into(), value.into()));
+        spell(&mut self.scope_spelling, label);
+        spell(&mut self.scope_spelling, value);
+    }
+
+    pub fn leave(&mut self) {
+        if let Some((label, value)) = self.scope.pop() {
+            let outer = self.scope_spelling.len() - label.len() - value.len() - 2;
+            self.scope_spelling.truncate(outer);
+        }
+    }
+
+    /// The topic of the message being read.
+    pub fn topic(&self) -> Option<&str> {
+        let topic = self.scope.iter().rfind(|(label, _)| label == "topic");
+        topic.map(|(_, value)| value.as_str())
+    }
+
     /// The target of the series spelled so. `parse` is called only the first time.
     #[inline]
     pub fn find(
         &mut self,
         spelling: &[u8],
         parse: impl FnOnce() -> Result<(String, Labels), Fault>,
+    ) -> Result<&mut Target, Fault> {
+        self.find_or(spelling, |names| {
+            let (name, labels) = parse()?;
+            names.target(name, labels)
+        })
+    }
+
+    /// As [`find`](Self::find), for a caller that makes the target itself.
+    #[inline]
+    pub fn find_or(
+        &mut self,
+        spelling: &[u8],
+        make: impl FnOnce(&mut Self) -> Result<Target, Fault>,
     ) -> Result<&mut Target, Fault> {
         let spelling = if self.scope_spelling.is_empty() {
             spelling
@@ -115,9 +171,9 @@ impl Names {
         self.last = match found {
             Some(&index) => index as usize,
             None => {
-                let (name, labels) = parse()?;
-                let target = self.target(name, labels)?;
-                self.insert(hash, spelling.to_vec(), target)
+                let spelling = spelling.to_vec();
+                let target = make(self)?;
+                self.insert(hash, spelling, target)
             }
         };
         Ok(&mut self.entries[self.last].target)
@@ -142,8 +198,43 @@ impl Names {
         index
     }
 
-    /// The target of a series, for a caller that keeps it.
-    pub fn target(&self, name: String, labels: Labels) -> Result<Target, Fault> {
+    /// The target of a series whose name and labels the input spells out in full.
+    pub fn target(&mut self, name: String, labels: Labels) -> Result<Target, Fault> {
+        let key = self.key(name, labels)?;
+        Ok(self.chosen(key))
+    }
+
+    /// The target of one of several series that the input gives the labels of only once.
+    pub fn member(
+        &mut self,
+        family: &mut Family,
+        name: String,
+        labels: impl FnOnce() -> Result<Labels, Fault>,
+    ) -> Result<Target, Fault> {
+        let (key, share) = match &family.0 {
+            Some(first) => {
+                check_length(&name)?;
+                (first.sibling(composed(name)), SHARED_LABELS)
+            }
+            None => (family.0.insert(self.key(name, labels()?)?).clone(), 1),
+        };
+        let labels = key.labels().iter();
+        let size = labels.map(|pair| size_of_val(pair) + pair.0.len() + pair.1.len());
+        self.pay(SERIES + key.name().len() + size.sum::<usize>() / share)?;
+        Ok(self.chosen(key))
+    }
+
+    /// Accounts for the memory of a new name.
+    pub fn pay(&mut self, bytes: usize) -> Result<(), Fault> {
+        if self.allowance.spend(bytes) {
+            return Ok(());
+        }
+        let message = "the names and labels of new series are past the limit of 16 times the \
+                       size of the input; the rest of the line is left out";
+        Err(Fault::Bad("too_many_names", message.into()))
+    }
+
+    fn key(&self, name: String, labels: Labels) -> Result<SeriesKey, Fault> {
         let labels: Labels = (self.scope.iter().cloned().chain(labels))
             .filter(|(_, value)| !value.is_empty())
             .map(|(label, value)| (composed(label), composed(value)))
@@ -157,23 +248,44 @@ impl Names {
             return Err(Fault::Bad("too_many_labels", message));
         }
         let texts = labels.iter().flat_map(|(label, value)| [label, value]);
-        if let Some(long) = texts.chain([&name]).find(|text| text.len() > limits::NAME) {
-            let message = format!(
-                "{} is longer than the limit of {} bytes for a name or label",
-                quote(long),
-                limits::NAME
-            );
-            return Err(Fault::Bad("name_too_long", message));
-        }
-        let key = SeriesKey::new(composed(name), labels);
-        let matches = |set: &GlobSet| {
-            !set.is_empty() && (set.is_match(key.name()) || set.is_match(key.to_string()))
-        };
+        texts
+            .chain([&name])
+            .try_for_each(|text| check_length(text))?;
+        Ok(SeriesKey::new(composed(name), labels))
+    }
+
+    fn chosen(&mut self, key: SeriesKey) -> Target {
+        let matches = |patterns: &[InputPattern]| patterns.iter().any(|it| it.matches(&key));
         let chosen = (self.keep.is_empty() || matches(&self.keep)) && !matches(&self.exclude);
-        Ok(Target {
+        self.made += usize::from(chosen);
+        Target {
             key: chosen.then_some(key),
             slot: 0,
-        })
+            begun: false,
+        }
+    }
+}
+
+pub fn check_length(name: &str) -> Result<(), Fault> {
+    if name.len() <= limits::NAME {
+        return Ok(());
+    }
+    let message = format!(
+        "{} is longer than the limit of {} bytes for a name or label",
+        quote(name),
+        limits::NAME
+    );
+    Err(Fault::Bad("name_too_long", message))
+}
+
+/// Replaces a long spelling of labels by its 128-bit hash, since it is repeated for each series.
+#[inline]
+pub fn abridge(spelling: &mut Vec<u8>) {
+    if spelling.len() > 128 {
+        let hash = xxh3_128(spelling);
+        spelling.clear();
+        spelling.push(0xfe);
+        spelling.extend(hash.to_le_bytes());
     }
 }
 
@@ -193,20 +305,8 @@ fn composed(text: String) -> String {
     composer.normalize(&text).into_owned()
 }
 
-/// Only `*` and `?` are special, since brackets and braces are common in the names of series.
-fn patterns(patterns: &[String]) -> Result<GlobSet, Error> {
-    let invalid = |error: globset::Error| Error::Options(format!("bad series pattern: {error}"));
-    let mut set = GlobSetBuilder::new();
-    for pattern in patterns {
-        let mut escaped = String::new();
-        for c in composed(pattern.clone()).chars() {
-            if "[]{}\\".contains(c) {
-                escaped.push('\\');
-            }
-            escaped.push(c);
-        }
-        let glob = GlobBuilder::new(&escaped).backslash_escape(true).build();
-        set.add(glob.map_err(invalid)?);
-    }
-    set.build().map_err(invalid)
+fn patterns(texts: &[String]) -> Result<Vec<InputPattern>, Error> {
+    let pattern = |text: &String| InputPattern::new(&composed(text.clone()));
+    let patterns: Result<_, _> = texts.iter().map(pattern).collect();
+    patterns.map_err(|cause| Error::Options(format!("bad series pattern: {cause}")))
 }

@@ -10,6 +10,8 @@ pub struct Options {
     pub format: Option<Format>,
     /// A WHATWG label such as `windows-1251`.
     pub encoding: Option<String>,
+    /// The sheet of a workbook, by name or by number from 1.
+    pub sheet: Option<String>,
     /// Lines to pass over before looking at anything.
     pub skip_lines: u64,
     pub delimiter: Option<Delimiter>,
@@ -24,6 +26,8 @@ pub struct Options {
     pub time_format: Option<String>,
     pub time_unit: Option<TimeUnit>,
     pub date_order: Option<DateOrder>,
+    /// The year of the first date, where dates have none.
+    pub year: Option<u16>,
     /// The zone of times that have no offset.
     pub timezone: Option<String>,
     /// The column whose text names the series; `none` for no such column.
@@ -38,6 +42,9 @@ pub struct Options {
     pub series: Vec<String>,
     /// Patterns of the series to leave out.
     pub exclude: Vec<String>,
+    /// Whether to point to `--rate` for a series of a file that only rises.
+    #[serde(skip)]
+    pub suggest_rate: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ValueEnum)]
@@ -59,6 +66,8 @@ pub enum Format {
     Prometheus,
     /// `key=value` or `key: value`
     KeyValue,
+    /// SenML in JSON (RFC 8428)
+    Senml,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ValueEnum)]

@@ -3,13 +3,9 @@
 
 use super::cell::{self, Cell, unit};
 use super::context::{Context, Fault, quote};
+use super::prefix::{BETWEEN, leading_time, unbracketed};
 use super::record::keyed::Keyed;
-use super::time::Written;
 use crate::types::sample::Batch;
-
-const BETWEEN: [char; 6] = [' ', '\t', ',', ';', '|', '&'];
-/// The most words in a written time.
-const TIME_WORDS: usize = 6;
 
 pub fn line(
     keyed: &mut Keyed,
@@ -33,7 +29,8 @@ pub fn line(
     keyed.end(cx, batch)
 }
 
-/// The keys and values of a line. A time that opens the line has the key `time`.
+/// The keys and values of a line. A time that opens the line has the key `time`, or
+/// `timestamp` if that is taken, as it is in the output of `ping`.
 pub struct Pairs<'a> {
     rest: &'a str,
     time: Option<&'a str>,
@@ -42,7 +39,8 @@ pub struct Pairs<'a> {
 impl<'a> Pairs<'a> {
     pub fn new(line: &'a str) -> Self {
         let line = line.trim_start();
-        let may_be_time = line.starts_with(|c: char| c.is_ascii_digit() || c == '[');
+        let may_be_time = line.starts_with(|c: char| c.is_ascii_digit() || c == '[')
+            || line.get(3..4) == Some(" ");
         let time = may_be_time.then(|| leading_time(line)).flatten();
         Self {
             rest: &line[time.map_or(0, str::len)..],
@@ -127,7 +125,8 @@ impl<'a> Iterator for Pairs<'a> {
 
     fn next(&mut self) -> Option<Self::Item> {
         if let Some(time) = self.time.take() {
-            return Some(("time", time));
+            let taken = self.rest.contains(" time=") || self.rest.contains(" time:");
+            return Some((if taken { "timestamp" } else { "time" }, unbracketed(time)));
         }
         loop {
             let key = self.key()?;
@@ -139,18 +138,4 @@ impl<'a> Iterator for Pairs<'a> {
             }
         }
     }
-}
-
-/// The longest run of words at the start of `text` that is a time.
-fn leading_time(text: &str) -> Option<&str> {
-    let ends = text
-        .match_indices(BETWEEN)
-        .map(|(at, _)| at)
-        .chain([text.len()]);
-    let runs = ends.take(TIME_WORDS).map(|end| &text[..end]);
-    let is_time = |run: &&str| {
-        !run.ends_with(' ') && Written::parse(run).is_some()
-            || cell::plain(run).is_some_and(super::time::is_recent_epoch)
-    };
-    runs.filter(is_time).last()
 }

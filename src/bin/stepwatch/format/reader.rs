@@ -4,10 +4,13 @@ use serde::{Deserialize, Serialize};
 
 use super::context::{Context, Fault};
 use super::json::Json;
+use super::prefix::Prefixed;
 use super::protocol::influx::Influx;
 use super::protocol::named::Named;
+use super::protocol::senml::Senml;
 use super::record::Records;
 use super::record::keyed::Keyed;
+use super::report::Report;
 use super::sniff::{Form, Layout};
 use super::table::{Table, header};
 use super::{Description, Error, Format, pairs};
@@ -20,6 +23,9 @@ pub enum Reader {
     Pairs(Box<Keyed>),
     Influx(Influx),
     Named(Box<Named>),
+    Prefixed(Box<Prefixed>),
+    Report(Box<Report>),
+    Senml(Senml),
 }
 
 impl Reader {
@@ -37,7 +43,9 @@ impl Reader {
             Form::Other(Format::KeyValue) => Self::Pairs(Box::new(Keyed::new())),
             Form::Other(Format::Influx) => Self::Influx(Influx::default()),
             Form::Other(Format::Prometheus) => Self::Named(Box::new(Named::prometheus())),
-            Form::Other(Format::Graphite | Format::Csv) => Self::Named(Box::default()),
+            Form::Other(Format::Graphite | Format::Csv) => Self::Prefixed(Box::default()),
+            Form::Other(Format::Senml) => Self::Senml(Senml::default()),
+            Form::Report => Self::Report(Box::new(Report::new(&lines[..layout.start]))),
         })
     }
 
@@ -49,6 +57,9 @@ impl Reader {
             Self::Pairs(keyed) => pairs::line(keyed, line, cx, batch),
             Self::Influx(influx) => influx.line(line, cx, batch),
             Self::Named(named) => named.line(line, cx, batch),
+            Self::Prefixed(prefixed) => prefixed.line(line, cx, batch),
+            Self::Report(report) => report.line(line, cx, batch),
+            Self::Senml(senml) => senml.line(line, cx, batch),
         }
     }
 
@@ -58,7 +69,7 @@ impl Reader {
             Self::Table(table) => Some(&table.records),
             Self::Json(json) => Some(&json.keyed.records),
             Self::Pairs(keyed) => Some(&keyed.records),
-            Self::Influx(_) | Self::Named(_) => None,
+            _ => None,
         }
     }
 
@@ -68,7 +79,7 @@ impl Reader {
             Self::Table(table) => table.rewind(),
             Self::Json(json) => json.keyed.records.rewind(),
             Self::Pairs(keyed) => keyed.records.rewind(),
-            Self::Influx(_) | Self::Named(_) => {}
+            _ => {}
         }
     }
 
@@ -79,7 +90,16 @@ impl Reader {
                 table.describe(&mut description, cx);
                 return description;
             }
-            Self::Json(_) => "JSON records",
+            Self::Json(json) => {
+                description.notes.extend(json.note());
+                "JSON records"
+            }
+            Self::Report(report) => {
+                description.time = report.describe_time(cx);
+                "tables under repeated headers, as a tool prints them"
+            }
+            Self::Prefixed(prefixed) => prefixed.describe(),
+            Self::Senml(_) => "SenML",
             Self::Pairs(_) => "key=value lines",
             Self::Influx(_) => "InfluxDB line protocol",
             Self::Named(_) => "lines of 'name value [time]'",

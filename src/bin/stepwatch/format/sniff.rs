@@ -3,24 +3,33 @@
 //! A live input asks with the lines that held no reading and one more. A finished input asks with
 //! many, and the form that most of them share wins over a preamble that merely looks like data.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::context::Context;
 use super::pairs::Pairs;
+use super::prefix::Prefixed;
 use super::protocol::influx::Influx;
 use super::protocol::named::Named;
+use super::protocol::senml::Senml;
 use super::record::heading::Heading;
+use super::report::Report;
 use super::table::header::{self, is_comment};
 use super::table::shape::{Kind, Shape};
 use super::{Delimiter, Format, cell, json};
 
 /// Lines of one form that settle the matter.
 const QUORUM: usize = 48;
+/// Lines of settings that a table may stand below.
+pub const SETTINGS: usize = 256;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Form {
     Table(Shape),
     Other(Format),
+    /// Tables as a command-line tool prints them.
+    Report,
 }
 
 pub struct Layout {
@@ -52,9 +61,14 @@ impl Form {
             Some(Format::Csv) => return shape().map(Self::Table),
             Some(format) => return Some(Self::Other(format)),
             None if tabular => return shape().map(Self::Table),
+            None if Senml::recognises(line) => return Some(Self::Other(Format::Senml)),
             None if json::looks_like(line) => return Some(Self::Other(Format::Json)),
             None if Influx::recognises(line) => return Some(Self::Other(Format::Influx)),
+            None if Prefixed::recognises(line) => return Some(Self::Other(Format::Graphite)),
             None => {}
+        }
+        if above.is_some_and(Prefixed::is_status) && Named::recognises(line) {
+            return Some(Self::Other(Format::Graphite));
         }
         let shape = shape();
         let under_header = |shape: &Shape| {
@@ -100,8 +114,21 @@ impl Form {
     pub fn is_unmistakable(&self) -> bool {
         match self {
             Self::Table(shape) => shape.has_time() && shape.texts() == 0,
-            Self::Other(format) => matches!(format, Format::Json | Format::Influx),
+            Self::Other(format) => matches!(format, Format::Json | Format::Influx | Format::Senml),
+            Self::Report => true,
         }
+    }
+
+    /// The key of a line that could be a setting in a preamble, such as `Gain,2` or `Gain: 2`.
+    pub fn setting<'a>(&self, line: &'a str) -> Option<&'a str> {
+        let opens_with_key = match self {
+            Self::Table(shape) => shape.kinds[0] == Kind::Text,
+            Self::Other(Format::Graphite) => line.contains('\t'),
+            form => matches!(form, Self::Other(Format::KeyValue)),
+        };
+        line.split([',', ';', '\t', ':', '='])
+            .next()
+            .filter(|_| opens_with_key)
     }
 
     /// Whether two lines are rows of one table, or lines of one format.
@@ -123,8 +150,11 @@ impl Form {
             (Self::Table(data), Self::Table(row)) => {
                 let lone = row.kinds == [Kind::Number] && !data.has_time();
                 let timed_alike = data.has_time() == row.has_time();
-                let texts_fit = row.texts() <= data.texts()
-                    || row.kinds[0] != Kind::Text && row.texts() == data.texts() + 1;
+                // A word that opens a line marks a setting, unless the rows leave its place empty.
+                let may_be_row = row.kinds[0] != Kind::Text
+                    || data.kinds[0] == Kind::Empty && data.kinds.len() == row.kinds.len();
+                let texts_fit =
+                    row.texts() <= data.texts() || may_be_row && row.texts() == data.texts() + 1;
                 lone || data.delimiter == row.delimiter && timed_alike && texts_fit
             }
             (Self::Other(Format::Graphite), Self::Table(row)) => row.kinds == [Kind::Number],
@@ -133,8 +163,35 @@ impl Form {
     }
 }
 
+/// The lines of one form.
+struct Tally<'a> {
+    first: usize,
+    last: usize,
+    count: usize,
+    /// The keys that open them, for as long as each has its own, as settings do.
+    keys: Option<HashSet<&'a str>>,
+}
+
+/// The layout of a tool's report, if one opens among the first lines from `from` on.
+fn report(lines: &[&str], from: usize, cx: &Context) -> Option<Layout> {
+    let options = &cx.options;
+    if options.format.is_some() || options.header.is_some() || !options.columns.is_empty() {
+        return None;
+    }
+    let start = (from.max(1)..lines.len().min(from + 8)).find(|&at| Report::opens(lines, at))?;
+    Some(Layout {
+        form: Form::Report,
+        start,
+        typical: start,
+        header: Some((start - 1, Vec::new())),
+    })
+}
+
 /// The layout of `lines`, if any of those from `from` on is data.
 pub fn sniff(lines: &[&str], from: usize, cx: &Context) -> Option<Layout> {
+    if let Some(layout) = report(lines, from, cx) {
+        return Some(layout);
+    }
     let delimiter = cx
         .options
         .delimiter
@@ -148,45 +205,59 @@ pub fn sniff(lines: &[&str], from: usize, cx: &Context) -> Option<Layout> {
 
     let mut above = lines[..from].iter().copied().rfind(is_written);
     let mut forms: Vec<Option<Form>> = vec![None; from];
-    // For each distinct form, its first line and its count.
-    let mut tallies: Vec<(usize, usize)> = Vec::new();
+    let mut tallies: Vec<Tally> = Vec::new();
     for (position, line) in lines.iter().enumerate().skip(from) {
-        let form = Form::of(line, above, delimiter, cx);
-        let mut count = 0;
-        match &form {
-            None if is_written(line) => above = Some(line),
-            None => {}
-            Some(form) => {
-                let is_like = |first: usize| {
-                    forms[first]
-                        .as_ref()
-                        .is_some_and(|other| other.is_like(form))
-                };
-                let known = tallies.iter().position(|&(first, _)| is_like(first));
-                let tally = known.unwrap_or_else(|| {
-                    tallies.push((position, 0));
-                    tallies.len() - 1
-                });
-                tallies[tally].1 += 1;
-                count = tallies[tally].1;
-            }
-        }
-        let unmistakable = matches!(form, Some(Form::Other(Format::Json | Format::Influx)));
-        forms.push(form);
-        if count >= if unmistakable { 2 } else { QUORUM } {
+        forms.push(Form::of(line, above, delimiter, cx));
+        let Some(form) = &forms[position] else {
+            above = Some(*line).filter(is_written).or(above);
+            continue;
+        };
+        let is_like = |tally: &Tally| forms[tally.first].iter().any(|it| it.is_like(form));
+        let known = tallies.iter().position(is_like).unwrap_or_else(|| {
+            tallies.push(Tally {
+                first: position,
+                last: position,
+                count: 0,
+                keys: Some(HashSet::new()),
+            });
+            tallies.len() - 1
+        });
+        let tally = &mut tallies[known];
+        (tally.last, tally.count) = (position, tally.count + 1);
+        tally
+            .keys
+            .take_if(|keys| !form.setting(line).is_some_and(|key| keys.insert(key)));
+        let enough = match form {
+            // Only the first record of a pack need show that it is SenML.
+            Form::Other(Format::Senml) => 1,
+            Form::Other(Format::Json | Format::Influx) => 2,
+            _ if tally.keys.is_some() => SETTINGS,
+            _ => QUORUM,
+        };
+        if tally.count >= enough {
             break;
         }
     }
-    // A table with times outweighs any number of `key,number` lines above it.
-    let weight = |&&(first, count): &&(usize, usize)| {
-        let timed = matches!(&forms[first], Some(Form::Table(shape)) if shape.has_time());
+    // A table outweighs the `key,number` lines above it if it has times, or a header of its own.
+    let is_preamble = |tally: &Tally| {
+        let headed = |table: &Tally| {
+            let mut between = tally.last + 1..table.first;
+            table.count > 1
+                && table.keys.is_none()
+                && between.any(|at| forms[at].is_none() && is_written(&lines[at]))
+        };
+        tally.keys.is_some() && tallies.iter().any(headed)
+    };
+    let weight = |tally: &&Tally| {
+        let timed = matches!(&forms[tally.first], Some(Form::Table(shape)) if shape.has_time());
         (
-            count * if timed && count > 1 { QUORUM } else { 1 },
+            !is_preamble(tally),
+            tally.count * if timed && tally.count > 1 { QUORUM } else { 1 },
             timed,
-            std::cmp::Reverse(first),
+            std::cmp::Reverse(tally.first),
         )
     };
-    let &(typical, _) = tallies.iter().max_by_key(weight)?;
+    let typical = tallies.iter().max_by_key(weight)?.first;
     let form = forms[typical].clone()?;
     let mut start = typical;
     for position in (from..typical)

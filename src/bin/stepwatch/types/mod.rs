@@ -8,7 +8,7 @@ pub mod sample;
 mod throttle;
 
 pub use self::duration::Duration;
-pub use self::pattern::Pattern;
+pub use self::pattern::{InputPattern, Pattern};
 pub use self::throttle::Throttle;
 
 /// Wrong usage or configuration: the program exits with status 2.

@@ -2,7 +2,8 @@
 //!
 //! The name and each label's value are globs, in which `*` also matches `/`. A label that a
 //! series lacks counts as empty. A glob also matches its own text, so names such
-//! as `flow [l/min]` need no escaping.
+//! as `flow [l/min]` need no escaping. One that has a label outside braces, as `*room="lab"*`
+//! does, is matched against the series as it is printed.
 
 use std::str::FromStr;
 
@@ -42,7 +43,9 @@ impl Pattern {
             let label = key.labels().iter().find(|(label, _)| label == name);
             label.map_or("", |(_, value)| value)
         };
-        self.name.matches(key.name())
+        let printed =
+            || self.name.0.glob().glob().contains("=\"") && self.name.matches(&key.to_string());
+        (self.name.matches(key.name()) || printed())
             && self
                 .labels
                 .iter()
@@ -69,6 +72,58 @@ impl Pattern {
             labels,
         })
     }
+}
+
+/// A pattern of `--series` or `--exclude`, which picks among the columns of people's files.
+///
+/// It matches what a [`Pattern`] does, with two allowances for such names. Brackets hold a unit
+/// unless they hold digits or a range, so `*[kW]` does not match `tank`. And the text, with only
+/// `*` and `?` special, is also matched against the series as it is printed.
+pub struct InputPattern {
+    /// Absent if the text is no [`Pattern`], as a name with an unclosed bracket is not.
+    pattern: Option<Pattern>,
+    literal: Glob,
+}
+
+impl InputPattern {
+    pub fn new(text: &str) -> Result<Self, String> {
+        let pattern = units_escaped(text).parse();
+        if text.contains("!=") || text.contains("=~") {
+            pattern.as_ref().map_err(String::clone)?;
+        }
+        let mut escaped = String::new();
+        for c in text.chars() {
+            escaped.extend("[]{}\\".contains(c).then_some('\\'));
+            escaped.push(c);
+        }
+        Ok(Self {
+            pattern: pattern.ok(),
+            literal: Glob::new(&escaped)?,
+        })
+    }
+
+    pub fn matches(&self, key: &SeriesKey) -> bool {
+        self.pattern.as_ref().is_some_and(|it| it.matches(key))
+            || self.literal.matches(key.name())
+            || !key.labels().is_empty() && self.literal.matches(&key.to_string())
+    }
+}
+
+/// Escapes each `[` that does not open a choice of digits or a range.
+fn units_escaped(text: &str) -> String {
+    let mut escaped = String::new();
+    for (at, c) in text.char_indices() {
+        if c == '[' && !escaped.ends_with('\\') {
+            let inside = text[at + 1..].split(']').next().unwrap_or_default();
+            let is_class = match *inside.trim_start_matches('!').as_bytes() {
+                [from, b'-', to] => from < to && from.is_ascii_digit() == to.is_ascii_digit(),
+                ref digits => inside.len() > 1 && digits.iter().all(u8::is_ascii_digit),
+            };
+            escaped.extend((!is_class).then_some('\\'));
+        }
+        escaped.push(c);
+    }
+    escaped
 }
 
 /// Reads `label="glob",label=glob}`.
@@ -158,6 +213,8 @@ mod tests {
             (r#"*{room="hall"}"#, false),
             (r#"*{site="?*"}"#, false),
             (&key.to_string(), true),
+            (r#"*room="lab*"#, true),
+            ("*lab*", false),
         ] {
             assert_eq!(
                 pattern.parse::<Pattern>().unwrap().matches(&key),

@@ -21,16 +21,23 @@ pub struct SeriesKey {
 #[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct Parts {
     name: String,
-    labels: Vec<(String, String)>,
+    labels: Arc<[(String, String)]>,
 }
 
 impl SeriesKey {
     /// A series with labels in any order. Of two labels with one name, the first is kept.
     pub fn new(name: impl Into<String>, mut labels: Vec<(String, String)>) -> Self {
-        let name = name.into();
         labels.sort_by(|a, b| a.0.cmp(&b.0));
         labels.dedup_by(|a, b| a.0 == b.0);
-        labels.shrink_to_fit();
+        Self::sorted(name.into(), labels.into())
+    }
+
+    /// A series of another name that shares the memory of these labels.
+    pub fn sibling(&self, name: String) -> Self {
+        Self::sorted(name, self.parts.labels.clone())
+    }
+
+    fn sorted(name: String, labels: Arc<[(String, String)]>) -> Self {
         let hash = labels
             .iter()
             .flat_map(|(label, value)| [label, value])
@@ -107,6 +114,13 @@ impl fmt::Display for SeriesKey {
     }
 }
 
+/// Whether a terminal would obey `c` rather than show it: control characters, Unicode's line
+/// separators and its marks of writing direction.
+pub fn is_obeyed(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 fn write_escaped(f: &mut fmt::Formatter<'_>, text: &str, also: &[char]) -> fmt::Result {
     text.chars().try_for_each(|c| {
         if c.is_control() || also.contains(&c) {
@@ -131,7 +145,7 @@ impl Serialize for SeriesKey {
 
 impl<'de> Deserialize<'de> for SeriesKey {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Parts::deserialize(deserializer).map(|parts| Self::new(parts.name, parts.labels))
+        Parts::deserialize(deserializer).map(|parts| Self::new(parts.name, parts.labels.to_vec()))
     }
 }
 

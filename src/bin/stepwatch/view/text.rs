@@ -8,6 +8,8 @@ use std::fmt::Write;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+use crate::types::sample::is_obeyed;
+
 /// Replaces each character that a terminal would obey with a visible escape such as `\x1b`.
 pub fn harmless(text: &str) -> Cow<'_, str> {
     if !text.contains(is_obeyed) {
@@ -25,12 +27,6 @@ pub fn harmless(text: &str) -> Cow<'_, str> {
         };
     }
     Cow::Owned(shown)
-}
-
-/// Control characters, Unicode's line separators and its marks of writing direction.
-fn is_obeyed(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// The terminal columns that `text` takes.

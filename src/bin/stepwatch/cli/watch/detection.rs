@@ -126,6 +126,10 @@ where
 }
 
 impl Detection {
+    pub fn has_rate(&self) -> bool {
+        !self.rate.is_empty()
+    }
+
     /// As `[defaults]` and `[[series]]`.
     pub fn settings(self) -> (SeriesSettings, Vec<SeriesSettings>) {
         let matching = |pattern| SeriesSettings {

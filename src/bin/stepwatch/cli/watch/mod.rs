@@ -91,7 +91,8 @@ fn about_flag(error: &anyhow::Error) -> Usage {
 
 /// Runs until the sources end, or until a signal.
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let input = args.input.options()?;
+    let mut input = args.input.options()?;
+    input.suggest_rate = !args.detection.has_rate();
     let sources =
         source::Config::from_arguments(&args.sources, args.follow, &input).map_err(Usage)?;
     let (mut defaults, series) = args.detection.settings();

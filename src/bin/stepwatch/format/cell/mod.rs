@@ -78,6 +78,18 @@ pub fn is_whole(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// The text in `="0042"`, by which an export keeps a spreadsheet from making a number of it.
+pub fn unprotected(text: &str) -> Option<&str> {
+    text.strip_prefix("=\"")?.strip_suffix('"')
+}
+
+/// `Yes` or `No`. They are flags only in a column of readings, since `No` also heads a column of
+/// row numbers, and `NO` is a gas and a country.
+pub fn answer(text: &str) -> Option<bool> {
+    let yes = text.eq_ignore_ascii_case("yes");
+    (yes || text.eq_ignore_ascii_case("no")).then_some(yes)
+}
+
 /// Removes the white space around a cell.
 #[inline]
 pub fn trim(text: &str) -> &str {
@@ -90,6 +102,10 @@ pub fn trim(text: &str) -> &str {
 /// Reads a trimmed cell. `decimal` settles the numbers that could be read both ways; without it,
 /// their one sign is the decimal mark.
 pub fn read(text: &str, decimal: Option<Decimal>) -> Cell<'_> {
+    let is_identifier = |text: &&str| is_whole(text) && (text.len() > 7 || text.starts_with("00"));
+    let text = unprotected(text)
+        .filter(|it| !is_identifier(it))
+        .unwrap_or(text);
     if let Some(number) = number(text, decimal) {
         return Cell::Number(number);
     }
@@ -107,6 +123,16 @@ pub fn read(text: &str, decimal: Option<Decimal>) -> Cell<'_> {
     } else {
         Cell::Text
     }
+}
+
+/// The reading in a cell that stands alone, with no column to learn from. NaN if it is missing.
+pub fn value(text: &str, decimal: Option<Decimal>) -> Option<f64> {
+    plain(text).or_else(|| match read(text, decimal) {
+        Cell::Number(number) => Some(number.value),
+        Cell::Flag(on) => Some(on.into()),
+        Cell::Missing => Some(f64::NAN),
+        Cell::Text => None,
+    })
 }
 
 /// The digits and marks of a number, gathered on the stack.
@@ -166,7 +192,8 @@ fn number(text: &str, decimal: Option<Decimal>) -> Option<Number<'_>> {
     }
     let value: f64 = fast_float2::parse(&digits.bytes[..digits.len]).ok()?;
     let unit = rest.trim_start();
-    let spaced = unit.len() < rest.len();
+    // In brackets, `(2 CPU)` is a remark.
+    let spaced = unit.len() < rest.len() && bracketed.is_none();
     (unit.is_empty() || unit::is_known(unit) || spaced && unit::is_plausible(unit)).then_some(
         Number {
             value: if negative.is_some() { -value } else { value },

@@ -82,6 +82,9 @@ pub fn factor(from: &str, to: &str) -> Option<f64> {
     match (measure(from), measure(to)) {
         (Some((a, from)), Some((b, to))) if a == b => Some(from / to),
         _ if from.is_empty() || to.is_empty() && is_known(from) => Some(1.0),
+        // `free -h` writes `0B` and `1.5Gi` in one column.
+        (Some((("", ""), from)), Some((("B", ""), to)))
+        | (Some((("B", ""), from)), Some((("", ""), to))) => Some(from / to),
         _ => None,
     }
 }

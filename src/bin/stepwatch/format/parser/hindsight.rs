@@ -47,7 +47,9 @@ impl Parser {
             return Ok(());
         };
         horizon.held_bytes += size_of_val(last) + last.1.len();
-        if self.held.len() < horizon.lines && horizon.held_bytes < horizon.bytes {
+        // One long line may be a whole document, which only the next line or the end can show.
+        let within = self.held.len() < horizon.lines && horizon.held_bytes < horizon.bytes;
+        if within || self.held.len() == 1 {
             return Ok(());
         }
         self.judge(false, cx, batch)
@@ -67,7 +69,12 @@ impl Parser {
         };
         cx.line = self.held[layout.start].0;
         let mut reader = Reader::new(&layout, &lines, cx)?;
-        rehearse(&mut reader, &lines[layout.start..], cx);
+        let data = &lines[layout.start..];
+        if let Reader::Json(json) = &mut reader {
+            let records = data.iter().filter(|line| !line.trim().is_empty());
+            json.alone = cx.finished && ended && records.count() == 1;
+        }
+        rehearse(&mut reader, data, cx);
         let in_doubt = reader
             .records()
             .is_some_and(|records| records.is_ambiguous());
@@ -118,6 +125,7 @@ fn rehearse(reader: &mut Reader, lines: &[&str], cx: &mut Context) {
         return;
     }
     cx.rehearsing = true;
+    let padding = cx.padding;
     let mut scratch = Batch::default();
     for line in lines
         .iter()
@@ -130,5 +138,5 @@ fn rehearse(reader: &mut Reader, lines: &[&str], cx: &mut Context) {
             break;
         }
     }
-    cx.rehearsing = false;
+    (cx.rehearsing, cx.padding) = (false, padding);
 }

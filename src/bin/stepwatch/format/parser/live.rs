@@ -4,11 +4,13 @@
 //! `Latitude,52.1` can look like data too. So the layout is on trial for its first rows, and gives
 //! way as soon as a table with a header, or lines of another format, follow.
 
+use std::collections::HashSet;
+
 use super::{PREAMBLE, Parser, report};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::protocol::influx::Influx;
 use crate::format::reader::Reader;
-use crate::format::sniff::{Form, Layout, sniff};
+use crate::format::sniff::{Form, Layout, SETTINGS, sniff};
 use crate::format::table::header::is_comment;
 use crate::format::{Error, Format};
 use crate::types::sample::Batch;
@@ -58,17 +60,28 @@ impl Parser {
             .iter()
             .map(|(_, line)| line.len())
             .sum();
-        if self.rows >= TRIAL_ROWS || self.done > TRIAL_LINES || bytes > TRIAL_BYTES {
+        let proven = self.rows >= TRIAL_ROWS || self.done > TRIAL_LINES;
+        if proven && !self.may_be_settings() || bytes > TRIAL_BYTES {
             self.on_trial = None;
             self.settle(0, cx, batch);
         }
         Ok(())
     }
 
+    /// Whether the rows so far could all be a preamble, since each has a key of its own.
+    fn may_be_settings(&self) -> bool {
+        let Some(form) = self.on_trial.as_ref().filter(|_| self.done < SETTINGS) else {
+            return false;
+        };
+        let lines = self.held[..self.done].iter().map(|(_, line)| line);
+        let keys: HashSet<_> = lines.filter_map(|line| form.setting(line)).collect();
+        4 * keys.len() > 3 * self.done
+    }
+
     fn start(&mut self, layout: &Layout, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
         let reader = Reader::new(layout, &self.held_lines(), cx)?;
         let doubtful = match layout.form {
-            Form::Other(Format::Json) => false,
+            Form::Other(Format::Json | Format::Senml) | Form::Report => false,
             // Among other lines, `error code=5` is more likely a message than line protocol.
             Form::Other(Format::Influx) => self.reader.is_some(),
             _ => true,
@@ -101,6 +114,7 @@ impl Parser {
         let is_bare = match &layout.form {
             Form::Table(shape) => shape.texts() == 0,
             Form::Other(format) => *format != Format::Graphite,
+            Form::Report => true,
         };
         let lines = self.held_lines();
         let pair = (self.done < last)

@@ -16,7 +16,7 @@ use super::context::{Context, Fault, quote};
 use super::reader::Reader;
 use super::sniff::{Form, Layout};
 use super::table::header::is_comment;
-use super::{Description, Error, Format};
+use super::{Description, Error, Format, prefix};
 use crate::types::sample::Batch;
 
 /// Lines without readings that an input may open with before they are reported.
@@ -57,7 +57,10 @@ impl Parser {
 
     #[inline]
     pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
-        let may_be_table = match &mut self.reader {
+        cx.names.allowance.earn(line.len() + 1);
+        cx.padding.earn(line.len() + 1);
+        let given = cx.options.format;
+        let (may_be_table, may_be_protocol) = match &mut self.reader {
             Some(Reader::Table(table)) => {
                 if self.held.is_empty()
                     && self.joiner.is_idle()
@@ -67,17 +70,50 @@ impl Parser {
                     self.accepted();
                     return Ok(());
                 }
-                true
+                (true, false)
             }
-            Some(_) => false,
-            None => cx.options.format.is_none_or(|format| format == Format::Csv),
+            Some(reader) => (false, matches!(reader, Reader::Influx(_))),
+            None => (
+                given.is_none_or(|format| format == Format::Csv),
+                given.is_none_or(|format| format == Format::Influx),
+            ),
         };
-        if !may_be_table {
+        let line = &*if self.fixed || !self.joiner.is_idle() {
+            line.into()
+        } else {
+            prefix::absorbed(line)
+        };
+        if self.joiner.is_idle() && !((may_be_table || may_be_protocol) && line.contains('"')) {
             return self.row(line, cx, batch);
         }
-        match self.joiner.push(line, cx, batch) {
+        let mut joined = Joined::Alone;
+        if may_be_protocol || !self.joiner.is_idle() {
+            joined = self.joiner.push_protocol(line, cx);
+        }
+        if may_be_table && matches!(joined, Joined::Alone) {
+            joined = self.joiner.push(line, cx, batch);
+        }
+        self.take(joined, line, cx, batch)
+    }
+
+    fn take(
+        &mut self,
+        joined: Joined,
+        line: &str,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Result<(), Error> {
+        match joined {
             Joined::Alone => self.row(line, cx, batch),
             Joined::Row(row) => self.row(&row, cx, batch),
+            Joined::Lines(lines) => {
+                (cx.line..)
+                    .zip(lines.lines())
+                    .try_for_each(|(number, line)| {
+                        cx.line = number;
+                        self.row(line, cx, batch)
+                    })
+            }
             Joined::Waiting => Ok(()),
         }
     }
@@ -172,6 +208,10 @@ impl Parser {
         let header = layout.header.as_ref().map(|(at, _)| &self.held[*at]);
         self.header_line = header.map(|(number, _)| *number);
         self.header = header.map(|(_, line)| line.clone()).unwrap_or_default();
+        if matches!(layout.form, Form::Report) {
+            // Its headers say which table comes next, so the reader must see each of them.
+            self.header.clear();
+        }
         self.preamble.clear();
         for (position, (number, line)) in self.held[..layout.start].iter().enumerate() {
             cx.line = *number;
@@ -189,12 +229,30 @@ impl Parser {
 
     /// Reads or reports whatever is still held.
     pub fn finish(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
-        self.joiner.finish(cx, batch);
+        let unclosed = self.joiner.finish(cx, batch);
+        self.take(unclosed, "", cx, batch)?;
+        self.report_lone_header(cx, batch);
         if self.horizon.is_some() {
             self.judge(true, cx, batch)?;
         }
         self.settle(self.held.len(), cx, batch);
         Ok(())
+    }
+
+    /// Says so if all that an input has is the names of its columns.
+    fn report_lone_header(&mut self, cx: &mut Context, batch: &mut Batch) {
+        let held = self.held.iter();
+        let mut written = held.filter(|(_, line)| !line.trim().is_empty() && !is_comment(line));
+        if let (None, Some((number, line)), None) = (&self.reader, written.next(), written.next())
+            && line.contains([',', ';', '\t'])
+            && !line.starts_with(['{', '['])
+            && Form::of(line, None, cx.options.delimiter, cx).is_none()
+        {
+            cx.line = *number;
+            let message = format!("{} is only a header: no rows follow", quote(line));
+            cx.problem(batch, "malformed", message);
+            self.held.clear();
+        }
     }
 
     pub fn describe(&self, cx: &Context) -> Description {

@@ -1,21 +1,26 @@
-//! Joins the lines of a row that has a line break inside a quoted cell.
+//! Joins lines that a line break inside quotes has parted: in a cell of a table, or in a string
+//! field of line protocol.
 //!
-//! A stray quote must not swallow the rows after it, so a line that is a full row by itself ends
-//! the wait, and the opening line is then reported.
+//! A stray quote must not swallow what follows. In a table, a line that is a full row by itself
+//! ends the wait, and the opening line is then reported. A string field may hold anything, so its
+//! lines are given back one by one only if they fail to make a line of the protocol.
 
 use serde::{Deserialize, Serialize};
 
 use crate::format::context::{Context, quote};
 use crate::format::limits;
+use crate::format::protocol::influx::{Influx, ends_in_string};
 use crate::format::table::split::ends_in_quotes;
 use crate::types::sample::Batch;
 
 /// Lines that one cell may span.
 const LINES: u64 = 32;
+/// Lines that one string field may span, enough for a stack trace.
+const STRING_LINES: u64 = 256;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Joiner {
-    /// The row so far, and the number of its first line.
+    /// The row so far, and the number of its first line. Only line protocol keeps its line breaks.
     open: Option<(String, u64)>,
 }
 
@@ -25,6 +30,8 @@ pub enum Joined {
     Waiting,
     /// The line ends a row; `cx.line` is now the row's first line.
     Row(String),
+    /// These lines, from `cx.line` on, stand by themselves after all.
+    Lines(String),
 }
 
 fn delimiters(line: &str) -> usize {
@@ -37,11 +44,35 @@ impl Joiner {
         self.open.is_none()
     }
 
-    #[inline]
-    pub fn push(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Joined {
-        if self.open.is_none() && !line.as_bytes().contains(&b'"') {
+    /// Takes a line of what may be line protocol.
+    pub fn push_protocol(&mut self, line: &str, cx: &mut Context) -> Joined {
+        let Some((row, first)) = &mut self.open else {
+            if !Influx::opens_string(line) {
+                return Joined::Alone;
+            }
+            self.open = Some((format!("{line}\n"), cx.line));
+            return Joined::Waiting;
+        };
+        if !row.ends_with('\n') {
             return Joined::Alone;
         }
+        *row += line;
+        let within_limits = cx.line < *first + STRING_LINES && row.len() < limits::LINE;
+        if within_limits && ends_in_string(line, true) {
+            row.push('\n');
+            return Joined::Waiting;
+        }
+        let row = std::mem::take(row);
+        (cx.line, self.open) = (*first, None);
+        if Influx::recognises(&row) {
+            Joined::Row(row)
+        } else {
+            Joined::Lines(row)
+        }
+    }
+
+    /// Takes a line of what may be a table.
+    pub fn push(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Joined {
         if let Some((row, first)) = &mut self.open {
             let closes = line.matches('"').count() % 2 == 1;
             let is_row =
@@ -69,9 +100,13 @@ impl Joiner {
         Joined::Alone
     }
 
-    /// Reports a row whose quote was never closed.
-    pub fn finish(&mut self, cx: &mut Context, batch: &mut Batch) {
+    /// Reports a row whose quote was never closed, or gives back the lines of such a string.
+    pub fn finish(&mut self, cx: &mut Context, batch: &mut Batch) -> Joined {
         if let Some((row, first)) = self.open.take() {
+            if row.ends_with('\n') {
+                cx.line = first;
+                return Joined::Lines(row);
+            }
             let current = std::mem::replace(&mut cx.line, first);
             cx.problem(
                 batch,
@@ -80,5 +115,6 @@ impl Joiner {
             );
             cx.line = current;
         }
+        Joined::Waiting
     }
 }

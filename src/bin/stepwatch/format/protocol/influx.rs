@@ -8,7 +8,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::format::context::{Context, Fault, quote};
-use crate::format::names::Labels;
+use crate::format::names::{Family, Labels, abridge};
 use crate::format::{cell, limits, time};
 use crate::types::sample::Batch;
 
@@ -71,9 +71,16 @@ fn field_value(text: &str) -> Option<f64> {
     }
 }
 
-fn series(head: &str, field: &str) -> Result<(String, Labels), Fault> {
+fn name(head: &str, field: &str) -> String {
+    let measurement = unescaped(&head[..until(head, 0, b",")]);
+    match field {
+        "value" => measurement,
+        _ => format!("{measurement}.{}", unescaped(field)),
+    }
+}
+
+fn tags(head: &str) -> Result<Labels, Fault> {
     let mut end = until(head, 0, b",");
-    let mut name = unescaped(&head[..end]);
     let mut labels = Vec::new();
     while end < head.len() {
         let start = end + 1;
@@ -88,10 +95,21 @@ fn series(head: &str, field: &str) -> Result<(String, Labels), Fault> {
         }
         labels.push((unescaped(&tag[..sign]), unescaped(&tag[sign + 1..])));
     }
-    if field != "value" {
-        name = format!("{name}.{}", unescaped(field));
+    Ok(labels)
+}
+
+/// Whether a line ends in the middle of a string field. `inside` is whether it starts in one.
+pub fn ends_in_string(line: &str, inside: bool) -> bool {
+    let mut at = if inside { 0 } else { until(line, 0, b" ") };
+    let mut inside = inside;
+    loop {
+        let mark = until(line, at, b"\"");
+        if mark == line.len() {
+            return inside;
+        }
+        inside = !inside && line[..mark].ends_with('=');
+        at = mark + 1;
     }
-    Ok((name, labels))
 }
 
 impl Influx {
@@ -110,8 +128,13 @@ impl Influx {
             until(measurement, 0, b"=:") == measurement.len()
                 && measurement.starts_with(|c: char| c.is_alphabetic() || c == '_')
                 && (time.is_empty() || time.parse::<i64>().is_ok())
-                && series(head, "").is_ok()
+                && tags(head).is_ok()
         })
+    }
+
+    /// Whether a line of this format breaks off in a string, which then goes on in the next.
+    pub fn opens_string(line: &str) -> bool {
+        ends_in_string(line.trim_start(), false) && Self::recognises(&format!("{line}\n\""))
     }
 
     /// Whether a line has tags or a time, and so is more than a word before `key=value` pairs.
@@ -188,14 +211,18 @@ impl Influx {
         };
         self.spelling.clear();
         self.spelling.extend_from_slice(head.as_bytes());
+        abridge(&mut self.spelling);
         self.spelling.push(b' ');
+        let (shared, mut family) = (self.spelling.len(), Family::default());
         for (key, value) in &self.fields {
             let field = &line[key.clone()];
-            self.spelling.truncate(head.len() + 1);
+            self.spelling.truncate(shared);
             self.spelling.extend_from_slice(field.as_bytes());
             let value = cx.unless_missing(*value);
             cx.names
-                .find(&self.spelling, || series(head, field))?
+                .find_or(&self.spelling, |names| {
+                    names.member(&mut family, name(head, field), || tags(head))
+                })?
                 .push(batch, value, time);
         }
         Ok(())

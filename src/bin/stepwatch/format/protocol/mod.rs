@@ -3,3 +3,4 @@
 pub mod influx;
 pub mod named;
 pub mod remote_write;
+pub mod senml;

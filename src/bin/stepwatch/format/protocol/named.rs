@@ -131,6 +131,14 @@ impl Named {
         }
     }
 
+    /// For OpenMetrics, whose times are seconds.
+    pub fn open_metrics() -> Self {
+        Self {
+            unit: Some(TimeUnit::S),
+            ..Self::default()
+        }
+    }
+
     /// Whether a line is of this format rather than a row of a table or a pair.
     pub fn recognises(line: &str) -> bool {
         let (spelled, number, time) = split(line.trim());
@@ -149,6 +157,27 @@ impl Named {
         (cell::plain(number).is_some() || number.len() > 1 && value(number).is_some())
             && is_time
             && series(spelled).is_ok_and(|(name, _)| is_name(&name))
+    }
+
+    /// Gives out a value under a name that may have spaces, if it is a value.
+    pub fn bare(
+        name: &str,
+        text: &str,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Option<Result<(), Fault>> {
+        let value = cx.unless_missing(cell::plain(text).or_else(|| value(text))?);
+        let time = cx.line_time;
+        let target = cx.names.find(name.as_bytes(), || series(name));
+        Some(target.map(|target| target.push(batch, value, time)))
+    }
+
+    /// A stream cannot wait for the `# EOF` that marks OpenMetrics, but its seconds would be a
+    /// time in January 1970 as milliseconds.
+    fn unit_of(&self, stamp: &str) -> Option<TimeUnit> {
+        let is_seconds = || cell::plain(stamp).is_some_and(|count| (1e9..1e10).contains(&count));
+        self.unit
+            .map(|unit| if is_seconds() { TimeUnit::S } else { unit })
     }
 
     #[inline]
@@ -172,7 +201,7 @@ impl Named {
         let time = match stamp {
             "" | "-1" | "N" => None,
             _ => Some(
-                match time::epoch(stamp, self.unit.or(cx.options.time_unit)) {
+                match time::epoch(stamp, self.unit_of(stamp).or(cx.options.time_unit)) {
                     Some(time) if cx.options.time_format.is_none() => time,
                     _ => self.clock.read(stamp, None, cx, batch)?,
                 },

@@ -1,7 +1,7 @@
 //! The first role of a column, from its name and its first cell.
 
 use super::column::Role;
-use super::heading::Hint;
+use super::heading::{self, Hint};
 use super::trend::{Rise, Trend};
 use super::{Records, Row};
 use crate::format::cell::{self, Cell};
@@ -51,8 +51,9 @@ impl Records {
         let lone = row.fields.len() == 1;
         if cx.options.time_column.is_empty() && !has_time && !lone && (self.keyed || self.rows == 0)
         {
-            self.assign_time(&fresh, cx);
+            self.assign_time(&fresh, cx, batch);
         }
+        self.assign_zone(row, &fresh, cx, batch);
         let headed = self.columns.iter().any(|column| !column.unnamed);
         let long = row
             .cells()
@@ -64,9 +65,10 @@ impl Records {
         }
         self.assign_identity(row, &fresh, cx);
         self.recount();
-        if self.rows == 0 && !self.keyed && !lone {
+        if self.rows == 0 && !lone && !fresh.is_empty() {
             self.suspect(&fresh, cx);
             self.recount();
+            self.suspect_devices(row, cx);
         }
         if let Some(name) = self.absent_column(cx).filter(|_| self.rows == 0) {
             let message = format!(
@@ -78,7 +80,40 @@ impl Records {
         }
     }
 
-    fn assign_time(&mut self, fresh: &Fresh, cx: &Context) {
+    /// Finds the zone of a time that has no offset. Leaves out one that was named and has no year.
+    fn assign_zone(&mut self, row: Row, fresh: &Fresh, cx: &mut Context, batch: &mut Batch) {
+        let Some((at, time)) = row
+            .cells()
+            .find(|&(at, _)| self.columns[at].role == Role::Time)
+        else {
+            return;
+        };
+        if self.rows == 0 && !Clock::can_place(time, cx, batch) {
+            self.columns[at].role = Role::OtherTime;
+        } else if Written::parse(time).is_some_and(|written| written.offset.is_none()) {
+            let is_zone = |&&(position, text): &&(usize, &str)| {
+                let column = &self.columns[position];
+                let follows = position > 0
+                    && matches!(
+                        self.columns[position - 1].role,
+                        Role::Time | Role::TimeOfDay
+                    );
+                let abbreviation = text.len() > 2 && text.bytes().all(|b| b.is_ascii_uppercase());
+                let known = text == "CST" || time::zone_named(text).is_some();
+                column.role == Role::Undecided
+                    && if heading::is_zone(column.key()) {
+                        known || abbreviation
+                    } else {
+                        follows && column.unnamed && abbreviation && known
+                    }
+            };
+            if let Some(&(position, _)) = fresh.iter().find(is_zone) {
+                self.columns[position].role = Role::Zone;
+            }
+        }
+    }
+
+    fn assign_time(&mut self, fresh: &Fresh, cx: &mut Context, batch: &mut Batch) {
         let options = &cx.options;
         let ranked = fresh.iter().filter_map(|&(position, text)| {
             let column = &self.columns[position];
@@ -106,6 +141,10 @@ impl Records {
         let Some((_, date, text)) = ranked.min() else {
             return self.assign_time_parts(fresh);
         };
+        if !Clock::can_place(text, cx, batch) {
+            self.columns[date].role = Role::OtherTime;
+            return;
+        }
         self.columns[date].role = Role::Time;
         let mut heading = self.columns[date].name.clone();
         let written = Written::parse(text).or_else(|| Written::compact(text));
@@ -159,14 +198,18 @@ impl Records {
         let guess_labels = cx.options.label_column.is_empty();
         let column = &mut self.columns[position];
         let hint = column.heading.hint;
+        let identity = matches!(hint, Hint::Identity { .. });
+        let is_answer = cell::answer(text).is_some() && !identity;
         column.role = if lone {
-            if is_number(text) || !self.keyed {
+            if is_number(text) || is_answer || !self.keyed {
                 Role::Reading
             } else {
                 Role::Text
             }
-        } else if Written::parse(text).is_some() && !matches!(hint, Hint::Identity { .. }) {
+        } else if Written::parse(text).is_some() && !identity {
             Role::OtherTime
+        } else if is_answer {
+            Role::Reading
         } else if !is_number(text) {
             match hint {
                 Hint::Identity { .. } if guess_labels => Role::Label,
@@ -176,7 +219,9 @@ impl Records {
             let row_name = headed && column.unnamed && position == 0;
             match hint {
                 Hint::Identity { numbered }
-                    if (numbered || long) && guess_labels && cell::is_whole(text) =>
+                    if (numbered || long)
+                        && guess_labels
+                        && text.bytes().all(|byte| byte.is_ascii_hexdigit()) =>
                 {
                     Role::Label
                 }
@@ -191,6 +236,9 @@ impl Records {
             Role::Label | Role::Text if cell::is_whole(text) => Some(Trend::new(Rise::Strictly)),
             _ => None,
         };
+        if self.rows == 0 {
+            self.take_serials(position, text, cx);
+        }
     }
 
     /// Marks the readings that would be a counter or a time if they kept rising as one.
@@ -205,9 +253,24 @@ impl Records {
         let mut wants_time = !self.timed && cx.options.time_column.is_empty();
         for &(position, text) in fresh {
             let column = &mut self.columns[position];
+            let hinted = match self.keyed {
+                true => {
+                    cell::is_whole(&column.name)
+                        || column.parent().is_empty() && heading::may_be_time(&column.name)
+                }
+                false => !column.unnamed && heading::may_be_time(&column.name),
+            };
+            if hinted && wants_time && column.role == Role::Reading && is_timelike(text) {
+                wants_time = false;
+                (column.role, column.trend) = (Role::Counter, Some(Trend::new(Rise::AsTime)));
+                continue;
+            }
             // Under a name of its own, only whole numbers in the first column are in doubt.
             let axis = column.unnamed || matches!(column.name.as_str(), "t" | "x");
-            if column.role != Role::Reading || !axis && (position > 0 || !cell::is_whole(text)) {
+            if self.keyed
+                || column.role != Role::Reading
+                || !axis && (position > 0 || !cell::is_whole(text))
+            {
                 continue;
             }
             let rise = if wants_time && is_timelike(text) {

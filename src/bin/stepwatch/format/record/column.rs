@@ -32,6 +32,8 @@ pub enum Role {
     Text,
     /// Times other than the row's.
     OtherTime,
+    /// The zone of the row's time.
+    Zone,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -45,7 +47,8 @@ pub struct Column {
     pub forced: bool,
     /// Present while its behaviour could change its role.
     pub trend: Option<Trend>,
-    /// The last cell of a column that may come to be a label.
+    /// The last cell of a column that may come to be a label; or of a label that the second and
+    /// third rows left empty, and so is written only where it changes.
     pub previous: Option<String>,
     /// Cells that were left out before it became a column of readings.
     pub passed_over: u64,
@@ -94,6 +97,27 @@ impl Column {
         !self.unnamed && (self.heading.is_value || self.heading.hint == Hint::Nothing)
     }
 
+    /// The value of a label. A logger may write its serial number in the first row alone, and a
+    /// spreadsheet merges the cells of a group.
+    #[inline]
+    pub fn label<'a>(&'a self, text: &'a str) -> &'a str {
+        let text = match &self.previous {
+            Some(above) if text.is_empty() => above,
+            _ => text,
+        };
+        cell::unprotected(text).unwrap_or(text)
+    }
+
+    /// The path of the object that a field of a nested record is in, with its closing dot.
+    pub fn parent(&self) -> &str {
+        &self.name[..self.name.rfind('.').map_or(0, |dot| dot + 1)]
+    }
+
+    /// The name without its path.
+    pub fn key(&self) -> &str {
+        &self.name[self.parent().len()..]
+    }
+
     /// Whether a cell that parses as a plain number means just that.
     #[inline]
     pub fn is_plain(&self, text: &[u8]) -> bool {
@@ -116,7 +140,7 @@ impl Column {
         let value = match cell::read(text, decimal) {
             Cell::Missing => return Ok(f64::NAN),
             Cell::Flag(on) => f64::from(on),
-            Cell::Text => match cell::plain(text) {
+            Cell::Text => match cell::plain(text).or(cell::answer(text).map(f64::from)) {
                 Some(long) => long,
                 None => return Err(format!("{} is not a number", quote(text))),
             },

@@ -25,6 +25,10 @@ impl Records {
         }
         let time = self
             .listed(|column| matches!(column.role, Role::Time | Role::TimeOfDay | Role::Part(_)));
+        let zone = self.listed(|column| column.role == Role::Zone);
+        description
+            .notes
+            .extend(zone.map(|zone| format!("the zone comes from {zone}")));
         description.time = time.map(|columns| columns + &self.clock.describe(cx));
         let notes = [
             (Role::Name, "series are named by", ""),

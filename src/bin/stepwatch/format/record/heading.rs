@@ -8,6 +8,10 @@ const TIME: &str = "time timestamp timestamps datetime date ts epoch unix unixti
 /// Words that may stand beside a word for time without changing its meaning.
 const BESIDE_TIME: &str = "stamp at last local iso s sec secs seconds ms millis us ns nano of day \
     and reading sample measurement event log elapsed relative";
+/// Words that may mark a column of times beside any other word, as in `captured_at`.
+const LOOSELY_TIME: &str = "t x at on start begin from end stop stamp clock logged sent captured";
+/// Words for a time that is not the record's own.
+const OTHER_TIME: &str = "boot up next since expires expiry sunrise sunset minute build";
 const COUNTER: &str = "no nr num number index idx row record rec recno seq seqno sequence sample \
     scan frame iteration iter step tick ticks millis micros elapsed uptime entry table unnamed \
     rownames";
@@ -33,7 +37,13 @@ const IDENTITY: &str = "name model sensor host hostname instance job room locati
 /// Words for text that changes while the source stays the same.
 const REMARK: &str = "status state flag flags quality qc qualifier comment comments note notes \
     remark remarks message msg text description summary event error warning level mode result unit \
-    units condition conditions weather direction dir weekday day week month season label class";
+    units condition conditions weather direction dir weekday day week month season label class \
+    action change trigger";
+/// Objects that describe a device's connection, which changes while the device stays the same.
+const LINK: &str = "wifi wlan sta eth ethernet network net link";
+/// Words for one of several like things, which is told by a small number.
+const ONE_OF: &str = "index idx gpu core ch chan unit port slave dev bay slot rack string cell \
+    inverter pump motor fan tank line";
 const VALUE: &str = "value val v reading state measurement result wert messwert valor valeur";
 /// Words for the column that says what was measured, the most telling first.
 const MEASURE: &str = "field metric parameter param variable measure quantity series entity \
@@ -53,6 +63,8 @@ pub enum Hint {
     },
     Remark,
     Nothing,
+    /// It identifies one part of a device, so it labels only the fields beside it.
+    Component,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -105,6 +117,10 @@ impl Heading {
         };
         let hint = if parent.is_some_and(|parent| among("tags labels", parent)) {
             Hint::Identity { numbered: true }
+        } else if parent.is_some_and(|parent| among(LINK, &parent.to_lowercase()))
+            && !among("id name", only)
+        {
+            Hint::Remark
         } else if made_of(TIME, BESIDE_TIME) {
             Hint::Time
         } else if let Some(part) = PARTS.iter().position(|names| among(names, only)) {
@@ -139,6 +155,38 @@ impl Heading {
     pub fn is_telling(&self) -> bool {
         self.is_value || self.hint != Hint::Nothing
     }
+}
+
+/// Whether a column so named is the time, should it hold counts since 1970 that keep rising.
+pub fn may_be_time(name: &str) -> bool {
+    let words = words(name);
+    let marks = |word: &String| {
+        among(TIME, word)
+            || among(LOOSELY_TIME, word)
+            || word.contains("time")
+            || word.contains("zeit")
+    };
+    words.iter().any(marks) && !words.iter().any(|word| among(OTHER_TIME, word))
+}
+
+/// Whether a column so named holds the zone of the times.
+pub fn is_zone(name: &str) -> bool {
+    let name = words(name).concat();
+    name.starts_with("tz")
+        || name.ends_with("tz") && name.len() < 9 && !name.ends_with("hertz")
+        || among(
+            "timezone zeitzone utcoffset gmtoffset timezoneoffset",
+            &name,
+        )
+}
+
+/// Whether a column so named may number like things, such as the `gpu` of each row.
+pub fn may_number_things(name: &str) -> bool {
+    let words = words(name);
+    let mut things = words.iter().filter(|word| !among("no nr num number", word));
+    things
+        .next_back()
+        .is_some_and(|word| among(ONE_OF, word) || is_source(word))
 }
 
 fn is_source(word: &str) -> bool {

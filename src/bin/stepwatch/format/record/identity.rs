@@ -5,6 +5,7 @@ use super::column::{Column, Role};
 use super::heading::Hint;
 use super::{Records, Row};
 use crate::format::context::Context;
+use crate::format::{cell, limits};
 
 impl Records {
     /// Decides which text tells series apart, and which of it names them.
@@ -70,6 +71,9 @@ impl Records {
         }
         let long = value.is_some();
         let has_label = !with_role(&self.columns, &[Role::Label]).is_empty();
+        if self.keyed {
+            self.narrow_labels(row, fresh);
+        }
         // Columns that identify a row stand with its time, on the near side of the readings.
         let anchor = times.first().copied().unwrap_or(0);
         let from = readings
@@ -91,7 +95,9 @@ impl Records {
                 continue;
             }
             let identifies = match column.heading.hint {
-                Hint::Id if is_number(text) => has_label && (self.keyed || position > 0),
+                Hint::Id if is_number(text) => {
+                    has_label && (self.keyed || position > 0) || is_in_topic(text, cx)
+                }
                 Hint::Id => !is_generated(text),
                 _ if column.unnamed => before_readings,
                 _ if self.keyed => long && column.heading.naming_rank.is_some(),
@@ -116,7 +122,58 @@ impl Records {
                 self.columns[position].role = Role::Name;
             }
         }
+        for &(position, text) in fresh.iter().filter(|_| self.rows == 0 && !self.keyed) {
+            let column = &mut self.columns[position];
+            if column.role == Role::Label && !column.unnamed && !long {
+                column.previous = Some(text.into());
+            }
+        }
     }
+
+    /// Keeps the new labels of a nested record to what they identify.
+    fn narrow_labels(&mut self, row: Row, fresh: &Fresh) {
+        let labels = fresh.iter().map(|&(position, _)| position);
+        let labels = labels.filter(|&at| self.columns[at].role == Role::Label);
+        for position in labels.take(limits::LABELS).collect::<Vec<_>>() {
+            let label = &self.columns[position];
+            let others = row.cells().filter(|&(at, _)| at != position);
+            let others = others.map(|(at, text)| (&self.columns[at], text));
+            let mut within = others
+                .clone()
+                .filter(|(it, _)| it.name.starts_with(label.parent()));
+            // Beside the state of a switch, `source` is whoever switched it last.
+            let is_switch = |(it, text): (&Column, &str)| {
+                it.parent() == label.parent()
+                    && ["output", "ison", "state"].contains(&it.key())
+                    && cell::plain(text).is_none()
+            };
+            if label.key() == "source" && within.clone().any(is_switch) {
+                let label = &mut self.columns[position];
+                (label.role, label.heading.hint) = (Role::Text, Hint::Remark);
+                continue;
+            }
+            // An object is one part of several if it is numbered, as `DS18B20-1` and `switch:0`
+            // are, or if another has the same identifier.
+            let is_twin = |(it, _): (&Column, &str)| {
+                it.key() == label.key()
+                    && it.name.matches('.').count() == label.name.matches('.').count()
+            };
+            let is_part = label.parent().contains(|c: char| c.is_ascii_digit())
+                || others.clone().any(is_twin);
+            if is_part && within.any(|(it, _)| matches!(it.role, Role::Reading | Role::Undecided)) {
+                self.columns[position].heading.hint = Hint::Component;
+            }
+        }
+    }
+}
+
+/// Whether the topic of the message ends with this number, as `status/switch:0` does.
+fn is_in_topic(id: &str, cx: &Context) -> bool {
+    let last = cx
+        .names
+        .topic()
+        .and_then(|topic| topic.rsplit([':', '/', '.']).next());
+    last == Some(id)
 }
 
 /// Whether an identifier looks made by a machine for each record, as a UUID does.

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::column::Role;
 use super::{Field, Records, Row};
 use crate::format::context::{Context, Fault};
 use crate::types::sample::Batch;
@@ -20,6 +21,17 @@ pub struct Keyed {
     fields: Vec<Field>,
     #[serde(skip)]
     text: String,
+    #[serde(skip)]
+    key: String,
+}
+
+/// The role of a field that the structure around it leaves in no doubt.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Given {
+    Time,
+    Name,
+    Label,
+    Reading,
 }
 
 impl Keyed {
@@ -30,6 +42,7 @@ impl Keyed {
             last: Vec::new(),
             fields: Vec::new(),
             text: String::new(),
+            key: String::new(),
         }
     }
 
@@ -39,7 +52,54 @@ impl Keyed {
         self.text.clear();
     }
 
-    pub fn field(&mut self, name: &str, text: &str, cx: &Context) -> Result<(), Fault> {
+    /// Adds a field whose role is to be found out.
+    pub fn field(&mut self, name: &str, text: &str, cx: &mut Context) -> Result<(), Fault> {
+        self.push(name, text, |records| records.add(name, None, cx))
+    }
+
+    /// Adds a field whose role is known. It is apart from any other field of that name.
+    pub fn given(
+        &mut self,
+        given: Given,
+        name: &str,
+        text: &str,
+        cx: &mut Context,
+    ) -> Result<(), Fault> {
+        let role = match given {
+            Given::Time => Role::Time,
+            Given::Name => Role::Name,
+            Given::Label => Role::Label,
+            Given::Reading => Role::Reading,
+        };
+        let mut key = std::mem::take(&mut self.key);
+        key.clear();
+        key.extend([char::from(given as u8), '\0']);
+        key.push_str(name);
+        let outcome = self.push(&key, text, |records| records.add(name, Some(role), cx));
+        self.key = key;
+        outcome
+    }
+
+    /// Takes `names` for those of the fields `0`, `1` and so on, if no record has come before.
+    /// Tells whether they are their names.
+    pub fn name_positions(&mut self, names: &[&str], cx: &mut Context) -> Result<bool, Fault> {
+        if self.columns.is_empty() {
+            for (position, name) in names.iter().enumerate() {
+                let column = self.records.add(name, None, cx)?;
+                self.columns.insert(position.to_string(), column);
+            }
+        }
+        let known = self.records.columns.iter().map(|column| &column.name);
+        Ok(known.take(names.len()).eq(names))
+    }
+
+    #[inline]
+    fn push(
+        &mut self,
+        name: &str,
+        text: &str,
+        add: impl FnOnce(&mut Records) -> Result<usize, Fault>,
+    ) -> Result<(), Fault> {
         let place = self.fields.len();
         let column = match self.last.get(place) {
             Some((last, column)) if last == name => *column,
@@ -47,7 +107,7 @@ impl Keyed {
                 let column = match self.columns.get(name) {
                     Some(&column) => column,
                     None => {
-                        let column = self.records.add(name, cx)?;
+                        let column = add(&mut self.records)?;
                         *self.columns.entry(name.into()).or_insert(column)
                     }
                 };

@@ -7,6 +7,8 @@
 mod assign;
 mod column;
 mod describe;
+mod devices;
+mod emit;
 mod forced;
 pub mod heading;
 mod identity;
@@ -18,13 +20,13 @@ mod trend;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
 
 use self::column::{Column, Punctuation, Role};
+use self::devices::Devices;
 use self::heading::{Heading, Hint};
 use self::revise::Course;
 use super::context::{Context, Fault, quote};
-use super::names::{Labels, spell};
+use super::names::check_length;
 use super::time::Clock;
 use super::{Decimal, Delimiter, Error, cell, limits};
 use crate::types::sample::Batch;
@@ -68,7 +70,12 @@ pub struct Records {
     watched: bool,
     plain: bool,
     #[serde(skip)]
+    devices: Devices,
+    #[serde(skip)]
     values: Vec<(usize, f64)>,
+    /// The column called `value` or the like, if this row has a word in it, and the complaint.
+    #[serde(skip)]
+    word: Option<(usize, String)>,
     #[serde(skip)]
     spelling: Vec<u8>,
 }
@@ -110,19 +117,14 @@ impl Records {
     }
 
     /// Adds a field whose name is a path such as `env.temp`, and gives its position.
-    pub fn add(&mut self, path: &str, cx: &Context) -> Result<usize, Fault> {
+    fn add(&mut self, path: &str, role: Option<Role>, cx: &mut Context) -> Result<usize, Fault> {
         if self.columns.len() >= limits::COLUMNS {
             let message = format!("more distinct fields than the limit of {}", limits::COLUMNS);
             return Err(Fault::Bad("too_many_columns", message));
         }
-        if path.len() > limits::NAME {
-            let message = format!(
-                "{} is longer than the limit of {} bytes for a name",
-                quote(path),
-                limits::NAME
-            );
-            return Err(Fault::Bad("name_too_long", message));
-        }
+        check_length(path)?;
+        // The name is kept by the column, by the index of columns and for the next record.
+        cx.names.pay(size_of::<Column>() / 4 + 3 * path.len())?;
         let mut keys = path.rsplit('.');
         let heading = Heading::new(keys.next().unwrap_or(path), keys.next());
         let name = if path.is_empty() {
@@ -133,11 +135,18 @@ impl Records {
         self.columns
             .push(Column::new(name.into(), false, heading, cx));
         self.force(self.columns.len() - 1, cx);
-        self.undecided = true;
-        if self.columns.last().is_some_and(|column| column.forced) {
-            self.recount();
+        let position = self.columns.len() - 1;
+        let column = &mut self.columns[position];
+        if let Some(role) = role.filter(|_| !column.forced) {
+            (column.role, column.forced) = (role, true);
+            if role == Role::Time && !self.timed {
+                self.clock = Clock::new(path, false);
+            }
         }
-        Ok(self.columns.len() - 1)
+        self.undecided |= column.role == Role::Undecided || self.rows == 0;
+        self.timed |= column.role == Role::Time;
+        self.labelled |= matches!(column.role, Role::Name | Role::Label);
+        Ok(position)
     }
 
     /// Takes these columns to tell series apart, whatever their names.
@@ -215,12 +224,26 @@ impl Records {
         if self.watched {
             time = self.revise(row, time, cx, batch);
         }
-        self.spelling.clear();
-        if self.labelled {
-            self.spell_labels(row);
+        if self.rows == 0 && time.is_none() && cx.options.time_column != ["none"] {
+            self.warn_of_no_year(row, cx, batch);
         }
-        self.read_values(row, time.is_some(), cx, batch)?;
-        self.emit(row, time, cx, batch)
+        let time = time.or(cx.line_time);
+        let labels = self.spell_labels(row);
+        self.read_values(row, labels, time.is_some(), cx, batch)?;
+        self.emit(row, time, cx, batch);
+        if self.devices.is_open() {
+            self.weigh_devices(row, labels, time, cx, batch);
+        }
+        self.rows += 1;
+        Ok(())
+    }
+
+    fn warn_of_no_year(&self, row: Row, cx: &mut Context, batch: &mut Batch) {
+        for (position, text) in row.cells() {
+            if self.columns[position].role == Role::OtherTime {
+                Clock::can_place(text, cx, batch);
+            }
+        }
     }
 
     fn time(
@@ -232,7 +255,11 @@ impl Records {
         let (mut date, mut time_of_day, mut parts) = (None, None, None);
         for (position, text) in row.cells() {
             match self.columns[position].role {
-                Role::Time if !(self.keyed && text.is_empty()) => date = date.or(Some(text)),
+                Role::Time if date.is_none() && !(self.keyed && text.is_empty()) => {
+                    date = Some(text);
+                    self.clock.note_heading(&self.columns[position].name, cx);
+                }
+                Role::Zone => self.clock.note_zone(text, cx, batch),
                 Role::TimeOfDay => time_of_day = Some(text),
                 Role::Part(part) => {
                     let parts = parts.get_or_insert([f64::NAN, 1.0, 1.0, 0.0, 0.0, 0.0]);
@@ -253,160 +280,4 @@ impl Records {
             (None, None) => Ok(None),
         }
     }
-
-    fn spell_labels(&mut self, row: Row) {
-        for (position, text) in row.cells() {
-            let column = &self.columns[position];
-            if matches!(column.role, Role::Name | Role::Label) {
-                self.spelling.push(u8::from(column.role == Role::Name));
-                spell(&mut self.spelling, &column.name);
-                spell(&mut self.spelling, text);
-            }
-        }
-    }
-
-    #[inline]
-    fn read_values(
-        &mut self,
-        row: Row,
-        timed: bool,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Fault> {
-        self.values.clear();
-        let problems_before = batch.problems.len();
-        let mut deferred = false;
-        for (position, text) in row.cells() {
-            let column = &mut self.columns[position];
-            let value = match column.role {
-                Role::Reading => match cell::plain(text) {
-                    Some(value) if column.is_plain(text.as_bytes()) => {
-                        column.numbers += 1;
-                        cx.unless_missing(value)
-                    }
-                    _ => {
-                        let series = if self.labelled {
-                            xxh3_64(&self.spelling)
-                        } else {
-                            0
-                        };
-                        let reading =
-                            column.reading(text, series, &mut self.punctuation, cx, batch);
-                        reading.unwrap_or_else(|cause| {
-                            column.texts += 1;
-                            cx.problem(
-                                batch,
-                                "bad_value",
-                                format!("{cause} (in {})", quote(&column.name)),
-                            );
-                            f64::NAN
-                        })
-                    }
-                },
-                // An empty column is no series until it holds something. Only where it is one series
-                // can the missing readings be given out then.
-                Role::Undecided
-                    if text.is_empty() && (!self.labelled || !column.may_be_reading()) =>
-                {
-                    column.passed_over += 1;
-                    deferred = true;
-                    continue;
-                }
-                Role::Undecided => f64::NAN,
-                _ => continue,
-            };
-            self.values.push((position, value));
-        }
-        // Without a time or a number, nothing says that the line is a row at all.
-        let unreadable = batch.problems.len() > problems_before;
-        if unreadable && !timed && self.values.iter().all(|(_, value)| value.is_nan()) {
-            let first = batch.problems.drain(problems_before..).next();
-            return Err(Fault::Misfit(
-                first.map(|problem| problem.message).unwrap_or_default(),
-            ));
-        }
-        if self.values.is_empty() && !deferred {
-            return Err(Fault::Bad("no_reading", "the record has no reading".into()));
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn emit(
-        &mut self,
-        row: Row,
-        time: Option<i64>,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Fault> {
-        self.rows += 1;
-        if cx.rehearsing {
-            return Ok(());
-        }
-        let labels = self.spelling.len();
-        for &(position, value) in &self.values {
-            let pushed = if labels == 0 {
-                self.columns[position].push(value, time, cx, batch)
-            } else {
-                let column = &self.columns[position];
-                self.spelling.truncate(labels);
-                self.spelling.push(2 + u8::from(column.heading.is_value));
-                spell(&mut self.spelling, &column.name);
-                let series = || Ok(series_of(&self.columns, column, row));
-                let target = cx.names.find(&self.spelling, series);
-                target.map(|target| target.push(batch, value, time))
-            };
-            if let Err(Fault::Bad(reason, message)) = pushed {
-                cx.problem(batch, reason, message);
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Column {
-    /// Gives out a reading of a column that is one series.
-    #[inline]
-    fn push(
-        &mut self,
-        value: f64,
-        time: Option<i64>,
-        cx: &Context,
-        batch: &mut Batch,
-    ) -> Result<(), Fault> {
-        let target = match &mut self.target {
-            Some(target) => target,
-            none => {
-                let target = none.insert(cx.names.target(self.name.clone(), Vec::new())?);
-                // So that a reading's index is its row, whenever the column was recognised.
-                for _ in 0..std::mem::take(&mut self.passed_over).min(revise::BACKFILL) {
-                    target.push(batch, f64::NAN, None);
-                }
-                target
-            }
-        };
-        target.push(batch, value, time);
-        Ok(())
-    }
-}
-
-/// The name and labels of the series that `reading` belongs to in this row.
-fn series_of(columns: &[Column], reading: &Column, row: Row) -> (String, Labels) {
-    let mut name = reading.name.clone();
-    let mut labels = Vec::new();
-    for (position, text) in row.cells().filter(|(_, text)| !text.is_empty()) {
-        let column = &columns[position];
-        match column.role {
-            Role::Name if reading.heading.is_value => name = text.into(),
-            Role::Name => name = format!("{text}.{}", reading.name),
-            Role::Label => {
-                let label = ["tags.", "labels."]
-                    .iter()
-                    .find_map(|group| column.name.strip_prefix(group));
-                labels.push((label.unwrap_or(&column.name).into(), text.into()));
-            }
-            _ => {}
-        }
-    }
-    (name, labels)
 }

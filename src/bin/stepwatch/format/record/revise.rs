@@ -10,10 +10,9 @@ use super::trend::{Rise, Trend};
 use super::{Records, Row};
 use crate::format::cell::{self, Cell};
 use crate::format::context::{Context, quote};
+use crate::format::time::Clock;
 use crate::types::sample::Batch;
 
-/// The most missing readings that stand in for the rows before a column was recognised.
-pub const BACKFILL: u64 = 1_000_000;
 /// After this many words, a number in a column is taken for a word too, unless more follow it.
 const WORDS_BEFORE_NUMBERS: u64 = 16;
 /// Numbers in a row that show a column of words to hold readings.
@@ -60,9 +59,15 @@ impl Records {
     ) -> Option<i64> {
         // Where labels tell series apart already, a time that comes again is no news.
         let mut again = time.is_some_and(|time| self.course.covers_again(time)) && !self.labelled;
-        let mut changed = false;
+        let (mut changed, mut long) = (false, None);
         for (position, text) in row.cells() {
-            if self.columns[position].is_doubtful_label() && !self.is_long() {
+            if cx.rehearsing && self.take_serials(position, text, cx) {
+                changed = true;
+                continue;
+            }
+            if self.columns[position].is_doubtful_label()
+                && !*long.get_or_insert_with(|| self.is_long())
+            {
                 let column = &mut self.columns[position];
                 column.weigh_label(text, cx, batch);
                 changed |= !column.is_doubtful_label();
@@ -94,8 +99,25 @@ impl Records {
         time
     }
 
+    /// Makes the time of a column so named whose cell shows spreadsheet serial numbers.
+    pub(super) fn take_serials(&mut self, position: usize, text: &str, cx: &Context) -> bool {
+        let column = &mut self.columns[position];
+        let may_be = column.role == Role::Counter && column.heading.hint == Hint::Time;
+        let wanted = may_be && !self.timed && cx.options.time_column.is_empty();
+        let Some(clock) = wanted
+            .then(|| Clock::for_serial(&column.name, text))
+            .flatten()
+        else {
+            return false;
+        };
+        (column.role, column.trend, self.clock, self.timed) = (Role::Time, None, clock, true);
+        true
+    }
+
     /// Prepares to read the same rows again, with the roles that they showed in hindsight.
     pub fn rewind(&mut self) {
+        self.label_devices();
+        self.devices = Default::default();
         for column in &mut self.columns {
             if let Some(trend) = column.trend.take() {
                 let holds = trend.in_hindsight();
@@ -146,7 +168,7 @@ impl Column {
         if self.numbers < NUMBERS_AFTER_WORDS {
             return;
         }
-        self.role = Role::Reading;
+        (self.role, self.previous) = (Role::Reading, None);
         let (line, name) = (cx.line, quote(&self.name));
         cx.warn(batch, &format!("{name} numbers"), || {
             format!(
@@ -201,7 +223,11 @@ impl Column {
         }
         let by_name = trend.rise == Rise::OneWay;
         let role = match (self.role, trend.verdict()) {
-            (Role::Counter, Some(false)) if by_name => Role::Reading,
+            (Role::Counter, Some(true)) if trend.rise == Rise::AsTime && timelike => {
+                (self.role, self.trend) = (Role::Time, None);
+                return;
+            }
+            (Role::Counter, Some(false)) if by_name || trend.rise == Rise::AsTime => Role::Reading,
             (Role::Counter, _) if trend.has_lapsed() => Role::Reading,
             (Role::Reading, Some(true)) if timelike => Role::Time,
             (Role::Reading, Some(true)) => Role::Counter,

@@ -45,6 +45,9 @@ impl Opening {
                     {
                         Self::Document
                     }
+                    Some(end) if first[..end].ends_with(b",") && !first[..end].ends_with(b"},") => {
+                        Self::Document
+                    }
                     Some(_) => Self::Lines,
                     None => undecided(),
                 }

@@ -10,10 +10,13 @@ use crate::format::Error;
 use crate::format::context::{Context, quote};
 use crate::types::sample::Batch;
 
-const SPREADSHEET: &str = "a zip archive or a spreadsheet: unpack it, or export it as CSV";
+const ZIP: &str = "a zip archive: unpack it, or export it as CSV";
 const BINARY: [(&[u8], &str); 11] = [
-    (b"PK\x03\x04", SPREADSHEET),
-    (b"\xd0\xcf\x11\xe0", "a spreadsheet: export it as CSV"),
+    (b"PK\x03\x04", ZIP),
+    (
+        b"\xd0\xcf\x11\xe0",
+        "an .xls file: save it as .xlsx, or export it as CSV",
+    ),
     (b"\xfd7zXZ", "compressed with xz: pipe it through xzcat"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd: use zstdcat"),
     (b"BZh91AY", "compressed with bzip2: pipe it through bzcat"),

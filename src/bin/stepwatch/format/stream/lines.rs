@@ -137,11 +137,16 @@ impl Lines {
             // A file that was truncated under its writer starts with a hole of any size.
             bytes = &bytes[bytes.iter().take_while(|&&byte| byte == 0).count()..];
         }
-        if !self.overlong && self.partial.len() + bytes.len() > limits::LINE {
+        // A whole JSON document is often one line.
+        let limit = match self.partial.first().or(bytes.first()) {
+            Some(b'{') => limits::JSON_RECORD,
+            _ => limits::LINE,
+        };
+        if !self.overlong && self.partial.len() + bytes.len() > limit {
             self.overlong = true;
             self.partial = Vec::new();
             cx.line = self.count + 1;
-            let limit = limits::mebibytes(limits::LINE);
+            let limit = limits::mebibytes(limit);
             let message = format!("the line is longer than the limit of {limit}");
             cx.problem(batch, "line_too_long", message);
         }
@@ -165,6 +170,7 @@ impl Lines {
             take(&decode_line(&self.partial, named, cx, batch), cx, batch)?;
         }
         self.partial.clear();
+        self.partial.shrink_to(limits::LINE);
         Ok(())
     }
 }

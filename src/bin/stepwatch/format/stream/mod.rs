@@ -4,3 +4,4 @@ mod document;
 pub mod encoding;
 pub mod gzip;
 pub mod lines;
+pub mod workbook;

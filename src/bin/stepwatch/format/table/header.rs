@@ -46,11 +46,20 @@ pub fn names(line: &str, delimiter: Delimiter, width: usize) -> Vec<String> {
             .collect();
         return if wide_gaps.len() == width {
             wide_gaps
+        } else if names.len() == width + 1 && is_phrase(&names[width - 1..]) {
+            let last = names.split_off(width - 1).join(" ");
+            names.into_iter().chain([last]).collect()
         } else {
             with_units_joined(names)
         };
     }
     names
+}
+
+/// Whether two words are one name, as `Mounted on` is at the end of the header of `df`.
+fn is_phrase(words: &[String]) -> bool {
+    words[0].starts_with(char::is_uppercase)
+        && ["on", "at", "in", "by"].contains(&words[1].as_str())
 }
 
 fn with_units_joined(words: Vec<String>) -> Vec<String> {
@@ -75,6 +84,13 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
         .map_or(0, |last| last + 1);
     let fit = if (width..=data.words).contains(&used) || names.len() == width || used == filled {
         1.0
+    } else if used == width + 1
+        && used > 2
+        && data.delimiter != Delimiter::Space
+        && data.texts() == 0
+    {
+        // The last column is for remarks, and most rows stop before it.
+        0.95
     } else if used < 2 || data.delimiter == Delimiter::Space && used + 1 != width {
         return None;
     } else {
@@ -109,6 +125,10 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
         .then_some(fit * (0.1 + share) + if over_time { 0.5 } else { 0.0 })
 }
 
+fn is_alone(names: &[String]) -> bool {
+    names.iter().filter(|name| !name.is_empty()).count() == 1
+}
+
 /// The position of the header among the lines above the data, and its names.
 pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
     let width = data.kinds.len();
@@ -125,6 +145,11 @@ pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
             names(line, data.delimiter, width)
         };
         let commented = is_comment(line) && names.first().is_none_or(|first| first != "#");
+        // A marker such as `***End_of_Header***` parts the header from the settings above it.
+        if best.is_some() && line.starts_with(['*', '[', '<', '=']) && width > 1 && is_alone(&names)
+        {
+            break;
+        }
         let is_rule = !line.contains(char::is_alphanumeric) && !line.contains(['%', '#']);
         if is_rule
             || line.starts_with("```")

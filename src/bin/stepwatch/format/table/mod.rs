@@ -130,6 +130,9 @@ impl Table {
             self.even_out(line, cx, batch)?;
         }
         for _ in 0..std::mem::take(&mut self.empty_rows) {
+            if !cx.may_pad(width, batch) {
+                break;
+            }
             let mut empty = Cells::default();
             (0..width).for_each(|_| empty.push_empty());
             self.records.row(empty.row(""), cx, batch)?;
@@ -163,7 +166,9 @@ impl Table {
             if self.delimiter == Delimiter::Space && self.records.has_readings_from(found) {
                 return Err(misfit());
             }
-            (found..width).for_each(|_| self.cells.push_empty());
+            if cx.may_pad(width - found, batch) {
+                (found..width).for_each(|_| self.cells.push_empty());
+            }
             return Ok(());
         }
         let extra = self

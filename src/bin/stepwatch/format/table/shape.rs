@@ -103,12 +103,17 @@ impl Shape {
         let time = kinds.iter().position(|kind| *kind == Kind::Time);
         let under_time =
             time.is_some_and(|at| names.get(at).is_some_and(|name| is_time_name(name)));
+        let awaits_readings = width > 3
+            && count(Kind::Empty) > 0
+            && names.len() == width
+            && names.iter().all(|name| Kind::of(name) == Kind::Text);
         let is_data = if texts[first].ends_with(':') {
             false
         } else if let Some(time) = time {
             let only_times = count(Kind::Time) == width;
             count(Kind::Number) + count(Kind::Marker) > 0
                 || !only_times && (under_time || time == 0 && count(Kind::Text) == 0)
+                || awaits_readings
         } else if kinds[first] == Kind::Text && is_time_name(texts[first]) {
             false
         } else if delimiter == Delimiter::Space && names.len() != width {

@@ -1,13 +1,11 @@
 //! Cuts a line into cells. Quotes follow RFC 4180, and spaces around cells and quotes are ignored.
 
 use crate::format::cell::{self, unit};
+use crate::format::prefix::TIME_WORDS;
 use crate::format::record::keyed::append;
 use crate::format::record::{Field, Row};
 use crate::format::time::Written;
 use crate::format::{Delimiter, limits};
-
-/// The most words in a written time.
-const TIME_WORDS: usize = 6;
 
 impl Delimiter {
     pub(in crate::format) fn byte(self) -> u8 {

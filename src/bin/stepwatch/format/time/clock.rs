@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::order::{Orders, order_in};
 use super::written::{Date, Written};
-use super::zone::{Local, zone_in};
+use super::zone::{Local, region_in, zone_in, zone_named};
 use super::{DAY, SECOND, epoch, epoch_unit};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::{DateOrder, cell};
@@ -46,6 +46,12 @@ pub struct Clock {
     local: Option<Local>,
     #[serde(skip)]
     last_day: Option<(Date, i64)>,
+    /// The zone that the data names, with the text that named it.
+    #[serde(skip)]
+    named: Option<(String, Option<TimeZone>)>,
+    /// Days to add to each date, for times of day that have run past its midnight.
+    #[serde(skip)]
+    pub days_later: u32,
 }
 
 impl Clock {
@@ -64,6 +70,81 @@ impl Clock {
             clock.orders.fix(order);
         }
         clock
+    }
+
+    /// A clock for spreadsheet serial numbers, if `text` under a heading that only says "time" is
+    /// likelier to be one than a count of seconds: from 2000 to 2050, and with many decimals.
+    pub fn for_serial(heading: &str, text: &str) -> Option<Self> {
+        let lower = heading.to_lowercase();
+        let decimals = text.split_once(['.', ','])?.1.len();
+        let mut words = lower.split(|c: char| !c.is_alphabetic());
+        let has_unit = words.any(|word| {
+            cell::unit::is_known(word) || ["elapsed", "relative", "millis"].contains(&word)
+        });
+        let days = cell::plain(&text.replace(',', "."))?;
+        let enough = if lower.contains("stamp") { 3 } else { 5 };
+        (!has_unit && decimals >= enough && (36_526.0..54_789.0).contains(&days)).then(|| Self {
+            numeric: Some(Numeric::Serial),
+            ..Self::new(heading, false)
+        })
+    }
+
+    /// Whether `text` has enough of a date to give an instant. Warns if only the year is lacking.
+    pub fn can_place(text: &str, cx: &mut Context, batch: &mut Batch) -> bool {
+        let written = match &cx.options.time_format {
+            Some(pattern) => by_pattern(pattern, text),
+            None => Written::parse(text),
+        };
+        match written.map(|written| written.date) {
+            Some(Some(date)) if date.is_yearless() && cx.options.year.is_none() => {
+                let line = cx.line;
+                cx.warn(batch, "year", || {
+                    format!(
+                        "line {line}: {} has no year, so the times are not used; give --year",
+                        quote(text)
+                    )
+                });
+                false
+            }
+            date => date.is_none_or(|date| date.is_some()),
+        }
+    }
+
+    /// Takes up the zone that the heading of the times names, if there has been no other.
+    #[inline]
+    pub fn note_heading(&mut self, heading: &str, cx: &Context) {
+        if self.named.is_none() {
+            let zone = region_in(heading).filter(|_| cx.zone.is_none());
+            self.named = Some((heading.into(), zone));
+        }
+    }
+
+    /// Reads the times from here on in the zone that a cell names.
+    pub fn note_zone(&mut self, text: &str, cx: &mut Context, batch: &mut Batch) {
+        if text.is_empty() || self.named.as_ref().is_some_and(|(last, _)| last == text) {
+            return;
+        }
+        let mut zone = zone_named(text);
+        if zone.is_none() && cx.zone.is_none() {
+            // Of the zones called CST, tables with a column of zones mostly mean the American one.
+            zone = (text == "CST").then(|| TimeZone::fixed(Offset::constant(-6)));
+            let (line, taken) = (
+                cx.line,
+                if zone.is_some() {
+                    "UTC-6"
+                } else {
+                    "local time"
+                },
+            );
+            cx.warn(batch, "zone", || {
+                format!(
+                    "line {line}: {} does not name one zone, and is read as {taken}; settle it \
+                     with --timezone",
+                    quote(text)
+                )
+            });
+        }
+        (self.named, self.local) = (Some((text.into(), zone)), None);
     }
 
     /// Whether this number, under this clock's heading, is a time rather than a count from the
@@ -184,6 +265,9 @@ impl Clock {
         batch: &mut Batch,
     ) -> Option<i64> {
         let date = written.date?;
+        if date.is_yearless() {
+            return self.resolve_yearless(written, text, cx, batch);
+        }
         let order = match date.order {
             Some(order) => order,
             None => self.order_of(written, &date, text, cx, batch)?,
@@ -192,7 +276,8 @@ impl Clock {
             Some((last, day)) if last == date => day,
             _ => self.last_day.insert((date, date.day(order)?)).1,
         };
-        let wall = day * DAY + i64::from(written.second.unwrap_or(0));
+        let wall =
+            (day + i64::from(self.days_later)) * DAY + i64::from(written.second.unwrap_or(0));
         let second = match written.offset {
             Some(offset) => wall - i64::from(offset),
             None => {
@@ -213,7 +298,34 @@ impl Clock {
             .checked_add(written.nanosecond.into())
     }
 
+    /// The first date is in the year that the options give, and each other in the year that puts
+    /// it nearest to the last.
+    fn resolve_yearless(
+        &mut self,
+        written: &Written,
+        text: &str,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Option<i64> {
+        let date = written.date?;
+        let mut year = u32::from(cx.options.year?);
+        if let Some(last) = self.last.map(|last| last / SECOND) {
+            let order = date.order.or(self.order)?;
+            let now = Offset::UTC.to_datetime(jiff::Timestamp::from_second(last).ok()?);
+            let distance = |&year: &u32| match date.in_year(year).day(order) {
+                Some(day) => (day - last / DAY).abs(),
+                None => i64::MAX,
+            };
+            year = (now.year() as u32 - 1..).take(3).min_by_key(distance)?;
+        }
+        let date = Some(date.in_year(year));
+        self.resolve(&Written { date, ..*written }, text, cx, batch)
+    }
+
     fn zone(&self, cx: &Context) -> TimeZone {
+        if let Some((_, Some(zone))) = &self.named {
+            return zone.clone();
+        }
         let heading = self
             .heading_offset
             .and_then(|offset| Offset::from_seconds(offset).ok());
@@ -305,6 +417,7 @@ impl Clock {
     /// Prepares to read the same times again, keeping what they showed.
     pub fn rewind(&mut self) {
         self.orders.rewind();
+        (self.named, self.local) = (None, None);
         (self.order, self.last, self.last_day, self.steps_back) = (None, None, None, 0);
     }
 
@@ -357,6 +470,17 @@ fn by_pattern(pattern: &str, text: &str) -> Option<Written> {
     let parts = jiff::fmt::strtime::parse(pattern, text).ok()?;
     Some(match parts.to_timestamp() {
         Ok(instant) => civil(Offset::UTC.to_datetime(instant), Some(0)),
+        Err(_) if parts.year().is_none() => Written {
+            date: Some(Date::yearless(
+                parts.day()? as u32,
+                parts.month()? as u32,
+                0,
+            )),
+            ..civil(
+                jiff::civil::date(1970, 1, 1).to_datetime(parts.to_time().ok()?),
+                None,
+            )
+        },
         Err(_) => civil(parts.to_datetime().ok()?, None),
     })
 }

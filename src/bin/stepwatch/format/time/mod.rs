@@ -33,6 +33,15 @@ pub fn is_recent_epoch(count: f64) -> bool {
         .is_some_and(|unit| (1e18..2.5e18).contains(&(count * unit.nanoseconds() as f64)))
 }
 
+/// Whether `text` is a point in time whatever its column is called: a date, or a recent count
+/// since 1970.
+pub fn is_moment(text: &str) -> bool {
+    match cell::plain(text) {
+        Some(count) => is_recent_epoch(count),
+        None => Written::parse(text).is_some_and(|written| written.date.is_some()),
+    }
+}
+
 /// Reads a count since 1970 exactly. Without a `unit` its size decides, and a small one is seconds.
 #[inline]
 pub fn epoch(text: &str, unit: Option<TimeUnit>) -> Option<i64> {

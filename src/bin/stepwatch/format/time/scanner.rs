@@ -27,7 +27,7 @@ const WEEKDAYS: [&str; 7] = [
     "sunday",
 ];
 /// Abbreviations that mean one offset, in hours. CST, IST and BST are each used for several.
-const ZONES: [(&str, i32); 21] = [
+const ZONES: [(&str, i32); 26] = [
     ("z", 0),
     ("utc", 0),
     ("gmt", 0),
@@ -49,6 +49,11 @@ const ZONES: [(&str, i32); 21] = [
     ("mdt", -6),
     ("pst", -8),
     ("pdt", -7),
+    ("akst", -9),
+    ("akdt", -8),
+    ("hst", -10),
+    ("nzst", 12),
+    ("nzdt", 13),
 ];
 
 /// The usual form, `2024-01-31T12:00:00` with an optional fraction and `Z`, at fixed positions.
@@ -88,6 +93,12 @@ pub(super) fn general(text: &str) -> Option<Written> {
     }
     let unwrapped = text.strip_prefix('[').and_then(|t| t.strip_suffix(']'));
     let text = unwrapped.unwrap_or(text).as_bytes();
+    complete(text)
+        .or_else(|| Scanner(text).yearless())
+        .or_else(|| Scanner(text).elapsed())
+}
+
+fn complete(text: &[u8]) -> Option<Written> {
     let mut written = Written::default();
     let mut scanner = Scanner(text);
     if scanner.name(&WEEKDAYS).is_some() {
@@ -194,7 +205,8 @@ impl<'a> Scanner<'a> {
             self.skip(BETWEEN);
             let month = self.name(&MONTHS)?;
             self.skip(BETWEEN);
-            let (c, _) = self.number(4)?;
+            // In `1 Jan 00:10` the hour is no year.
+            let (c, _) = (self.number(4)).filter(|c| c.1 == 4 || !self.0.starts_with(b":"))?;
             let (year, day) = if a_digits == 4 { (a, c) } else { (c, a) };
             return Some(Date::ymd(year, month, day));
         };
@@ -223,6 +235,68 @@ impl<'a> Scanner<'a> {
         self.skip(b" ");
         written.date = Some(Date::ymd(self.number(4)?.0, month, day));
         self.0.is_empty().then_some(written)
+    }
+
+    /// `Mar 17 09:00:00`, `17 Mar 09:00` or `17-03 09:00:00`.
+    fn yearless(&mut self) -> Option<Written> {
+        let date = if let Some(month) = self.name(&MONTHS) {
+            self.skip(b" -");
+            Date::yearless(self.number(2)?.0, month, 0)
+        } else {
+            let (first, _) = self.number(2)?;
+            if let Some(separator) = self.sign(b"-/.") {
+                let (second, _) = self.number(2)?;
+                // Without its closing dot, `17.03` is a number.
+                (separator != b'.' || self.skip(b".")).then_some(())?;
+                Date::yearless(first, second, separator)
+            } else {
+                self.skip(b" -");
+                Date::yearless(first, self.name(&MONTHS)?, 0)
+            }
+        };
+        self.skip(b" ,").then_some(())?;
+        let mut written = Written {
+            date: Some(date),
+            ..Written::default()
+        };
+        self.time(&mut written, false)?;
+        self.0.is_empty().then_some(written)
+    }
+
+    /// `0 days 00:00:01`, `1d 02:03:04`, `1.02:03:04`, `36:00:01`, `45:01.5` or `P0DT0H0M1S`.
+    fn elapsed(&mut self) -> Option<Written> {
+        let mut total = 0.0;
+        if let Some(iso) = self.0.strip_prefix(b"P") {
+            (iso.contains(&b'T') && iso.len() > 2).then_some(())?;
+            let text = std::str::from_utf8(self.0).ok()?;
+            let days = jiff::SpanRelativeTo::days_are_24_hours();
+            total = (text.parse::<jiff::Span>().ok()?.to_duration(days).ok()?).as_secs_f64();
+        } else {
+            let (mut first, _) = self.number(5)?;
+            let dotted = self.sign(b".").is_some();
+            let spaced = self.skip(b" ");
+            if dotted || matches!(self.run(u8::is_ascii_alphabetic), b"d" | b"day" | b"days") {
+                self.skip(b", ");
+                total = f64::from(first) * 86_400.0;
+                (first, _) = self.number(2)?;
+            } else if spaced || !self.0.starts_with(b":") {
+                return None;
+            }
+            let mut parts = vec![first];
+            while parts.len() < 3 && self.sign(b":").is_some() {
+                parts.push(self.number(2).filter(|part| part.0 < 60 && part.1 == 2)?.0);
+            }
+            let fraction = self.0.starts_with(b".");
+            total += f64::from(self.fraction()) / 1e9;
+            (self.0.is_empty() && (parts.len() == 3 || parts.len() == 2 && fraction && !dotted))
+                .then_some(())?;
+            total += f64::from(parts.iter().fold(0, |sum, part| sum * 60 + part));
+        }
+        Some(Written {
+            second: Some(total as u32),
+            nanosecond: (total.fract() * 1e6).round().min(999_999.0) as u32 * 1000,
+            ..Written::default()
+        })
     }
 
     /// A time of day with its zone. After a date, it need not have colons.

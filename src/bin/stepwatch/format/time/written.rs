@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::{day_number, scanner};
 use crate::format::DateOrder;
 
+const NO_YEAR: u32 = u32::MAX / 2;
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Date {
     /// The three numbers in the order written.
@@ -36,6 +38,26 @@ impl Date {
         }
     }
 
+    /// A day and a month without a year, in that order if `separator` is 0 and else in either.
+    pub fn yearless(first: u32, second: u32, separator: u8) -> Self {
+        Self {
+            numbers: [first, second, NO_YEAR],
+            order: (separator == 0).then_some(DateOrder::Dmy),
+            long_year: true,
+            separator,
+        }
+    }
+
+    pub fn is_yearless(&self) -> bool {
+        self.numbers[2] == NO_YEAR
+    }
+
+    /// A date that had no year, in this one.
+    pub fn in_year(mut self, year: u32) -> Self {
+        self.numbers[2] = year;
+        self
+    }
+
     /// Days since 1970, if the date exists when read in this order.
     pub fn day(&self, order: DateOrder) -> Option<i64> {
         let [a, b, c] = self.numbers;
@@ -57,7 +79,7 @@ impl Date {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Written {
     pub date: Option<Date>,
-    /// Seconds since midnight.
+    /// Seconds since midnight, or since the start for an elapsed time.
     pub second: Option<u32>,
     pub nanosecond: u32,
     /// Seconds east of UTC.
@@ -71,6 +93,13 @@ impl Written {
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
         scanner::iso(text.as_bytes()).or_else(|| scanner::general(text))
+    }
+
+    /// Whether its date is another day with the day first than with the month first.
+    pub fn is_ambiguous(&self) -> bool {
+        let date = self.date.filter(|date| date.order.is_none());
+        let days = date.and_then(|date| date.day(DateOrder::Dmy).zip(date.day(DateOrder::Mdy)));
+        days.is_some_and(|(one, other)| one != other)
     }
 
     /// Reads `YYYYMMDD`, followed by none or more of `hh`, `mm` and `ss`.

@@ -20,6 +20,13 @@ pub fn zone_named(name: &str) -> Option<TimeZone> {
 
 /// The offset that a heading such as `Date Time, GMT-04:00` or `time_utc` names, in seconds.
 pub fn zone_in(heading: &str) -> Option<i32> {
+    // Windows follows the name of a zone with its bias: the minutes that UTC is ahead of it.
+    let bias = heading
+        .strip_suffix(')')
+        .and_then(|it| it.rsplit_once(")("));
+    if let Some(minutes) = bias.and_then(|(_, bias)| bias.parse::<i16>().ok()) {
+        return Some(-60 * i32::from(minutes));
+    }
     let starts = heading.char_indices().filter(|&(at, c)| {
         let before = heading[..at].chars().next_back();
         let joined =
@@ -35,6 +42,14 @@ pub fn zone_in(heading: &str) -> Option<i32> {
             .filter(|_| universal || capitals)
             .map(|(offset, _)| offset)
     })
+}
+
+/// The zone that a heading such as `Time (Europe/Oslo)` or `Time (+02:00)` names.
+pub fn region_in(heading: &str) -> Option<TimeZone> {
+    let words = heading.split([' ', ',', '(', ')', '[', ']']);
+    let mut words =
+        words.filter(|it| it.contains('/') || it.starts_with(['+', '-']) && it.len() > 4);
+    words.find_map(zone_named)
 }
 
 /// A zone, with the stretch of time around the last look-up in which its offset does not change.

@@ -1,0 +1,136 @@
+//! What the fields around a list say about its rows: whose they are, and perhaps when.
+
+use std::collections::{HashMap, HashSet};
+
+use super::shape::{self, Finder, is_shared, is_text, is_time};
+use super::tree::Node;
+use crate::format::record::heading::{self, Hint};
+use crate::format::record::keyed::Given;
+use crate::format::{Options, limits, time};
+
+/// Keys whose text names the series beside it, the most telling first.
+const NAMES: [&str; 12] = [
+    "__name__",
+    "target",
+    "metric",
+    "measurement",
+    "parameter",
+    "variable",
+    "name",
+    "label",
+    "alias",
+    "series",
+    "entity_id",
+    "key",
+];
+/// Keys of objects whose fields are all labels.
+const GROUPS: [&str; 4] = ["metric", "tags", "labels", "dimensions"];
+
+/// A field that rows inherit.
+#[derive(Clone)]
+pub struct Inherited<'a> {
+    pub name: String,
+    pub text: &'a str,
+    /// Without one, it is weighed as a row's own fields are.
+    pub role: Option<Given>,
+    pub is_time: bool,
+}
+
+/// Every text field, time and identifier among `leaves`, as they are.
+pub fn plain<'a>(root: Node, leaves: &[Node<'a>]) -> Option<Vec<Inherited<'a>>> {
+    let shared = leaves.iter().filter(|leaf| is_shared(**leaf));
+    let fields = shared.take(limits::LABELS + 1).map(|&leaf| Inherited {
+        name: leaf.path(root),
+        text: leaf.text(),
+        role: None,
+        is_time: is_time(leaf),
+    });
+    Some(fields.collect::<Vec<_>>()).filter(|fields| fields.len() <= limits::LABELS)
+}
+
+/// Those of a document's descriptive `leaves` that name or identify its series, or place them in
+/// time. `telling` are the paths of further fields that are known to identify them.
+pub fn chosen<'a>(
+    root: Node,
+    leaves: &[Node<'a>],
+    telling: &HashSet<String>,
+    options: &Options,
+) -> Vec<Inherited<'a>> {
+    let is_grouped = |leaf: Node| leaf.id != root.id && GROUPS.contains(&leaf.parent().key());
+    let rank = |leaf: &Node| match &options.name_column {
+        Some(column) => column.eq_ignore_ascii_case(&leaf.path(root)).then_some(0),
+        None if leaf.key() == NAMES[0] => Some(0),
+        None => (NAMES.iter())
+            .position(|name| name.eq_ignore_ascii_case(leaf.key()))
+            .filter(|_| is_text(*leaf) && leaf.parent().id == root.id),
+    };
+    let ranked = leaves
+        .iter()
+        .filter_map(|leaf| Some((rank(leaf)?, leaf.id)));
+    let namer = ranked.min().map(|(_, id)| id);
+    let timed = leaves.iter().any(|leaf| is_time(*leaf));
+    let field = |&leaf: &Node<'a>| {
+        let name = if is_grouped(leaf) {
+            leaf.key().into()
+        } else {
+            leaf.path(root)
+        };
+        let hint = shape::heading(leaf).hint;
+        let is_named = |columns: &[String]| columns.iter().any(|it| it.eq_ignore_ascii_case(&name));
+        let role = match hint {
+            _ if Some(leaf.id) == namer => Some(Given::Name),
+            _ if is_named(&options.label_column) => Some(Given::Label),
+            _ if is_time(leaf)
+                || hint == Hint::Time
+                || heading::is_zone(leaf.key()) && is_text(leaf) =>
+            {
+                None
+            }
+            _ if !options.label_column.is_empty() => return None,
+            _ if is_grouped(leaf) || telling.contains(&name) => Some(Given::Label),
+            // The `id` of a report may be new each time, which its rows will show.
+            Hint::Id if timed => None,
+            Hint::Id | Hint::Identity { .. } if is_shared(leaf) => Some(Given::Label),
+            _ => return None,
+        };
+        Some(Inherited {
+            name,
+            text: leaf.text(),
+            role,
+            is_time: role.is_none() && time::is_moment(leaf.text()),
+        })
+    };
+    // Any more would be refused as labels.
+    leaves
+        .iter()
+        .filter_map(field)
+        .take(2 * limits::LABELS)
+        .collect()
+}
+
+/// The paths of the text fields that differ between the items of `list`, if their names and
+/// identifiers do not tell them apart.
+pub fn telling(list: Node, finder: &Finder, options: &Options) -> HashSet<String> {
+    let mut telling = HashSet::new();
+    let (mut identities, mut first) = (HashSet::new(), HashMap::new());
+    for item in list.children() {
+        let leaves = finder.contents(item).leaves;
+        let fields = chosen(item, &leaves, &HashSet::new(), options);
+        identities.insert(Vec::from_iter(fields.iter().map(|field| field.text)));
+        let may_tell = |leaf: &&Node| {
+            is_text(**leaf) && !is_time(**leaf) && shape::heading(**leaf).hint != Hint::Remark
+        };
+        for leaf in leaves.iter().filter(may_tell).take(limits::LABELS) {
+            let path = leaf.path(item);
+            match first.get(&path) {
+                Some(&text) if text != leaf.text() => drop(telling.insert(path)),
+                None if first.len() < limits::LABELS => drop(first.insert(path, leaf.text())),
+                _ => {}
+            }
+        }
+    }
+    if identities.len() == list.len() {
+        telling.clear();
+    }
+    telling
+}
