@@ -4,6 +4,7 @@
 //! normalisation and the user's choice of series apply to every format alike.
 
 use std::hash::BuildHasher;
+use std::mem::take;
 use std::ops::Range;
 
 use foldhash::fast::RandomState;
@@ -24,6 +25,10 @@ const CACHED_BYTES: usize = 64 << 20;
 const SHARED_LABELS: usize = 8;
 /// What a series costs whatever its name. It lets cells of four bytes each start one.
 const SERIES: usize = 48;
+
+/// A name that has not come up in this many lookups for each cached one is dropped, so that the cache
+/// does not grow for months while series come and go. Dropping costs about one lookup for each.
+const LOOKUPS_TO_DISUSE: usize = 64;
 
 pub type Labels = Vec<(String, String)>;
 
@@ -57,6 +62,8 @@ impl Target {
 struct Entry {
     spelling: Range<u32>,
     target: Target,
+    /// Whether it has been looked up since unused entries were last dropped.
+    used: bool,
 }
 
 pub struct Names {
@@ -74,6 +81,8 @@ pub struct Names {
     table: HashTable<u32>,
     hasher: RandomState,
     last: usize,
+    /// Since unused entries were last dropped.
+    lookups: usize,
 }
 
 impl Names {
@@ -91,6 +100,7 @@ impl Names {
             table: HashTable::new(),
             hasher: RandomState::default(),
             last: 0,
+            lookups: 0,
         })
     }
 
@@ -162,8 +172,10 @@ impl Names {
         // Senders repeat their series in one order, so the next entry is usually the one, and
         // finding it there touches no memory that the processor has not prefetched.
         let next = self.last + 1;
+        self.lookups += 1;
         if next < self.entries.len() && spelled(next) == spelling {
             self.last = next;
+            self.entries[next].used = true;
             return Ok(&mut self.entries[next].target);
         }
         let hash = self.hasher.hash_one(spelling);
@@ -173,13 +185,28 @@ impl Names {
             None => {
                 let spelling = spelling.to_vec();
                 let target = make(self)?;
-                self.insert(hash, spelling, target)
+                if self.lookups > LOOKUPS_TO_DISUSE * self.entries.len() {
+                    self.drop_unused();
+                }
+                self.insert(hash, &spelling, target)
             }
         };
+        self.entries[self.last].used = true;
         Ok(&mut self.entries[self.last].target)
     }
 
-    fn insert(&mut self, hash: u64, spelling: Vec<u8>, target: Target) -> usize {
+    #[cold]
+    fn drop_unused(&mut self) {
+        let (entries, spellings) = (take(&mut self.entries), take(&mut self.spellings));
+        self.table.clear();
+        self.lookups = 0;
+        for entry in entries.into_iter().filter(|entry| entry.used) {
+            let spelling = &spellings[entry.spelling.start as usize..entry.spelling.end as usize];
+            self.insert(self.hasher.hash_one(spelling), spelling, entry.target);
+        }
+    }
+
+    fn insert(&mut self, hash: u64, spelling: &[u8], target: Target) -> usize {
         if self.entries.len() >= CACHED_SERIES || self.spellings.len() >= CACHED_BYTES {
             self.entries.clear();
             self.spellings.clear();
@@ -189,7 +216,11 @@ impl Names {
         self.spellings.extend(spelling);
         let spelling = start..self.spellings.len() as u32;
         let index = self.entries.len();
-        self.entries.push(Entry { spelling, target });
+        self.entries.push(Entry {
+            spelling,
+            target,
+            used: false,
+        });
         self.table.insert_unique(hash, index as u32, |&i| {
             let Range { start, end } = self.entries[i as usize].spelling;
             self.hasher
@@ -309,4 +340,27 @@ fn patterns(texts: &[String]) -> Result<Vec<InputPattern>, Error> {
     let pattern = |text: &String| InputPattern::new(&composed(text.clone()));
     let patterns: Result<_, _> = texts.iter().map(pattern).collect();
     patterns.map_err(|cause| Error::Options(format!("bad series pattern: {cause}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cache_keeps_the_names_in_use_and_lets_the_others_go() {
+        let (mut names, mut parsed) = (Names::new(&Options::default()).unwrap(), 0);
+        // Twenty series at a time, of which one is replaced every ten rounds.
+        for round in 0..5000 {
+            for number in round / 10..round / 10 + 20 {
+                let name = number.to_string();
+                let target = names.find(name.as_bytes(), || {
+                    parsed += 1;
+                    Ok((name.clone(), Labels::new()))
+                });
+                assert_eq!(target.ok().unwrap().key.as_ref().unwrap().name(), name);
+            }
+            assert!(names.entries.len() <= 60);
+        }
+        assert_eq!(parsed, 519);
+    }
 }
