@@ -127,6 +127,13 @@ fn a_small_number_may_tell_devices_apart() {
             "{table} {decoded:?}"
         );
     }
+    let spaced = rows(40, |i| {
+        format!("{},60,{},{i}.5", 1_700_000_000 + i / 2, i as i32 % 2 - 1)
+    });
+    assert_eq!(
+        file(format!("time,interval,CPU,t\n{spaced}")).values["t{CPU=\"-1\"}"].len(),
+        20
+    );
     let live = stream(format!("time,k,t\n{at_once}"));
     assert!(live.values["t{k=\"1\"}"].len() == 16 && live.warns_of("--label-column"));
     // A valve that opens and shuts is a reading, and so is one sampled faster than its clock ticks.

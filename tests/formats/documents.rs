@@ -144,6 +144,34 @@ fn reports_nested_in_a_document() {
 }
 
 #[test]
+fn whatever_tells_two_series_apart_is_a_label() {
+    assert_series(&[(
+        r#"{"frames":[{"fields":[{"name":"v","labels":{"room":"x"}}],"t":[$a,$b],"a":[1,2]},{"fields":[{"name":"v","labels":{"room":"y"}}],"t":[$a,$b],"a":[3,4]}]}"#,
+        r#"a{room="x"}: 1 2; a{room="y"}: 3 4"#,
+    )]);
+    let scoped = r#"{"series":[{"scope":"x","start":1706724309,"points":[[1706724309,1]]},{"scope":"y","start":1706724309,"points":[[1706724309,2]]}]}"#;
+    assert_eq!(
+        file(scoped).summary(),
+        r#"value{scope="x"}: 1; value{scope="y"}: 2"#
+    );
+}
+
+#[test]
+fn records_in_no_order_are_sorted_and_keep_the_names_of_their_values() {
+    let record = |i: usize| {
+        let (time, value) = (format!("2024-01-1{}T00:00:00Z", i * 5 % 8), i * 5 % 8);
+        format!(
+            r#"{{"id":"https://example.org/{time}","type":"Feature","p":{{"time":"{time}","t":{{"value":{value}}},"h":{{"value":1}}}}}},"#
+        )
+    };
+    let json = format!("{{\"features\":[{}]}}", rows(8, record).replace('\n', ""));
+    assert_eq!(
+        file(json).summary(),
+        "p.h.value: 1 1 1 1 1 1 1 1; p.t.value: 0 1 2 3 4 5 6 7"
+    );
+}
+
+#[test]
 fn senml_records_add_to_their_base() {
     assert_series(&[(
         r#"[{"bn":"pump/","bt":$1,"bv":10,"n":"t","v":1},{"n":"on","vb":true},{"n":"t","t":"60","v":"2","x":NaN},{"n":"on","t":60,"vb":false}]"#,

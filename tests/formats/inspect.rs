@@ -74,3 +74,35 @@ fn failures_have_their_status_and_cause() {
         );
     }
 }
+
+#[test]
+fn several_files_give_one_summary_of_each_series() {
+    let folder = tempfile::tempdir().unwrap();
+    let files = [
+        ("day10.csv", "time,a\n2024-01-10T00:00:00Z,4\n"),
+        (
+            "day2.csv",
+            "time;a;b\n2024-01-02T00:00:00Z;1;7\n2024-01-03T00:00:00Z;1;\n",
+        ),
+        ("empty.txt", ""),
+    ];
+    for (name, text) in files {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    let [glob, one, empty, none] = ["*.csv", "day2.csv", "empty.txt", "*.tsv"]
+        .map(|name| folder.path().join(name).display().to_string());
+    let (status, out, _) = inspect(&["--json", &glob, &one], "");
+    let expected = json!({
+        "series": "a", "labels": {}, "samples": 3, "missing": 0, "mean": 2.0, "min": 1.0, "max": 4.0,
+        "first_time": "2024-01-02T00:00:00Z", "last_time": "2024-01-10T00:00:00Z",
+    });
+    let lines = crate::support::json_lines(&out);
+    assert_eq!((status, lines.len(), &lines[0]), (Some(0), 2, &expected));
+    let (status, out, log) = inspect(&[&empty, &glob], "");
+    assert!(
+        status == Some(1) && log.contains("empty.txt has no readings"),
+        "{log}"
+    );
+    assert!(out.find("day2.csv").unwrap() < out.find("day10.csv").unwrap());
+    assert!(inspect(&[&none], "").2.contains("no file matches"));
+}

@@ -347,6 +347,8 @@ fn counts_since_1970_are_times_under_any_name_that_suggests_it() {
         );
         assert_eq!(decoded.times_of("a")[0], EVENING);
     }
+    let named = |name: &str| file(table.replace("captured_at", name)).times_of("a")[0].clone();
+    assert_eq!([named("uploaded"), named("rx_bytes")], [EVENING, "none"]);
     let constant = file(rows(12, |i| {
         format!("{{\"a\":{i},\"alarm_time\":1706724309}}")
     }));

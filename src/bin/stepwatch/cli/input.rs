@@ -96,7 +96,7 @@ impl InputArgs {
             missing: flags.missing,
             series: flags.series,
             exclude: flags.exclude,
-            suggest_rate: false,
+            ..Options::default()
         };
         options
             .validate()

@@ -1,6 +1,6 @@
-//! `stepwatch inspect`: shows how a file is understood.
+//! `stepwatch inspect`: shows how files are understood.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
@@ -10,14 +10,16 @@ use unicode_width::UnicodeWidthStr;
 
 use super::input::InputArgs;
 use crate::recording::{self, Outcome};
+use crate::source;
+use crate::types::Usage;
 use crate::types::sample::{SeriesKey, is_obeyed};
 use crate::view::harmless;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The file to read, or - for standard input
-    #[arg(default_value = "-")]
-    file: PathBuf,
+    /// The files or globs to read, or - for standard input
+    #[arg(default_value = "-", value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Print one JSON object for each series
     #[arg(long)]
     json: bool,
@@ -84,6 +86,19 @@ impl Summary {
         }
     }
 
+    /// Takes in the same series of another file.
+    fn merge(&mut self, other: &Self) {
+        if self.samples == 0 {
+            self.first = other.first;
+        }
+        self.sum += other.sum + (other.first - self.first) * other.samples as f64;
+        self.samples += other.samples;
+        self.missing += other.missing;
+        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
+        let spans = self.times.into_iter().chain(other.times);
+        self.times = spans.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+    }
+
     fn line(&self) -> Line<'_> {
         let known = |value: f64| (self.samples > 0).then_some(value);
         let instant = |time: i64| Timestamp::from_nanosecond(time.into()).ok();
@@ -107,17 +122,50 @@ impl Summary {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut options = args.input.options()?;
     options.suggest_rate = true;
-    let (summaries, outcome) = recording::fold(&args.file, &options, Summary::new, Summary::add)?;
+    let paths = source::expand(&args.files)?;
+    let (mut summaries, mut positions) = (Vec::<Summary>::new(), HashMap::new());
+    let mut outcomes = Vec::new();
+    for path in &paths {
+        let (found, outcome) = match recording::fold(path, &options, Summary::new, Summary::add) {
+            Err(error) if paths.len() > 1 && !error.is::<Usage>() => {
+                tracing::error!("{error:#}");
+                continue;
+            }
+            read => read?,
+        };
+        outcomes.push((path, outcome));
+        for summary in found {
+            match *positions
+                .entry(summary.key.clone())
+                .or_insert(summaries.len())
+            {
+                known if known < summaries.len() => summaries[known].merge(&summary),
+                _ => summaries.push(summary),
+            }
+        }
+    }
     let mut out = BufWriter::new(io::stdout().lock());
     if args.json {
         for summary in &summaries {
             writeln!(out, "{}", escaped(&serde_json::to_string(&summary.line())?))?;
         }
     } else {
-        write_facts(&mut out, &outcome)?;
+        for (path, outcome) in &outcomes {
+            if paths.len() > 1 {
+                writeln!(out, "file     {}", harmless(&path.to_string_lossy()))?;
+            }
+            write_facts(&mut out, outcome)?;
+        }
         write_table(&mut out, &summaries)?;
     }
-    Ok(out.flush()?)
+    out.flush()?;
+    let failed = paths.len() - outcomes.len();
+    anyhow::ensure!(
+        failed == 0,
+        "{failed} of the {} files gave no readings",
+        paths.len()
+    );
+    Ok(())
 }
 
 /// The same JSON, with the characters that a terminal would obey written as escapes.

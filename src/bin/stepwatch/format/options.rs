@@ -45,6 +45,9 @@ pub struct Options {
     /// Whether to point to `--rate` for a series of a file that only rises.
     #[serde(skip)]
     pub suggest_rate: bool,
+    /// The caller puts the readings in order of time, so newest first needs no warning.
+    #[serde(skip)]
+    pub sorts: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ValueEnum)]

@@ -33,7 +33,7 @@ use crate::engine::Handle;
 use crate::format::Options;
 
 pub use argument::Address;
-pub use file::progress;
+pub use file::{expand, progress};
 pub use intake::Intake;
 pub use report::DROP_REASONS;
 

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::shape::{self, Finder, is_shared, is_text, is_time};
+use super::shape::{self, Contents, Finder, Part, is_shared, is_text, is_time};
 use super::tree::Node;
 use crate::format::record::heading::{self, Hint};
 use crate::format::record::keyed::Given;
@@ -80,6 +80,7 @@ pub fn chosen<'a>(
         let role = match hint {
             _ if Some(leaf.id) == namer => Some(Given::Name),
             _ if is_named(&options.label_column) => Some(Given::Label),
+            _ if hint != Hint::Time && is_time(leaf) && !is_text(leaf) => Some(Given::Time),
             _ if is_time(leaf)
                 || hint == Hint::Time
                 || heading::is_zone(leaf.key()) && is_text(leaf) =>
@@ -97,7 +98,7 @@ pub fn chosen<'a>(
             name,
             text: leaf.text(),
             role,
-            is_time: role.is_none() && time::is_moment(leaf.text()),
+            is_time: matches!(role, None | Some(Given::Time)) && time::is_moment(leaf.text()),
         })
     };
     // Any more would be refused as labels.
@@ -114,9 +115,15 @@ pub fn telling(list: Node, finder: &Finder, options: &Options) -> HashSet<String
     let mut telling = HashSet::new();
     let (mut identities, mut first) = (HashSet::new(), HashMap::new());
     for item in list.children() {
-        let leaves = finder.contents(item).leaves;
+        let Contents {
+            mut leaves, parts, ..
+        } = finder.contents(item);
         let fields = chosen(item, &leaves, &HashSet::new(), options);
         identities.insert(Vec::from_iter(fields.iter().map(|field| field.text)));
+        if !parts.iter().all(Part::is_timeless) {
+            let notes = parts.iter().filter(|part| part.is_timeless());
+            leaves.extend(notes.flat_map(|part| part.node().leaves()));
+        }
         let may_tell = |leaf: &&Node| {
             is_text(**leaf) && !is_time(**leaf) && shape::heading(**leaf).hint != Hint::Remark
         };

@@ -11,12 +11,13 @@ use crate::format::record::keyed::{Given, Keyed};
 use crate::types::sample::Batch;
 
 /// Keys that say only that a list holds the readings.
-const GENERIC: [&str; 9] = [
+const GENERIC: [&str; 10] = [
     "value",
     "values",
     "data",
     "datapoints",
     "points",
+    "pointlist",
     "dps",
     "samples",
     "readings",
@@ -54,15 +55,26 @@ fn stem(list: Node, root: Node) -> String {
         .unwrap_or("value".into())
 }
 
-fn oldest_first<'a, T>(mut rows: Vec<T>, time: impl Fn(&T) -> Option<&'a str>) -> Vec<T> {
-    let ends = rows
-        .first()
-        .and_then(&time)
-        .zip(rows.last().and_then(&time));
-    if ends.is_some_and(|(first, last)| shape::is_newest_first(first, last)) {
-        rows.reverse();
+/// Sorts rows that are newest first or in no order. A rare step back is left as it is, since it
+/// may be the hour that autumn repeats.
+fn oldest_first<'a, T>(rows: Vec<T>, time: impl Fn(&T) -> Option<&'a str>) -> Vec<T> {
+    let ranks = rows.iter().map(|row| shape::rank(time(row)?));
+    let Some(ranks) = ranks.collect::<Option<Vec<_>>>() else {
+        return rows;
+    };
+    let back = ranks.windows(2).filter(|pair| pair[0] > pair[1]).count();
+    if 4 * back < ranks.len() {
+        return rows;
     }
-    rows
+    let mut ranked: Vec<_> = ranks.into_iter().zip(rows).collect();
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    ranked.into_iter().map(|(_, row)| row).collect()
+}
+
+/// The first time in an object, at any depth.
+fn time_in(object: Node<'_>) -> Option<&str> {
+    let mut leaves = object.leaves().take(4 * limits::LABELS);
+    leaves.find(|leaf| is_time(*leaf)).map(Node::text)
 }
 
 /// Whether a record has a reading or a time that is in no list.
@@ -143,7 +155,7 @@ impl<'a, 'r> Rows<'a, 'r> {
         finder: &Finder<'a>,
     ) -> Result<(), Fault> {
         let Contents {
-            leaves,
+            mut leaves,
             mut parts,
             refused,
             ..
@@ -170,6 +182,9 @@ impl<'a, 'r> Rows<'a, 'r> {
         if !is_row && !parts.iter().all(Part::is_timeless) {
             let notes: Vec<_> = parts.extract_if(.., |part| part.is_timeless()).collect();
             self.leave_out(notes.first().map(Part::node), root);
+            let noted = notes.iter().flat_map(|part| part.node().leaves());
+            leaves
+                .extend(noted.filter(|it| !telling.is_empty() && telling.contains(&it.path(root))));
         }
         let fields =
             plain.unwrap_or_else(|| around::chosen(root, &leaves, telling, &self.cx.options));
@@ -191,7 +206,10 @@ impl<'a, 'r> Rows<'a, 'r> {
                     timed,
                     ..
                 } => {
-                    self.records(*list, prefix, *nested && !timed, finder)?;
+                    // Reports follow each other in time, and series cover the same times.
+                    let times: Vec<_> = list.children().take(2).map(time_in).collect();
+                    let series = *nested && (!timed || times.first() == times.last());
+                    self.records(*list, prefix, series, finder)?;
                 }
                 Part::Tuples(tuples) => self.tuples(tuples, prefix, root)?,
                 Part::Columns(times, lists) => self.columns(*times, lists, root)?,
@@ -329,10 +347,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             true => around::telling(list, finder, &self.cx.options),
             false => HashSet::new(),
         };
-        let time = |item: &Node<'a>| {
-            let time = item.children().find(|it| is_time(*it));
-            time.filter(|_| list.len() >= MANY).map(Node::text)
-        };
+        let time = |item: &Node<'a>| (list.len() >= MANY).then(|| time_in(*item))?;
         let mut items = oldest_first(list.children().collect(), time).into_iter();
         items.try_for_each(|item| self.object(item, prefix, &telling, finder))
     }
@@ -380,7 +395,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             for ((role, name), cell) in columns.iter().zip(row.children()) {
                 self.field((*role, name, cell.text()))?;
             }
-            self.end(tuples.time.is_none() && time.is_none())?;
+            self.end(tuples.time.is_none() && time.is_none() && !tuples.names.is_empty())?;
         }
         Ok(())
     }

@@ -115,20 +115,14 @@ pub fn is_shared(leaf: Node) -> bool {
         )
 }
 
-/// Whether these times, as text, run from the newest to the oldest.
-pub fn is_newest_first(first: &str, last: &str) -> bool {
-    let rank = |text: &str| match cell::plain(text) {
-        Some(count) => Some(count),
-        None => {
-            let written = Written::parse(text)?;
-            let day = written.date?.day(written.date?.order?)?;
-            let offset = written.offset.unwrap_or(0);
-            Some(day as f64 * 86_400.0 + f64::from(written.second.unwrap_or(0)) - f64::from(offset))
-        }
-    };
-    rank(first)
-        .zip(rank(last))
-        .is_some_and(|(first, last)| first > last)
+/// A number that rises with a time, if the order of its date is plain.
+pub fn rank(time: &str) -> Option<f64> {
+    cell::plain(time).or_else(|| {
+        let written = Written::parse(time)?;
+        let day = written.date?.day(written.date?.order?)?;
+        let second = f64::from(written.second.unwrap_or(0)) + f64::from(written.nanosecond) / 1e9;
+        Some(day as f64 * 86_400.0 + second - f64::from(written.offset.unwrap_or(0)))
+    })
 }
 
 /// Whether these are all times. Numbers, which could as well be counts of bytes or serial

@@ -260,6 +260,9 @@ impl Records {
                 }
                 false => !column.unnamed && heading::may_be_time(&column.name),
             };
+            // Only a finished file can show that in time, so there any name will do.
+            let in_hindsight = cx.finished && cx.rehearsing && !column.unnamed;
+            let hinted = hinted || in_hindsight && heading::may_be_anything(&column.name);
             if hinted && wants_time && column.role == Role::Reading && is_timelike(text) {
                 wants_time = false;
                 (column.role, column.trend) = (Role::Counter, Some(Trend::new(Rise::AsTime)));

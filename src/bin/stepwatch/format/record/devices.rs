@@ -5,8 +5,9 @@ use std::collections::{HashMap, HashSet};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::column::Role;
+use super::column::{Column, Role};
 use super::heading::{self, Hint};
+use super::trend::Rise;
 use super::{Records, Row};
 use crate::format::cell;
 use crate::format::context::{Context, quote};
@@ -34,6 +35,9 @@ struct Suspect {
     /// Its name is that of a thing which comes in numbers.
     named: bool,
     is_text: bool,
+    /// A reading that stands before it, and its first cell. Only a constant, such as an interval,
+    /// may stand before the number of a device.
+    behind: Option<(usize, String)>,
     rows: Vec<Seen>,
     /// The rows of each of its values, by hash.
     counts: HashMap<u64, usize>,
@@ -125,20 +129,32 @@ impl Records {
     /// Picks the columns to weigh: the first whole numbers of the row, those named as things, and
     /// text that other labels leave unexplained.
     pub(super) fn suspect_devices(&mut self, row: Row, cx: &Context) {
-        let mut first_number = true;
+        let may_be_time = |column: &Column| {
+            column
+                .trend
+                .as_ref()
+                .is_some_and(|it| it.rise == Rise::AsTime)
+        };
+        let timed = self.timed || self.columns.iter().any(may_be_time);
+        let (mut readings, mut first) = (0, None);
         for (position, text) in row.cells() {
             let column = &self.columns[position];
             let named = !column.unnamed && heading::may_number_things(column.key());
             let suspect = match column.role {
-                Role::Reading | Role::Counter if cell::is_whole(text) => {
+                Role::Reading | Role::Counter if cell::is_whole(text.trim_start_matches('-')) => {
                     !matches!(column.heading.hint, Hint::Part(_) | Hint::Time)
                         && !column.heading.is_value
-                        && (named || first_number && self.timed)
+                        && !may_be_time(column)
+                        && (named || readings < 2 && timed)
                 }
                 Role::Text => self.labelled && column.previous.is_some(),
                 _ => false,
             };
-            first_number &= column.role != Role::Reading;
+            let behind = first.filter(|_| !named && column.role != Role::Text);
+            if column.role == Role::Reading {
+                readings += 1;
+                first = first.or(Some((position, text)));
+            }
             let suspects = &mut self.devices.suspects;
             if suspect
                 && !column.forced
@@ -149,6 +165,7 @@ impl Records {
                     position,
                     named,
                     is_text: column.role == Role::Text,
+                    behind: behind.map(|(at, text)| (at, text.into())),
                     rows: Vec::new(),
                     counts: HashMap::new(),
                 });
@@ -165,13 +182,21 @@ impl Records {
         cx: &mut Context,
         batch: &mut Batch,
     ) {
-        let values = &self.values;
+        let (values, open) = (&self.values, cx.rehearsing || self.rows < ROWS as u64);
         self.devices.suspects.retain_mut(|suspect| {
             let cell = row.cells().find(|&(at, _)| at == suspect.position);
             let other = values.iter().find(|(at, _)| *at != suspect.position);
             let (Some((_, text)), Some(&(_, reading))) = (cell, other) else {
-                return false;
+                return open;
             };
+            if let Some((at, first)) = &suspect.behind
+                && row.cells().any(|cell| cell.0 == *at && cell.1 != first)
+            {
+                return false;
+            }
+            if suspect.rows.len() == ROWS {
+                return open;
+            }
             let device = xxh3_64(text.as_bytes());
             *suspect.counts.entry(device).or_default() += 1;
             suspect.rows.push(Seen {
@@ -180,7 +205,7 @@ impl Records {
                 time,
                 reading,
             });
-            suspect.counts.len() <= DEVICES && (cx.rehearsing || suspect.rows.len() < ROWS)
+            open && suspect.counts.len() <= DEVICES
         });
         if cx.rehearsing || !(self.rows + 1).is_power_of_two() {
             return;

@@ -12,6 +12,10 @@ const BESIDE_TIME: &str = "stamp at last local iso s sec secs seconds ms millis 
 const LOOSELY_TIME: &str = "t x at on start begin from end stop stamp clock logged sent captured";
 /// Words for a time that is not the record's own.
 const OTHER_TIME: &str = "boot up next since expires expiry sunrise sunset minute build";
+/// Words for an amount, which may be as large as a count since 1970, and rise as one does.
+const AMOUNT: &str = "bytes byte octets bits packets used free size mem memory disk total sum count \
+    counter cumulative energy wh kwh rx tx in out read written hz freq frequency cycles pulses id \
+    value position offset";
 const COUNTER: &str = "no nr num number index idx row record rec recno seq seqno sequence sample \
     scan frame iteration iter step tick ticks millis micros elapsed uptime entry table unnamed \
     rownames";
@@ -167,6 +171,14 @@ pub fn may_be_time(name: &str) -> bool {
             || word.contains("zeit")
     };
     words.iter().any(marks) && !words.iter().any(|word| among(OTHER_TIME, word))
+}
+
+/// Whether nothing in a name says what a column holds, so that only its cells can.
+pub fn may_be_anything(name: &str) -> bool {
+    let says =
+        |word: &String| among(AMOUNT, word) || among(OTHER_TIME, word) || word.contains("byte");
+    let words = words(name);
+    !name.contains(|c: char| c.is_ascii_digit() || c == '(' || c == '[') && !words.iter().any(says)
 }
 
 /// Whether a column so named holds the zone of the times.

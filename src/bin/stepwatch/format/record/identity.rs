@@ -5,6 +5,7 @@ use super::column::{Column, Role};
 use super::heading::Hint;
 use super::{Records, Row};
 use crate::format::context::Context;
+use crate::format::time::Written;
 use crate::format::{cell, limits};
 
 impl Records {
@@ -63,13 +64,18 @@ impl Records {
             .iter()
             .copied()
             .find(|&at| self.columns[at].heading.is_value);
+        // Fields such as `temp.value` and `wind.value` have their names already.
+        let is_twin =
+            |at: usize, of: usize| at != of && self.columns[at].key() == self.columns[of].key();
+        let twins =
+            value.is_some_and(|of| self.keyed && readings.iter().any(|&at| is_twin(at, of)));
         for (position, _) in row
             .cells()
-            .filter(|&(at, _)| value.is_some_and(|value| value != at))
+            .filter(|&(at, _)| value.is_some_and(|value| twins || value != at))
         {
             self.columns[position].heading.is_value = false;
         }
-        let long = value.is_some();
+        let long = value.is_some() && !twins;
         let has_label = !with_role(&self.columns, &[Role::Label]).is_empty();
         if self.keyed {
             self.narrow_labels(row, fresh);
@@ -176,10 +182,12 @@ fn is_in_topic(id: &str, cx: &Context) -> bool {
     last == Some(id)
 }
 
-/// Whether an identifier looks made by a machine for each record, as a UUID does.
+/// Whether an identifier looks made by a machine for each record, as a UUID does, or an address
+/// that ends with a time.
 fn is_generated(text: &str) -> bool {
-    text.len() >= 20
-        && text
-            .bytes()
-            .all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
+    let is_hexadecimal = text.bytes().all(|it| it.is_ascii_hexdigit() || it == b'-');
+    let end = text
+        .rsplit_once('/')
+        .and_then(|(_, end)| Written::parse(end));
+    text.len() >= 20 && (is_hexadecimal || end.is_some_and(|it| it.second.is_some()))
 }

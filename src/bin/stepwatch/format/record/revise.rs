@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::assign::is_timelike;
 use super::column::{Column, Role};
-use super::heading::Hint;
+use super::heading::{self, Hint};
 use super::trend::{Rise, Trend};
 use super::{Records, Row};
 use crate::format::cell::{self, Cell};
@@ -120,7 +120,14 @@ impl Records {
         self.devices = Default::default();
         for column in &mut self.columns {
             if let Some(trend) = column.trend.take() {
-                let holds = trend.in_hindsight();
+                let unhinted = (trend.rise, column.role) == (Rise::AsTime, Role::Counter)
+                    && !heading::may_be_time(&column.name)
+                    && !cell::is_whole(&column.name);
+                let holds = if unhinted {
+                    trend.keeps_rising()
+                } else {
+                    trend.in_hindsight()
+                };
                 column.role = match trend.rise {
                     Rise::Strictly if holds && self.course.advances(self.rows) => Role::Counter,
                     Rise::Strictly => column.role,

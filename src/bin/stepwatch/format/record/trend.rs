@@ -36,6 +36,8 @@ pub struct Trend {
     run: u32,
     run_of_misses: u32,
     rose: bool,
+    #[serde(skip)]
+    rises: u32,
 }
 
 impl Trend {
@@ -49,6 +51,7 @@ impl Trend {
             run: 0,
             run_of_misses: 0,
             rose: false,
+            rises: 0,
         }
     }
 
@@ -70,6 +73,7 @@ impl Trend {
             self.step = step;
         }
         self.rose |= step > 0.0;
+        self.rises = self.rises.saturating_add(u32::from(step > 0.0));
         self.steps = self.steps.saturating_add(1);
         if agrees {
             (self.run, self.run_of_misses) = (self.run.saturating_add(1), 0);
@@ -107,6 +111,11 @@ impl Trend {
             Rise::ByOne | Rise::AsTime => self.rose,
         };
         enough && self.misses <= self.steps / 10
+    }
+
+    /// It has never fallen, and has risen at a good share of many steps.
+    pub fn keeps_rising(&self) -> bool {
+        self.misses == 0 && self.rises >= RUN && self.rises >= self.steps / 8
     }
 
     /// A column that was taken for a counter has stopped behaving as one.

@@ -388,10 +388,10 @@ impl Clock {
             Some(last) if time == last => self.repeats = true,
             _ => self.steps_back = 0,
         }
-        if self.steps_back == BACKWARD_RUN {
+        if self.steps_back == BACKWARD_RUN && !cx.options.sorts {
             cx.warn(batch, "backwards", || {
-                "the times run backwards; readings are taken in the order given, so sort them \
-                 oldest first"
+                "the times run backwards; `segment` sorts them, but `watch` takes readings in \
+                 the order given, so put the oldest first"
                     .into()
             });
         }

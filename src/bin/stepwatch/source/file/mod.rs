@@ -31,6 +31,7 @@ use super::intake::{Intake, on_thread};
 use super::stream::Stream;
 use crate::format::{Mode, Options};
 
+pub use pattern::expand;
 pub use progress::progress;
 
 /// The keys of `type = "file"`.

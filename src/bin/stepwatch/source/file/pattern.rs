@@ -72,6 +72,29 @@ impl Pattern {
     }
 }
 
+/// The files that a command's arguments name, each once: a path as it is written, and the matches
+/// of a glob in order.
+pub fn expand(arguments: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for argument in arguments {
+        let pattern = Pattern::new(argument)?;
+        if !pattern.is_glob() {
+            paths.push(pattern.written);
+            continue;
+        }
+        let before = paths.len();
+        let here = std::env::current_dir().unwrap_or_default();
+        let files = pattern.matches().into_iter().filter(|path| path.is_file());
+        paths.extend(files.map(|path| path.strip_prefix(&here).unwrap_or(&path).to_owned()));
+        if paths.len() == before {
+            bail!("no file matches {}", argument.display());
+        }
+    }
+    let mut seen = std::collections::HashSet::new();
+    paths.retain(|path| seen.insert(std::path::absolute(path).ok()));
+    Ok(paths)
+}
+
 /// Names a source's files by their paths from the deepest folder that holds all its patterns. So
 /// `logs/a.csv` and `logs/*.csv` both give `a.csv`, and `*/data.csv` gives `north/data.csv`.
 #[derive(Clone)]
