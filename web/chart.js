@@ -53,11 +53,13 @@ export function makeAnAxis(times) {
  * The look that all charts' axes share.
  * @param {boolean} timed
  * @param {Palette} colours
+ * @param {boolean} [narrow] whether there is no room for a whole date at the edge
  * @returns {{ x: uPlot.Axis, y: uPlot.Axis }}
  */
-export function axes(timed, colours) {
+export function axes(timed, colours, narrow) {
   const y = { stroke: colours.muted, font: FONT, grid: { stroke: colours.grid, width: 1 }, ticks: { show: false } };
-  if (timed) return { x: { ...y, space: 84, size: 42, values: TIME_LABELS }, y };
+  const short = TIME_LABELS.map((row) => row.map((cell) => (cell === "\n{YYYY}-{MM}-{DD}" ? "\n{MMM} {D}" : cell)));
+  if (timed) return { x: { ...y, space: narrow ? 64 : 84, size: 42, values: narrow ? short : TIME_LABELS }, y };
   return { x: { ...y, space: 84, size: 28, values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? `#${count(tick)}` : "")) }, y };
 }
 

@@ -146,8 +146,8 @@ export function movement({ series, kind, direction, before, after, outcome }) {
     return outcome === "reverted" ? { text: "✓ resumed", tone: outcome } : { text: "○ silent", tone: "silent" };
   }
   const values = `${kind === "level" ? "" : `${kind} `}${beforeAndAfter({ before, after })}`;
-  if (outcome === "reverted") return { text: `✓ back, ${values}`, tone: outcome };
-  const text = `${values}  ${difference({ series, kind, before, after })}`;
+  if (outcome === "reverted") return { text: `✓ back at ${numberTo(after, null)}`, tone: outcome };
+  const text = `${values} (${difference({ series, kind, before, after })})`;
   return outcome ? { text: `■ settled, ${text}`, tone: outcome } : { text: `${direction === "up" ? "▲" : "▼"} ${text}`, tone: direction ?? "" };
 }
 

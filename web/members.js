@@ -8,7 +8,7 @@ import uPlot from "./vendor/uPlot.esm.js";
 import { oneEvent, oneSeries } from "./api.js";
 import { axes, makeAnAxis, padded, tickLabel } from "./chart.js";
 import { byId, element, setChildren, setText } from "./dom.js";
-import { count, cycleText, dateTime, duration, movement, number, rangeText } from "./format.js";
+import { count, cycleText, dateTime, duration, level, movement, number, rangeText } from "./format.js";
 import { breakable, ownLabels } from "./lists.js";
 import { eventLink, seriesLink } from "./route.js";
 import { palette } from "./theme.js";
@@ -116,7 +116,7 @@ export class MemberCharts {
    * @returns {uPlot.Options}
    */
   #options(at, column, timed, colours) {
-    const { x, y } = axes(timed, colours);
+    const { x, y } = axes(timed, colours, true);
     const { holders, readout } = this.#rows[at];
     // The shared axis is written under the first chart and the last.
     const isLabelled = at === 0 || at === this.#rows.length - 1;
@@ -127,7 +127,7 @@ export class MemberCharts {
     };
     return {
       ...sizeOf(holders[column]),
-      padding: [8, column ? 20 : 6, isLabelled ? 0 : 8, column ? 6 : 0],
+      padding: [8, column ? 20 : 12, isLabelled ? 0 : 8, column ? 20 : 0],
       legend: { show: false },
       cursor: { y: false, sync: { key: `members ${column}` }, drag: { x: false }, points: { size: 6 } },
       scales: { x: { time: timed, range: () => this.#spans[column] }, y: { range: () => heightOf(this.#tracks[at], this.#spans[1]) } },
@@ -168,6 +168,7 @@ function headingOf(member, first, series, labels) {
   const { text, tone } = movement(member);
   const lag = member.time && first.time ? seconds(member.time) - seconds(first.time) : 0;
   const remarks = [
+    series && !member.outcome && member.kind === "level" && `now ${level(series.level, series.noise)}`,
     series?.history.usual && `usually ${rangeText(series.history.usual)}`,
     series?.cycle && `cycle: ${cycleText(series.cycle).toLowerCase()}`,
     lag >= 0.1 && `${duration(lag)} after the first`,

@@ -3,6 +3,7 @@
 
 #[path = "../../tests/ui/drivers/mod.rs"]
 mod drivers;
+mod feed;
 mod screen;
 
 use std::net::TcpListener;
@@ -15,21 +16,14 @@ use serde_json::json;
 use self::drivers::{Browser, Terminal};
 
 const COLUMNS: u16 = 116;
-const FEED: &str = "simulate --series 6 --samples 1000 --change-every 500 --step 4 --seed 3";
-const SAMPLES: &str = "6,000 samples";
+const SAMPLES: &str = "36,000 ";
 
 fn main() -> Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let program = build(root)?;
     let folder = tempfile::tempdir()?;
-    let feed = folder.path().join("plant.csv");
-    std::fs::write(
-        &feed,
-        Command::new(&program)
-            .args(FEED.split(' '))
-            .output()?
-            .stdout,
-    )?;
+    let feed = folder.path().join("cold-store.csv");
+    std::fs::write(&feed, feed::csv())?;
     let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string();
     let feed = feed
         .to_str()
@@ -43,18 +37,18 @@ fn main() -> Result<()> {
     );
     watch.wait_for(SAMPLES);
 
-    let mut top = Terminal::start((COLUMNS, 28), &program, &["top", &address], &[]);
+    let top = Terminal::start((COLUMNS, 30), &program, &["top", &address], &[]);
     top.wait_for("q quit");
-    top.press("\t\r");
+    top.wait_for("╭ fan_rpm");
     let browser = Browser::start();
     browser.prefer("light");
-    browser.resize(1360, 720, 1.5);
+    browser.resize(1360, 860, 1.5);
     browser.open(&format!("http://{address}"));
-    browser.wait_until("$('#chart canvas') && $('#events a')");
+    browser.wait_until("$('#members canvas') && $('#events a')");
     let images = root.join("docs/images");
     std::fs::write(images.join("page.png"), browser.screenshot())?;
 
-    let windows = screen::window("stepwatch watch --follow plant.csv", &watch.screen())
+    let windows = screen::window("stepwatch watch --follow cold-store.csv", &watch.screen())
         + &screen::window("stepwatch top", &top.screen());
     browser.open("about:blank");
     browser.value(&format!(

@@ -6,7 +6,7 @@ use stepwatch::Outcome;
 use super::group::{DEVICES, HOSTS};
 use super::record::Record;
 use crate::types::event::{Member, MemberKind};
-use crate::view::{count, duration, harmless, pair, shorten};
+use crate::view::{count, duration, harmless, number_to, pair, shorten};
 
 /// Labels whose value reads well after "in".
 const PLACES: [&str; 7] = [
@@ -110,7 +110,7 @@ fn clause(member: &Member) -> String {
     match member.outcome {
         None if after < before => format!("{subject} fell from {from} to {to}"),
         None => format!("{subject} rose from {from} to {to}"),
-        Some(Outcome::Reverted) => format!("{subject} is back at {to}"),
+        Some(Outcome::Reverted) => format!("{subject} is back at {}", number_to(after, 0.0)),
         Some(Outcome::Settled) => format!("{subject} settled at {to}, from {from}"),
     }
 }

@@ -11,6 +11,7 @@ use jiff::tz::TimeZone;
 use stepwatch::{Direction, Outcome};
 
 use super::names::abbreviate;
+use super::number::count;
 use super::sparkline;
 use super::text::{clip, shorten, width};
 use super::words::Words;
@@ -145,11 +146,11 @@ impl Table {
                 false => &words.series,
             };
             let mut pieces = self.pieces(event, words, layout, (name, name_room));
-            if event.incident.is_some()
+            if let Some(incident) = &event.incident
                 && let Some(((_, summary), start)) = pieces.split_last_mut()
             {
                 let used: usize = start.iter().map(|(_, piece)| width(piece)).sum();
-                *summary = shorten(summary, room.saturating_sub(used)).into_owned();
+                *summary = fit_summary(summary, incident.series_count, room.saturating_sub(used));
             }
             for (_, piece) in &mut pieces {
                 piece.truncate(clip(piece, room).len());
@@ -265,6 +266,18 @@ impl Table {
         };
         pieces.push((quiet, delay));
         pieces
+    }
+}
+
+/// An update that is too long keeps its news, since an earlier line has told the rest.
+fn fit_summary(summary: &str, series: u64, columns: usize) -> String {
+    match summary.rsplit_once("; now ") {
+        Some((_, news)) if width(summary) > columns => shorten(
+            &format!("{} series so far; now {news}", count(series)),
+            columns,
+        )
+        .into_owned(),
+        _ => shorten(summary, columns).into_owned(),
     }
 }
 

@@ -86,6 +86,9 @@ fn movement(member: &Member) -> Span<'static> {
         (None, None) => ("○", Color::Red),
     };
     let text = match member.before.zip(member.after) {
+        Some((_, after)) if member.outcome == Some(Outcome::Reverted) => {
+            format!("{mark} back at {}", view::number_to(after, 0.0))
+        }
         Some((before, after)) => {
             let (before, after) = view::pair(before, after);
             format!("{mark} {before} → {after}")
