@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::cell::{self, Cell};
 use super::context::{Context, Fault};
 use super::json::Json;
+use super::names::check_length;
 use super::protocol::named::Named;
 use super::time::{self, Clock, Written};
 use crate::types::sample::Batch;
@@ -189,6 +190,7 @@ impl Prefixed {
         cx: &mut Context,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
+        check_length(topic)?;
         if self.topics.len() >= TOPICS && !self.topics.contains_key(topic) {
             self.topics.clear();
         }

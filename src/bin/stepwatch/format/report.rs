@@ -246,8 +246,8 @@ impl Report {
         cx: &mut Context,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
-        let names = self.header.iter().flat_map(|header| &header.names);
-        let names: Vec<_> = names.skip(usize::from(fit == Fit::Titled)).collect();
+        let names = self.header.as_ref().map_or(&[][..], |header| &header.names);
+        let names = &names[usize::from(fit == Fit::Titled)..];
         self.keyed.begin();
         if fit == Fit::Named {
             let name = words[0].trim_end_matches(':');

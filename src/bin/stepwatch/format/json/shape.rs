@@ -297,7 +297,7 @@ impl<'a> Finder<'a> {
         // Only the first siblings are looked at, so that many lists cost no more than few.
         let siblings = list.parent().children().take(limits::JSON_LIST);
         let mut headers = siblings.clone().filter(|it| HEADERS.contains(&it.key()));
-        let beside = headers.find_map(|it| names(it).filter(|_| it.len() == first.len()));
+        let beside = headers.find_map(|it| (it.len() == first.len()).then(|| names(it))?);
         let above = names(first).filter(|_| beside.is_none() && list.len() > 1);
         tuples.headed = above.is_some();
         tuples.names = beside.or(above).unwrap_or_default();

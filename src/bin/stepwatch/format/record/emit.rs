@@ -6,7 +6,7 @@ use super::column::{Column, Role};
 use super::heading::Hint;
 use super::{Records, Row};
 use crate::format::context::{Context, Fault, quote};
-use crate::format::names::{Family, Labels, abridge, spell};
+use crate::format::names::{Family, Names, Target, abridge, spell};
 use crate::format::{cell, limits};
 use crate::types::sample::Batch;
 
@@ -157,12 +157,8 @@ impl Records {
         let (columns, column) = (&self.columns, &self.columns[position]);
         self.spelling.push(2 + u8::from(column.heading.is_value));
         spell(&mut self.spelling, &column.name);
-        let target = cx.names.find_or(&self.spelling, |names| {
-            let name = series.name(columns, column, row);
-            names.member(&mut series.family, name, || {
-                Ok(labels(columns, column, row))
-            })
-        })?;
+        let make = |names: &mut Names| series.make(columns, column, row, names);
+        let target = cx.names.find_or(&self.spelling, make)?;
         let word = self.word.take_if(|(at, _)| *at == position);
         // A thermostat's `heat` among the states of sensors is no faulty reading.
         if word.is_none() || target.has_begun() {
@@ -184,48 +180,56 @@ impl Records {
 #[derive(Default)]
 struct Series {
     family: Family,
-    /// The text that names them, and whether some label is only for a part of them.
-    shared: Option<(Option<String>, bool)>,
+    /// The positions in the row of the cells that name or label them.
+    cells: Option<Vec<usize>>,
 }
 
 impl Series {
-    /// The name of the series of `reading`. Starts a new family if its labels are its own.
-    fn name(&mut self, columns: &[Column], reading: &Column, row: Row) -> String {
-        let (name, partial) = self.shared.get_or_insert_with(|| {
-            let mut cells = row.cells().map(|(at, text)| (&columns[at], text));
-            let names = cells
-                .clone()
-                .filter(|(column, _)| column.role == Role::Name);
-            let names = names.map(|(column, text)| column.label(text));
-            (
-                names.filter(|text| !text.is_empty()).last().map(Into::into),
-                cells.any(|(column, _)| column.heading.hint == Hint::Component),
-            )
+    /// Makes the series that `reading` belongs to in this row.
+    fn make(
+        &mut self,
+        columns: &[Column],
+        reading: &Column,
+        row: Row,
+        names: &mut Names,
+    ) -> Result<Target, Fault> {
+        let cells = self.cells.get_or_insert_with(|| {
+            let identifies = |at: &usize| {
+                matches!(
+                    columns[row.fields[*at].column].role,
+                    Role::Name | Role::Label
+                )
+            };
+            (0..row.fields.len()).filter(identifies).collect()
         });
-        if *partial {
+        let cells = cells.iter().map(|&at| {
+            let (field, column) = (&row.fields[at], &columns[row.fields[at].column]);
+            (column, column.label(&row.text[field.text.clone()]))
+        });
+        let is_name =
+            |(column, text): &(&Column, &str)| column.role == Role::Name && !text.is_empty();
+        let name = match cells.clone().rfind(is_name) {
+            Some((_, name)) if reading.heading.is_value => name.into(),
+            Some((_, name)) => format!("{name}.{}", reading.name),
+            None => reading.name.clone(),
+        };
+        let is_local = |column: &Column| column.heading.hint == Hint::Component;
+        if cells.clone().any(|(column, _)| is_local(column)) {
             self.family = Family::default();
         }
-        match name {
-            Some(name) if reading.heading.is_value => name.clone(),
-            Some(name) => format!("{name}.{}", reading.name),
-            None => reading.name.clone(),
-        }
+        let applies = |(column, _): &(&Column, &str)| {
+            column.role == Role::Label
+                && (!is_local(column) || reading.name.starts_with(column.parent()))
+        };
+        let label = |(column, text): (&Column, &str)| {
+            let grouped = ["tags.", "labels."].map(|group| column.name.strip_prefix(group));
+            let name = grouped.into_iter().flatten().next().unwrap_or(&column.name);
+            (name.into(), text.into())
+        };
+        names.member(&mut self.family, name, || {
+            Ok(cells.filter(applies).map(label).collect())
+        })
     }
-}
-
-/// The labels of the series that `reading` belongs to in this row.
-fn labels(columns: &[Column], reading: &Column, row: Row) -> Labels {
-    let cells = row.cells().map(|(at, text)| (&columns[at], text));
-    let applies = |(column, _): &(&Column, &str)| {
-        column.role == Role::Label
-            && (column.heading.hint != Hint::Component || reading.name.starts_with(column.parent()))
-    };
-    let label = |(column, text): (&Column, &str)| {
-        let grouped = ["tags.", "labels."].map(|group| column.name.strip_prefix(group));
-        let name = grouped.into_iter().flatten().next().unwrap_or(&column.name);
-        (name.into(), column.label(text).into())
-    };
-    cells.filter(applies).map(label).collect()
 }
 
 impl Column {
