@@ -151,6 +151,40 @@ fn a_small_number_may_tell_devices_apart() {
 }
 
 #[test]
+fn readings_that_are_named_after_things_stay_readings() {
+    let switched = rows(80, |i| {
+        format!(
+            "{},{},{}",
+            1_700_000_000 + i,
+            i / 10 % 2,
+            i / 10 % 2 * 500 + i % 3
+        )
+    });
+    assert!(
+        file(format!("time,pump,power\n{switched}"))
+            .values
+            .keys()
+            .eq(["power", "pump"])
+    );
+    let lone = rows(48, |i| {
+        format!("{},{}.5,{}", 1_700_000_000 + i, i % 5, 40 + i % 3)
+    });
+    assert_eq!(file(format!("time,power,temp.gpu\n{lone}")).values.len(), 2);
+    let cards = rows(48, |i| {
+        format!(
+            "{},{},{}",
+            1_700_000_000 + i / 2,
+            40 + i % 2 * 30 + i / 2 % 3,
+            i % 2
+        )
+    });
+    assert_eq!(
+        file(format!("time,temp.gpu,index\n{cards}")).values["temp.gpu{index=\"1\"}"].len(),
+        24
+    );
+}
+
+#[test]
 fn a_second_label_may_stand_after_the_readings() {
     let table = rows(16, |i| {
         format!("2024-01-1{},x,{i},{}", i / 2, ["east", "west"][i % 2])

@@ -98,6 +98,10 @@ impl<'a> Words<'a> {
     }
 }
 
+fn is_aligned(line: &str) -> bool {
+    line.contains("  ") || line.contains("\u{a0}\u{a0}")
+}
+
 /// Whether a line is a date with its time of day, and nothing else.
 fn is_stamp(line: &str) -> bool {
     Written::parse(line.trim()).is_some_and(|it| it.date.is_some() && it.second.is_some())
@@ -135,7 +139,7 @@ impl Report {
     /// those after it bear that out.
     pub fn opens(lines: &[&str], start: usize) -> bool {
         let above = lines[start - 1];
-        let aligned = above.trim().contains("  ") && !above.contains([',', ';', '\t']);
+        let aligned = is_aligned(above.trim()) && !above.contains([',', ';', '\t']);
         let Some(mut header) = aligned.then(|| Words::of(above).as_header()).flatten() else {
             return false;
         };
@@ -148,11 +152,11 @@ impl Report {
         let mut lead = 0;
         for line in lines[start..].iter().take(CHECKED).filter(|_| opens) {
             let words = Words::of(line);
-            if let Some(next) = words.as_header().filter(|_| line.contains("  ")) {
+            if let Some(next) = words.as_header().filter(|_| is_aligned(line)) {
                 header = next;
             } else if words.fit(&header).is_some() {
                 lead += 1;
-            } else if !(line.trim().is_empty() || is_stamp(line) || line.contains("  ")) {
+            } else if !(line.trim().is_empty() || is_stamp(line) || is_aligned(line)) {
                 lead -= 1;
             }
         }

@@ -121,7 +121,12 @@ impl Suspect {
                 between += (pair[1].reading - pair[0].reading).abs();
             }
         }
-        CONTRAST * within < between
+        // A pump that is switched on and off explains its power too, but stays as it is for long.
+        let changes = self
+            .rows
+            .windows(2)
+            .filter(|it| it[0].device != it[1].device);
+        CONTRAST * within < between && 4 * changes.count() > self.rows.len()
     }
 }
 
@@ -139,7 +144,7 @@ impl Records {
         let (mut readings, mut first) = (0, None);
         for (position, text) in row.cells() {
             let column = &self.columns[position];
-            let named = !column.unnamed && heading::may_number_things(column.key());
+            let named = !column.unnamed && heading::may_number_things(&column.name);
             let suspect = match column.role {
                 Role::Reading | Role::Counter if cell::is_whole(text.trim_start_matches('-')) => {
                     !matches!(column.heading.hint, Hint::Part(_) | Hint::Time)
@@ -221,9 +226,10 @@ impl Records {
         }
     }
 
-    /// Makes a label of the first column that has shown itself to be one.
+    /// Makes a label of a column that has shown itself to be one: the first, unless a name favours another.
     pub(super) fn label_devices(&mut self) -> Option<usize> {
-        let found = self.devices.suspects.iter().find(|it| it.identifies())?;
+        let found = self.devices.suspects.iter().filter(|it| it.identifies());
+        let found = found.min_by_key(|it| !it.named)?;
         let (position, column) = (found.position, &mut self.columns[found.position]);
         (column.role, column.trend, column.previous) = (Role::Label, None, None);
         column.heading.hint = Hint::Identity { numbered: true };

@@ -195,10 +195,9 @@ pub fn is_zone(name: &str) -> bool {
 /// Whether a column so named may number like things, such as the `gpu` of each row.
 pub fn may_number_things(name: &str) -> bool {
     let words = words(name);
-    let mut things = words.iter().filter(|word| !among("no nr num number", word));
-    things
-        .next_back()
-        .is_some_and(|word| among(ONE_OF, word) || is_source(word))
+    let is_thing = |word: &String| among(ONE_OF, word) || is_source(word);
+    let is_beside = |word: &String| among("no nr num number", word);
+    words.iter().any(is_thing) && words.iter().all(|word| is_thing(word) || is_beside(word))
 }
 
 fn is_source(word: &str) -> bool {
