@@ -11,8 +11,6 @@ mod metrics;
 mod moment;
 mod record;
 mod summary;
-#[cfg(test)]
-mod tests;
 mod tracker;
 
 use std::sync::Arc;

@@ -21,14 +21,20 @@ pub(super) const MOST_REMEMBERED: usize = 100_000;
 /// spreads to 50 series, or grows 50 times, then takes three updates.
 const MARKEDLY: f64 = 3.0;
 
-/// The factor for series that move with those last told, so that one instant is not told piecemeal.
-const MARKEDLY_AT_ONCE: f64 = 10.0;
+/// The factor for series that move with those last told, so that one instant is not told piecemeal,
+/// and for one series' level in an incident with at least this many.
+const GREATLY: f64 = 10.0;
 
 /// Only so many of the first members can make an incident worse. The later ones follow from them.
 const LEADERS: usize = 3;
 
-/// A series that moves after so many readings in which none did is news in itself.
+/// A series that moves after so many readings in which none did is news in itself. It is a
+/// judgement: longer than a fault takes to spread through a plant, and shorter than one takes to settle.
 const LULL: f64 = 300.0;
+
+/// An incident takes further series until it has not grown markedly for this many readings. A
+/// lasting step has settled by then, so what keeps it open is a series that never comes to rest.
+const INTAKE: f64 = 1000.0;
 
 /// An incident with no news for this many readings and seconds has lost an outcome, as when a
 /// crash takes the state of a series that cannot be read again.
@@ -138,7 +144,7 @@ struct Listed {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Told {
     at: Moment,
-    /// How many series were active, or the fewest since.
+    /// How many series were active.
     width: usize,
     /// Whether it has ever been told of a silence.
     silence: bool,
@@ -152,8 +158,10 @@ pub(super) struct Record {
     /// The group that opened it, and all those that have joined.
     pub group: String,
     pub groups: BTreeSet<String>,
-    /// When its first alert began, when a series last joined, and its latest event.
+    /// When its first alert began, when it last grew markedly, when a series last joined, and its
+    /// latest event.
     pub began: Moment,
+    grew: Moment,
     joined: Moment,
     pub latest: Moment,
     /// By the hash of the series.
@@ -177,6 +185,7 @@ impl Record {
             group: group.to_owned(),
             groups: BTreeSet::new(),
             began: Moment::began(event),
+            grew: Moment::detected(event),
             joined: Moment::detected(event),
             latest: Moment::detected(event),
             parts: BTreeMap::new(),
@@ -203,10 +212,15 @@ impl Record {
             && (now.seconds_from(self.latest)).is_none_or(|seconds| seconds > STALE.1)
     }
 
-    /// Whether all that keeps it open is series that stopped a while ago. They may be gone for
-    /// good, and must not hide their group's next fault.
-    pub fn only_waits(&self, now: Moment) -> bool {
-        self.active == self.silent && now.readings_from(self.joined) > LULL
+    /// Whether further series of its groups still join it. A series that drifts for ever, or has
+    /// stopped for good, must not hide its group's next fault.
+    pub fn is_joinable(&self, now: Moment) -> bool {
+        let limit = if self.active == self.silent {
+            LULL
+        } else {
+            INTAKE
+        };
+        now.readings_from(self.grew) <= limit
     }
 
     /// Takes an event of a series that is a member or becomes one, and gives the event that is
@@ -231,9 +245,6 @@ impl Record {
         if self.active == 0 {
             return self.close(event);
         }
-        if let Some(told) = &mut self.told {
-            told.width = told.width.min(self.active);
-        }
         if event.muted || event.more {
             return None;
         }
@@ -241,8 +252,11 @@ impl Record {
             return Some(self.tell(IncidentState::Opened, event, None));
         };
         let at_once = now.is_with(told.at);
-        let factor = if at_once { MARKEDLY_AT_ONCE } else { MARKEDLY };
+        let factor = if at_once { GREATLY } else { MARKEDLY };
         let is_wider = self.active as f64 >= factor * told.width as f64;
+        if is_wider {
+            self.grew = now;
+        }
         let is_news = after_lull
             || (self.is_worse(hash, part) && (!at_once || self.series_count == 1))
             || (part.silent && !told.silence)
@@ -292,8 +306,13 @@ impl Record {
     fn is_worse(&self, hash: u64, part: Part) -> bool {
         let mut leaders = self.listed.iter().take(LEADERS);
         let told = leaders.find_map(|listed| listed.told.filter(|_| listed.hash == hash));
+        let factor = if self.active as f64 >= GREATLY {
+            GREATLY
+        } else {
+            MARKEDLY
+        };
         told.zip(part.movement).is_some_and(|(told, movement)| {
-            part.alerting && movement.distance(movement.after) > MARKEDLY * movement.distance(told)
+            part.alerting && movement.distance(movement.after) > factor * movement.distance(told)
         })
     }
 

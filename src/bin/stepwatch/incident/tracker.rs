@@ -14,10 +14,10 @@ use crate::types::api::Report;
 use crate::types::event::{Directive, Event, EventType, IncidentState};
 
 /// With this many open, further groups join the newest incident.
-pub(super) const MOST_OPEN: usize = 1000;
+const MOST_OPEN: usize = 1000;
 
 /// How many closed incidents are kept to be shown, and to be marked as expected.
-pub(super) const MOST_CLOSED: usize = 200;
+const MOST_CLOSED: usize = 200;
 
 /// Of the groups that move at once, this many get an incident each. Two may be chance, and the
 /// second cannot wait to see whether a third comes. The rest join the first.
@@ -101,7 +101,7 @@ impl Tracker {
     fn choose(&self, event: &Event, group: &str) -> u64 {
         let (began, now) = (Moment::began(event), Moment::detected(event));
         if let Some(&number) = self.by_group.get(group)
-            && !self.open[&number].only_waits(now)
+            && self.open[&number].is_joinable(now)
         {
             return number;
         }

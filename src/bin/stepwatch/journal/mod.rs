@@ -6,6 +6,8 @@
 
 mod cursors;
 mod files;
+#[cfg(test)]
+mod incident_tests;
 mod incidents;
 mod segment;
 #[cfg(test)]

@@ -17,7 +17,7 @@ mod words;
 
 pub use alert::Table;
 pub use names::abbreviate;
-pub use number::{count, counted, duration, level, number, number_to, pair, percent};
+pub use number::{count, counted, difference, duration, level, number, number_to, pair, percent};
 pub use printer::{OutputArgs, Printer};
 pub use status::{Progress, StatusLine, Summary, Tally, summary};
 pub use terminal::{colour_on_stderr, colour_on_stdout, log_writer};

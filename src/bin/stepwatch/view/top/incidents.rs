@@ -13,6 +13,9 @@ use crate::types::api::Report;
 use crate::types::event::Member;
 use crate::view::{self, harmless};
 
+/// Longer levels would crowd out the names, so their difference stands in.
+const WIDEST_LEVEL: usize = 7;
+
 pub fn draw_incidents(frame: &mut Frame, state: &State, area: Rect) {
     let block = pane(
         Line::from(" Incidents ".bold()),
@@ -90,8 +93,11 @@ fn movement(member: &Member) -> Span<'static> {
             format!("{mark} back at {}", view::number_to(after, 0.0))
         }
         Some((before, after)) => {
-            let (before, after) = view::pair(before, after);
-            format!("{mark} {before} → {after}")
+            let (from, to) = view::pair(before, after);
+            match view::width(&from).max(view::width(&to)) > WIDEST_LEVEL {
+                true => format!("{mark} {}", view::difference(&member.series, before, after)),
+                false => format!("{mark} {from} → {to}"),
+            }
         }
         None if member.outcome == Some(Outcome::Reverted) => format!("{mark} resumed"),
         None => format!("{mark} silent"),

@@ -1,16 +1,18 @@
-use std::fs;
+//! The fold of incidents, driven through a journal as in the service.
 
-use jiff::SignedDuration;
+use std::fs;
+use std::sync::Arc;
+
+use jiff::{SignedDuration, Timestamp};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 use stepwatch::Outcome;
 
-use super::tracker::{MOST_CLOSED, MOST_OPEN};
-use super::*;
-use crate::journal::Journal;
+use super::Journal;
+use crate::incident::{Incidents, Settings};
 use crate::state::Folder;
-use crate::types::event::Incident;
+use crate::types::event::{Event, Incident};
 
 /// Readings are a minute apart.
 fn time(index: u64) -> Timestamp {
@@ -181,6 +183,17 @@ fn a_series_that_moves_after_a_lull_is_named() {
 }
 
 #[test]
+fn a_series_that_never_rests_hides_no_later_fault() {
+    let told = Service::new().told([
+        step("a/x", 100),
+        news("a/x", 900, 20.0, None),
+        step("a/y", 1200),
+    ]);
+    assert_eq!(told[1].summary, "y rose from 0.0 to 10.0");
+    assert_ne!(told[1].incident, told[0].incident);
+}
+
+#[test]
 fn a_second_alert_that_undoes_the_first_reverts() {
     let told = Service::new().told([
         step("a/x", 1),
@@ -341,15 +354,9 @@ fn memory_and_events_stay_bounded_whatever_the_names() {
     let service = Service::new();
     let series = |n: u64| format!("g{n}/s{n}");
     service.append((0..1500).map(|n| step(&series(n), 6 * n)));
-    assert_eq!(
-        service.incidents.reports(usize::MAX, |_| true).len(),
-        MOST_OPEN
-    );
+    assert_eq!(service.incidents.reports(usize::MAX, |_| true).len(), 1000);
     service.append((0..1500).map(|n| back(&series(n), 9000)));
-    assert_eq!(
-        service.incidents.reports(usize::MAX, |_| true).len(),
-        MOST_CLOSED
-    );
+    assert_eq!(service.incidents.reports(usize::MAX, |_| true).len(), 200);
 
     let long = "\n\u{202e}\u{200b}".repeat(1000);
     for told in service.told((0..100).map(|n| step(&format!("{long}/{n}{long}"), 10_000))) {
