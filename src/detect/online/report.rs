@@ -27,6 +27,7 @@ struct Candidate {
 pub struct Waiting {
     change: Change,
     began: u64,
+    abrupt: bool,
 }
 
 impl Detector {
@@ -179,12 +180,17 @@ impl Detector {
             }
         }
         let memory = &self.learned.memory;
+        let abrupt = found.abrupt || tuning::NEED_ABRUPT == 0.0;
         if change.routine
             && found.kind == Kind::Level
-            && memory.may_depart(found.after - found.before)
+            && memory.may_depart(found.after - found.before, abrupt)
         {
             let began = memory.count().saturating_sub(ages[1]);
-            self.learned.waiting = Some(Box::new(Waiting { change, began }));
+            self.learned.waiting = Some(Box::new(Waiting {
+                change,
+                began,
+                abrupt,
+            }));
             return None;
         }
         self.announce(Candidate {
@@ -202,15 +208,22 @@ impl Detector {
     }
 
     /// Reports a step that has waited, as an alert if it has lasted and is the first such.
-    fn release(&mut self, Waiting { mut change, began }: Waiting) -> Option<Change> {
+    fn release(
+        &mut self,
+        Waiting {
+            mut change,
+            began,
+            abrupt,
+        }: Waiting,
+    ) -> Option<Change> {
         let (watched, memory) = (self.watched(), &self.learned.memory);
         let age = memory.count() - began;
         let level = crate::stats::median(
             &mut watched.to_vec(watched.end().saturating_sub(age / 2)..watched.end()),
         );
         let size = change.after - change.before;
-        change.routine =
-            !memory.is_first_lasting(((level - change.before) * size.signum()).min(size.abs()));
+        change.routine = !abrupt
+            || !memory.is_first_lasting(((level - change.before) * size.signum()).min(size.abs()));
         self.announce(Candidate {
             change,
             age,
@@ -252,7 +265,10 @@ impl Detector {
                 } = found.change;
                 let place = index_low.saturating_sub(length)..=index_high + length;
                 let is_same = |(index, way)| way == direction && place.contains(&index);
-                if !of_level && self.learned.last_routine.is_some_and(is_same) {
+                if tuning::LAST_ROUTINE > 0.0
+                    && !of_level
+                    && self.learned.last_routine.is_some_and(is_same)
+                {
                     return self.reject(found.change.index, Reason::Continuation);
                 }
                 found
@@ -309,7 +325,7 @@ impl Detector {
         };
         let same =
             |waiting: &mut Box<Waiting>| waiting.change.direction == candidate.change.direction;
-        if let Some(Waiting { change, began }) =
+        if let Some(Waiting { change, began, .. }) =
             self.learned.waiting.take_if(same).map(|waiting| *waiting)
         {
             let Change { detected_index, .. } = candidate.change;

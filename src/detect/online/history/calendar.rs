@@ -32,6 +32,8 @@ pub struct Calendar {
     /// Running means of the absolute error without a cycle, and with each.
     plain_error: f32,
     mean_errors: [f32; 3],
+    /// Running means of the signed errors. A level that wanders is no fault of the cycle.
+    biases: [f32; 3],
     compared: u32,
     errors: [Errors; 3],
     adopted: Option<usize>,
@@ -135,7 +137,9 @@ impl Calendar {
         for (which, forecast) in forecasts.into_iter().enumerate() {
             // A cycle that has no forecast yet does as well as the simpler one before it.
             if let Some(forecast) = forecast {
-                error = (value - forecast.median).abs();
+                let surprise = value - forecast.median - self.biases[which];
+                self.biases[which] += surprise / tuning::BIAS_HOURS as f32;
+                error = surprise.abs();
                 let ratio = self.errors[which].note(
                     value,
                     forecast,
@@ -180,9 +184,13 @@ impl Calendar {
     }
 
     /// The latest hours less their forecasts, oldest first.
-    pub fn residuals(&self) -> Vec<f64> {
-        let residual =
-            |age: usize| Some(self.hours.back(age) - self.forecast(self.cycle()?, age)?.median);
+    pub fn residuals(&self, range: f32) -> Vec<f64> {
+        let residual = |age: usize| {
+            Some(
+                self.forecast(self.cycle()?, age)?
+                    .residual(self.hours.back(age), range),
+            )
+        };
         let residuals = (0..BLOCKS).rev().filter_map(residual);
         residuals
             .filter(|residual| !residual.is_nan())

@@ -17,7 +17,7 @@ const ARM: usize = 5;
 pub fn edge(blocks: &Ring<BLOCKS>) -> f32 {
     let jump = blocks.back(ARM - 1) - blocks.back(ARM + 1);
     let far = blocks.back(0) - blocks.back(2 * ARM);
-    if !(jump * far > 0.0) {
+    if !(jump.signum() * far > 0.0) {
         return 0.0;
     }
     let sign = jump.signum();

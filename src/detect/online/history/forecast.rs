@@ -35,6 +35,18 @@ impl Forecast {
         })
     }
 
+    /// How much more than at its steadiest the series varies at this place of its cycle.
+    pub fn spread(self, range: f32) -> f32 {
+        let ratio = tuning::BAND_WEIGHT as f32 * (self.high - self.low)
+            / (tuning::BAND_FLOOR as f32 * range);
+        if ratio.is_finite() { 1.0 + ratio } else { 1.0 }
+    }
+
+    /// The distance of `value` from the forecast, allowing for the spread.
+    pub fn residual(self, value: f32, range: f32) -> f32 {
+        (value - self.median) / self.spread(range)
+    }
+
     /// How far `value` is outside the band.
     pub fn excess(self, value: f32) -> f32 {
         (self.low - value).max(value - self.high).max(0.0)
@@ -62,7 +74,7 @@ impl Errors {
         if forecast.cycles < 2 {
             return None;
         }
-        let excess = forecast.excess(value);
+        let excess = forecast.excess(value) / forecast.spread(range);
         self.excess.note(excess);
         if !alerting {
             self.learned = self.learned.saturating_add(1);

@@ -39,7 +39,7 @@ pub const BLOCK: u64 = 4;
 /// The number of scales. The coarsest has blocks of 16,384 readings.
 const SCALES: usize = 7;
 /// Distances are held within this, so that sums of them fit single precision.
-const FARTHEST: f64 = 1e18;
+const FARTHEST: f64 = 1e36;
 
 /// Something that the series does not usually do.
 #[derive(Debug, Clone)]
@@ -89,6 +89,9 @@ struct Provisional {
     centre: f32,
     slack: f32,
     until: u64,
+    /// The lowest and highest block since, and how far the earlier extremes may stand out from them.
+    seen: [f32; 2],
+    trust: f32,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -99,7 +102,8 @@ pub struct Memory {
     sum: f64,
     /// The running mean and variance of the finest blocks, and the number of blocks behind them.
     centre: f32,
-    variance: f32,
+    variance: f64,
+    deviation: f32,
     weight: f32,
     /// The standard deviation of one reading's noise.
     noise: f32,
@@ -174,7 +178,8 @@ impl Memory {
     fn turn_hour(&mut self, seconds: f64, departures: &mut Vec<Departure>) {
         let mut calendar = self.calendar.take().unwrap_or_default();
         if let Some(comparison) = calendar.end_hour(self.range, self.alerting) {
-            let residuals = || calendar.residuals();
+            let range = self.range;
+            let residuals = || calendar.residuals(range);
             departures.extend(self.leave_cycle(comparison, residuals, calendar.per_hour.into()));
         }
         calendar.begin_hour(seconds);
@@ -213,14 +218,21 @@ impl Memory {
             self.review(noise(), blocks);
         }
         self.brief.note(mean, mean - self.scales[0].blocks.back(1));
+        if let Some(Provisional {
+            seen: [low, high], ..
+        }) = &mut self.provisional
+        {
+            (*low, *high) = (low.min(mean), high.max(mean));
+        }
         if !self.alerting {
             self.weight = (self.weight + 1.0).min(tuning::MEAN_MEMORY as f32);
             let (distance, share) = (mean - self.centre, self.weight.recip());
             self.centre += distance * share;
-            self.variance += (distance * (mean - self.centre) - self.variance) * share;
+            self.variance += (f64::from(distance) * f64::from(mean - self.centre) - self.variance)
+                * f64::from(share);
         }
         self.stays
-            .push(mean - self.centre, BLOCK as f32, self.variance);
+            .push(mean - self.centre, BLOCK as f32, self.deviation);
         self.check_stay(mean, departures);
 
         let context = Context {
@@ -274,17 +286,18 @@ impl Memory {
     }
 
     /// Whether a step that is routine so far would be a departure if it lasted.
-    pub fn may_depart(&self, size: f64) -> bool {
+    pub fn may_depart(&self, size: f64, abrupt: bool) -> bool {
         let size = size.abs() as f32;
         let is_larger = size > tuning::HOLD_OVER_STEPS as f32 * self.routine.steps.contrast();
         !self.alerting
-            && (is_larger && size > self.edge_limit || self.is_first_lasting(size.into()))
+            && (is_larger && size > self.edge_limit || abrupt && self.is_first_lasting(size.into()))
     }
 
     /// Whether a step that has lasted is larger than any before it, and is not slight.
     pub fn is_first_lasting(&self, size: f64) -> bool {
         let widening = 1.0 + tuning::LASTING_YOUNG * BLOCK as f64 / self.count as f64;
         size > tuning::LASTING_OVER_STEPS * f64::from(self.routine.steps.contrast())
+            && size > tuning::LASTING_EDGE * f64::from(self.edges[0].usual.max(self.edges[1].usual))
             && size > widening * tuning::LASTING_FLOOR * self.range()
     }
 
@@ -313,13 +326,20 @@ impl Memory {
                 (blocks / 64).min(256) as f32
             });
         let (count, alerting) = (self.count, self.alerting);
-        if let Some(Provisional { centre, slack, .. }) = self
+        if let Some(Provisional {
+            centre,
+            slack,
+            seen,
+            trust,
+            ..
+        }) = self
             .provisional
             .take_if(|shift| count >= shift.until && !alerting)
         {
             let error = self.centre - centre;
-            self.each_extremes(|extremes| extremes.correct(error, slack));
+            self.each_extremes(|extremes| extremes.correct(error, slack, seen, trust));
         }
+        self.deviation = self.variance.max(0.0).sqrt() as f32;
         self.range = self.variation(1).range();
         let days = self
             .readings_in(24.0 * tuning::MEMORY_DAYS as f32)
@@ -353,13 +373,13 @@ impl Memory {
     /// Counts a reading of a sensor that has stuck at `value`.
     pub fn stall(&mut self, value: f64, departures: &mut Vec<Departure>) {
         self.stays
-            .push(self.inward(value) - self.centre, 1.0, self.variance);
+            .push(self.inward(value) - self.centre, 1.0, self.deviation);
         self.check_stay(self.inward(value), departures);
     }
 
     #[inline]
     fn check_stay(&mut self, value: f32, departures: &mut Vec<Departure>) {
-        let swings = self.variance > tuning::SWING_VARIANCE as f32 * self.noise * self.noise;
+        let swings = self.deviation > tuning::SWING_SIGMAS as f32 * self.noise;
         if let Some(usual) = self.stays.overdue()
             && swings
             // A calendar that has weekends knows better when the series rests.
@@ -414,7 +434,7 @@ impl Memory {
         };
         if let Some(found) = rhythm.compare(blocks, self.range, self.alerting) {
             let residuals = if found.ratio > 1.0 {
-                rhythm.residuals(blocks)
+                rhythm.residuals(blocks, self.range)
             } else {
                 Vec::new()
             };
@@ -579,6 +599,9 @@ impl Memory {
             (self.centre, self.weight) = (self.centre + shift, 4.0);
             self.routine.levels = Default::default();
             self.provisional = Some(Provisional {
+                seen: [f32::MAX, f32::MIN],
+                trust: 1.0
+                    - (tuning::RECENTRE / (tuning::RECENTRE + (self.count - length) as f64)) as f32,
                 centre: self.centre,
                 slack: slack + self.provisional.map_or(0.0, |earlier| earlier.slack),
                 until: self.count

@@ -113,10 +113,13 @@ impl Extremes {
         }
     }
 
-    /// Extends the usual range to hold `level` with `room` on either side.
+    /// Extends the usual range to hold `level` with `room` to spare, if it is outside.
     pub fn include(&mut self, level: f32, room: f32) {
-        self.high.usual = self.high.usual.max(level + room);
-        self.low.usual = self.low.usual.max(room - level);
+        for (record, level) in [(&mut self.high, level), (&mut self.low, -level)] {
+            if level > record.usual {
+                record.usual = level + room;
+            }
+        }
     }
 
     /// Moves the usual range by `shift`, give or take `slack`. The range that is left behind
@@ -129,10 +132,13 @@ impl Extremes {
     }
 
     /// Corrects an earlier shift by its `error`, and takes back its `slack`.
-    pub fn correct(&mut self, error: f32, slack: f32) {
+    pub fn correct(&mut self, error: f32, slack: f32, [low, high]: [f32; 2], trust: f32) {
         let slack = slack.min(0.45 * self.range());
         self.high.usual += error - slack;
         self.low.usual -= error + slack;
+        for (record, seen) in [(&mut self.high, high), (&mut self.low, -low)] {
+            record.usual = record.usual.min(seen + trust * (record.usual - seen));
+        }
     }
 
     pub fn fade(&mut self, centre: f32, share: f32) {

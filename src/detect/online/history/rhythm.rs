@@ -68,8 +68,13 @@ impl Rhythm {
     }
 
     /// The blocks less their forecasts, oldest first.
-    pub fn residuals(&self, blocks: &Ring<BLOCKS>) -> Vec<f64> {
-        let residual = |age: usize| Some(blocks.back(age) - self.forecast(blocks, age)?.median);
+    pub fn residuals(&self, blocks: &Ring<BLOCKS>, range: f32) -> Vec<f64> {
+        let residual = |age: usize| {
+            Some(
+                self.forecast(blocks, age)?
+                    .residual(blocks.back(age), range),
+            )
+        };
         (0..blocks.len())
             .rev()
             .filter_map(residual)

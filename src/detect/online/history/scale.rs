@@ -182,7 +182,8 @@ impl Scale {
         if self.clearing == 0 {
             self.extremes.each(Record::set_aside);
             if std::mem::take(&mut self.moved) {
-                self.extremes.include(level, 0.5 * self.extremes.range());
+                self.extremes
+                    .include(level, tuning::INCLUDE_ROOM as f32 * self.extremes.range());
             }
         }
     }

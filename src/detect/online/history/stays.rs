@@ -60,12 +60,11 @@ pub struct Stays {
 
 impl Stays {
     /// Takes the mean of a block of `readings`, as its distance from the mean of a series with
-    /// this `variance`.
+    /// this standard `deviation`.
     #[inline]
-    pub fn push(&mut self, distance: f32, readings: f32, variance: f32) {
+    pub fn push(&mut self, distance: f32, readings: f32, deviation: f32) {
         let side = &mut self.sides[usize::from(self.above)];
-        if (distance > 0.0) != self.above
-            && distance * distance > (tuning::HYSTERESIS as f32).powi(2) * variance
+        if (distance > 0.0) != self.above && distance.abs() > tuning::HYSTERESIS as f32 * deviation
         {
             side.note(self.length);
             (self.above, self.length, self.still_from, self.stalled) =
@@ -73,7 +72,7 @@ impl Stays {
         } else if self.length > side.usual() {
             self.band = [self.band[0].min(distance), self.band[1].max(distance)];
             if self.still_from == 0.0
-                || (self.band[1] - self.band[0]).powi(2) > (tuning::STILL as f32).powi(2) * variance
+                || self.band[1] - self.band[0] > tuning::STILL as f32 * deviation
             {
                 (self.band, self.still_from) = ([distance; 2], self.length);
             }
@@ -98,7 +97,9 @@ impl Stays {
         }
         let side = &self.sides[usize::from(self.above)];
         let wait = (tuning::OVERDUE as f32 * side.usual()).max(tuning::SHORTEST_STALL as f32);
-        self.stalled = self.length - self.still_from > wait && side.is_regular();
+        self.stalled = self.length - self.still_from > wait
+            && self.still_from < tuning::STALE_STAY as f32 * side.usual()
+            && side.is_regular();
         self.stalled.then(|| side.usual())
     }
 
