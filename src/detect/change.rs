@@ -127,8 +127,6 @@ pub enum Reason {
     Gap,
     /// It is part of a change that was already reported.
     Continuation,
-    /// A coarse sensor is drifting by single steps of its resolution.
-    Drift,
     /// The series is outside its usual range, but by no more than permutations of its history are.
     Chance,
     /// It is smaller than [`Settings::min_change`](crate::Settings::min_change).
@@ -147,7 +145,6 @@ impl Reason {
             Self::NoiseGrew => "the noise grew with it",
             Self::Gap => "the series may have wandered that far during a gap",
             Self::Continuation => "it is part of the change before it",
-            Self::Drift => "the sensor is drifting by single steps of its resolution",
             Self::Chance => "the series' history could give such a move by chance",
             Self::TooSmall => "it is smaller than min_change",
             Self::Direction => "it goes against the wanted direction",

@@ -27,12 +27,11 @@ pub(crate) fn strongest_period(values: &[f64]) -> Option<f64> {
         let squares = (values.iter().zip(&values[lag..])).map(|(a, b)| (a - b) * (a - b));
         squares.sum::<f64>() / (2.0 * variance * (values.len() - lag) as f64)
     };
-    let lags: Vec<f64> = (0..values.len().min(values.len() / PERIODS + 2))
-        .map(variogram)
-        .collect();
-    let peak = lags.iter().position(|&height| height > 1.0)?;
-    let lag = (peak.max(SHORTEST)..lags.len() - 1).find(|&lag| {
-        lags[lag] < EXPLAINED && lags[lag] <= lags[lag - 1] && lags[lag] <= lags[lag + 1]
+    let longest = values.len() / PERIODS;
+    let peak = (1..longest).find(|&lag| variogram(lag) > 1.0)?;
+    let lag = (peak.max(SHORTEST)..=longest).find(|&lag| {
+        let height = variogram(lag);
+        height < EXPLAINED && height <= variogram(lag - 1) && height <= variogram(lag + 1)
     })?;
     // The trough at three periods places the period three times as well.
     let far = (3.0 * trough(lag, variogram)).round() as usize;

@@ -113,7 +113,7 @@ pub struct Settings {
     /// The length in readings of a known cycle, whose usual shape is learned and set aside.
     pub period: Option<usize>,
     /// The readings are degrees on a circle, so that 359 and 1 are close.
-    #[serde(skip)]
+    #[serde(default)]
     pub angle: bool,
 }
 

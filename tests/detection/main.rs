@@ -5,11 +5,15 @@
 #[allow(dead_code)]
 mod noise;
 
+mod alerts;
 mod awkward;
 mod kinds;
 mod promise;
+mod routine;
+mod sensors;
 mod settings;
 mod shapes;
+mod stored;
 mod trials;
 
 use stepwatch::{Change, Settings};

@@ -1,4 +1,4 @@
-//! Measurements of the streaming detector that the tests and `examples/evaluate.rs` share.
+//! Measurements of the streaming detector that the tests and `examples/evaluate` share.
 
 use rand::RngExt;
 use rand_distr::{Cauchy, StudentT};

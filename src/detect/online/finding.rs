@@ -1,6 +1,6 @@
 //! A change of any kind, placed by position among the readings that had a value.
 
-use crate::detect::change::{Direction, Kind};
+use crate::detect::change::Kind;
 use crate::detect::online::confirm::Step;
 use crate::detect::online::scan::locate::Location;
 
@@ -38,14 +38,6 @@ impl Finding {
             threshold,
             error,
             abrupt,
-        }
-    }
-
-    pub fn direction(&self) -> Direction {
-        if self.after > self.before {
-            Direction::Up
-        } else {
-            Direction::Down
         }
     }
 }

@@ -36,28 +36,26 @@ use serde::{Deserialize, Serialize};
 use self::condition::angle::Bearing;
 use self::condition::lumps::Lumps;
 use self::condition::period::Period;
-use self::condition::repeats::{Hold, Reading};
-use self::confirm::Demands;
+use self::condition::repeats::{Reading, SampleAndHold};
+use self::confirm::Criteria;
 use self::finding::Finding;
 #[allow(unused_imports)]
 pub(crate) use self::history::replay::{Known, routine_changes};
 use self::history::{Departure, Memory};
 use self::kinds::OtherKinds;
 use self::noise::law::NoiseLaw;
-use self::report::Waiting;
-use self::steps::{Steps, WARM_UP};
+use self::report::Pending;
+use self::steps::Steps;
 use self::track::Alert;
 use self::window::Recent;
 use self::window::indexes::Missing;
 use self::window::scores::Scores;
-use super::change::{Change, Direction, Kind, Progress, Rejection};
+use super::change::{Change, Direction, Kind, Outcome, Progress, Rejection};
 use super::settings::{MinChange, Settings, check_budget};
 use crate::error::Result;
 
 /// Readings are held within this size, so that no sum of squares overflows.
 const LARGEST: f64 = 1e50;
-/// A stall of this many readings is a gap.
-const LONG_STALL: u32 = 8;
 
 /// Watches one series, a reading at a time, and reports each change once.
 ///
@@ -81,7 +79,7 @@ pub struct Detector {
     settings: Settings,
     readings: Recent,
     missing: Missing,
-    hold: Hold,
+    hold: SampleAndHold,
     lumps: Lumps,
     bearing: Bearing,
     period: Option<Box<Period>>,
@@ -101,11 +99,7 @@ struct Learned {
     /// The time of the newest reading. The history runs one reading behind, to see past spikes.
     seconds: f64,
     alert: Option<Box<Alert>>,
-    progress: Option<Progress>,
-    last_routine: Option<(u64, Direction)>,
-    waiting: Option<Box<Waiting>>,
-    /// A change that came with another, and is reported at the next reading.
-    queued: Option<Box<Change>>,
+    pending: Pending,
 }
 
 impl Learned {
@@ -118,17 +112,16 @@ impl Learned {
             memory: Memory::default(),
             seconds: f64::NAN,
             alert: None,
-            progress: None,
-            last_routine: None,
-            waiting: None,
-            queued: None,
+            pending: Pending::default(),
         }
     }
 
     /// The latest score over its threshold, squared.
     #[inline]
-    fn share(&self) -> f64 {
-        (self.others.as_ref()).map_or(self.level.share(), |others| others.share(&self.level))
+    fn score_ratio(&self) -> f64 {
+        (self.others.as_ref()).map_or(self.level.score_ratio(), |others| {
+            others.score_ratio(&self.level)
+        })
     }
 }
 
@@ -146,7 +139,7 @@ impl Detector {
         Ok(Self {
             readings: Recent::new(settings.window),
             missing: Missing::default(),
-            hold: Hold::default(),
+            hold: SampleAndHold::default(),
             lumps: Lumps::default(),
             bearing: Bearing::default(),
             period: (settings.period).map(|_| Box::new(Period::new(settings.window))),
@@ -197,7 +190,7 @@ impl Detector {
         let period = self
             .period
             .get_or_insert_with(|| Box::new(Period::new(window)));
-        let (level, tolerance) = if period.remains.end() > WARM_UP {
+        let (level, tolerance) = if period.deseasonalised.end() > tuning::WARM_UP {
             (self.learned.level.level(), self.learned.level.tolerance())
         } else {
             (0.0, f64::MAX)
@@ -211,6 +204,36 @@ impl Detector {
         self.readings.end() + self.missing.total()
     }
 
+    /// The index of the reading `age` before the newest. Beyond the window it is an estimate.
+    fn index_at(&self, age: u64) -> u64 {
+        let held = (self.readings.end() - self.readings.start())
+            .saturating_sub(1)
+            .min(age);
+        let index = self
+            .missing
+            .index(self.readings.end().saturating_sub(held + 1));
+        index.saturating_sub((age - held).saturating_mul(self.hold.length().into()))
+    }
+
+    /// A mean of the newest values, held within those values. A series that rests at one value,
+    /// such as 0, then has exactly that level.
+    fn within_readings(&self, level: f64) -> f64 {
+        let watched = self.watched();
+        let newest = watched.range(watched.end().saturating_sub(tuning::REVERTED)..watched.end());
+        let (low, high) = newest.fold((f64::MAX, f64::MIN), |(low, high), value| {
+            (low.min(value), high.max(value))
+        });
+        level.max(low).min(high)
+    }
+
+    /// Ends the open alert, and forgets all that was learned.
+    fn forget(&mut self) {
+        self.tell_progress(Some(Outcome::Settled));
+        let progress = self.progress();
+        self.learned = Learned::new(&self.settings, self.hold.length());
+        self.learned.pending.progress = progress;
+    }
+
     /// Puts a reading in the window, unless it is missing or only repeats a held value.
     #[inline]
     fn keep(&mut self, mut value: f64) -> Option<f64> {
@@ -221,9 +244,9 @@ impl Detector {
             match self.lumps.push(&mut value) {
                 Reading::Repeated => fresh = false,
                 Reading::NewBeat => {
-                    self.hold = Hold::default();
-                    self.start_again();
+                    self.hold = SampleAndHold::default();
                     self.forget();
+                    self.start_again();
                 }
                 _ => {}
             }
@@ -232,13 +255,13 @@ impl Detector {
         let level = &self.learned.level;
         let may_stall = || {
             self.period.is_none()
-                && self.readings.end() > WARM_UP
+                && self.readings.end() > tuning::WARM_UP
                 && !self.settings.kinds.contains(Kind::Spread)
                 && (value - level.level()).abs() < level.tolerance()
         };
         match fresh.then(|| self.hold.push(value, may_stall)) {
             Some(Reading::Fresh) => {}
-            Some(Reading::Resumed(missed)) if missed < LONG_STALL => {}
+            Some(Reading::Resumed(missed)) if missed < tuning::LONG_STALL => {}
             Some(Reading::Resumed(missed)) => self.gap(missed.into()),
             Some(Reading::NewBeat) => self.start_again(),
             Some(Reading::Repeated) | None => {
@@ -260,23 +283,26 @@ impl Detector {
     #[cold]
     fn start_again(&mut self) {
         let window = self.settings.window;
+        if self.period.is_some() {
+            self.forget();
+        }
         self.missing = Missing::after(self.next_index());
         self.readings = Recent::new(window);
         (self.learned.level, self.learned.others) = watchers(&self.settings, self.hold.length());
         if let Some(period) = &mut self.period {
             **period = Period::new(window);
-            self.forget();
         }
     }
 
     /// The values that are watched: the readings, or what remains of them without their cycle.
     fn watched(&self) -> &Recent {
-        (self.period.as_ref()).map_or(&self.readings, |period| &period.remains)
+        (self.period.as_ref()).map_or(&self.readings, |period| &period.deseasonalised)
     }
 
     #[inline]
     fn watch(&mut self, value: f64, seconds: f64) -> Option<Change> {
-        let watched = (self.period.as_ref()).map_or(&self.readings, |period| &period.remains);
+        let watched =
+            (self.period.as_ref()).map_or(&self.readings, |period| &period.deseasonalised);
         let learned = &mut self.learned;
         let step = learned.level.push(watched, value);
         let finding = match &mut learned.others {
@@ -285,19 +311,19 @@ impl Detector {
                 .filter(|step| learned.level.accept(watched, step))
                 .map(|step| Finding::of_level(step, learned.level.threshold())),
         };
-        let share = (finding.as_ref()).map_or(learned.share(), |found| {
+        let share = (finding.as_ref()).map_or(learned.score_ratio(), |found| {
             (found.score / found.threshold).powi(2)
         });
         learned.scores.note(self.readings.end() - 1, share);
 
         let seconds = std::mem::replace(&mut learned.seconds, seconds);
         let (mut departures, mut block) = (Vec::new(), None);
-        if watched.end() > WARM_UP
+        if watched.end() > tuning::WARM_UP
             && learned
                 .memory
                 .push(learned.level.cleaned(), seconds, &mut departures)
         {
-            let noise = || [learned.level.noise(), learned.level.least_move()];
+            let noise = || [learned.level.noise(), learned.level.least_difference()];
             block = Some(
                 learned
                     .memory
@@ -308,8 +334,7 @@ impl Detector {
         if finding.is_none()
             && departures.is_empty()
             && followed.is_none()
-            && learned.waiting.is_none()
-            && learned.queued.is_none()
+            && !learned.pending.has_change()
         {
             return None;
         }
@@ -322,7 +347,7 @@ impl Detector {
         let learned = &mut self.learned;
         learned
             .memory
-            .stall(learned.level.cleaned(), &mut departures);
+            .push_stalled(learned.level.cleaned(), &mut departures);
         self.report(None, departures, None)
     }
 
@@ -370,7 +395,7 @@ impl Detector {
     /// Takes the news of the latest alert, if there is any. Ask after each reading.
     #[inline]
     pub fn progress(&mut self) -> Option<Progress> {
-        self.learned.progress.take()
+        self.learned.pending.progress.take()
     }
 
     /// Takes the latest candidate for a change that was not reported, with the reason. Ask after
@@ -397,12 +422,12 @@ fn watchers(settings: &Settings, hold: u32) -> (Steps, Option<Box<OtherKinds>>) 
     } else {
         NoiseLaw::Steady
     };
-    let demands = Demands {
-        least: settings.min_change,
+    let criteria = Criteria {
+        min_change: settings.min_change,
         noise,
-        duration,
+        duration: duration.max(tuning::SHORTEST_STEP),
     };
-    let mut level = Steps::new(settings.window, settings.seed, demands);
+    let mut level = Steps::new(settings.window, settings.seed, criteria);
     let mut others = OtherKinds::new(settings, duration);
     share_budget(settings, &mut level, others.as_deref_mut());
     (level, others)

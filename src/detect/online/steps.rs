@@ -1,33 +1,26 @@
-//! Finds the steps in one sequence. Each reading is cleaned, fitted and filtered; a score that
-//! passes the threshold makes its knot a suspect, which is followed until there is a verdict.
+//! Finds the steps in one sequence. Each reading is cleaned, fitted and filtered. A score that
+//! passes the threshold makes its knot a candidate, which is followed until it is accepted or
+//! rejected.
 
 use std::ops::Range;
 
-use crate::detect::change::Reason;
-use crate::detect::online::tuning;
-use crate::detect::settings::MinChange;
 use serde::{Deserialize, Serialize};
 
-use crate::detect::online::condition::spikes::{clean, cleaned};
-use crate::detect::online::confirm::aftermath::Aftermath;
-use crate::detect::online::confirm::audit::Audit;
-use crate::detect::online::confirm::bursts::Bursts;
-use crate::detect::online::confirm::{Case, Demands, Step, Verdict};
-use crate::detect::online::noise::law::{Arm, NoiseLaw};
-use crate::detect::online::scan::calibration::Calibration;
-use crate::detect::online::scan::filter::{Contrast, Filter};
-use crate::detect::online::scan::locate::Location;
-use crate::detect::online::scan::model::Model;
-use crate::detect::online::scan::schedule::Pace;
-use crate::detect::online::scan::sums::EXACT;
-use crate::detect::online::window::Recent;
-
-/// Nothing is fitted until this many readings have shown the size of the noise.
-pub const WARM_UP: u64 = 16;
-/// A score this many times the threshold is far beyond what ordinary noise does.
-const PLAIN: f64 = 1.5;
-/// The shortest step. Two wild readings in a row are still a spike.
-const SHORTEST: u64 = 3;
+use super::condition::spikes::{clean, cleaned};
+use super::confirm::transient::Transient;
+use super::confirm::{Checks, Criteria, Step, Verdict};
+use super::noise::law::{Arm, NoiseLaw};
+use super::scan::calibration::Calibration;
+use super::scan::filter::{Contrast, Filter};
+use super::scan::locate::Location;
+use super::scan::model::Model;
+use super::scan::persistence::Persistence;
+use super::scan::schedule::Schedule;
+use super::scan::sums::EXACT;
+use super::tuning;
+use super::window::Recent;
+use crate::detect::change::Reason;
+use crate::detect::settings::MinChange;
 
 /// A pause in the readings before `position`, in which the level could wander by `variance`.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -40,45 +33,43 @@ struct Gap {
 pub struct Steps {
     /// The two newest readings. The filter has had all but the newest.
     previous: [f64; 2],
-    /// The latest score over the threshold, squared.
-    share: f64,
     /// The reading before the newest, without its spike.
     cleaned: f64,
-    /// Why the suspect is not a step yet.
-    objection: Option<Reason>,
-    #[serde(skip)]
-    pub rejected: Option<(u64, Reason)>,
-    pace: Pace,
-    /// The strongest contrast of the knot that awaits a verdict.
-    suspect: Option<Contrast>,
+    /// The latest score over the threshold, squared.
+    score_ratio: f64,
+    schedule: Schedule,
+    /// The strongest contrast of the knot that awaits a verdict, and what it is waiting for.
+    candidate: Option<Contrast>,
+    objection: Reason,
+    verdict_due: u64,
     filter: Filter,
     model: Model,
-    demands: Demands,
-    verdict_due: u64,
-    bursts: Bursts,
+    criteria: Criteria,
     gap: Option<Gap>,
-    aftermath: Aftermath,
-    audit: Option<Audit>,
+    transient: Transient,
+    persistence: Option<Persistence>,
+    /// The position of the latest candidate that was rejected, and why.
+    #[serde(skip)]
+    pub rejected: Option<(u64, Reason)>,
 }
 
 impl Steps {
-    pub fn new(window: usize, seed: u64, demands: Demands) -> Self {
+    pub fn new(window: usize, seed: u64, criteria: Criteria) -> Self {
         Self {
             previous: [0.0; 2],
-            share: 0.0,
             cleaned: 0.0,
-            objection: None,
-            rejected: None,
-            pace: Pace::default(),
-            suspect: None,
-            filter: Filter::new(window, 0.0, demands.noise == NoiseLaw::Poisson),
-            model: Model::new(window, Calibration::of_steps(window, seed)),
-            demands,
+            score_ratio: 0.0,
+            schedule: Schedule::default(),
+            candidate: None,
+            objection: Reason::Faded,
             verdict_due: 0,
-            bursts: Bursts::default(),
+            filter: Filter::new(window, 0.0, criteria.noise == NoiseLaw::Poisson),
+            model: Model::new(window, Calibration::of_steps(window, seed)),
+            criteria,
             gap: None,
-            aftermath: Aftermath::default(),
-            audit: None,
+            transient: Transient::default(),
+            persistence: None,
+            rejected: None,
         }
     }
 
@@ -87,9 +78,10 @@ impl Steps {
     }
 
     pub fn set_min_change(&mut self, min_change: MinChange) {
-        self.demands.least = min_change;
+        self.criteria.min_change = min_change;
     }
 
+    /// The reading before the newest, without its spike.
     #[inline]
     pub fn cleaned(&self) -> f64 {
         self.cleaned
@@ -100,18 +92,14 @@ impl Steps {
         self.filter.start()
     }
 
-    pub fn least_move(&self) -> f64 {
-        self.model.noise.least_move()
-    }
-
     pub fn threshold(&self) -> f64 {
         self.model.threshold
     }
 
     /// The latest score over the threshold, squared.
     #[inline]
-    pub fn share(&self) -> f64 {
-        self.share
+    pub fn score_ratio(&self) -> f64 {
+        self.score_ratio
     }
 
     /// The standard deviation of one reading.
@@ -127,6 +115,10 @@ impl Steps {
         self.model.noise.resolution()
     }
 
+    pub fn least_difference(&self) -> f64 {
+        self.model.noise.least_difference()
+    }
+
     /// The mean of some of the newest readings, cleaned, once all of them have been.
     pub fn cleaned_mean(&self, positions: Range<u64>) -> Option<f64> {
         let sums = self.filter.sums();
@@ -136,31 +128,28 @@ impl Steps {
     /// The mean of the newest readings, over as many as the series' drift allows.
     pub fn level(&self) -> f64 {
         let sums = self.filter.sums();
-        let room = sums
-            .end()
-            .saturating_sub(self.filter.start())
-            .clamp(1, EXACT - 1);
-        let count = self.model.scales.arms(4, room).0.max(4).min(room);
+        let room = (sums.end().saturating_sub(self.filter.start())).clamp(1, EXACT - 1);
+        let count = self.model.grid.arms(4, room).0.max(4).min(room);
         sums.mean(sums.end() - count, sums.end())
     }
 
     /// Notes that about `missed` readings were never taken before the one at `position`.
     pub fn gap(&mut self, position: u64, missed: u64) {
-        let variance = self.model.scales.wander(missed);
+        let variance = self.model.grid.wander(missed);
         if variance > 0.0 {
             self.gap = Some(Gap { position, variance });
         }
     }
 
-    /// Takes `value`, the newest of `readings`. Returns a step that has passed every test; it is
+    /// Takes `value`, the newest of `readings`. Returns a step that has passed every check; it is
     /// returned again and again until it is [accepted](Self::accept).
     #[inline]
     pub fn push(&mut self, readings: &Recent, value: f64) -> Option<Step> {
         let end = readings.end();
         let [earlier, last] = self.previous;
         self.previous = [last, value];
-        if end <= WARM_UP {
-            if end == WARM_UP {
+        if end <= tuning::WARM_UP {
+            if end == tuning::WARM_UP {
                 self.begin(readings);
             }
             return None;
@@ -168,14 +157,15 @@ impl Steps {
         let tolerance = self.model.tolerance;
         self.cleaned = clean(last, [earlier, value], tolerance);
         self.filter.push(self.cleaned);
-        if let Some(age) = self.pace.due(end, (value - last).abs() >= tolerance)
+        let jumped = (value - last).abs() >= tolerance && value != last;
+        if let Some(age) = self.schedule.due(end, jumped)
             && let step @ Some(_) =
                 self.scan(readings, clean(value, [earlier, last], tolerance), age)
         {
             return step;
         }
-        if end >= self.model.lesson_due {
-            self.learn(readings);
+        if end >= self.model.update_due {
+            self.update(readings);
         }
         None
     }
@@ -185,173 +175,139 @@ impl Steps {
     fn scan(&mut self, readings: &Recent, newest: f64, age: u64) -> Option<Step> {
         let Model {
             threshold,
-            scales,
+            grid,
             tails,
             ..
         } = &mut self.model;
         let end = readings.end();
-        let found = self.filter.scan(scales, newest, age, |right, square| {
-            tails.note(right, square, end)
+        let found = self.filter.scan(grid, newest, age, |right, z_squared| {
+            tails.note(right, z_squared, end)
         });
-        self.pace.note(found, *threshold);
-        let share = found.square / threshold.powi(2);
-        if share >= 1.0 || self.suspect.is_some() {
-            self.pace
-                .follow(self.suspect.map_or(0, |suspect| end - suspect.knot));
+        self.schedule.note(found, *threshold);
+        let score_ratio = found.z_squared / threshold.powi(2);
+        if score_ratio >= 1.0 || self.candidate.is_some() {
+            (self.schedule).follow(self.candidate.map_or(0, |candidate| end - candidate.knot));
             return self.examine(readings, found);
         }
-        self.share = share;
+        self.score_ratio = score_ratio;
         None
     }
 
     /// Measures the first readings, and feeds them to the filter.
     #[cold]
     fn begin(&mut self, readings: &Recent) {
-        self.model.noise.measure(readings, 0, WARM_UP);
+        self.model.noise.measure(readings, 0, tuning::WARM_UP);
         let tolerance = self.model.noise.tolerance();
-        self.filter.restart(0, readings.at(WARM_UP - 1));
+        self.filter.restart(0, readings.at(tuning::WARM_UP - 1));
         self.filter.rewrite(0, cleaned(readings, 0, tolerance));
-        self.learn(readings);
+        self.update(readings);
     }
 
-    fn learn(&mut self, readings: &Recent) {
-        if let Some(audit) = self.audit
-            && let Some(lasted) = audit.lasted(self.filter.sums())
+    /// Brings the noise model up to date.
+    fn update(&mut self, readings: &Recent) {
+        if let Some(step) = self.persistence
+            && let Some(lasted) = step.lasted(self.filter.sums())
         {
-            if tuning::AUDIT > 0.0 {
-                self.model.tails.note_outcome(audit.right, lasted);
-            }
-            self.audit = None;
+            self.model.tails.note_outcome(step.right, lasted);
+            self.persistence = None;
         }
         if let Some(position) = self.early_jump(readings) {
-            self.model.learn_to(&self.filter, position, position);
+            self.model.update_to(&self.filter, position, position);
             self.filter.restart(position, readings.at(position));
-            self.suspect = None;
+            self.candidate = None;
         }
-        if tuning::SETTLED > 0.0
-            && let Some(position) = self.settled_from(readings)
-        {
-            self.model.forget(readings, position);
-            self.clean_again(readings, position);
-            self.filter.restart(position, self.previous[1]);
-        }
-        if let Some(regime) = self.model.learn_noise(readings) {
+        if let Some(regime) = self.model.update_noise(readings) {
             self.clean_again(readings, regime.since);
-            self.filter.start_lessons(readings.end() - 1);
+            self.filter.start_updates(readings.end() - 1);
             if regime.quieter {
-                // The readings before are noisier than the scales now expect.
+                // The readings before are noisier than the variances now expect.
                 self.filter.restart(regime.since, self.previous[1]);
             }
         }
-        self.model
-            .learn_scales(readings, &mut self.filter, self.pace.is_near());
+        (self.model).update_grid(readings, &mut self.filter, self.schedule.is_near());
     }
 
     /// The latest jump that came too early to be confirmed. It begins a new segment all the same,
     /// since learning it as noise would hide the steps that follow.
     fn early_jump(&self, readings: &Recent) -> Option<u64> {
+        if readings.end() >= 2 * tuning::WARM_UP {
+            return None;
+        }
         let (sums, limit) = (
             self.filter.sums(),
             tuning::EARLY_JUMP * self.model.noise.tolerance(),
         );
         let jumps = |&at: &u64| (sums.mean(at, at + 1) - sums.mean(at - 1, at)).abs() > limit;
-        let positions = self.filter.start() + 1..sums.end().min(tuning::EARLY as u64);
-        (readings.end() < 2 * WARM_UP).then(|| positions.rev().find(jumps))?
+        (self.filter.start() + 1..sums.end().min(tuning::EARLY)).rfind(jumps)
     }
 
-    /// Where a series that is only now settling after being switched on has come to rest: halfway,
-    /// if its first half strays far beyond all of its second. Learning from that first half would
-    /// blunt the detector for a long time.
-    fn settled_from(&self, readings: &Recent) -> Option<u64> {
-        let (start, end) = (
-            self.filter.start().max(readings.start() + 1),
-            readings.end(),
-        );
-        if !(2 * WARM_UP..EXACT).contains(&end) || start + 4 > end / 2 || self.suspect.is_some() {
-            return None;
-        }
-        let (low, high) = readings
-            .range(end / 2..end)
-            .fold((f64::MAX, f64::MIN), |(low, high), value| {
-                (low.min(value), high.max(value))
-            });
-        let strays = |value: f64| {
-            (low - value).max(value - high) > 2.0 * (high - low).max(self.resolution())
-        };
-        cleaned(readings, start, self.model.tolerance)
-            .take((end / 2 - start) as usize)
-            .any(strays)
-            .then_some(end / 2)
-    }
-
-    /// Does again, from `since` on, what was cleaned, fitted and suspected under another noise.
+    /// Does again, from `since` on, what was cleaned and fitted under another noise.
     fn clean_again(&mut self, readings: &Recent, since: u64) {
-        let from = since
-            .max(readings.start() + 1)
-            .max(readings.end().saturating_sub(EXACT - 1));
-        self.filter
-            .rewrite(from, cleaned(readings, from, self.model.noise.tolerance()));
-        self.suspect = None;
-        self.pace.rest();
+        let from = (since.max(readings.start() + 1)).max(readings.end().saturating_sub(EXACT - 1));
+        (self.filter).rewrite(from, cleaned(readings, from, self.model.noise.tolerance()));
+        self.reject(Reason::NoiseGrew);
+        self.schedule.rest();
+    }
+
+    fn reject(&mut self, reason: Reason) {
+        if let Some(candidate) = self.candidate.take() {
+            self.rejected = Some((candidate.knot, reason));
+        }
     }
 
     #[cold]
     fn examine(&mut self, readings: &Recent, found: Contrast) -> Option<Step> {
         let (end, threshold) = (readings.end(), self.model.threshold);
-        let duration = self.duration(end);
-        let kept = self
-            .suspect
-            .filter(|suspect| end - suspect.knot < (duration + 32).min(self.filter.longest()));
+        let oldest = (self.criteria.duration + tuning::MEASURED).min(self.filter.longest());
+        let passes = found.z_squared >= threshold * threshold;
+        if (self.candidate).is_some_and(|candidate| end - candidate.knot >= oldest) {
+            // A contrast that still passes takes its place, and has not been rejected.
+            if passes {
+                self.candidate = None
+            } else {
+                self.reject(self.objection)
+            }
+        }
         // The way back from a burst can score higher than the way there, which must be judged first.
-        let stronger = |kept: Contrast| found.square > kept.square && found.rises == kept.rises;
-        let replace = found.square >= threshold * threshold && kept.is_none_or(stronger);
-        self.suspect = if replace { Some(found) } else { kept };
-        let suspect = self.suspect.filter(|_| end >= self.verdict_due)?;
-        let case = Case {
+        let is_stronger =
+            |kept: Contrast| found.z_squared > kept.z_squared && found.rises == kept.rises;
+        if passes && self.candidate.is_none_or(is_stronger) {
+            self.candidate = Some(found);
+        }
+        let candidate = self.candidate.filter(|_| end >= self.verdict_due)?;
+        let checks = Checks {
             readings,
             filter: &self.filter,
             model: &self.model,
-            demands: Demands {
-                duration,
-                ..self.demands
-            },
+            criteria: self.criteria,
         };
-        match case.judge(suspect) {
-            Verdict::Step(step) => {
-                self.share = (step.score / threshold).powi(2);
+        match checks.judge(candidate) {
+            Verdict::Accept(step) => {
+                self.score_ratio = (step.score / threshold).powi(2);
                 return Some(step);
             }
-            Verdict::Open { score, wait } => {
-                (self.share, self.verdict_due) =
-                    ((score / threshold).clamp(0.0, 0.99).powi(2), end + wait);
+            Verdict::Wait {
+                score,
+                readings,
+                reason,
+            } => {
+                self.score_ratio = (score / threshold).clamp(0.0, 0.99).powi(2);
+                (self.verdict_due, self.objection) = (end + readings, reason);
             }
-            Verdict::Faded => self.suspect = None,
+            Verdict::Reject(reason) => self.reject(reason),
             Verdict::Burst { positions, level } => {
-                if suspect.square > (PLAIN * threshold).powi(2) {
-                    if tuning::BURSTS > 0.0 {
-                        self.bursts.note(positions.end - positions.start, end);
-                    }
+                if candidate.z_squared > (tuning::PLAIN_BURST * threshold).powi(2) {
                     self.model.tails.strike(positions.start, end);
                 }
-                if tuning::EXCISE > 0.0 {
-                    self.excise(positions, level);
-                } else {
-                    self.suspect = None;
-                }
+                self.reject(Reason::Brief);
+                self.excise(positions, level);
             }
         }
         None
     }
 
-    /// How long a step must last: as long as was asked for, and longer than the usual bursts.
-    fn duration(&self, end: u64) -> u64 {
-        let patience = self.bursts.patience(end).min(self.filter.longest() / 2);
-        self.demands.duration.max(patience).max(SHORTEST)
-    }
-
     /// Takes a burst out of the sums, so that it does not lean on later contrasts.
     fn excise(&mut self, burst: Range<u64>, level: f64) {
-        self.suspect = None;
         let sums = self.filter.sums();
         if sums.end() - burst.start >= EXACT {
             return self.filter.restart(burst.end, level);
@@ -372,73 +328,51 @@ impl Steps {
         let (position, end) = (step.location.position, readings.end());
         self.restart(readings, &step.location, step.after);
         let model = &mut self.model;
-        model.end_probation(end);
         let after = Arm {
             mean: step.after,
             length: (end - position) as f64,
         };
-        if let Some(ratio) = self.demands.noise.variance_ratio(step.before, after) {
+        if let Some(ratio) = self.criteria.noise.variance_ratio(step.before, after) {
             model.rescale(ratio, end);
         }
-        model
-            .noise
-            .note_move((readings.at(position) - readings.at(position - 1)).abs());
-        let (square, bar) = (step.size().powi(2), model.threshold.powi(2));
+        (model.noise).note_difference((readings.at(position) - readings.at(position - 1)).abs());
         if let Some(gap) = self.gap.take_if(|gap| gap.position + step.left >= position)
-            && square < bar * (step.error.powi(2) + gap.variance)
+            && step.size().powi(2) < model.threshold.powi(2) * (step.error.powi(2) + gap.variance)
         {
+            self.rejected = Some((position, Reason::Gap));
             return false;
         }
-        let relation =
-            self.aftermath
-                .relate(step, end, model.scales.white(), model.noise.resolution());
-        if tuning::HURRIED > 0.0 && relation.hurried {
-            model.doubt(end);
+        let relation = self.transient.relate(step, end, model.grid.white());
+        if relation.too_frequent {
+            model.discount(end);
         }
-        if let Some(length) = relation.undoes {
-            let square = square / step.error.powi(2);
-            if tuning::EXCURSION > 0.0 {
-                model
-                    .tails
-                    .note_excursion(position - length..position, square);
-            }
-            if tuning::BURSTS2 > 0.0 && square > PLAIN * PLAIN * bar {
-                self.bursts.note(length, end);
-            }
-        }
-        if relation.news {
-            let Step {
-                before,
-                after,
-                right,
-                ..
-            } = *step;
-            self.audit = relation.undoes.is_none().then_some(Audit {
+        if relation.is_news {
+            self.persistence = (!relation.undoes).then_some(Persistence {
                 position,
-                before,
-                after,
-                right,
+                before: step.before,
+                after: step.after,
+                right: step.right,
             });
+        } else {
+            self.rejected = Some((position, Reason::Continuation));
         }
-        relation.news
+        relation.is_news
     }
 
-    /// Begins a new segment where the series has a new slope, which the scales have yet to learn.
+    /// Begins a new segment where the series has a new slope, which the variances have yet to learn.
     pub fn begin_slope(&mut self, readings: &Recent, location: &Location) {
         self.restart(readings, location, self.previous[1]);
-        self.model.doubt(readings.end());
+        self.model.discount(readings.end());
     }
 
     fn restart(&mut self, readings: &Recent, location: &Location, level: f64) {
         let (earliest, position) = (*location.interval.start(), location.position);
-        let earliest = self
-            .suspect
-            .take()
-            .map_or(earliest, |suspect| suspect.knot.min(earliest));
+        let earliest =
+            (self.candidate.take()).map_or(earliest, |candidate| candidate.knot.min(earliest));
         self.model.tails.strike(earliest, readings.end());
-        self.model.learn_to(&self.filter, earliest, earliest);
+        self.model.update_to(&self.filter, earliest, earliest);
         self.filter.restart(position, level);
-        self.pace.rest();
+        self.schedule.rest();
         self.verdict_due = 0;
     }
 }

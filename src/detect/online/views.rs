@@ -1,8 +1,7 @@
 //! What a detector shows of its state. None of it affects detection.
 
 use super::Detector;
-use super::scan::filter::LAMBDA;
-use super::steps::WARM_UP;
+use super::tuning;
 use crate::detect::change::{Block, Cycle, History, Kind, Status, Window};
 use crate::fit::Solver;
 use crate::stats::median;
@@ -11,12 +10,15 @@ impl Detector {
     /// The present level, noise and score.
     pub fn status(&self) -> Status {
         let (end, steps) = (self.readings.end(), &self.learned.level);
-        let learning = self.watched().end() <= WARM_UP;
+        let learning = self.watched().end() <= tuning::WARM_UP;
         let (level, noise) = if learning {
             let newest = &mut self.readings.to_vec(end.saturating_sub(5)..end);
             (median(newest), if end == 0 { f64::NAN } else { 0.0 })
         } else {
-            (self.outward(Kind::Level, steps.level()), steps.noise())
+            (
+                self.outward(Kind::Level, self.within_readings(steps.level())),
+                steps.noise(),
+            )
         };
         let given = self.period.as_ref().map(|_| Cycle::Given);
         Status {
@@ -24,7 +26,7 @@ impl Detector {
             learning,
             level: self.shown(Kind::Level, level),
             noise,
-            score: self.learned.share().sqrt() * steps.threshold(),
+            score: self.learned.score_ratio().sqrt() * steps.threshold(),
             threshold: steps.threshold(),
             cycle: given.or(self.learned.memory.cycle()),
         }
@@ -54,7 +56,7 @@ impl Detector {
         let (indexes, values) = self.recent(usize::MAX).into_iter().unzip();
         let mut fit = Vec::new();
         if end > 0 {
-            let lambda = LAMBDA * self.learned.level.noise();
+            let lambda = tuning::LAMBDA * self.learned.level.noise();
             Solver::default().solve(&self.readings.to_vec(start..end), lambda, &mut fit);
         }
         Window {

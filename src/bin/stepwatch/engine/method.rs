@@ -76,6 +76,14 @@ impl AnyDetector {
         }
     }
 
+    /// The latest candidate that was rejected. The paper's method gives no reasons.
+    pub fn rejection(&mut self) -> Option<stepwatch::Rejection> {
+        match self {
+            Self::Adaptive(detector) => detector.rejection(),
+            Self::Paper(_) => None,
+        }
+    }
+
     /// News of the latest alert. The paper's method has none.
     #[inline]
     pub fn progress(&mut self) -> Option<Progress> {

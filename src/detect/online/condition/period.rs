@@ -4,6 +4,7 @@
 //! one odd day does not become the usual, a new routine does within four, and a lasting step stays
 //! in what remains. Where the shape has a sharp edge, the edge may come a little early or late.
 
+use crate::detect::online::tuning;
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
@@ -13,20 +14,16 @@ use crate::detect::online::finding::Finding;
 use crate::detect::online::window::Recent;
 use crate::stats::median;
 
-/// The most places in a cycle, and the number of cycles that the shape is drawn from.
+/// The most places in a cycle.
 const MOST_PLACES: usize = 1440;
-const CYCLES: usize = 5;
-/// An edge may be off by this share of the cycle: a quarter of an hour in a day.
-const LEEWAY: f64 = 0.01;
-/// For this share of a cycle, what fails to come is part of the same absence.
-const ABSENCE: f64 = 0.9;
 /// The number of moves of the phase that show how many places a cycle needs.
 const SURVEY: usize = 16;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Period {
     /// What remains of each reading since the shape has been known.
-    pub remains: Recent,
+    #[serde(rename = "remains")]
+    pub deseasonalised: Recent,
     /// The first readings with their phases, until the number of places is settled.
     survey: Vec<(f64, f64)>,
     /// The sum and count of this cycle's readings at each place.
@@ -48,7 +45,7 @@ pub struct Period {
 impl Period {
     pub fn new(window: usize) -> Self {
         Self {
-            remains: Recent::new(window),
+            deseasonalised: Recent::new(window),
             survey: Vec::new(),
             sums: Vec::new(),
             past: VecDeque::new(),
@@ -77,12 +74,18 @@ impl Period {
     /// to come, what remains moves away and back while the `readings` lie still. That is one change.
     pub fn is_news(&mut self, found: &Finding, readings: &Recent) -> bool {
         self.disturbed[0] = true;
-        let (end, age) = (readings.end(), self.remains.end() - found.location.position);
+        let (end, age) = (
+            readings.end(),
+            self.deseasonalised.end() - found.location.position,
+        );
         let level = |positions| median(&mut readings.to_vec(positions));
         let moved = level(end - age..end) - level((end - age).saturating_sub(age)..end - age);
         let absent = found.kind == Kind::Level && moved / (found.after - found.before) < 0.5;
         let now = self.cycles as f64 + self.progress;
-        let goes_on = absent && self.absent_since.is_some_and(|since| now - since < ABSENCE);
+        let goes_on = absent
+            && self
+                .absent_since
+                .is_some_and(|since| now - since < tuning::ABSENCE);
         if !goes_on {
             self.absent_since = absent.then_some(now);
         }
@@ -111,14 +114,14 @@ impl Period {
                 .across_an_edge(value, level, tolerance)
                 .unwrap_or(remains);
         }
-        self.remains.push(remains);
+        self.deseasonalised.push(remains);
         Some(remains)
     }
 
     /// What remains if the reading belongs on the other side of an edge nearby, or on the edge.
     fn across_an_edge(&self, value: f64, level: f64, tolerance: f64) -> Option<f64> {
         let (places, here) = (self.shape.len(), self.place(self.phase));
-        let reach = (LEEWAY * places as f64).round() as usize + usize::from(places >= 50);
+        let reach = (tuning::LEEWAY * places as f64).round() as usize + usize::from(places >= 50);
         let near = (0..=2 * reach)
             .map(|step| f64::from(self.shape[(here + places - reach + step) % places]));
         let (low, high) = near.fold((f64::MAX, f64::MIN), |(low, high), usual| {
@@ -188,7 +191,7 @@ impl Period {
             .enumerate()
             .map(|(place, mean)| mean - usual(place));
         let level = median(&mut levels.filter(|level| !level.is_nan()).collect::<Vec<f64>>());
-        if self.past.len() == CYCLES {
+        if self.past.len() == tuning::GIVEN_CYCLES {
             self.past.pop_front();
         }
         self.past.push_back(
@@ -199,7 +202,11 @@ impl Period {
         );
 
         // Of two cycles neither can outvote the other, so the shape waits for a third.
-        let voters = if self.past.len() == 2 { 1 } else { CYCLES };
+        let voters = if self.past.len() == 2 {
+            1
+        } else {
+            tuning::GIVEN_CYCLES
+        };
         let seen = |place: usize| {
             self.past
                 .iter()

@@ -8,21 +8,8 @@
 //! A sensor that stalls gives its last value for a while, and that one reading's noise would look
 //! like a new level. The sign is a repeat in a series that never repeats itself.
 
+use crate::detect::online::tuning;
 use serde::{Deserialize, Serialize};
-
-/// The longest hold that is recognised, in readings.
-const LONGEST: u32 = 128;
-/// The evidence, in changes on the beat, at which a series is taken to be held, and the most that
-/// is kept. A change off the beat takes away `OFF_BEAT`.
-const ENOUGH: u8 = 12;
-const MOST: u8 = 32;
-const OFF_BEAT: u8 = 4;
-/// A new series whose first changes are all on a beat shorter than `BRIEF` needs only this many.
-const ENOUGH_WHEN_NEW: u8 = 2;
-const BRIEF: u32 = 30;
-
-/// A series never repeats itself if this many readings in a row have not.
-const RESTLESS: u8 = 24;
 
 /// What a reading turns out to be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,7 +24,7 @@ pub enum Reading {
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Hold {
+pub struct SampleAndHold {
     /// The present value and the one before it.
     values: [f64; 2],
     /// How often the present value has come.
@@ -53,7 +40,7 @@ pub struct Hold {
     stalled: bool,
 }
 
-impl Hold {
+impl SampleAndHold {
     /// The number of readings for each that is watched.
     pub fn length(&self) -> u32 {
         if self.held { self.beat } else { 1 }
@@ -69,7 +56,7 @@ impl Hold {
     pub fn push(&mut self, value: f64, may_stall: impl FnOnce() -> bool) -> Reading {
         if value == self.values[0] || self.run == 0 {
             (self.values[0], self.run) = (value, self.run.saturating_add(1));
-            if std::mem::take(&mut self.singles) >= RESTLESS {
+            if std::mem::take(&mut self.singles) >= tuning::NEVER_REPEATS {
                 // A series that comes to exactly 0 has been switched off.
                 self.stalled = value != 0.0 && may_stall();
             }
@@ -102,22 +89,27 @@ impl Hold {
         let beats = (run.saturating_add(self.beat / 2) / self.beat.max(1)).max(1);
         let expected = beats.saturating_mul(self.beat);
         if run < 2 || self.beat == 0 || run.abs_diff(expected) > 1 + expected / 8 {
-            self.evidence = self.evidence.saturating_sub(OFF_BEAT);
+            self.evidence = self.evidence.saturating_sub(tuning::OFF_BEAT);
             if self.evidence == 0 {
-                self.beat = if (2..=LONGEST).contains(&run) { run } else { 0 };
+                self.beat = if (2..=tuning::LONGEST_HOLD).contains(&run) {
+                    run
+                } else {
+                    0
+                };
             }
         } else if beats == 1 && !returns {
-            self.evidence = (self.evidence + 1).min(MOST);
+            self.evidence = (self.evidence + 1).min(tuning::MOST_BEATS);
         }
         // The first run is cut short, and the second sets the beat.
-        let plain =
-            self.beat < BRIEF && self.beat > 2 && self.evidence.saturating_add(2) >= self.changes;
+        let plain = self.beat < tuning::SHORT_BEAT
+            && self.beat > 2
+            && self.evidence.saturating_add(2) >= self.changes;
         let enough = if self.held {
             1
         } else if plain {
-            ENOUGH_WHEN_NEW
+            tuning::BEATS_WHEN_NEW
         } else {
-            ENOUGH
+            tuning::BEATS
         };
         if self.held == (self.evidence >= enough) {
             return Reading::Fresh;

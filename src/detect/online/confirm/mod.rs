@@ -1,36 +1,29 @@
-//! Whether a strong contrast is a step.
+//! The fourth stage: whether a strong contrast is a step.
 //!
 //! The filter's score rules out the series' usual drift. That leaves three other explanations,
-//! each of which has its say here: the noise has just grown, a few wild readings came in a row,
-//! or there was a burst that is already over. This runs only when a score nears the threshold.
+//! each of which has a check here: the noise has just grown, a few wild readings came in a row,
+//! or there was a burst that is already over. The checks change nothing, and run only when a score
+//! passes the threshold.
 
-pub mod aftermath;
-pub mod audit;
-pub mod bursts;
 mod ranks;
+pub mod transient;
 
 use std::ops::Range;
 
-use crate::detect::online::tuning;
 use serde::{Deserialize, Serialize};
 
-use crate::detect::online::confirm::ranks::Reference;
-use crate::detect::online::noise::law::NoiseLaw;
-use crate::detect::online::noise::size::TOLERANCE;
-use crate::detect::online::scan::filter::{Contrast, Filter};
-use crate::detect::online::scan::locate::{Location, locate};
-use crate::detect::online::scan::model::Model;
-use crate::detect::online::window::Recent;
+use self::ranks::Reference;
+use super::noise::law::NoiseLaw;
+use super::scan::filter::{Contrast, Filter};
+use super::scan::locate::{Location, locate};
+use super::scan::model::Model;
+use super::tuning;
+use super::window::Recent;
+use crate::detect::change::Reason;
 use crate::detect::settings::MinChange;
 use crate::stats::median;
 
-/// A suspect keeps its best score while this share of the jump is still there.
-const PERSISTENCE: f64 = 0.7;
-
-/// A step close to the least size that matters is measured on this many readings.
-const MEASURED: u64 = 32;
-
-/// A change of level that passed every test.
+/// A change of level that passed every check.
 #[derive(Debug, Clone)]
 pub struct Step {
     pub location: Location,
@@ -55,14 +48,15 @@ impl Step {
 }
 
 pub enum Verdict {
-    Step(Step),
-    /// Not yet. The evidence stands at `score`, and cannot be enough for `wait` more readings.
-    Open {
+    Accept(Step),
+    /// The evidence stands at `score`, and cannot be enough for so many more `readings`. If it
+    /// never is, `reason` is why.
+    Wait {
         score: f64,
-        wait: u64,
+        readings: u64,
+        reason: Reason,
     },
-    /// The jump has shrunk away.
-    Faded,
+    Reject(Reason),
     /// These readings left `level` and came back to it.
     Burst {
         positions: Range<u64>,
@@ -71,115 +65,113 @@ pub enum Verdict {
 }
 
 /// What a step must satisfy beside its score.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Demands {
-    pub least: MinChange,
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Criteria {
+    pub min_change: MinChange,
     pub noise: NoiseLaw,
     /// The fewest readings that make a step.
     pub duration: u64,
 }
 
 /// What a verdict is drawn from.
-pub struct Case<'a> {
+pub struct Checks<'a> {
     pub readings: &'a Recent,
     pub filter: &'a Filter,
     pub model: &'a Model,
-    pub demands: Demands,
+    pub criteria: Criteria,
 }
 
-impl Case<'_> {
+impl Checks<'_> {
     /// Judges a knot by its strongest contrast so far. In a series that drifts or is young, the
     /// jump itself is the best evidence, and longer arms score less while the ranks catch up.
-    pub fn judge(&self, suspect: Contrast) -> Verdict {
+    pub fn judge(&self, candidate: Contrast) -> Verdict {
         let (sums, end) = (self.filter.sums(), self.readings.end());
-        let (strength, threshold) = (suspect.square.sqrt(), self.model.threshold);
-        if suspect.knot <= self.filter.start().max(self.readings.start()) {
-            return Verdict::Faded;
+        let (strength, threshold) = (candidate.z_squared.sqrt(), self.model.threshold);
+        let wait = |score, readings, reason| Verdict::Wait {
+            score,
+            readings,
+            reason,
+        };
+        if candidate.knot <= self.filter.start().max(self.readings.start()) {
+            return Verdict::Reject(Reason::Faded);
         }
-        let before = sums.mean(suspect.knot - suspect.left, suspect.knot);
-        if tuning::BURST > 0.0
-            && let Some(burst) = self.burst(suspect.knot, before)
-        {
+        let before = sums.mean(candidate.knot - candidate.left, candidate.knot);
+        if let Some(burst) = self.burst(candidate.knot, before) {
             return burst;
         }
-        let after = sums.mean(suspect.knot, end - 1);
-        let jump = sums.mean(suspect.knot, (suspect.knot + suspect.right).min(end - 1)) - before;
-        if tuning::FADED > 0.0
-            && (after - before) / jump < PERSISTENCE
-            && strength < 2.0 * threshold
-        {
-            return Verdict::Faded;
+        if end - candidate.knot < self.criteria.duration {
+            return wait(strength, 0, Reason::Brief);
         }
-        if end - suspect.knot < self.demands.duration {
-            return Verdict::Open {
-                score: strength,
-                wait: 0,
-            };
-        }
-        let location = self.locate(suspect, before, after, jump);
+        let after = sums.mean(candidate.knot, end - 1);
+        let jump_end = (candidate.knot + candidate.right).min(end - 1);
+        let jump = sums.mean(candidate.knot, jump_end) - before;
+        let location = self.locate(candidate, before, after, jump);
         let (knot, right) = (location.position, end - location.position);
-        let ranked = self.ranked(knot, suspect.left, jump > 0.0);
-        let score = ranked
-            .min(strength * ((after - before) / jump / PERSISTENCE).min(1.0) / self.unrest(knot));
-        if score < threshold || right < self.demands.duration {
-            // One reading adds at most about 3 to the sum of the scores.
-            let wait = ((threshold - ranked) * (right as f64).sqrt() / 3.0) as u64;
-            return Verdict::Open {
-                score,
-                wait: wait.min(right),
-            };
+
+        let persisting = strength * ((after - before) / jump / tuning::PERSISTENCE).min(1.0);
+        if persisting < threshold {
+            return wait(persisting, 0, Reason::Faded);
         }
-        let before = self.level(
-            knot.saturating_sub(suspect.left.max(4))
-                .max(self.filter.start())..knot,
-        );
-        let (after, latest) = (
-            self.level(knot..end),
-            self.level(end - (right / 4).max(2)..end),
-        );
-        if (after - before) * jump <= 0.0 || (latest - before) / (after - before) < tuning::LATEST {
-            return Verdict::Open { score, wait: 0 };
+        let in_new_noise = persisting / self.noise_ratio(knot);
+        if in_new_noise < threshold {
+            return wait(in_new_noise, 0, Reason::NoiseGrew);
+        }
+        let ranked = self.ranked(knot, candidate.left, jump > 0.0);
+        let score = ranked.min(in_new_noise);
+        if ranked < threshold {
+            // One reading adds at most about 3 to the sum of the scores.
+            let readings = ((threshold - ranked) * (right as f64).sqrt() / 3.0) as u64;
+            return wait(score, readings.min(right), Reason::Outliers);
+        }
+        if right < self.criteria.duration {
+            return wait(score, 0, Reason::Brief);
+        }
+
+        let first = knot.saturating_sub(candidate.left.max(4));
+        let before = self.level(first.max(self.filter.start())..knot);
+        let after = self.level(knot..end);
+        if (after - before) * jump.signum() <= 0.0 {
+            return wait(score, 0, Reason::Outliers);
         }
         let error = (after - before).abs() / strength;
-        let surely = self
-            .demands
-            .least
-            .admits(before, after - jump.signum() * 2.0 * error);
-        if !surely && right < MEASURED.min(self.filter.longest() / 2) {
-            return Verdict::Open { score, wait: 0 };
+        let at_least = after - jump.signum() * 2.0 * error;
+        let is_measured = right >= tuning::MEASURED.min(self.filter.longest() / 2);
+        if !is_measured && !self.criteria.min_change.admits(before, at_least) {
+            return wait(score, 0, Reason::TooSmall);
         }
-        Verdict::Step(Step {
-            abrupt: self.is_abrupt(knot, after - before),
+        Verdict::Accept(Step {
             location,
-            left: suspect.left,
-            right: suspect.right,
-            variance: suspect.variance,
+            left: candidate.left,
+            right: candidate.right,
             before,
             after,
+            variance: candidate.variance,
             error,
             score,
+            abrupt: self.is_abrupt(knot, after - before),
         })
     }
 
-    fn locate(&self, suspect: Contrast, before: f64, after: f64, jump: f64) -> Location {
-        let drift = if suspect.left < 64 { jump.abs() } else { 0.0 };
+    fn locate(&self, candidate: Contrast, before: f64, after: f64, jump: f64) -> Location {
+        // A short left arm is chosen for a series that drifts.
+        let drift = if candidate.left < 64 { jump.abs() } else { 0.0 };
         let slack = self.model.tolerance + drift;
         // Where noise grows with the level, high readings are no spikes.
-        let above = if self.demands.noise == NoiseLaw::Steady {
-            slack
-        } else {
-            slack + 2.0 * jump.abs()
+        let above = match self.criteria.noise {
+            NoiseLaw::Steady => slack,
+            _ => slack + 2.0 * jump.abs(),
         };
         let bounds = before.min(after) - slack..=before.max(after) + above;
-        let variance = suspect.variance * self.unrest(suspect.knot).powi(2);
+        let variance = candidate.variance * self.noise_ratio(candidate.knot).powi(2);
+        let found = Contrast {
+            variance,
+            ..candidate
+        };
         locate(
             self.readings,
             self.filter,
-            Contrast {
-                variance,
-                ..suspect
-            },
-            self.demands.noise,
+            found,
+            self.criteria.noise,
             bounds,
         )
     }
@@ -190,13 +182,12 @@ impl Case<'_> {
         // The median of a few coarse readings can be a whole step of the sensor off, and the
         // shape of their noise changes with the level.
         let reference = if self.model.noise.resolution() > self.model.noise.deviation() {
-            Reference::new(
-                self.readings,
-                if knot - start < 20 { 0 } else { start },
-                start,
-                knot,
-                left.max(64),
-            )
+            let from = if knot - start < tuning::TRANSIENT {
+                0
+            } else {
+                start
+            };
+            Reference::new(self.readings, from, start, knot, left.max(64))
         } else {
             Reference::new(self.readings, 0, start, knot, left)
         };
@@ -207,10 +198,11 @@ impl Case<'_> {
     fn is_abrupt(&self, knot: u64, size: f64) -> bool {
         let first = self.filter.start().max(self.readings.start());
         let arm = ((knot - first) / 2).min(self.readings.end() - knot).min(8);
-        let mean =
-            |from: u64| self.readings.range(from..from + arm).sum::<f64>() / arm as f64 / size;
+        let mean = |from: u64| self.readings.range(from..from + arm).sum::<f64>() / arm as f64;
         let [earlier, before, after] = [knot - 2 * arm, knot - arm, knot].map(mean);
-        arm >= 3 && after - before > tuning::ABRUPT && (before - earlier).abs() < tuning::FLAT
+        arm >= tuning::SHORTEST_STEP
+            && (after - before) / size > tuning::ABRUPT
+            && ((before - earlier) / size).abs() < tuning::FLAT
     }
 
     /// The burst that explains the contrast, if the readings since are back at `level`.
@@ -222,51 +214,46 @@ impl Case<'_> {
             return None;
         }
         let (height, rest) = (sums.mean(knot, over) - level, sums.mean(over, last) - level);
-        let spread = 1.0 / (over - knot) as f64 + 1.0 / (last - over) as f64;
-        let clear = (height - rest).powi(2) > 16.0 * self.model.scales.white() * spread;
-        (clear && (rest / height).abs() < 0.25).then_some(Verdict::Burst {
+        // The way back must itself be a contrast of four standard errors.
+        let variance =
+            self.model.grid.white() * (1.0 / (over - knot) as f64 + 1.0 / (last - over) as f64);
+        let is_over =
+            (height - rest).powi(2) > 16.0 * variance && (rest / height).abs() < tuning::BURST_OVER;
+        is_over.then_some(Verdict::Burst {
             positions: knot..over,
             level,
         })
     }
 
     /// How many times larger than usual the noise is around `knot`, if it is clearly larger.
-    fn unrest(&self, knot: u64) -> f64 {
-        if tuning::UNREST == 0.0 || self.demands.noise != NoiseLaw::Steady {
+    fn noise_ratio(&self, knot: u64) -> f64 {
+        if self.criteria.noise != NoiseLaw::Steady {
             return 1.0;
         }
         let end = self.readings.end();
-        let moves = |positions: Range<u64>| {
-            let values = self.readings.to_vec(positions);
-            values
-                .windows(2)
-                .map(|pair| (pair[1] - pair[0]).abs())
-                .collect::<Vec<f64>>()
+        let differences = |positions: Range<u64>| {
+            let values = self.readings.range(positions);
+            (values.clone().zip(values.skip(1))).map(|(a, b)| (b - a).abs())
         };
-        let after = moves(knot.max(end.saturating_sub(64))..end);
-        let with_earlier =
-            |count: u64| [moves(knot.saturating_sub(count)..knot), after.clone()].concat();
-        let ratio = |mut moves: Vec<f64>| {
-            let count = moves.len().max(1) as f64;
-            // Normal noise moves by 2/√π standard deviations on average, give or take 85%.
-            let (usual, error) = (
-                1.128 * self.model.tolerance / TOLERANCE,
-                0.85 / count.sqrt(),
-            );
+        // Normal noise moves by 2/√π standard deviations on average, give or take 85%.
+        let usual = (1.128 * self.model.tolerance / tuning::SPIKE).max(f64::MIN_POSITIVE.sqrt());
+        let ratio = |earlier: u64| {
+            let after = differences(knot.max(end.saturating_sub(64))..end);
+            let mut sizes: Vec<f64> = differences(knot.saturating_sub(earlier)..knot)
+                .chain(after)
+                .collect();
+            let count = sizes.len().max(1) as f64;
             // A spike or an overshoot is not noise.
-            moves.sort_unstable_by(f64::total_cmp);
-            let cap = 3.0
-                * moves
-                    .get(moves.len() * 3 / 4)
-                    .map_or(usual, |size| size.max(usual));
-            let ratio = moves.iter().map(|size| size.min(cap)).sum::<f64>() / count / usual;
-            // The clearer the excess, the more of it counts, with an allowance for few moves.
-            let clear = (((ratio - 1.0) / error - 1.5) / 2.0).clamp(0.0, 1.0);
-            (ratio * (1.0 + 4.0 / count)).powf(clear)
+            sizes.sort_unstable_by(f64::total_cmp);
+            let quartile = sizes.get(sizes.len() * 3 / 4);
+            let cap = tuning::SPIKE * quartile.map_or(usual, |size| size.max(usual));
+            let ratio = sizes.iter().map(|size| size.min(cap)).sum::<f64>() / count / usual;
+            // None of an excess counts below 1.5 standard errors, and all of it from 3.5 on.
+            let weight = (((ratio - 1.0) * count.sqrt() / 0.85 - 1.5) / 2.0).clamp(0.0, 1.0);
+            (ratio * (1.0 + 4.0 / count)).powf(weight)
         };
-        ratio(with_earlier(12))
-            .max(ratio(with_earlier(48)))
-            .max(ratio(after))
+        // The noise may have grown with the step, just before it, or some time before.
+        ratio(0).max(ratio(12)).max(ratio(48))
     }
 
     /// The mean of some readings, with spikes held to within the tolerance of their median.
@@ -274,13 +261,12 @@ impl Case<'_> {
         let mut values = self.readings.to_vec(positions);
         let middle = median(&mut values);
         let mut distances: Vec<f64> = values.iter().map(|value| (value - middle).abs()).collect();
-        let reach = if self.demands.noise == NoiseLaw::Poisson {
-            f64::MAX
-        } else {
-            self.model.tolerance.max(5.0 * median(&mut distances))
+        // Five median distances are a little over three standard deviations.
+        let reach = match self.criteria.noise {
+            NoiseLaw::Poisson => f64::MAX,
+            _ => self.model.tolerance.max(5.0 * median(&mut distances)),
         };
-        let total: f64 = values
-            .iter()
+        let total: f64 = (values.iter())
             .map(|value| (value - middle).clamp(-reach, reach))
             .sum();
         middle + total / values.len() as f64

@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::baseline::Baseline;
 use super::forecast::{Comparison, Errors, Forecast};
 use super::ring::Ring;
 use super::scale::BLOCKS;
@@ -72,7 +73,7 @@ impl Calendar {
     }
 
     /// Ends the hour that was being gathered, and compares it with the adopted cycle.
-    pub fn end_hour(&mut self, range: f32, alerting: bool) -> Option<Comparison> {
+    pub fn end_hour(&mut self, baseline: &Baseline) -> Option<Comparison> {
         let (sum, count) = (
             std::mem::take(&mut self.sum),
             std::mem::take(&mut self.count),
@@ -88,7 +89,7 @@ impl Calendar {
             f32::NAN
         };
         self.hours.push(value);
-        is_whole.then(|| self.compare(value, range, alerting))?
+        is_whole.then(|| self.compare(value, baseline))?
     }
 
     /// Begins the hour that holds `seconds`, after [`Self::end_hour`].
@@ -119,7 +120,7 @@ impl Calendar {
         )
     }
 
-    fn compare(&mut self, value: f32, range: f32, alerting: bool) -> Option<Comparison> {
+    fn compare(&mut self, value: f32, baseline: &Baseline) -> Option<Comparison> {
         let forecasts = CYCLES.map(|cycle| self.forecast(cycle, 0));
         let last_day = (1..=24)
             .map(|age| self.hours.back(age))
@@ -138,22 +139,10 @@ impl Calendar {
             // A cycle that has no forecast yet does as well as the simpler one before it.
             if let Some(forecast) = forecast {
                 let surprise = value - forecast.median - self.biases[which];
-                self.biases[which] += surprise / tuning::BIAS_HOURS as f32;
+                self.biases[which] += surprise / tuning::BIAS_HOURS;
                 error = surprise.abs();
-                let ratio = self.errors[which].note(
-                    value,
-                    forecast,
-                    range,
-                    tuning::CYCLE_LAG as u32,
-                    alerting,
-                );
-                if let Some(ratio) = ratio.filter(|_| self.adopted == Some(which)) {
-                    comparison = Some(Comparison {
-                        value,
-                        expected: forecast.median,
-                        ratio,
-                    });
-                }
+                let found = self.errors[which].compare(value, forecast, baseline);
+                comparison = comparison.or(found.filter(|_| self.adopted == Some(which)));
             }
             self.mean_errors[which] += (error - self.mean_errors[which]) * weight;
         }
@@ -174,9 +163,7 @@ impl Calendar {
             } else {
                 0.0
             };
-            if self.age >= 24 * days
-                && self.mean_errors[which] < (needed + hysteresis) as f32 * least
-            {
+            if self.age >= 24 * days && self.mean_errors[which] < (needed + hysteresis) * least {
                 (best, least) = (Some(which), self.mean_errors[which]);
             }
         }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::baseline::{Baseline, rounding};
 use super::record::Record;
 use crate::detect::online::tuning;
 
@@ -36,9 +37,8 @@ impl Forecast {
     }
 
     /// How much more than at its steadiest the series varies at this place of its cycle.
-    pub fn spread(self, range: f32) -> f32 {
-        let ratio = tuning::BAND_WEIGHT as f32 * (self.high - self.low)
-            / (tuning::BAND_FLOOR as f32 * range);
+    fn spread(self, range: f32) -> f32 {
+        let ratio = (self.high - self.low) / (tuning::CYCLE_BAND * range);
         if ratio.is_finite() { 1.0 + ratio } else { 1.0 }
     }
 
@@ -48,7 +48,7 @@ impl Forecast {
     }
 
     /// How far `value` is outside the band.
-    pub fn excess(self, value: f32) -> f32 {
+    fn excess(self, value: f32) -> f32 {
         (self.low - value).max(value - self.high).max(0.0)
     }
 }
@@ -61,35 +61,35 @@ pub struct Errors {
 }
 
 impl Errors {
-    /// Notes a block, and returns its excess over the largest that is routine, once that is known.
-    /// A commit comes every `lag` blocks.
-    pub fn note(
+    /// Notes a block, and compares it with its forecast once the usual excess is known.
+    pub fn compare(
         &mut self,
         value: f32,
         forecast: Forecast,
-        range: f32,
-        lag: u32,
-        alerting: bool,
-    ) -> Option<f32> {
+        baseline: &Baseline,
+    ) -> Option<Comparison> {
         if forecast.cycles < 2 {
             return None;
         }
-        let excess = forecast.excess(value) / forecast.spread(range);
+        let excess = forecast.excess(value) / forecast.spread(baseline.range);
         self.excess.note(excess);
-        if !alerting {
+        if !baseline.alerting {
             self.learned = self.learned.saturating_add(1);
-            if self.learned.is_multiple_of(lag) {
+            if self.learned.is_multiple_of(tuning::CYCLE_LAG) {
                 self.excess.commit();
                 self.excess
-                    .fade(0.0, lag as f32 / tuning::CYCLE_MEMORY as f32);
+                    .fade(0.0, tuning::CYCLE_LAG as f32 / tuning::CYCLE_MEMORY);
             }
         }
-        let widening = 1.0 + tuning::CYCLE_YOUNG as f32 / self.learned as f32;
-        let limit = (self.excess.usual * (1.0 + widening * tuning::CYCLE_MARGIN as f32))
-            .max(widening * tuning::CYCLE_FLOOR as f32 * range)
-            .max(16.0 * f32::EPSILON * value.abs())
-            .max(f32::MIN_POSITIVE);
-        (f64::from(self.learned) >= tuning::CYCLE_LEAST).then_some(excess / limit)
+        let widening = 1.0 + tuning::CYCLE_YOUNG / self.learned as f32;
+        let limit = (self.excess.usual * (1.0 + widening * tuning::CYCLE_MARGIN))
+            .max(widening * tuning::CYCLE_FLOOR * baseline.range)
+            .max(rounding(value));
+        (self.learned >= tuning::CYCLE_LEAST).then_some(Comparison {
+            value,
+            expected: forecast.median,
+            ratio: excess / limit,
+        })
     }
 }
 

@@ -18,7 +18,7 @@ pub struct Levels {
 impl Levels {
     /// Whether nearly all steps reach a level that is familiar.
     pub fn switches(&self) -> bool {
-        self.steps >= tuning::LEAST_SWITCHES as f32 && self.novelty < tuning::NOVELTY as f32
+        self.steps >= tuning::LEAST_SWITCHES && self.novelty < tuning::NOVELTY
     }
 
     /// Notes a step to `level`, known to within `tolerance`. Says whether the level is unfamiliar
@@ -32,7 +32,7 @@ impl Levels {
                 f32::MAX
             }
         };
-        let memory = tuning::SWITCH_MEMORY as f32;
+        let memory = tuning::SWITCH_MEMORY;
         let by_distance = |a: &&mut _, b: &&mut _| distance(a).total_cmp(&distance(b));
         let nearest = self.visited.iter_mut().min_by(by_distance);
         let visits = match nearest.filter(|place| distance(place) <= tolerance) {

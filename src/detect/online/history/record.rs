@@ -132,13 +132,24 @@ impl Extremes {
     }
 
     /// Corrects an earlier shift by its `error`, and takes back its `slack`.
-    pub fn correct(&mut self, error: f32, slack: f32, [low, high]: [f32; 2], trust: f32) {
+    pub fn correct(&mut self, error: f32, slack: f32) {
+        // The range may have faded since, and must not turn inside out.
         let slack = slack.min(0.45 * self.range());
         self.high.usual += error - slack;
         self.low.usual -= error + slack;
+    }
+
+    /// Keeps only `trust` of the usual range that lies outside the levels `seen`.
+    pub fn draw_towards(&mut self, [low, high]: [f32; 2], trust: f32) {
         for (record, seen) in [(&mut self.high, high), (&mut self.low, -low)] {
             record.usual = record.usual.min(seen + trust * (record.usual - seen));
         }
+    }
+
+    /// Makes the levels that have been noted usual at once, but not the moves.
+    pub fn accept_levels(&mut self) {
+        self.high.accept();
+        self.low.accept();
     }
 
     pub fn fade(&mut self, centre: f32, share: f32) {

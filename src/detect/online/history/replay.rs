@@ -26,7 +26,7 @@ pub fn routine_changes(values: &[f64], noise: f64, circular: bool, changes: &[Kn
                 memory.end_block(|| [noise, 0.0], false, &mut departures);
             }
             if let Some(alert) =
-                open.take_if(|alert| position > alert.arrived + tuning::SETTLED_AFTER as usize)
+                open.take_if(|alert| position > alert.arrived + tuning::SETTLED as usize)
             {
                 let (level, shift) = (alert.after, alert.after - alert.before);
                 memory.end_alert(
@@ -41,7 +41,7 @@ pub fn routine_changes(values: &[f64], noise: f64, circular: bool, changes: &[Kn
             [change.before, change.after],
             (change.arrived - change.began) as u64,
         );
-        let routine = memory.judge(change.kind, levels, 0.25 * noise, length, false, circular);
+        let routine = memory.judge(change.kind, levels, 0.25 * noise, length, circular);
         let size = |alert: &Known| (alert.after - alert.before).abs();
         let undone = |alert: &mut Known| {
             change.kind == Kind::Level

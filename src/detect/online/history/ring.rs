@@ -30,11 +30,6 @@ impl<const N: usize> Ring<N> {
         self.0.get(age).copied().unwrap_or(f32::NAN)
     }
 
-    /// The values, oldest first.
-    pub fn to_vec(&self) -> Vec<f64> {
-        self.0.iter().rev().map(|&value| value.into()).collect()
-    }
-
     pub fn clear(&mut self) {
         self.0.clear();
     }

@@ -5,14 +5,23 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::baseline::{Baseline, rounding};
 use super::record::{Extremes, Record};
 use super::ring::Ring;
 use crate::detect::online::tuning;
 
-/// The blocks that each scale keeps.
-pub const BLOCKS: usize = 96;
+/// The readings in a block of the finest scale.
+pub const BLOCK: u64 = 4;
 /// The blocks in one statistic, which make one block of the next scale.
 pub const SPAN: u64 = 4;
+/// The blocks that each scale keeps.
+pub const BLOCKS: usize = 96;
+
+/// The readings in a block of the scale of this order.
+#[inline]
+pub fn block_length(order: usize) -> u64 {
+    BLOCK << (2 * order)
+}
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Scale {
@@ -31,34 +40,18 @@ pub struct Scale {
     moved: bool,
 }
 
-/// What a scale needs to know of the whole series.
-#[derive(Debug, Clone, Copy)]
-pub struct Context {
-    /// The range of the series without its noise.
-    pub range: f32,
-    pub centre: f32,
-    /// The standard deviation of one reading's noise.
-    pub noise: f32,
-    /// The smallest move that the sensor has made.
-    pub tick: f32,
-    /// The share of the history that is forgotten with each reading.
-    pub forgetting: f32,
-    /// Whether an alert is open.
-    pub alerting: bool,
-}
-
 /// A statistic beyond its limit.
 #[derive(Debug, Clone, Copy)]
 pub struct Breach {
     pub rises: bool,
     /// Whether the level is unusual, and not only the move to it.
-    pub of_level: bool,
+    pub out_of_range: bool,
 }
 
 /// The middle two of four values, in order.
 #[inline]
 fn middle([a, b, c, d]: [f32; 4]) -> [f32; 2] {
-    let order = |a: f32, b: f32| if a < b { (a, b) } else { (b, a) };
+    let order = |a: f32, b: f32| (if a < b { a } else { b }, if a > b { a } else { b });
     let ((a, b), (c, d)) = (order(a, b), order(c, d));
     order(order(a, c).1, order(b, d).0).into()
 }
@@ -71,17 +64,18 @@ impl Scale {
 
     /// Whether it has learned enough to judge, and is clear of the last alert.
     pub fn is_ready(&self) -> bool {
-        f64::from(self.learned) >= tuning::LEAST_BLOCKS && self.clearing == 0
+        self.learned >= tuning::LEAST_BLOCKS && self.clearing == 0
     }
 
     /// The mean of the last four blocks.
+    #[inline]
     pub fn mean(&self) -> f32 {
         self.four(0).iter().sum::<f32>() / 4.0
     }
 
     /// Takes the mean of a block of `length` readings.
     #[inline]
-    pub fn push(&mut self, mean: f32, length: u64, context: &Context) -> Option<Breach> {
+    pub fn push(&mut self, mean: f32, length: u64, baseline: &Baseline) -> Option<Breach> {
         self.blocks.push(mean);
         if self.blocks.len() < 2 * SPAN as usize {
             return None;
@@ -93,42 +87,44 @@ impl Scale {
             self.clear(level);
             return None;
         }
-        if !context.alerting {
-            let above = std::mem::replace(&mut self.above, level > context.centre);
-            self.crossings = self
-                .crossings
-                .saturating_add(u16::from(above != self.above));
-            self.learn(length, context);
+        if !baseline.alerting {
+            self.learn(level, length, baseline);
         }
         // Three of the four blocks must pass a limit, and the newest must be one of them.
-        let (low, high) = (low.min(mean), high.max(mean));
-        let Extremes {
-            high: top,
-            low: bottom,
-            ..
-        } = self.extremes;
-        let usual = self.extremes.contrast();
-        let inside = low <= top.usual && -high <= bottom.usual;
-        if inside && low - earlier <= usual && earlier - high <= usual {
+        let (low, high) = (
+            if low < mean { low } else { mean },
+            if high > mean { high } else { mean },
+        );
+        let usual = &self.extremes;
+        let is_usual = (low <= usual.high.usual)
+            & (-high <= usual.low.usual)
+            & (low - earlier <= usual.rise.usual)
+            & (earlier - high <= usual.fall.usual);
+        if is_usual || !self.is_ready() {
             return None;
         }
-        self.breach([low, high], earlier, length, context)
+        self.breach([low, high], earlier, length, baseline)
     }
 
     #[inline]
-    fn learn(&mut self, length: u64, context: &Context) {
+    fn learn(&mut self, level: f32, length: u64, baseline: &Baseline) {
+        let was_above = std::mem::replace(&mut self.above, level > baseline.mean);
+        self.crossings = (self.crossings).saturating_add(u16::from(was_above != self.above));
         self.learned = self.learned.saturating_add(1);
         if self.until_commit == 0 {
-            let longest =
-                (tuning::COMMIT_LAG as u64 / length).max(tuning::COMMIT_BLOCKS as u64) as u32;
-            self.until_commit = (self.learned / tuning::COMMIT_AGE as u32)
-                .clamp(tuning::COMMIT_BLOCKS as u32, longest);
-            self.extremes.each(Record::commit);
-            let readings = self.until_commit as f32 * length as f32;
-            self.extremes
-                .fade(context.centre, context.forgetting * readings);
+            self.commit(length, baseline);
         }
         self.until_commit -= 1;
+    }
+
+    #[cold]
+    fn commit(&mut self, length: u64, baseline: &Baseline) {
+        self.until_commit = (self.learned / tuning::COMMIT_AGE)
+            .min((tuning::COMMIT_LAG / length) as u32)
+            .max(tuning::COMMIT_BLOCKS);
+        self.extremes.each(Record::commit);
+        let readings = self.until_commit as f32 * length as f32;
+        (self.extremes).fade(baseline.mean, baseline.forgetting * readings);
     }
 
     #[cold]
@@ -137,37 +133,37 @@ impl Scale {
         [low, high]: [f32; 2],
         earlier: f32,
         length: u64,
-        context: &Context,
+        baseline: &Baseline,
     ) -> Option<Breach> {
-        if f64::from(self.learned) < tuning::LEAST_BLOCKS {
-            return None;
-        }
-        let extremes = &self.extremes;
-        // The fewer blocks a record has seen, the further chance can take the next beyond it.
-        let widening = 1.0 + tuning::YOUNG_BLOCKS as f32 / self.learned as f32;
-        let noise = tuning::NOISE_FLOOR as f32 * context.noise / ((SPAN * length) as f32).sqrt();
-        let ticks = tuning::TICKS as f32 * context.tick / (SPAN * length) as f32;
-        let rounding = noise
-            .max(ticks)
-            .max(16.0 * f32::EPSILON * low.abs().max(high.abs()));
-        let margin = (widening + tuning::YOUNG_CROSSINGS as f32 / f32::from(self.crossings.max(1)))
-            * (tuning::LEVEL_MARGIN as f32 * extremes.range())
-                .max(tuning::LEVEL_FLOOR as f32 * context.range)
-                .max(rounding);
-        let widening =
-            widening + tuning::CONTRAST_CROSSINGS as f32 / f32::from(self.crossings.max(1));
-        let limit = (extremes.contrast() * (1.0 + widening * tuning::CONTRAST_MARGIN as f32))
-            .max(widening * tuning::CONTRAST_FLOOR as f32 * context.range)
-            .max(rounding);
+        let (usual, readings) = (&self.extremes, (SPAN * length) as f32);
+        let least = (tuning::NOISE_FLOOR * baseline.noise / readings.sqrt())
+            .max(tuning::RESOLUTION_FLOOR * baseline.resolution / readings)
+            .max(rounding(low.abs().max(high.abs())));
+        // The less a record has seen, the further chance can take the next block beyond it.
+        let widening = |crossings: f32| {
+            1.0 + tuning::YOUNG_BLOCKS / self.learned as f32
+                + crossings / f32::from(self.crossings.max(1))
+        };
+        let margin = widening(tuning::YOUNG_LEVEL_CROSSINGS)
+            * (tuning::LEVEL_MARGIN * usual.range())
+                .max(tuning::LEVEL_FLOOR * baseline.range)
+                .max(least);
+        let widening = widening(tuning::YOUNG_MOVE_CROSSINGS);
+        let limit = (usual.contrast() * (1.0 + widening * tuning::MOVE_MARGIN))
+            .max(widening * tuning::MOVE_FLOOR * baseline.range)
+            .max(least);
         [(true, low), (false, high)]
             .into_iter()
             .find_map(|(rises, level)| {
-                let (record, sign) = extremes.side(rises);
-                let of_level = sign * level > record.usual + margin;
+                let (record, sign) = usual.side(rises);
+                let out_of_range = sign * level > record.usual + margin;
                 // The way back from an unusual level is no departure.
-                let from_usual = -sign * earlier <= extremes.side(!rises).0.usual + 0.5 * margin;
-                (of_level || from_usual && sign * (level - earlier) > limit)
-                    .then_some(Breach { rises, of_level })
+                let from_usual = -sign * earlier <= usual.side(!rises).0.usual + 0.5 * margin;
+                let is_far = from_usual && sign * (level - earlier) > limit;
+                (out_of_range || is_far).then_some(Breach {
+                    rises,
+                    out_of_range,
+                })
             })
     }
 
@@ -182,8 +178,7 @@ impl Scale {
         if self.clearing == 0 {
             self.extremes.each(Record::set_aside);
             if std::mem::take(&mut self.moved) {
-                self.extremes
-                    .include(level, tuning::INCLUDE_ROOM as f32 * self.extremes.range());
+                (self.extremes).include(level, tuning::NEW_LEVEL_ROOM * self.extremes.range());
             }
         }
     }

@@ -27,7 +27,7 @@ impl Side {
     }
 
     fn note(&mut self, length: f32) {
-        let kept = (1.0 - length / (tuning::STAY_MEMORY as f32 * self.usual())).max(0.5);
+        let kept = (1.0 - length / (tuning::STAY_MEMORY * self.usual())).max(0.5);
         let long = if 2.0 * length >= self.usual() {
             length
         } else {
@@ -41,8 +41,8 @@ impl Side {
     }
 
     fn is_regular(&self) -> bool {
-        self.longest[KEPT - 1] > tuning::REGULAR_STAYS as f32 * self.usual()
-            && self.spent_long > tuning::LONG_STAYS as f32 * self.spent
+        self.longest[KEPT - 1] > tuning::REGULAR_STAYS * self.usual()
+            && self.spent_long > tuning::LONG_STAYS * self.spent
     }
 }
 
@@ -64,16 +64,13 @@ impl Stays {
     #[inline]
     pub fn push(&mut self, distance: f32, readings: f32, deviation: f32) {
         let side = &mut self.sides[usize::from(self.above)];
-        if (distance > 0.0) != self.above && distance.abs() > tuning::HYSTERESIS as f32 * deviation
-        {
+        if (distance > 0.0) != self.above && distance.abs() > tuning::HYSTERESIS * deviation {
             side.note(self.length);
             (self.above, self.length, self.still_from, self.stalled) =
                 (!self.above, 0.0, 0.0, false);
         } else if self.length > side.usual() {
             self.band = [self.band[0].min(distance), self.band[1].max(distance)];
-            if self.still_from == 0.0
-                || self.band[1] - self.band[0] > tuning::STILL as f32 * deviation
-            {
+            if self.still_from == 0.0 || self.band[1] - self.band[0] > tuning::STILL * deviation {
                 (self.band, self.still_from) = ([distance; 2], self.length);
             }
         }
@@ -96,9 +93,9 @@ impl Stays {
             return None;
         }
         let side = &self.sides[usize::from(self.above)];
-        let wait = (tuning::OVERDUE as f32 * side.usual()).max(tuning::SHORTEST_STALL as f32);
+        let wait = (tuning::OVERDUE * side.usual()).max(tuning::SHORTEST_STALL);
         self.stalled = self.length - self.still_from > wait
-            && self.still_from < tuning::STALE_STAY as f32 * side.usual()
+            && self.still_from < tuning::STALE_STAY * side.usual()
             && side.is_regular();
         self.stalled.then(|| side.usual())
     }

@@ -3,11 +3,12 @@
 //!
 //! A slope takes tens of readings to show, so this works on the means of blocks of readings.
 
+use crate::detect::online::tuning;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
 use crate::detect::online::kinds::broken_line::Moments;
-use crate::detect::online::noise::allan::{Scales, left_arm, right_arm};
+use crate::detect::online::noise::allan::{AllanGrid, left_arm, right_arm};
 use crate::detect::online::scan::calibration::{Calibration, Trial};
 use crate::detect::online::scan::filter::longest_arm;
 use crate::detect::online::scan::tails::Tails;
@@ -18,8 +19,6 @@ use crate::fit::trend::Warm;
 pub const BLOCK: u64 = 8;
 /// The fit looks at no more blocks than this, however long the window.
 const MOST_BLOCKS: usize = 512;
-/// λ in standard deviations of a block's mean. It leaves a knot every few dozen blocks of noise.
-const LAMBDA: f64 = 6.0;
 /// The shortest right arm, in blocks.
 const SHORTEST: u64 = 2;
 
@@ -30,7 +29,7 @@ pub struct Kink {
     pub left: u64,
     /// The variance of one block that gives such contrasts their usual size.
     pub variance: f64,
-    pub square: f64,
+    pub z_squared: f64,
 }
 
 /// The trend fit of the blocks since the last change, and the filter at its knots.
@@ -70,7 +69,7 @@ impl Trend {
     }
 
     /// Adds a block and returns the strongest kink. `seen` gets each right arm and squared score.
-    fn push(&mut self, mean: f64, scales: &Scales, mut seen: impl FnMut(u64, f64)) -> Kink {
+    fn push(&mut self, mean: f64, grid: &AllanGrid, mut seen: impl FnMut(u64, f64)) -> Kink {
         self.blocks.push(mean);
         let from = self.start.max(self.blocks.start());
         self.warm.slide((from - self.fitted_from) as usize);
@@ -79,7 +78,7 @@ impl Trend {
         let mut best = Kink::default();
         let Ok(fit) = self
             .warm
-            .solve(&self.values, LAMBDA * scales.white().sqrt())
+            .solve(&self.values, tuning::TREND_LAMBDA * grid.white().sqrt())
         else {
             return best;
         };
@@ -87,19 +86,19 @@ impl Trend {
         for &vertex in fit.knots() {
             let right = (count - 1 - vertex) as u64;
             if (SHORTEST..self.longest).contains(&right) {
-                let (left, variance) = scales.arms(right, vertex as u64);
-                let square = self
+                let (left, variance) = grid.arms(right, vertex as u64);
+                let z_squared = self
                     .moments
                     .kink(vertex - left as usize..count, vertex + 1)
                     .gain
                     / variance;
-                seen(right, square);
-                if square > best.square {
+                seen(right, z_squared);
+                if z_squared > best.z_squared {
                     best = Kink {
                         first: from + vertex as u64 + 1,
                         left,
                         variance,
-                        square,
+                        z_squared,
                     };
                 }
             }
@@ -107,8 +106,8 @@ impl Trend {
         best
     }
 
-    /// Shows `scales` the contrasts that end before the block at `end`.
-    fn teach(&self, scales: &mut Scales, end: u64) {
+    /// Shows `grid` the contrasts that end before the block at `end`.
+    fn observe(&self, grid: &mut AllanGrid, end: u64) {
         let Some(count) = end
             .checked_sub(self.fitted_from)
             .filter(|&count| count >= 3)
@@ -118,24 +117,24 @@ impl Trend {
         let count = count as usize;
         let bend = self.moments.kink(count - 3..count, count - 1).gain;
         // The first bends are taken whole, since there is nothing yet to cap them by.
-        let cap = if scales.is_new() {
+        let cap = if grid.is_new() {
             f64::MAX
         } else {
-            25.0 * scales.white()
+            25.0 * grid.white()
         };
-        scales.observe_white(bend.min(cap), 1.0);
-        for row in 0..scales.rows() {
+        grid.observe_white(bend.min(cap), 1.0);
+        for row in 0..grid.rows() {
             let (right, stride) = (right_arm(row) as usize, (right_arm(row) / 4).max(1));
             if !end.is_multiple_of(stride) || count < right + 2 {
                 break;
             }
             let vertex = count - 1 - right;
-            for column in scales
+            for column in grid
                 .columns(row)
                 .take_while(|&column| 4 * vertex as u64 > left_arm(column))
             {
                 let from = vertex.saturating_sub(left_arm(column) as usize);
-                scales.observe(
+                grid.observe(
                     row,
                     column,
                     self.moments.kink(from..count, vertex + 1).gain,
@@ -149,16 +148,16 @@ impl Trend {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Kinks {
     trend: Trend,
-    scales: Scales,
+    grid: AllanGrid,
     tails: Tails,
     calibration: Calibration,
     /// The budget, in blocks.
     budget: f64,
     threshold: f64,
-    square: f64,
+    z_squared: f64,
     /// The variance of one reading when the scales were last matched to it.
     noise: f64,
-    taught: u64,
+    observed: u64,
 }
 
 impl Kinks {
@@ -169,25 +168,25 @@ impl Kinks {
             permutations: 2,
         };
         let calibration = Calibration::shared((Kind::Slope, capacity, seed), trial, || {
-            let (mut trend, scales) = (
+            let (mut trend, grid) = (
                 Trend::new(capacity),
-                Scales::independent(longest_arm(capacity), 3),
+                AllanGrid::independent(longest_arm(capacity), 3),
             );
             move |score| {
-                let kink = trend.push(score, &scales, |_, _| ());
-                (kink.first, kink.square)
+                let kink = trend.push(score, &grid, |_, _| ());
+                (kink.first, kink.z_squared)
             }
         });
         Self {
             trend: Trend::new(capacity),
-            scales: Scales::new(longest_arm(capacity), 3),
+            grid: AllanGrid::new(longest_arm(capacity), 3),
             tails: Tails::new(),
             calibration,
             budget: f64::MAX,
             threshold: f64::MAX,
-            square: 0.0,
+            z_squared: 0.0,
             noise: 0.0,
-            taught: 0,
+            observed: 0,
         }
     }
 
@@ -201,8 +200,8 @@ impl Kinks {
     }
 
     /// The latest score over the threshold, squared.
-    pub fn share(&self) -> f64 {
-        self.square / (self.threshold * self.threshold)
+    pub fn score_ratio(&self) -> f64 {
+        self.z_squared / (self.threshold * self.threshold)
     }
 
     /// The position of the first reading of the block that is being gathered.
@@ -215,32 +214,32 @@ impl Kinks {
     pub fn push(&mut self, mean: f64, noise: f64) -> Option<Kink> {
         let end = self.trend.blocks.end() + 1;
         if !(0.6..1.6).contains(&(noise / self.noise)) {
-            let known = self.noise > 0.0 && !self.scales.is_new();
+            let known = self.noise > 0.0 && !self.grid.is_new();
             if known && (noise > self.noise || noise < 0.5 * self.noise) {
-                self.scales
-                    .rescale((self.scales.white() * noise / self.noise).max(noise / BLOCK as f64));
-                self.scales.doubt(128.0);
-                self.scales.refresh(self.threshold, self.tails.raises());
+                self.grid
+                    .rescale((self.grid.white() * noise / self.noise).max(noise / BLOCK as f64));
+                self.grid.discount(128.0);
+                self.grid.refresh(self.threshold, self.tails.inflation());
             }
             self.noise = noise;
         }
-        let kink = self.trend.push(mean, &self.scales, |right, square| {
-            self.tails.note(right, square, end)
+        let kink = self.trend.push(mean, &self.grid, |right, z_squared| {
+            self.tails.note(right, z_squared, end)
         });
-        self.square = kink.square.min(self.threshold * self.threshold);
-        // Lessons stay behind, so that a new slope is not learned before it can be found.
-        self.teach_to(end - (end / 12).min(self.trend.longest / 2));
+        self.z_squared = kink.z_squared.min(self.threshold * self.threshold);
+        // Updates stay behind, so that a new slope is not learned before it can be found.
+        self.observe_to(end - (end / 12).min(self.trend.longest / 2));
         if end < 64 || end.is_multiple_of(8) {
             self.tails.refresh(self.calibration, self.budget, end);
-            self.scales.refresh(self.threshold, self.tails.raises());
+            self.grid.refresh(self.threshold, self.tails.inflation());
         }
-        (kink.square >= self.threshold * self.threshold).then_some(kink)
+        (kink.z_squared >= self.threshold * self.threshold).then_some(kink)
     }
 
-    fn teach_to(&mut self, end: u64) {
-        while self.taught < end {
-            self.taught += 1;
-            self.trend.teach(&mut self.scales, self.taught);
+    fn observe_to(&mut self, end: u64) {
+        while self.observed < end {
+            self.observed += 1;
+            self.trend.observe(&mut self.grid, self.observed);
         }
     }
 
@@ -249,9 +248,9 @@ impl Kinks {
         let end = self.trend.blocks.end();
         // The sums are not stored, so a detector that has just been restored lacks them.
         self.trend.gather();
-        self.teach_to((earliest / BLOCK).min(end));
+        self.observe_to((earliest / BLOCK).min(end));
         self.tails.strike((earliest / BLOCK).min(end), end);
         self.trend.start = self.trend.start.max(position.div_ceil(BLOCK).min(end));
-        self.square = 0.0;
+        self.z_squared = 0.0;
     }
 }

@@ -3,8 +3,9 @@
 mod broken_line;
 mod kinks;
 mod slope;
-pub mod spread;
+mod spread;
 
+use crate::detect::online::tuning;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
@@ -16,11 +17,6 @@ use crate::detect::online::scan::locate::Location;
 use crate::detect::online::steps::Steps;
 use crate::detect::online::window::Recent;
 use crate::detect::settings::Settings;
-
-/// Changes of different kinds this close together are one change.
-const TOGETHER: u64 = 16;
-/// How long a step waits, when the sensor has stuck, for that to be found.
-const STUCK: u64 = 48;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct OtherKinds {
@@ -73,15 +69,18 @@ impl OtherKinds {
     }
 
     /// The latest score over its threshold, squared, of the kind that is closest to a change.
-    pub fn share(&self, level: &Steps) -> f64 {
-        let slope = self.slope.as_ref().map_or(0.0, |slope| slope.kinks.share());
+    pub fn score_ratio(&self, level: &Steps) -> f64 {
+        let slope = self
+            .slope
+            .as_ref()
+            .map_or(0.0, |slope| slope.kinks.score_ratio());
         let spread = self
             .spread
             .as_ref()
-            .map_or(0.0, |spread| spread.steps.share());
+            .map_or(0.0, |spread| spread.steps.score_ratio());
         slope
             .max(spread)
-            .max(if self.level { level.share() } else { 0.0 })
+            .max(if self.level { level.score_ratio() } else { 0.0 })
     }
 
     /// Starts the trend again at `position`: a line through a pause would have a kink in it.
@@ -120,7 +119,8 @@ impl OtherKinds {
             (.., step) => self.judge(readings, level, step?)?,
         };
         let (earliest, latest) = found.location.interval.clone().into_inner();
-        let same = |(kind, last): (Kind, u64)| kind != found.kind && earliest <= last + TOGETHER;
+        let same =
+            |(kind, last): (Kind, u64)| kind != found.kind && earliest <= last + tuning::TOGETHER;
         if self.last.is_some_and(same) {
             return None;
         }
@@ -132,11 +132,11 @@ impl OtherKinds {
         let (knot, end) = (step.location.position, readings.end());
         let stuck = || {
             readings
-                .range(knot.max(end - STUCK.min(end) / 8)..end)
+                .range(knot.max(end - tuning::STUCK.min(end) / 8)..end)
                 .all(|value| value == readings.at(end - 1))
         };
         if self.spread.is_some()
-            && end - knot < STUCK
+            && end - knot < tuning::STUCK
             && level.noise() > level.resolution()
             && stuck()
         {

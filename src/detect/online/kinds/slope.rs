@@ -4,6 +4,7 @@
 //! either passes, both shapes are fitted to the readings, and nothing is said until one is clearly
 //! the better.
 
+use crate::detect::online::tuning;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
@@ -12,16 +13,10 @@ use crate::detect::online::confirm::Step;
 use crate::detect::online::finding::Finding;
 use crate::detect::online::kinds::broken_line::{Break, Moments};
 use crate::detect::online::kinds::kinks::{BLOCK, Kink, Kinks};
-use crate::detect::online::kinds::spread::moves;
+use crate::detect::online::noise::size::trend_and_noise;
 use crate::detect::online::scan::locate::Location;
 use crate::detect::online::steps::Steps;
 use crate::detect::online::window::Recent;
-
-/// Twice the log likelihood ratio by which one shape must beat the other.
-const CLEARLY: f64 = 8.0;
-
-/// The fewest readings that make a slope. A rise that is over sooner is a step.
-const SHORTEST: u64 = 20;
 
 /// What a step turns out to be, once a slope is allowed for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,7 +55,7 @@ impl Slope {
             kinks: Kinks::new(window, seed),
             start: 0,
             deadline: 0,
-            lead: CLEARLY * if steps_matter { 1.5 } else { 3.0 },
+            lead: tuning::CLEARLY_BETTER * if steps_matter { 1.5 } else { 3.0 },
         }
     }
 
@@ -69,8 +64,9 @@ impl Slope {
         let from = self.kinks.next_reading();
         let mean = level.cleaned_mean(from..from + BLOCK)?;
         let kink = self.kinks.push(mean, level.noise().powi(2))?;
-        self.confirm(readings, level, kink)
-            .filter(|found| readings.end() - found.location.position >= duration.max(SHORTEST))
+        self.confirm(readings, level, kink).filter(|found| {
+            readings.end() - found.location.position >= duration.max(tuning::SHORTEST_SLOPE)
+        })
     }
 
     fn confirm(&self, readings: &Recent, level: &Steps, kink: Kink) -> Option<Finding> {
@@ -82,17 +78,20 @@ impl Slope {
             step,
             latest,
         } = self.rivals(readings, level, knot, (kink.left + 1) * BLOCK)?;
-        // Noise that has only just grown is not yet in the scales.
-        let unrest = (moves(readings, knot..readings.end()).1 / level.noise()).powi(2) / 1.3;
+        // Noise that has only just grown is not yet in the grid.
+        let noise_ratio =
+            (trend_and_noise(readings, knot..readings.end()).1 / level.noise()).powi(2) / 1.3;
         let variance = kink.variance
             * BLOCK as f64
-            * if unrest.is_finite() {
-                unrest.max(1.0)
+            * if noise_ratio.is_finite() {
+                noise_ratio.max(1.0)
             } else {
                 1.0
             };
-        let score = (kink.square * kink.variance * BLOCK as f64 / variance).sqrt();
-        if score < self.kinks.threshold() || best.gain - step.gain < CLEARLY * variance {
+        let score = (kink.z_squared * kink.variance * BLOCK as f64 / variance).sqrt();
+        if score < self.kinks.threshold()
+            || best.gain - step.gain < tuning::CLEARLY_BETTER * variance
+        {
             return None;
         }
         // A step that takes a while to settle has a slope too, but not for long.

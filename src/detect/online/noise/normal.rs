@@ -33,7 +33,7 @@ pub fn mean_between(low: f64, high: f64) -> f64 {
 
 /// By how much a variance estimated with `freedom` degrees of freedom must be raised for a score
 /// of `threshold` to be as rare as with the true variance. It is Student's t, matched in the tail.
-pub fn allowance(freedom: f64, threshold: f64) -> f64 {
+pub fn t_inflation(freedom: f64, threshold: f64) -> f64 {
     let exponent = (threshold * threshold / freedom).min(30.0);
     exponent.exp_m1() / exponent
 }
@@ -47,7 +47,10 @@ mod tests {
         for p in [1e-7, 1e-4, 0.025, 0.3, 0.5, 0.9, 1.0 - 1e-6] {
             let share = |x: f64| 0.5 * libm::erfc(-x * FRAC_1_SQRT_2);
             let x = quantile(p);
-            assert!((share(x - 1e-3)..share(x + 1e-3)).contains(&p), "{p}: {x}");
+            assert!(
+                (share(x - 1e-3)..score_ratio(x + 1e-3)).contains(&p),
+                "{p}: {x}"
+            );
         }
     }
 

@@ -1,21 +1,16 @@
-//! The size of one reading's noise, measured from the moves between successive readings.
+//! The size of one reading's noise, measured from first differences.
 //!
-//! Moves ignore drift, and each is capped, so neither a step nor a spike counts for much. Two
+//! Differences ignore drift, and each is capped, so neither a step nor a spike counts for much. Two
 //! cumulative sums notice when the noise has changed for good, and the estimate starts again.
+
+use crate::detect::online::tuning;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use crate::detect::online::window::Recent;
+use crate::stats::median;
 
-/// The number of moves that the estimate remembers.
-const MEMORY: f64 = 4096.0;
-/// No move counts for more than this many times the variance.
-const CAP: f64 = 25.0;
-/// How many standard deviations a reading may stand out from its neighbours before it is a spike.
-pub const TOLERANCE: f64 = 3.0;
-/// The evidence at which the noise has grown, and at which it has shrunk.
-const LOUDER: f64 = 36.0;
-const QUIETER: f64 = 12.0;
 /// Stands in for a variance of zero, so that scores in a constant series are large but finite.
 pub const SILENCE: f64 = 1e-180;
 
@@ -47,12 +42,12 @@ pub struct Regime {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Noise {
-    /// Half the mean square of the moves: the variance, where readings are independent.
+    /// Half the mean square of the differences: the variance, where readings are independent.
     variance: f64,
     weight: f64,
-    /// The smallest move other than none, and how many such moves there have been.
-    least_move: f64,
-    moves: u32,
+    /// The smallest difference other than none, and how many differences there have been.
+    least_difference: f64,
+    nonzero: u32,
     louder: Evidence,
     quieter: Evidence,
 }
@@ -62,8 +57,8 @@ impl Noise {
         Self {
             variance: SILENCE,
             weight: 0.0,
-            least_move: f64::MAX,
-            moves: 0,
+            least_difference: f64::MAX,
+            nonzero: 0,
             louder: Evidence::default(),
             quieter: Evidence::default(),
         }
@@ -81,28 +76,32 @@ impl Noise {
         }
     }
 
-    /// The most that half the square of one move counts for.
+    /// The most that half the square of one difference counts for.
     pub fn cap(&self) -> f64 {
-        (CAP * self.variance).max(0.5 * self.resolution().powi(2))
+        (tuning::DIFFERENCE_CAP * self.variance).max(0.5 * self.resolution().powi(2))
     }
 
     /// The step between the values that the sensor can report, or 0 until it has moved enough.
     pub fn resolution(&self) -> f64 {
-        if self.moves >= 6 {
-            self.least_move
+        if self.nonzero >= 6 {
+            self.least_difference
         } else {
             0.0
         }
     }
 
-    /// The smallest move so far, or 0 if there has been none.
-    pub fn least_move(&self) -> f64 {
-        if self.moves > 0 { self.least_move } else { 0.0 }
+    /// The smallest difference so far, or 0 if there has been none.
+    pub fn least_difference(&self) -> f64 {
+        if self.nonzero > 0 {
+            self.least_difference
+        } else {
+            0.0
+        }
     }
 
     /// How far a reading may stand out from both of its neighbours before it is a spike.
     pub fn tolerance(&self) -> f64 {
-        (TOLERANCE * self.variance.sqrt()).max(self.resolution())
+        (tuning::SPIKE * self.deviation()).max(self.resolution())
     }
 
     pub fn rescale(&mut self, ratio: f64) {
@@ -111,11 +110,11 @@ impl Noise {
         (self.louder, self.quieter) = Default::default();
     }
 
-    /// Counts the move that a step made towards the resolution.
-    pub fn note_move(&mut self, size: f64) {
+    /// Counts the difference that a step made towards the resolution.
+    pub fn note_difference(&mut self, size: f64) {
         if size > 0.0 {
-            self.least_move = self.least_move.min(size);
-            self.moves = self.moves.saturating_add(1);
+            self.least_difference = self.least_difference.min(size);
+            self.nonzero = self.nonzero.saturating_add(1);
         }
     }
 
@@ -127,7 +126,7 @@ impl Noise {
             .map(|pair| 0.5 * (pair[1] - pair[0]).powi(2))
             .collect();
         squares.sort_unstable_by(f64::total_cmp);
-        // A step and a spike make three large moves.
+        // A step and a spike make three large differences.
         let cap = 6.0 * squares[squares.len().saturating_sub(4)];
         self.weight = squares.len() as f64;
         let total: f64 = squares.iter().map(|square| square.min(cap)).sum();
@@ -135,8 +134,8 @@ impl Noise {
         (self.louder, self.quieter) = Default::default();
     }
 
-    /// Takes in the moves to the readings from `from` up to `to`.
-    pub fn learn(&mut self, readings: &Recent, from: u64, to: u64) -> Option<Regime> {
+    /// Takes in the differences to the readings from `from` up to `to`.
+    pub fn update(&mut self, readings: &Recent, from: u64, to: u64) -> Option<Regime> {
         let cap = self.cap();
         let unit = 1.0 / self.variance;
         let (mut total, mut previous) = (0.0, readings.at(from - 1));
@@ -150,14 +149,17 @@ impl Noise {
             // A reading that repeats says little: the sensor may be coarse, stuck or cached.
             if size > 0.0 {
                 self.quieter.add(0.15 - ratio, position);
-                self.note_move(size);
+                self.note_difference(size);
             }
         }
         let count = (to - from) as f64;
-        self.weight = (self.weight + count).min(MEMORY);
+        self.weight = (self.weight + count).min(tuning::NOISE_MEMORY);
         self.variance =
             (self.variance + (total - count * self.variance) / self.weight).max(SILENCE);
-        let since = match (self.louder.amount > LOUDER, self.quieter.amount > QUIETER) {
+        let since = match (
+            self.louder.amount > tuning::LOUDER,
+            self.quieter.amount > tuning::QUIETER,
+        ) {
             (true, _) => self.louder.since,
             (_, true) => self.quieter.since,
             _ => return None,
@@ -169,4 +171,25 @@ impl Noise {
             quieter: self.variance < old,
         })
     }
+}
+
+/// The median first difference of the readings at `positions`, and the standard deviation of independent
+/// noise that strays from that slope as they do. A spike counts for little.
+pub fn trend_and_noise(readings: &Recent, positions: Range<u64>) -> (f64, f64) {
+    let values = readings.to_vec(positions);
+    let mut differences: Vec<f64> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let (count, slope) = (differences.len().max(1) as f64, median(&mut differences));
+    let mut squares: Vec<f64> = differences
+        .iter()
+        .map(|size| 0.5 * (size - slope).powi(2))
+        .collect();
+    squares.sort_unstable_by(f64::total_cmp);
+    let cap = squares
+        .get(squares.len() * 9 / 10)
+        .filter(|&&high| high > 0.0)
+        .map_or(f64::MAX, |high| 5.0 * high);
+    (
+        slope,
+        (squares.iter().map(|square| square.min(cap)).sum::<f64>() / count).sqrt(),
+    )
 }

@@ -16,11 +16,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
-use crate::detect::online::noise::allan::Scales;
+use crate::detect::online::noise::allan::AllanGrid;
 use crate::detect::online::noise::normal::quantile;
-use crate::detect::online::noise::size::TOLERANCE;
-use crate::detect::online::scan::filter::{Contrast, Filter, LAMBDA, longest_arm};
-use crate::detect::online::scan::schedule::Pace;
+use crate::detect::online::scan::filter::{Contrast, Filter, longest_arm};
+use crate::detect::online::scan::schedule::Schedule;
+use crate::detect::online::tuning;
 
 /// The number of ranks in one permutation.
 const RANKS: usize = 8192;
@@ -43,22 +43,26 @@ impl Calibration {
     /// The calibration of the Haar filter.
     pub fn of_steps(window: usize, seed: u64) -> Self {
         let trial = Trial {
-            reference: 3.8,
-            permutations: 32,
+            reference: tuning::REFERENCE_SCORE,
+            permutations: tuning::PERMUTATIONS,
         };
         Self::shared((Kind::Level, window, seed), trial, || {
-            let scales = Scales::independent(longest_arm(window), 1);
-            let (mut filter, mut pace) = (Filter::new(window, LAMBDA, false), Pace::default());
+            let grid = AllanGrid::independent(longest_arm(window), 1);
+            let (mut filter, mut schedule) = (
+                Filter::new(window, tuning::LAMBDA, false),
+                Schedule::default(),
+            );
             let mut previous = 0.0;
             move |score| {
-                let jumped = (score - std::mem::replace(&mut previous, score)).abs() >= TOLERANCE;
+                let jumped =
+                    (score - std::mem::replace(&mut previous, score)).abs() >= tuning::SPIKE;
                 let mut best = Contrast::default();
-                if let Some(age) = pace.due(filter.sums().end() + 1, jumped) {
-                    best = filter.scan(&scales, score, age, |_, _| ());
-                    pace.note(best, trial.reference);
+                if let Some(age) = schedule.due(filter.sums().end() + 1, jumped) {
+                    best = filter.scan(&grid, score, age, |_, _| ());
+                    schedule.note(best, trial.reference);
                 }
                 filter.push(score);
-                (best.knot, best.square)
+                (best.knot, best.z_squared)
             }
         })
     }
@@ -99,10 +103,10 @@ impl Calibration {
         for _ in 0..permutations {
             scores.shuffle(&mut rng);
             for &score in &scores {
-                let (knot, square) = filter(score);
+                let (knot, z_squared) = filter(score);
                 readings += 1;
                 // An arm that reaches back over the last alarm is the same alarm again.
-                if square > reference * reference && knot >= last_alarm {
+                if z_squared > reference * reference && knot >= last_alarm {
                     alarms += 1;
                     last_alarm = readings;
                 }

@@ -10,7 +10,7 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::detect::online::noise::normal::allowance;
+use crate::detect::online::noise::normal::t_inflation;
 use crate::detect::online::tuning;
 use crate::fit::Funnel;
 use crate::stats::quantile;
@@ -145,7 +145,7 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
     let threshold = ((quantile(&mut scores, 1.0 - TAIL) / usual).max(1.0).powi(2)
         + 2.0 * (TAIL * budget).max(1.0).ln())
     .sqrt();
-    let threshold = tuning::COARSE_SCALE * threshold * allowance(earlier as f64, threshold).sqrt();
+    let threshold = threshold * t_inflation(earlier as f64, threshold).sqrt();
     Some(Contrast {
         left,
         right,

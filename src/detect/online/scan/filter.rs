@@ -9,14 +9,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::detect::online::noise::allan::{Scales, left_arm, right_arm};
+use crate::detect::online::noise::allan::{AllanGrid, left_arm, right_arm};
 use crate::detect::online::noise::law::{Arm, NoiseLaw};
 use crate::detect::online::scan::sums::{EXACT, GRAIN, Sums};
 use crate::fit::Funnel;
-
-/// λ in standard deviations of the noise. Larger values are slow to put a knot at a large step;
-/// smaller ones only add knots.
-pub const LAMBDA: f64 = 4.0;
 
 /// The first row and column of the scales whose arms are at least one grain long.
 const FIRST_LONG_ROW: usize = 3;
@@ -34,7 +30,7 @@ pub struct Contrast {
     /// The variance of one reading that gives such contrasts their usual size.
     pub variance: f64,
     /// The contrast over its usual size, squared.
-    pub square: f64,
+    pub z_squared: f64,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -46,7 +42,7 @@ pub struct Filter {
     /// The first position since the last change.
     start: u64,
     /// The first position that is learned from.
-    lesson_start: u64,
+    update_start: u64,
     /// Right arms are shorter than this, and both arms together no longer than `reach`.
     longest: u64,
     reach: u64,
@@ -67,7 +63,7 @@ impl Filter {
             funnel: Funnel::new(lambda, 0, 0.0),
             knots: VecDeque::new(),
             start: 0,
-            lesson_start: 0,
+            update_start: 0,
             longest: longest_arm(window),
             reach,
             counts,
@@ -138,10 +134,10 @@ impl Filter {
         self.sums.rebase(level);
     }
 
-    /// Keeps lessons from reaching back over `position`, where the noise changed and the level
+    /// Keeps updates from reaching back over `position`, where the noise changed and the level
     /// may have too.
-    pub fn start_lessons(&mut self, position: u64) {
-        self.lesson_start = position;
+    pub fn start_updates(&mut self, position: u64) {
+        self.update_start = position;
     }
 
     /// Replaces the values from `position` on, which is within the exact sums.
@@ -153,19 +149,19 @@ impl Filter {
 
     /// The contrast at `knot` with a right arm that ends before `end`, where the sum is `sum`.
     #[inline(always)]
-    fn contrast_to(&self, scales: &Scales, knot: u64, end: u64, sum: f64) -> Contrast {
+    fn contrast_to(&self, grid: &AllanGrid, knot: u64, end: u64, sum: f64) -> Contrast {
         let first = self
             .sums
             .clear_of(self.start.max(self.sums.end().saturating_sub(self.reach)));
         if knot <= first {
             return Contrast::default();
         }
-        let (left, variance) = scales.arms(end - knot, knot - first);
+        let (left, variance) = grid.arms(end - knot, knot - first);
         let middle = self.sums.before(knot);
         let (r, l) = ((end - knot) as i64 as f64, left as i64 as f64);
         let (behind, ahead) = (middle - self.sums.before(knot - left), sum - middle);
         let difference = ahead * l - behind * r;
-        let square = if self.counts {
+        let z_squared = if self.counts {
             let arm = |sum: f64, length: f64| Arm {
                 mean: self.sums.origin() + sum / length,
                 length,
@@ -180,7 +176,7 @@ impl Filter {
             left,
             right: end - knot,
             variance,
-            square,
+            z_squared,
         }
     }
 
@@ -189,7 +185,7 @@ impl Filter {
     #[inline]
     pub fn scan(
         &self,
-        scales: &Scales,
+        grid: &AllanGrid,
         newest: f64,
         age: u64,
         mut seen: impl FnMut(u64, f64),
@@ -197,26 +193,31 @@ impl Filter {
         let end = self.sums.end() + 1;
         let sum = self.sums.before(end - 1) + (newest - self.sums.origin());
         let oldest = (end + 1).saturating_sub(age.min(self.longest));
-        let mut best = Contrast::default();
+        let (mut best, mut next) = (Contrast::default(), u64::MAX);
         let open = self.funnel.open_knots().rev().map(|knot| knot.position);
         for knot in open.chain(self.knots.iter().rev().copied()) {
             if knot < oldest {
                 break;
             }
-            let contrast = self.contrast_to(scales, knot, end, sum);
-            seen(end - knot, contrast.square);
-            if contrast.square > best.square {
+            // On a ramp every reading is a knot. Long arms that differ by a few are all alike.
+            if knot > next {
+                continue;
+            }
+            next = knot.saturating_sub((end - knot).saturating_sub(4 * EXACT) / 32);
+            let contrast = self.contrast_to(grid, knot, end, sum);
+            seen(end - knot, contrast.z_squared);
+            if contrast.z_squared > best.z_squared {
                 best = contrast;
             }
         }
         best
     }
 
-    /// Shows `scales` the contrasts with a short arm that end within `ends`, one in each `stride`.
-    pub fn teach_short(&self, scales: &mut Scales, ends: Range<u64>, stride: u64) {
-        for row in 0..scales.rows().min(5) {
+    /// Shows `grid` the contrasts with a short arm that end within `ends`, one in each `stride`.
+    pub fn observe_short(&self, grid: &mut AllanGrid, ends: Range<u64>, stride: u64) {
+        for row in 0..grid.rows().min(5) {
             let stride = stride.max(right_arm(row) / 2);
-            let columns = scales.columns(row);
+            let columns = grid.columns(row);
             let columns = if right_arm(row) < GRAIN {
                 columns
             } else {
@@ -225,20 +226,20 @@ impl Filter {
             for due in multiples(&ends, stride) {
                 // The place within the stride varies, or a short cycle would be seen at one phase.
                 let back = (due.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 60) & (stride - 1);
-                self.teach(scales, row, columns.clone(), due - back, stride);
+                self.observe(grid, row, columns.clone(), due - back, stride);
             }
         }
     }
 
-    /// Shows `scales` the contrasts of two long arms that end within `ends`. These fall on the
+    /// Shows `grid` the contrasts of two long arms that end within `ends`. These fall on the
     /// grain of the sums, so they are exact however late they are taken.
-    pub fn teach_long(&self, scales: &mut Scales, ends: Range<u64>, stride: u64) {
-        for row in FIRST_LONG_ROW..scales.rows() {
+    pub fn observe_long(&self, grid: &mut AllanGrid, ends: Range<u64>, stride: u64) {
+        for row in FIRST_LONG_ROW..grid.rows() {
             let stride = stride.max(GRAIN).max(right_arm(row) / 2);
-            let columns = scales.columns(row);
+            let columns = grid.columns(row);
             for end in multiples(&ends, stride) {
-                self.teach(
-                    scales,
+                self.observe(
+                    grid,
                     row,
                     columns.start.max(FIRST_LONG_COLUMN)..columns.end,
                     end,
@@ -249,11 +250,18 @@ impl Filter {
     }
 
     #[inline]
-    fn teach(&self, scales: &mut Scales, row: usize, columns: Range<usize>, end: u64, stride: u64) {
+    fn observe(
+        &self,
+        grid: &mut AllanGrid,
+        row: usize,
+        columns: Range<usize>,
+        end: u64,
+        stride: u64,
+    ) {
         let oldest = self.sums.end().saturating_sub(self.reach + self.reach / 2);
         let (first, right) = (
             self.sums
-                .clear_of(self.start.max(self.lesson_start).max(oldest)),
+                .clear_of(self.start.max(self.update_start).max(oldest)),
             right_arm(row),
         );
         if end <= first + right {
@@ -267,7 +275,7 @@ impl Filter {
             let left = left_arm(column).min(room);
             let l = left as i64 as f64;
             let difference = ahead * l - (middle - self.sums.before(knot - left)) * r;
-            scales.observe(
+            grid.observe(
                 row,
                 column,
                 difference * difference / (r * l * (r + l)),

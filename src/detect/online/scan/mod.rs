@@ -6,6 +6,7 @@ pub mod coarse;
 pub mod filter;
 pub mod locate;
 pub mod model;
+pub mod persistence;
 pub mod schedule;
 pub mod sums;
 pub mod tails;

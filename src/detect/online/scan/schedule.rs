@@ -2,26 +2,22 @@
 //!
 //! A long arm changes little with one reading, so while nothing stirs a knot of age 8k or so is
 //! looked at every k-th time, and none more often than every fourth. A reading that jumps, or a
-//! score near the threshold, is followed at every reading. The calibration keeps the same pace.
+//! score near the threshold, is followed at every reading. The calibration keeps the same schedule.
 
+use crate::detect::online::tuning;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::online::scan::filter::Contrast;
 
-/// From this share of the threshold on, a score is worth a closer look.
-const NEAR: f64 = 0.7;
-/// While nothing stirs, the knots are scanned at every so many readings.
-const IDLE: u64 = 4;
-
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Pace {
+pub struct Schedule {
     /// The age below which knots are followed closely; 0 if no score is near the threshold.
     followed: u64,
     /// The count of readings up to which a jump is followed.
     alert_until: u64,
 }
 
-impl Pace {
+impl Schedule {
     /// The age below which knots are due for a look, if any are, after `end` readings of which
     /// the last `jumped` or did not.
     #[inline]
@@ -29,7 +25,8 @@ impl Pace {
         if jumped {
             self.alert_until = end + 2;
         }
-        let due = self.is_near() | (end <= self.alert_until) | end.is_multiple_of(IDLE);
+        let due =
+            self.is_near() | (end <= self.alert_until) | end.is_multiple_of(tuning::IDLE_SCAN);
         due.then(|| self.followed.max(8 << end.trailing_zeros().min(20)))
     }
 
@@ -37,7 +34,7 @@ impl Pace {
     #[inline]
     pub fn note(&mut self, best: Contrast, threshold: f64) {
         self.rest();
-        if best.square > (NEAR * threshold).powi(2) {
+        if best.z_squared > (tuning::NEAR_THRESHOLD * threshold).powi(2) {
             self.follow(best.right);
         }
     }

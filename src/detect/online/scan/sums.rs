@@ -87,9 +87,9 @@ impl Sums {
         self.origin + (self.before(to) - self.before(from)) / (to - from) as f64
     }
 
-    /// The total of half the squared moves to the values from `from` up to `to`, each at most
+    /// The total of half the squared differences to the values from `from` up to `to`, each at most
     /// `cap`. The values are within the exact sums.
-    pub fn squared_moves(&self, from: u64, to: u64, cap: f64) -> f64 {
+    pub fn squared_differences(&self, from: u64, to: u64, cap: f64) -> f64 {
         let sum = |position: u64| self.fine[(position % EXACT) as usize];
         let size = |at: u64| (sum(at + 1) - sum(at)) - (sum(at) - sum(at - 1));
         (from..to).map(|at| (0.5 * size(at).powi(2)).min(cap)).sum()

@@ -5,8 +5,6 @@
 //! the highest peaks that were not steps are kept, and compared with what permuted residuals
 //! reach in as many readings. Real steps are struck from the record, so they never raise the bar.
 
-use std::ops::Range;
-
 use crate::detect::online::tuning;
 use serde::{Deserialize, Serialize};
 
@@ -17,14 +15,6 @@ pub const BANDS: usize = 4;
 /// The peak that is compared is the `RANK`-th highest. More are kept, since some will be struck.
 const RANK: usize = 10;
 const KEPT: usize = 12;
-/// Scores below this are too ordinary to keep.
-const ORDINARY: f32 = 3.3;
-/// Each step that melts away, from the second on, raises its band by this factor, which fades in
-/// one budget of readings. One that lasts takes `CREDIT` off, so mostly real steps raise nothing.
-const CAUTION: f32 = 2.0;
-const CREDIT: f32 = 1.3;
-/// The heaviest tail that is allowed for falls as this power of the score.
-const TAIL_INDEX: f64 = 3.5;
 
 #[inline]
 pub fn band(right: u64) -> usize {
@@ -33,7 +23,7 @@ pub fn band(right: u64) -> usize {
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 struct Peak {
-    square: f32,
+    z_squared: f32,
     /// The low bits of the position at which it was last near its height.
     at: u32,
 }
@@ -49,10 +39,10 @@ pub struct Tails {
     /// The squared score, after raising, from which a band's record needs a look.
     floors: [f32; BANDS],
     /// What each band's variance is multiplied by.
-    raises: [f32; BANDS],
+    inflation: [f32; BANDS],
 
     /// The further raise of each band for its steps that melted away, and when that last faded.
-    cautions: [f32; BANDS],
+    melted: [f32; BANDS],
     faded: u64,
     /// Squared scores before raising, highest first.
     peaks: [[Peak; KEPT]; BANDS],
@@ -61,65 +51,54 @@ pub struct Tails {
 impl Tails {
     pub fn new() -> Self {
         Self {
-            floors: [ORDINARY * ORDINARY; BANDS],
-            raises: [1.0; BANDS],
-            cautions: [1.0; BANDS],
+            floors: [tuning::ORDINARY_SCORE * tuning::ORDINARY_SCORE; BANDS],
+            inflation: [1.0; BANDS],
+            melted: [1.0; BANDS],
             faded: 0,
 
             peaks: Default::default(),
         }
     }
 
-    pub fn raises(&self) -> [f32; BANDS] {
-        self.raises
+    pub fn inflation(&self) -> [f32; BANDS] {
+        self.inflation
     }
 
     /// Takes in the squared score of a right arm that ends at `now`.
     #[inline]
-    pub fn note(&mut self, right: u64, square: f64, now: u64) {
+    pub fn note(&mut self, right: u64, z_squared: f64, now: u64) {
         // An arm of two readings is never reported.
-        if square as f32 > self.floors[band(right)] && right > 2 {
-            self.record(right, square, now);
+        if z_squared as f32 > self.floors[band(right)] && right > 2 {
+            self.record(right, z_squared, now);
         }
     }
 
     #[cold]
-    fn record(&mut self, right: u64, square: f64, now: u64) {
+    fn record(&mut self, right: u64, z_squared: f64, now: u64) {
         let band = band(right);
-        let square = (square * f64::from(self.raises[band])).min(1e8) as f32;
+        let z_squared = (z_squared * f64::from(self.inflation[band])).min(1e8) as f32;
         let peaks = &mut self.peaks[band];
         let same = peaks
             .iter()
-            .position(|peak| peak.square > 0.0 && peak.age(now) <= 2 * right);
+            .position(|peak| peak.z_squared > 0.0 && peak.age(now) <= 2 * right);
         let peak = &mut peaks[same.unwrap_or(KEPT - 1)];
-        if same.is_none() && square <= peak.square {
+        if same.is_none() && z_squared <= peak.z_squared {
             return;
         }
         *peak = Peak {
-            square: peak.square.max(square),
+            z_squared: peak.z_squared.max(z_squared),
             at: now as u32,
         };
         self.keep(|_| true);
     }
 
-    /// Puts a brief excursion back on the record: it was reported, but it did not last.
-    pub fn note_excursion(&mut self, positions: Range<u64>, square: f64) {
-        let length = positions.end - positions.start;
-        for right in [4, 8, 32]
-            .into_iter()
-            .filter(|&right| length < 64 && right <= length.max(4))
-        {
-            self.note(right, square, positions.start);
-        }
-    }
-
     /// Notes whether a step that a right arm of this length found has lasted.
     pub fn note_outcome(&mut self, right: u64, lasted: bool) {
-        let caution = &mut self.cautions[band(right)];
-        *caution = if lasted {
-            (*caution / CREDIT).max(1.0)
+        let melted = &mut self.melted[band(right)];
+        *melted = if lasted {
+            (*melted / tuning::LASTED).max(1.0)
         } else {
-            (*caution * CAUTION).min(1e4)
+            (*melted * tuning::MELTED).min(1e4)
         };
     }
 
@@ -133,9 +112,12 @@ impl Tails {
             peaks
                 .iter_mut()
                 .filter(|peak| !keep(**peak))
-                .for_each(|peak| peak.square = 0.0);
-            peaks.sort_unstable_by(|a, b| b.square.total_cmp(&a.square));
-            self.floors[band] = peaks[KEPT - 1].square.max(ORDINARY * ORDINARY) / self.raises[band];
+                .for_each(|peak| peak.z_squared = 0.0);
+            peaks.sort_unstable_by(|a, b| b.z_squared.total_cmp(&a.z_squared));
+            self.floors[band] = peaks[KEPT - 1]
+                .z_squared
+                .max(tuning::ORDINARY_SCORE * tuning::ORDINARY_SCORE)
+                / self.inflation[band];
         }
     }
 
@@ -148,19 +130,18 @@ impl Tails {
         // A tail that is heavy here is heavier still further out, up to that of a power law.
         let further = (budget / between).max(1.0);
         let power = 1.0 + 0.7 * further.ln();
-        let heaviest =
-            further.powf(2.0 / TAIL_INDEX) * (usual / calibration.threshold(budget)).powi(2);
-        let fading = CAUTION.powf((now.saturating_sub(self.faded) as f64 / budget) as f32);
+        let heaviest = further.powf(2.0 / tuning::TAIL_INDEX)
+            * (usual / calibration.threshold(budget)).powi(2);
+        let fading = tuning::MELTED.powf((now.saturating_sub(self.faded) as f64 / budget) as f32);
         self.faded = now;
         for (band, peaks) in self.peaks.iter().enumerate() {
-            self.cautions[band] = (self.cautions[band] / fading).max(1.0);
-            let excess = f64::from(peaks[RANK - 1].square) / (usual * usual);
-            let excess = excess * tuning::TAILS;
-            let raise = excess
+            self.melted[band] = (self.melted[band] / fading).max(1.0);
+            let excess = f64::from(peaks[RANK - 1].z_squared) / (usual * usual);
+            let inflation = excess
                 .powf(power)
                 .min(excess * heaviest.max(1.0))
                 .clamp(1.0, 1e8);
-            self.raises[band] = raise as f32 * (self.cautions[band] / CAUTION).max(1.0);
+            self.inflation[band] = inflation as f32 * (self.melted[band] / tuning::MELTED).max(1.0);
         }
         self.keep(|peak| (peak.age(now) as f64) < memory);
     }

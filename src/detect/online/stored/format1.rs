@@ -12,7 +12,7 @@ use serde::Deserialize;
 use super::Record;
 use crate::detect::change::Kind;
 use crate::detect::online::condition::period::Period;
-use crate::detect::online::condition::repeats::Hold;
+use crate::detect::online::condition::repeats::SampleAndHold;
 use crate::detect::online::window::Recent;
 use crate::detect::online::window::indexes::Missing;
 use crate::detect::settings::MinChange;
@@ -20,7 +20,7 @@ use crate::detect::settings::MinChange;
 /// A record that has nothing learned.
 pub fn upgrade(
     window: usize,
-    (readings, missing, hold): (Recent, Missing, Hold),
+    (readings, missing, hold): (Recent, Missing, SampleAndHold),
     level: &Steps,
     others: Option<OtherKinds>,
     period: Option<Period>,
@@ -30,13 +30,9 @@ pub fn upgrade(
         .map_or(0, |last| last.1);
     let end = period
         .as_ref()
-        .map_or(readings.end(), |period| period.remains.end());
+        .map_or(readings.end(), |period| period.deseasonalised.end());
     let age = end.saturating_sub(level.filter.start.max(last) + 1);
-    let found = missing
-        .indexes(readings.end())
-        .take(window)
-        .nth(age as usize)
-        .unwrap_or(0);
+    let found = missing.index(readings.end().saturating_sub(age + 1).max(readings.start()));
     Record {
         format: 1,
         window,

@@ -19,7 +19,7 @@ use std::borrow::Cow;
 use super::condition::angle::Bearing;
 use super::condition::lumps::Lumps;
 use super::condition::period::Period;
-use super::condition::repeats::Hold;
+use super::condition::repeats::SampleAndHold;
 use super::window::Recent;
 use super::window::indexes::Missing;
 use super::{Detector, Learned};
@@ -52,7 +52,7 @@ struct Record<'a> {
     angle: bool,
     readings: Cow<'a, Recent>,
     missing: Cow<'a, Missing>,
-    hold: Cow<'a, Hold>,
+    hold: Cow<'a, SampleAndHold>,
     lumps: Lumps,
     bearing: Bearing,
     period: Option<Cow<'a, Period>>,
@@ -132,7 +132,7 @@ struct Named {
     record: Option<Record<'static>>,
     readings: Option<Recent>,
     missing: Option<Missing>,
-    hold: Option<Hold>,
+    hold: Option<SampleAndHold>,
     level: Option<format1::Steps>,
     others: Option<format1::OtherKinds>,
     cycle: Option<Period>,
@@ -259,12 +259,13 @@ impl Detector {
             .skip(self.readings.end(), next_index - self.next_index(), window);
         if let Some(period) = &mut period {
             // The readings keep their own positions, and only those without the cycle are new.
-            period.remains = std::mem::replace(&mut self.readings, shown);
+            period.deseasonalised = std::mem::replace(&mut self.readings, shown);
             self.missing = missing;
         }
         self.period = period;
-        self.reported = reported.max(found + super::tuning::UPGRADE_SLACK as u64);
-        (self.learned.progress, self.rejection) = (None, None);
+        self.reported = reported.max(found + super::tuning::UPGRADE_SLACK);
+        (self.learned.pending, self.rejection) = Default::default();
+        self.learned.level.rejected = None;
     }
 
     /// The watched values that are held, with their indexes, oldest first.

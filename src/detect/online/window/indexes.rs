@@ -51,6 +51,13 @@ impl Missing {
         while self.runs.pop_front_if(old).is_some() {}
     }
 
+    /// The index of the reading at `position`, which is in the window.
+    pub fn index(&self, position: u64) -> u64 {
+        let is_later = |run: &&(u32, u32)| (run.0.wrapping_sub(position as u32) as i32) > 0;
+        let later = self.runs.iter().rev().take_while(is_later);
+        position + self.total - later.map(|run| u64::from(run.1)).sum::<u64>()
+    }
+
     /// The indexes of the readings before `end`, newest first.
     pub fn indexes(&self, end: u64) -> impl Iterator<Item = u64> + '_ {
         let (mut runs, mut missing) = (self.runs.iter().rev().peekable(), self.total);

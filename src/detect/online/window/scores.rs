@@ -27,14 +27,14 @@ impl Scores {
     }
 
     #[inline]
-    pub fn note(&mut self, position: u64, squared_share: f64) {
+    pub fn note(&mut self, position: u64, score_ratio: f64) {
         let highest = if position.is_multiple_of(GROUP) {
             0.0
         } else {
             self.highest
         };
-        self.highest = if squared_share > highest {
-            squared_share
+        self.highest = if score_ratio > highest {
+            score_ratio
         } else {
             highest
         };

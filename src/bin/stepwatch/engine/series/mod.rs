@@ -162,6 +162,9 @@ impl Series {
         change: Option<stepwatch::Change>,
         reading: &Reading,
     ) -> Option<Box<Event>> {
+        if tracing::level_filters::LevelFilter::current() >= tracing::Level::DEBUG {
+            self.log_rejection();
+        }
         let mut event = match change {
             Some(change) => self.change_event(&change),
             None => {
@@ -171,6 +174,18 @@ impl Series {
         };
         event.historical = reading.historical;
         Some(event)
+    }
+
+    /// Says why something that looked like a change was not reported.
+    #[cold]
+    fn log_rejection(&mut self) {
+        if let Some(rejection) = self.detector.rejection() {
+            let (index, reason) = (
+                self.detector_from + rejection.index,
+                rejection.reason.as_str(),
+            );
+            tracing::debug!("{}: no change at reading {index}: {reason}", self.key);
+        }
     }
 
     /// News of the open alert.

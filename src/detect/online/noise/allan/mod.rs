@@ -13,14 +13,11 @@ use crate::detect::online::noise::size::SILENCE;
 
 use crate::detect::online::scan::tails::{BANDS, band};
 
-/// The number of contrasts that a cell remembers.
-const MEMORY: f32 = 1024.0;
-/// No contrast counts for more than this many times its cell's variance.
-const CAP: f64 = 12.0;
 /// The row and column from which noise with a short memory has forgotten it: 8 readings and 16.
 const SHORT_MEMORY: (usize, usize) = (2, 2);
-/// The factor of a cell that must not be used.
-const UNUSABLE: f32 = 1e12;
+/// The factor of a cell that must not be used. A noise-free ramp has factors up to the cube of
+/// the longest arm, which must stay below this.
+const UNUSABLE: f32 = 1e24;
 
 /// Contrasts are squared and scaled so that under independent noise their mean is the variance.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -56,7 +53,7 @@ struct Plan {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Scales {
+pub struct AllanGrid {
     /// The variance of one reading if readings are independent, and its degrees of freedom.
     white: f64,
     freedom: f64,
@@ -66,7 +63,7 @@ pub struct Scales {
     columns: usize,
     cells: Vec<Cell>,
     plans: Vec<Plan>,
-    raises: [f32; BANDS],
+    inflation: [f32; BANDS],
 }
 
 pub fn right_arm(row: usize) -> u64 {
@@ -86,7 +83,7 @@ fn row_of(right: u64) -> (usize, f64) {
     (row, (right.max(2) as i64 as f64) * inverse - 1.0)
 }
 
-impl Scales {
+impl AllanGrid {
     /// A grid for right arms below `longest`, which is a power of two, that has seen nothing.
     pub fn new(longest: u64, power: i32) -> Self {
         let (rows, columns) = (
@@ -98,26 +95,26 @@ impl Scales {
             lately: 1.0,
             ..Cell::default()
         };
-        let mut scales = Self {
+        let mut grid = Self {
             white: SILENCE,
             freedom: 0.0,
             power,
             columns,
             cells: vec![cell; rows * columns],
             plans: vec![Plan::default(); rows - 1],
-            raises: [1.0; BANDS],
+            inflation: [1.0; BANDS],
         };
-        scales.plan();
-        scales
+        grid.plan();
+        grid
     }
 
     /// The grid of independent noise that is known to have a variance of 1.
     pub fn independent(longest: u64, power: i32) -> Self {
-        let mut scales = Self::new(longest, power);
-        scales.white = 1.0;
-        scales.cells.iter_mut().for_each(|cell| cell.factor = 1.0);
-        scales.plan();
-        scales
+        let mut grid = Self::new(longest, power);
+        grid.white = 1.0;
+        grid.cells.iter_mut().for_each(|cell| cell.factor = 1.0);
+        grid.plan();
+        grid
     }
 
     pub fn rows(&self) -> usize {
@@ -140,7 +137,7 @@ impl Scales {
 
     /// Takes in `count` estimates of one reading's variance that add up to `total`.
     pub fn observe_white(&mut self, total: f64, count: f64) {
-        // Successive moves share a reading, so three of them are worth two.
+        // Successive differences share a reading, so three of them are worth two.
         let freedom = count * 2.0 / 3.0;
         self.freedom = (self.freedom + freedom).min(2800.0);
         self.white += (total / count - self.white) * (freedom / self.freedom).min(1.0);
@@ -155,26 +152,24 @@ impl Scales {
         let square = if cell.count < 2.0 {
             square
         } else {
-            square.min(CAP * usual)
+            square.min(tuning::CONTRAST_CAP * usual)
         };
         let arms = (right_arm(row) + left_arm(column)) as f32;
         let pace = (stride as f32 / arms).min(1.0) / 8.0;
-        cell.lately += (((square / usual).min(CAP)) as f32 - cell.lately) * pace;
+        cell.lately += (((square / usual).min(tuning::CONTRAST_CAP)) as f32 - cell.lately) * pace;
         // When the latest contrasts contradict the old ones, the old ones give way.
-        if tuning::LATELY > 0.0
-            && (cell.lately > 4.0 || (cell.lately < 0.1 && cell.mean > 2.0 * self.white))
-        {
+        if cell.lately > 4.0 || (cell.lately < 0.1 && cell.mean > 2.0 * self.white) {
             cell.forget(1.0 - 4.0 * pace);
         }
-        if cell.count >= MEMORY {
-            cell.forget(1.0 - 1.0 / MEMORY);
+        if cell.count >= tuning::ALLAN_MEMORY {
+            cell.forget(1.0 - 1.0 / tuning::ALLAN_MEMORY);
         }
         cell.count += 1.0;
         cell.span += stride as f32;
         cell.mean += (square - cell.mean) / f64::from(cell.count);
     }
 
-    /// Scales every variance so that one reading's is `white`, for noise that has changed in size.
+    /// AllanGrid every variance so that one reading's is `white`, for noise that has changed in size.
     pub fn rescale(&mut self, white: f64) {
         let known = self.white > SILENCE;
         for cell in &mut self.cells {
@@ -189,24 +184,11 @@ impl Scales {
     }
 
     /// Holds what agrees with independent noise no more firmly than after `readings` readings.
-    pub fn doubt(&mut self, readings: f32) {
-        self.doubt_rows(self.rows(), readings);
-    }
-
-    /// As [`Self::doubt`], for the short right arms alone, which soon learn again.
-    pub fn doubt_short(&mut self, readings: f32) {
-        self.doubt_rows(SHORT_MEMORY.0 + 1, readings);
-    }
-
-    fn doubt_rows(&mut self, rows: usize, readings: f32) {
-        let doubtful = |cell: &&mut Cell| cell.span > readings && cell.mean < 2.0 * self.white;
-        for cell in self
-            .cells
-            .iter_mut()
-            .take(rows * self.columns)
-            .filter(doubtful)
-        {
-            cell.forget(readings / cell.span);
+    pub fn discount(&mut self, readings: f32) {
+        for cell in &mut self.cells {
+            if cell.span > readings && cell.mean < 2.0 * self.white {
+                cell.forget(readings / cell.span);
+            }
         }
     }
 
@@ -219,10 +201,10 @@ impl Scales {
     /// The best left arm for the right arms above `row`, given `room` readings to draw it from.
     fn choose(&self, row: usize, room: u64) -> Plan {
         let right = 1.5 * right_arm(row) as f32;
-        let raise = self.raises[band(right_arm(row))];
+        let inflation = self.inflation[band(right_arm(row))];
         let mut best = (f32::INFINITY, Plan::default());
         for column in self.columns(row + 1) {
-            let factor = |row: usize| raise * self.cells[row * self.columns + column].factor;
+            let factor = |row: usize| inflation * self.cells[row * self.columns + column].factor;
             let plan = Plan {
                 left: left_arm(column) as u32,
                 low: factor(row),

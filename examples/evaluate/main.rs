@@ -1,13 +1,17 @@
-//! Measures the streaming detector on seeded noise, and prints the tables of `docs/evaluation.md`.
+//! Measures the streaming detector on seeded noise or on recordings, and prints
+//! the tables of `docs/evaluation.md`.
 //!
-//! Usage: `cargo run --release --no-default-features --example evaluate [-- [SEED] [PART...]]`.
+//! Usage: `cargo run --release --no-default-features --example evaluate [-- [SEED] [PART... | FOLDER]]`.
 
-#[path = "../tests/support/noise.rs"]
+#[path = "../../tests/support/noise.rs"]
 #[allow(dead_code)]
 mod noise;
-#[path = "../tests/detection/trials.rs"]
+#[path = "../../tests/detection/trials.rs"]
 mod trials;
 
+mod recordings;
+
+use std::path::Path;
 use std::process::ExitCode;
 
 use noise::{NOISES, Random, autoregressive, gaussian, poisson, seeded, with_steps};
@@ -32,12 +36,23 @@ fn main() -> ExitCode {
     let mut names: Vec<String> = std::env::args().skip(1).collect();
     let seed = names.first().and_then(|first| first.parse().ok());
     names.drain(..usize::from(seed.is_some()));
+    if let [folder] = &names[..]
+        && Path::new(folder).is_dir()
+    {
+        return match recordings::evaluate(folder.as_ref(), &mut seeded(seed.unwrap_or(1))) {
+            Ok(()) => ExitCode::SUCCESS,
+            Err(error) => {
+                eprintln!("{folder}: {error}");
+                ExitCode::FAILURE
+            }
+        };
+    }
     if let Some(unknown) = names
         .iter()
         .find(|name| PARTS.iter().all(|part| part.0 != *name))
     {
         eprintln!(
-            "no part is called {unknown:?}; there are {:?}",
+            "{unknown:?} is neither a folder nor one of the parts {:?}",
             PARTS.map(|part| part.0)
         );
         return ExitCode::from(2);
@@ -240,20 +255,19 @@ fn limits(random: &mut Random) {
     ];
     heading(&[
         "Case",
-        "Events in the first 10,000 readings",
+        "Changes (alerts) in the first 10,000 readings",
         "In the next 40,000",
         "In the next 50,000",
     ]);
     for (name, make) in cases {
-        let mut counts = [0.0; 3];
+        let mut counts = [[0.0; 2]; 3];
         for change in (0..50).flat_map(|_| watch(&make(random), &Settings::default())) {
-            counts[usize::from(change.index >= 10_000) + usize::from(change.index >= 50_000)] +=
-                0.02;
+            let part = usize::from(change.index >= 10_000) + usize::from(change.index >= 50_000);
+            counts[part][0] += 0.02;
+            counts[part][1] += 0.02 * f64::from(!change.routine);
         }
-        println!(
-            "| {name} | {:.1} | {:.1} | {:.1} |",
-            counts[0], counts[1], counts[2]
-        );
+        let cells = counts.map(|[changes, alerts]| format!("{changes:.1} ({alerts:.1})"));
+        println!("| {name} | {} |", cells.join(" | "));
     }
 }
 

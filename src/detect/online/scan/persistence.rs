@@ -3,19 +3,14 @@
 //! A shock that dies away slowly looks just like a step when it comes. Only hindsight tells them
 //! apart, so a series whose steps keep melting away is made to show more before the next.
 
-use std::ops::Range;
+use crate::detect::online::tuning;
 
 use serde::{Deserialize, Serialize};
 
 use crate::detect::online::scan::sums::Sums;
 
-/// The readings after a step that are looked at.
-const LATER: Range<u64> = 48..80;
-/// A step has melted away if less than this share of it is left.
-const LEFT: f64 = 0.35;
-
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Audit {
+pub struct Persistence {
     pub position: u64,
     pub before: f64,
     pub after: f64,
@@ -23,13 +18,13 @@ pub struct Audit {
     pub right: u64,
 }
 
-impl Audit {
+impl Persistence {
     /// Whether the step lasted, once that can be told.
     pub fn lasted(&self, sums: &Sums) -> Option<bool> {
         let end = sums.end();
-        (end >= self.position + LATER.end).then(|| {
-            let level = sums.mean(end - (LATER.end - LATER.start), end);
-            (level - self.before) / (self.after - self.before) >= LEFT
+        (end >= self.position + tuning::MELT_TO).then(|| {
+            let level = sums.mean(end - (tuning::MELT_TO - tuning::MELT_FROM), end);
+            (level - self.before) / (self.after - self.before) >= tuning::MELT_SHARE
         })
     }
 }
