@@ -345,6 +345,10 @@ impl Steps {
         let relation = self.transient.relate(step, end, model.grid.white());
         if relation.too_frequent {
             model.discount(end);
+            // Such steps may be the noise itself, whose near misses they would otherwise hide.
+            if step.size().powi(2) < tuning::MODEST_STEP.powi(2) * model.grid.white() {
+                model.tails.note_outcome(step.right, false);
+            }
         }
         if relation.is_news {
             self.persistence = (!relation.undoes).then_some(Persistence {

@@ -103,6 +103,9 @@ pub const LASTED: f32 = 1.3;
 pub const MELT_SHARE: f64 = 0.35;
 pub const MELT_FROM: u64 = 48;
 pub const MELT_TO: u64 = 80;
+/// A step below this many σ that comes too soon after another counts as melted too. Shapes: noise
+/// that becomes correlated.
+pub const MODEST_STEP: f64 = 12.0;
 /// The λ of the coarse fit, in standard deviations of an innovation. Recordings: a ramp has knots.
 pub const COARSE_LAMBDA: f64 = 1.0;
 /// Innovations are held within this many times their 90th percentile. Convention.
@@ -198,6 +201,8 @@ pub const YOUNG_EDGES: f32 = 500.0;
 /// An alert is learned at once if its size in ranges, times the age of the series, is below this.
 /// Recordings: first halves.
 pub const YOUNG_ALERT: f64 = 8000.0;
+/// Two alerts within this many readings widen the margins again. Recordings.
+pub const SUCCESSION: u64 = 512;
 /// A level within this share of a move from an earlier alert's has been held before. Convention.
 pub const HELD_BEFORE: f32 = 0.2;
 /// After a lasting change, the usual levels are measured again on this many readings. Recordings.

@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::record::{Extremes, Record};
-use super::scale::block_length;
+use super::scale::{Scale, block_length};
 use super::{FARTHEST, Memory};
 use crate::detect::online::tuning;
 
@@ -53,6 +53,10 @@ impl Memory {
         if std::mem::replace(&mut self.baseline.alerting, true) {
             // The alert that this one takes over from is a precedent for the next.
             self.routine.steps.each(Record::set_aside);
+        }
+        // Alerts in quick succession show that the history no longer describes the series.
+        if self.count < std::mem::replace(&mut self.wary_until, self.count + tuning::SUCCESSION) {
+            self.scales.iter_mut().for_each(Scale::discount);
         }
     }
 

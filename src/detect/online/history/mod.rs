@@ -89,6 +89,8 @@ pub struct Memory {
     stays: Stays,
     cycles: Cycles,
     shift: Option<Shift>,
+    /// The count of readings up to which another alert follows the last in quick succession.
+    wary_until: u64,
     routine: Routine,
 }
 

@@ -146,6 +146,11 @@ impl Extremes {
         }
     }
 
+    /// Forgets the levels that have been noted and are not yet usual.
+    pub fn discard_levels(&mut self) {
+        (self.high.pending, self.low.pending) = ([NONE; 2], [NONE; 2]);
+    }
+
     /// Makes the levels that have been noted usual at once, but not the moves.
     pub fn accept_levels(&mut self) {
         self.high.accept();

@@ -167,6 +167,11 @@ impl Scale {
             })
     }
 
+    /// Widens the margins to those of a young scale.
+    pub fn discount(&mut self) {
+        self.learned = self.learned.min(tuning::LEAST_BLOCKS);
+    }
+
     /// Notes that an alert has ended, which left the series at a new level or did not.
     pub fn end_alert(&mut self, moved: bool) {
         (self.clearing, self.moved) = (2 * SPAN as u8 + 1, self.moved | moved);
@@ -176,10 +181,12 @@ impl Scale {
     fn clear(&mut self, level: f32) {
         self.clearing -= 1;
         if self.clearing == 0 {
-            self.extremes.each(Record::set_aside);
             if std::mem::take(&mut self.moved) {
+                // The levels on the way say nothing about the new usual ones.
+                self.extremes.discard_levels();
                 (self.extremes).include(level, tuning::NEW_LEVEL_ROOM * self.extremes.range());
             }
+            self.extremes.each(Record::set_aside);
         }
     }
 }

@@ -129,6 +129,10 @@ impl Detector {
         let level = median(&mut self.watched().to_vec(end.saturating_sub(age / 2)..end));
         let size = change.after - change.before;
         let left = ((level - change.before) * size.signum()).min(size.abs());
+        if left < tuning::MELT_SHARE * size.abs() {
+            // It died away without a step back, so it was a shock and not a new level.
+            return self.reject(change.index, Reason::Faded);
+        }
         change.routine = !(abrupt && self.learned.memory.is_first_lasting(left));
         self.announce(Candidate {
             change,

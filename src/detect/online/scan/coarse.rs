@@ -19,6 +19,8 @@ use crate::stats::quantile;
 const LONGEST: usize = 12;
 /// The fewest earlier blocks that are permuted.
 const FEWEST: usize = 8;
+/// The earlier blocks that show how large innovations are now.
+const RECENT: usize = 16;
 /// The number of permuted blocks, and the share of their contrasts above the one that is measured.
 const PERMUTED: usize = 768;
 const TAIL: f64 = 0.01;
@@ -31,6 +33,10 @@ pub struct Contrast {
     pub right: usize,
     pub score: f64,
     pub threshold: f64,
+}
+
+fn root_mean_square(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
 }
 
 fn running_sums(values: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -70,6 +76,13 @@ fn innovations(blocks: &[f64]) -> (f64, Vec<f64>) {
     innovations
         .iter_mut()
         .for_each(|innovation| *innovation = innovation.clamp(-cap, cap));
+    // A series that has lately become more restless is judged as it is now.
+    let growth = (root_mean_square(&innovations[innovations.len().saturating_sub(RECENT)..])
+        / root_mean_square(&innovations))
+    .max(1.0);
+    innovations
+        .iter_mut()
+        .for_each(|innovation| *innovation *= growth);
     (correlation, innovations)
 }
 
@@ -83,8 +96,7 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
         .filter(|&count| count > FEWEST)?;
     let blocks: Vec<f64> = blocks.iter().map(|block| block - blocks[earlier]).collect();
     let (correlation, mut innovations) = innovations(&blocks[..earlier]);
-    let deviation =
-        (innovations.iter().map(|x| x * x).sum::<f64>() / innovations.len() as f64).sqrt();
+    let deviation = root_mean_square(&innovations);
 
     let (mut funnel, mut knots) = (
         Funnel::new(tuning::COARSE_LAMBDA * deviation, 0, 0.0),
@@ -141,7 +153,7 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
 
     // Beyond the permutations' own tail, the rate is taken to fall as a normal tail does.
     let mut scores: Vec<f64> = contrasts(&permuted, left, right).map(f64::abs).collect();
-    let usual = (scores.iter().map(|x| x * x).sum::<f64>() / scores.len() as f64).sqrt();
+    let usual = root_mean_square(&scores);
     let threshold = ((quantile(&mut scores, 1.0 - TAIL) / usual).max(1.0).powi(2)
         + 2.0 * (TAIL * budget).max(1.0).ln())
     .sqrt();
