@@ -14,6 +14,7 @@ mod run;
 pub mod segment;
 mod simulate;
 pub mod tail;
+mod test_sinks;
 pub mod top;
 mod watch;
 
@@ -57,6 +58,8 @@ enum Command {
     Run(run::Args),
     /// Validate a configuration file and exit
     Check(check::Args),
+    /// Send a test alert through each sink of a configuration, and show what each answered
+    TestSinks(test_sinks::Args),
     /// Show how a file is understood: format, series, counts, times, skipped rows
     Inspect(Box<inspect::Args>),
     /// Find the changes in a finished recording, with hindsight
@@ -91,6 +94,7 @@ pub fn main() -> ExitCode {
         Command::Watch(args) => watch::run(*args),
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
+        Command::TestSinks(args) => test_sinks::run(args),
         Command::Inspect(args) => inspect::run(*args),
         Command::Segment(args) => segment::run(*args),
         Command::Regions(args) => regions::run(args),

@@ -44,7 +44,17 @@ impl Config {
         let text = read(path).map_err(Usage)?;
         diagnose::parse::<Self>(&text)
             .and_then(|config| config.validate(&text).map(|()| config))
+            .map(Self::allowing_public_host)
             .map_err(|fault| Usage(fault.describe(&name, &text)))
+    }
+
+    /// The links in alerts must work.
+    fn allowing_public_host(mut self) -> Self {
+        let host = self.public_url.as_ref().and_then(url::Url::host_str);
+        if let Some(allowed) = &mut self.http.allowed_hosts {
+            allowed.extend(host.map(str::to_owned));
+        }
+        self
     }
 
     /// The settings of any series.

@@ -27,6 +27,7 @@ pub(super) static REFUSED: LazyLock<IntCounterVec> = LazyLock::new(|| {
     for reason in [
         "unauthorized",
         "cross_site",
+        "host",
         "connection_limit",
         "evicted",
         "tls",

@@ -4,6 +4,7 @@ pub mod api;
 mod auth;
 mod connections;
 pub mod health;
+mod hosts;
 pub mod ingest;
 pub mod page;
 mod server;
@@ -23,6 +24,9 @@ use crate::types::Duration;
 pub struct Config {
     pub enabled: bool,
     pub listen: Address,
+    /// The names that clients may call the server by, beside addresses, `localhost` and the host of
+    /// `listen`. Any name is allowed if it is absent or has `*`.
+    pub allowed_hosts: Option<Vec<String>>,
     /// Holds the token that every route but the health checks and the page's assets asks for.
     pub token_file: Option<PathBuf>,
     /// With `key_file`, serve HTTPS in place of HTTP.
@@ -41,6 +45,7 @@ impl Default for Config {
         Self {
             enabled: true,
             listen: Address::try_from("127.0.0.1:19473".to_owned()).expect("a valid address"),
+            allowed_hosts: None,
             token_file: None,
             cert_file: None,
             key_file: None,

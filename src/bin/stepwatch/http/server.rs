@@ -26,6 +26,7 @@ use tokio_util::task::TaskTracker;
 use super::Config;
 use super::auth::{self, REFUSED};
 use super::connections::{Connections, Place, Serving, TimedBody};
+use super::hosts::{self, Hosts};
 use crate::net::tls::{self, Secret};
 
 /// The limit on a request's line and headers together.
@@ -35,6 +36,7 @@ const MAX_HEAD_BYTES: usize = 64 * 1024;
 #[derive(Clone)]
 pub struct Access {
     pub(super) token: Option<Secret>,
+    pub(super) hosts: Hosts,
     tls: Option<TlsAcceptor>,
     max_connections: usize,
     client_timeout: Duration,
@@ -58,6 +60,7 @@ impl Access {
         };
         Ok(Self {
             token,
+            hosts: Hosts::new(config)?,
             tls,
             max_connections: config.max_connections.get(),
             client_timeout: config.client_timeout.0,
@@ -129,7 +132,8 @@ impl Server {
     /// it takes no new request, and it returns when those in progress are answered.
     pub async fn serve(self, open: Router, guarded: Router, stop: CancellationToken) {
         let guard = axum::middleware::from_fn_with_state(self.access(), auth::guard);
-        let routes = open.merge(guarded.route_layer(guard));
+        let hosts = axum::middleware::from_fn_with_state(self.access(), hosts::guard);
+        let routes = open.merge(guarded.route_layer(guard)).layer(hosts);
         let mut connections = Connections::default();
         let tasks = TaskTracker::new();
         while let Some(accepted) = stop.run_until_cancelled(self.listener.accept()).await {

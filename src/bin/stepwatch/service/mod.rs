@@ -133,7 +133,7 @@ impl Service {
         let output = Output::start(&role, printing, &config, &backend, stop.clone());
         let opened = sources::open(&config.sources).await?;
         let public_url = config.public_url.clone().or_else(|| web.as_ref()?.url());
-        let sinks = Sinks::start(&config.sinks, public_url, backend.feed())?;
+        let sinks = Sinks::start(&config.sinks, public_url, backend.feed(), incidents.clone())?;
         let web = web
             .map(|server| {
                 Web::serve(

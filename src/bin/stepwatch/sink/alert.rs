@@ -7,39 +7,68 @@ use stepwatch::{Direction, Kind};
 use url::Url;
 
 use crate::types::event::{Change, Event, EventType};
-use crate::types::sample::SeriesKey;
-use crate::view::{duration, pair, percent};
+use crate::view::{duration, harmless, pair, percent};
 
 pub struct Alert {
     pub event: Arc<Event>,
-    /// The event's own page, if the service has a web address.
+    /// The page of the event or of its incident, if the service has a web address.
     pub link: Option<String>,
     /// The event as one line of JSON, with the link as `url`.
     pub json: String,
+    /// It is made up, so nothing will follow it.
+    pub is_test: bool,
 }
 
 impl Alert {
     pub fn new(event: Arc<Event>, public_url: Option<&Url>) -> Self {
-        let link = public_url.map(|url| {
-            let base = url[..url::Position::AfterPath].trim_end_matches('/');
-            format!("{base}/#/event/{}", event.id)
-        });
+        let link = match &event.incident {
+            Some(incident) => link(public_url, "incident", &incident.incident),
+            None => link(public_url, "event", &event.id),
+        };
+        Self::with_link(event, link, false)
+    }
+
+    /// The service does not know a test's event, so its link is to the front page.
+    pub fn test(event: Event, public_url: Option<&Url>) -> Self {
+        Self::with_link(event.into(), public_url.map(Url::to_string), true)
+    }
+
+    fn with_link(event: Arc<Event>, link: Option<String>, is_test: bool) -> Self {
         let mut json = serde_json::json!(event);
         if let Some(link) = &link {
             json["url"] = link.as_str().into();
         }
+        if is_test {
+            json["test"] = true.into();
+        }
         let json = json.to_string();
-        Self { event, link, json }
+        Self {
+            event,
+            link,
+            json,
+            is_test,
+        }
     }
 
     /// The series with its labels, on one line.
     pub fn series(&self) -> String {
-        series_key(&self.event).to_string()
+        harmless(&self.event.key().to_string()).into_owned()
     }
 
-    /// The series, then what happened to it.
+    /// One line of harmless text: an incident's own, or the series and what happened to it.
     pub fn summary(&self) -> String {
-        format!("{} {}", self.series(), self.what_happened())
+        match &self.event.incident {
+            Some(incident) => incident.summary.clone(),
+            None => format!("{} {}", self.series(), self.what_happened()),
+        }
+    }
+
+    /// What to call the link.
+    pub fn link_text(&self) -> &'static str {
+        match self.event.incident {
+            Some(_) => "See the incident",
+            None => "See the readings",
+        }
     }
 
     /// Such as `rose from 6.1 to 14.5 (+138%) at 2014-02-25 07:15:00 UTC.`
@@ -64,8 +93,10 @@ impl Alert {
     }
 }
 
-pub fn series_key(event: &Event) -> SeriesKey {
-    SeriesKey::new(&event.series, event.labels.clone().into_iter().collect())
+/// The address of the web page's view of one `event` or `incident`.
+pub fn link(public_url: Option<&Url>, view: &str, id: &str) -> Option<String> {
+    let base = public_url?[..url::Position::AfterPath].trim_end_matches('/');
+    Some(format!("{base}/#/{view}/{id}"))
 }
 
 fn describe(change: &Change) -> String {

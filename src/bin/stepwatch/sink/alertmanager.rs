@@ -1,8 +1,9 @@
-//! The Alertmanager sink: an alert for each change, and one for each silence.
+//! The Alertmanager sink: an alert for each incident, change or silence.
 //!
-//! A change is over at once, but an alert that ends within `group_wait` notifies nobody, so it
-//! is held firing for a while. A silence fires until the series resumes. Alertmanager forgets
-//! alerts when it restarts, so those still firing are sent again every minute.
+//! An incident fires while it is open, and a silence until the series resumes. A change is over at
+//! once, but an alert that ends within `group_wait` notifies nobody, so it is held firing for a
+//! while. Alertmanager forgets alerts when it restarts, so those still firing are sent again every
+//! minute.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -16,19 +17,27 @@ use url::Url;
 use super::alert::Alert;
 use super::endpoint::{Endpoint, Login};
 use super::failure::Failure;
+use super::selection::OpenIncidents;
 use crate::net::tls;
 use crate::types;
-use crate::types::event::{Event, EventType};
+use crate::types::event::{Event, EventType, Incident, IncidentState};
 
 const REPEAT_EVERY: Duration = Duration::from_secs(60);
 
 /// A silence ends by itself after this, since a retired series never resumes.
 const LONGEST_SILENCE: SignedDuration = SignedDuration::from_hours(24);
 
+/// An incident that is no longer repeated ends after this. It outlasts a restart or an upgrade,
+/// which must not pass for the incident's end.
+const INCIDENT_LEASE: SignedDuration = SignedDuration::from_hours(1);
+
+/// An end is dated this far back. Alertmanager ignores one that is ahead of its own clock.
+const OVER: SignedDuration = SignedDuration::from_secs(-5);
+
 /// Alerts beyond this many are sent once and not repeated.
 const MOST_REPEATED: usize = 10_000;
 
-/// The labels that this sink sets, whatever the type of event.
+/// The labels that this sink sets on changes and silences.
 const OWN_LABELS: [&str; 5] = ["alertname", "series", "kind", "direction", "event_id"];
 
 type Labels = BTreeMap<String, String>;
@@ -66,12 +75,35 @@ struct Posted {
     generator_url: Option<String>,
 }
 
+impl Posted {
+    /// The times are those of sending: a late event's own would make an alert that is over.
+    fn new(
+        labels: Labels,
+        summary: String,
+        link: Option<String>,
+        lasts: SignedDuration,
+    ) -> Result<Self> {
+        let now = Timestamp::now();
+        let ends_at = now.checked_add(lasts)?;
+        let mut annotations = BTreeMap::from([("summary", summary)]);
+        annotations.extend(link.clone().map(|link| ("url", link)));
+        Ok(Self {
+            labels,
+            annotations,
+            starts_at: now.min(ends_at),
+            ends_at,
+            generator_url: link,
+        })
+    }
+}
+
 pub struct Sink {
     endpoint: Endpoint,
     hold: SignedDuration,
     labels: Labels,
+    /// The changes and silences that fire.
     firing: BTreeMap<Labels, Posted>,
-    repeated: Instant,
+    repeated: Option<Instant>,
 }
 
 impl Sink {
@@ -96,53 +128,70 @@ impl Sink {
             hold: config.hold.0.try_into()?,
             labels: config.labels.clone(),
             firing: BTreeMap::new(),
-            repeated: Instant::now(),
+            repeated: None,
         })
     }
 
-    pub async fn send(&mut self, alert: &Alert) -> Result<(), Failure> {
-        // The times are those of sending: a late event's own would make an alert that is over.
-        let now = Timestamp::now();
-        let lasts = match alert.event.event_type {
-            EventType::Change => self.hold,
-            EventType::Silent => LONGEST_SILENCE,
-            EventType::Resumed => SignedDuration::ZERO,
-            _ => return Ok(()),
+    pub async fn send(&mut self, alert: &Alert) -> Result<String, Failure> {
+        let event = &alert.event;
+        let state = event.incident.as_ref().map(|incident| incident.state);
+        let lasts = match (state, event.event_type) {
+            (Some(IncidentState::Closed), _) | (_, EventType::Resumed) => OVER,
+            _ if alert.is_test => self.hold,
+            (Some(_), _) => INCIDENT_LEASE,
+            (None, EventType::Silent) => LONGEST_SILENCE,
+            (None, _) => self.hold,
         };
-        let mut annotations = BTreeMap::from([("summary", alert.summary())]);
-        annotations.extend(alert.link.clone().map(|link| ("url", link)));
-        let posted = Posted {
-            labels: self.labels_of(&alert.event),
-            annotations,
-            starts_at: now,
-            ends_at: now.checked_add(lasts)?,
-            generator_url: alert.link.clone(),
+        let labels = match &event.incident {
+            Some(incident) => self.labels_of_incident(incident),
+            None => self.labels_of(event),
         };
+        let posted = Posted::new(labels, alert.summary(), alert.link.clone(), lasts)?;
         self.firing.remove(&posted.labels);
-        self.post(&[&posted]).await?;
-        if lasts.is_positive() && self.firing.len() < MOST_REPEATED {
+        let answer = self.post(&[&posted]).await?;
+        if state.is_none() && lasts.is_positive() && self.firing.len() < MOST_REPEATED {
             self.firing.insert(posted.labels.clone(), posted);
         }
-        Ok(())
+        Ok(answer)
     }
 
     /// Sends the alerts that still fire, if that is due.
-    pub async fn repeat(&mut self) -> Result<(), Failure> {
-        if self.repeated.elapsed() < REPEAT_EVERY {
+    pub async fn repeat(&mut self, open: &OpenIncidents) -> Result<(), Failure> {
+        if self
+            .repeated
+            .is_some_and(|last| last.elapsed() < REPEAT_EVERY)
+        {
             return Ok(());
         }
-        self.repeated = Instant::now();
+        self.repeated = Some(Instant::now());
+        let mut incidents = Vec::new();
+        if open.config.takes_incidents() {
+            for incident in open.list().into_iter().map(|report| report.incident) {
+                let (labels, link) = (self.labels_of_incident(&incident), open.link(&incident));
+                incidents.push(Posted::new(labels, incident.summary, link, INCIDENT_LEASE)?);
+            }
+        }
         let now = Timestamp::now();
         self.firing.retain(|_, posted| posted.ends_at > now);
-        for part in self.firing.values().collect::<Vec<_>>().chunks(500) {
+        let all: Vec<_> = incidents.iter().chain(self.firing.values()).collect();
+        for part in all.chunks(500) {
             self.post(part).await?;
         }
         Ok(())
     }
 
-    async fn post(&self, alerts: &[&Posted]) -> Result<(), Failure> {
+    async fn post(&self, alerts: &[&Posted]) -> Result<String, Failure> {
         let request = self.endpoint.post(serde_json::to_string(alerts)?);
         self.endpoint.send(request).await
+    }
+
+    /// Only what never changes in an incident, or each update would be a new alert.
+    fn labels_of_incident(&self, incident: &Incident) -> Labels {
+        let mut labels = self.labels.clone();
+        labels.insert("alertname".into(), "StepwatchIncident".into());
+        add_label(&mut labels, "incident", &incident.incident);
+        add_label(&mut labels, "group", &incident.group);
+        labels
     }
 
     /// Labels are an alert's identity: each change has its own, and `resumed` has its `silent`'s.
@@ -159,14 +208,19 @@ impl Sink {
             set("alertname", "StepwatchSilent");
         }
         for (name, value) in &event.labels {
-            let mut name = label_name(name);
-            while labels.contains_key(&name) || OWN_LABELS.contains(&name.as_str()) {
-                name.insert_str(0, "exported_");
-            }
-            labels.insert(name, value.clone());
+            add_label(&mut labels, name, value);
         }
         labels
     }
+}
+
+/// A name that is taken gets a prefix, as in Prometheus.
+fn add_label(labels: &mut Labels, name: &str, value: &str) {
+    let mut name = label_name(name);
+    while labels.contains_key(&name) || OWN_LABELS.contains(&name.as_str()) {
+        name.insert_str(0, "exported_");
+    }
+    labels.insert(name, value.to_owned());
 }
 
 /// The nearest name that matches `[a-zA-Z_][a-zA-Z0-9_]*`.

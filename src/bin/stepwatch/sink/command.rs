@@ -49,7 +49,7 @@ impl Sink {
         })
     }
 
-    pub async fn send(&self, alert: &Alert) -> Result<(), Failure> {
+    pub async fn send(&self, alert: &Alert) -> Result<String, Failure> {
         let program = &self.program;
         let mut running = Command::new(program)
             .args(&self.arguments)
@@ -83,7 +83,7 @@ impl Sink {
             status = child.wait() => status,
         }?;
         if status.success() {
-            return Ok(());
+            return Ok(format!("{program} ended with {status}"));
         }
         let said = String::from_utf8_lossy(&said);
         let colon = if said.trim().is_empty() { "" } else { ": " };

@@ -7,17 +7,15 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use anyhow::anyhow;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
-use url::Url;
 
-use super::Config;
-use super::alert::{Alert, series_key};
+use super::alert::Alert;
 use super::destination::Destination;
 use super::failure::Failure;
 use super::feed::{Cursor, Feed};
 use super::metrics::Metrics;
+use super::selection::OpenIncidents;
 use crate::net::Backoff;
 use crate::types::Throttle;
 
@@ -30,6 +28,9 @@ const REFUSALS: u32 = 3;
 /// Well within MQTT's keep-alive time.
 const UPKEEP_EVERY: Duration = Duration::from_secs(10);
 
+/// How long a destination gets to end its connections.
+const GOODBYE: Duration = Duration::from_secs(1);
+
 /// The two ways to end a delivery loop. Neither cuts an attempt short.
 #[derive(Clone)]
 pub struct Signals {
@@ -40,28 +41,21 @@ pub struct Signals {
 }
 
 pub struct Delivery {
-    config: Config,
+    open: OpenIncidents,
     destination: Destination,
-    public_url: Option<Url>,
     signals: Signals,
     metrics: Metrics,
     upkeep_due: Instant,
 }
 
 impl Delivery {
-    pub fn new(
-        config: Config,
-        destination: Destination,
-        public_url: Option<Url>,
-        signals: Signals,
-    ) -> Self {
+    pub fn new(open: OpenIncidents, destination: Destination, signals: Signals) -> Self {
         Self {
-            metrics: Metrics::of(config.name()),
-            config,
+            metrics: Metrics::of(open.config.name()),
+            open,
             destination,
-            public_url,
             signals,
-            upkeep_due: Instant::now() + UPKEEP_EVERY,
+            upkeep_due: Instant::now(),
         }
     }
 
@@ -71,7 +65,7 @@ impl Delivery {
         while !self.signals.stop.is_cancelled() {
             let mut cursor = tokio::select! {
                 biased;
-                cursor = feed.open(self.config.name(), first) => cursor,
+                cursor = feed.open(self.open.config.name(), first) => cursor,
                 () = self.signals.finish.cancelled() => return,
             };
             let done = AtomicU64::new(cursor.seq());
@@ -87,6 +81,7 @@ impl Delivery {
                 () = measure => {}
             }
             backlog.set(0);
+            let _ = timeout(GOODBYE, self.destination.disconnect()).await;
             cursor.close().await;
             if self.signals.finish.is_cancelled() {
                 return;
@@ -107,7 +102,7 @@ impl Delivery {
                 self.metrics.expired.inc_by(page.expired);
                 tracing::error!(
                     "sink {}: {} events left the journal before they could be delivered",
-                    self.config.name(),
+                    self.open.config.name(),
                     page.expired
                 );
             }
@@ -122,15 +117,16 @@ impl Delivery {
                 }
                 continue;
             };
+            let has_incident = page.events.iter().any(|event| event.incident.is_some());
             for event in page.events {
-                let is_sent = crate::types::event::EventType::DEFAULT.contains(&event.event_type)
-                    && !event.historical
-                    && !event.muted;
-                let (seq, wanted) = (event.seq, is_sent && self.config.takes(&series_key(&event)));
+                if let Some(incident) = &event.incident {
+                    self.open.note(incident);
+                }
+                let (seq, wanted) = (event.seq, self.open.config.takes(&event));
                 if self.signals.stop.is_cancelled()
                     || (wanted
                         && !self
-                            .deliver(&Alert::new(event, self.public_url.as_ref()))
+                            .deliver(&Alert::new(event, self.open.public_url.as_ref()))
                             .await)
                     || ((wanted || seq == last) && !cursor.advance(seq).await)
                 {
@@ -138,22 +134,22 @@ impl Delivery {
                 }
                 done.store(seq, Relaxed);
             }
+            if has_incident {
+                self.upkeep_due = Instant::now();
+                self.upkeep().await;
+            }
         }
     }
 
     /// Tries until the event is delivered or refused for good. False if told to end first.
     async fn deliver(&mut self, alert: &Alert) -> bool {
         self.upkeep().await;
-        let name = self.config.name();
+        let name = self.open.config.name();
         let (mut failures, mut refusals) = (0, 0);
         let mut backoff = Backoff::new(FIRST_PAUSE, LONGEST_PAUSE);
         let mut warnings = Throttle::new(1, LONGEST_PAUSE);
         loop {
-            let limit = self.config.timeout;
-            let attempt = timeout(limit.0, self.destination.send(alert)).await;
-            let Err(failure) =
-                attempt.unwrap_or_else(|_| Err(anyhow!("no answer in {limit}").into()))
-            else {
+            let Err(failure) = self.destination.send(alert, self.open.config.timeout).await else {
                 self.metrics.delivered.inc();
                 if failures > 0 {
                     tracing::info!("sink {name}: delivering again");
@@ -194,9 +190,14 @@ impl Delivery {
         if Instant::now() < self.upkeep_due {
             return;
         }
-        if let Ok(Err(failure)) = timeout(self.config.timeout.0, self.destination.upkeep()).await {
+        if let Ok(Err(failure)) = timeout(
+            self.open.config.timeout.0,
+            self.destination.upkeep(&self.open),
+        )
+        .await
+        {
             self.metrics.failures.inc();
-            tracing::warn!("sink {}: {failure}", self.config.name());
+            tracing::warn!("sink {}: {failure}", self.open.config.name());
         }
         self.upkeep_due = Instant::now() + UPKEEP_EVERY;
     }

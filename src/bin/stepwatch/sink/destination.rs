@@ -1,11 +1,13 @@
 //! The kinds of sink, side by side. Adding one touches this file and a file of its own.
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use serde::Deserialize;
 
 use super::alert::Alert;
 use super::failure::Failure;
+use super::selection::OpenIncidents;
 use super::{alertmanager, command, file, grafana, mqtt, nats, webhook};
+use crate::types;
 
 /// A sink's `type`, with the keys of that type.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -58,28 +60,38 @@ impl Destination {
         })
     }
 
-    /// One attempt. It succeeds only once the other end has the event, and may be dropped midway.
-    pub async fn send(&mut self, alert: &Alert) -> Result<(), Failure> {
-        match self {
-            Self::File(sink) => sink.send(alert).await,
-            Self::Webhook(sink) => sink.send(alert).await,
-            Self::Alertmanager(sink) => sink.send(alert).await,
-            Self::Grafana(sink) => sink.send(alert).await,
-            Self::Mqtt(sink) => sink.send(alert).await,
-            Self::Nats(sink) => sink.send(alert).await,
-            Self::Command(sink) => sink.send(alert).await,
-        }
+    /// One attempt. It succeeds only once the other end has the event, and then gives its answer
+    /// in words.
+    pub async fn send(&mut self, alert: &Alert, limit: types::Duration) -> Result<String, Failure> {
+        let attempt = async {
+            match self {
+                Self::File(sink) => sink.send(alert).await,
+                Self::Webhook(sink) => sink.send(alert).await,
+                Self::Alertmanager(sink) => sink.send(alert).await,
+                Self::Grafana(sink) => sink.send(alert).await,
+                Self::Mqtt(sink) => sink.send(alert).await,
+                Self::Nats(sink) => sink.send(alert).await,
+                Self::Command(sink) => sink.send(alert).await,
+            }
+        };
+        let outcome = tokio::time::timeout(limit.0, attempt).await;
+        outcome.unwrap_or_else(|_| Err(anyhow!("no answer in {limit}").into()))
     }
 
-    /// What is due every few seconds between events.
-    pub async fn upkeep(&mut self) -> Result<(), Failure> {
+    /// What is due every few seconds between events, and when an incident has changed.
+    pub async fn upkeep(&mut self, open: &OpenIncidents) -> Result<(), Failure> {
         match self {
-            Self::Alertmanager(sink) => sink.repeat().await,
-            Self::Mqtt(sink) => {
-                sink.disconnect().await;
-                Ok(())
-            }
-            _ => Ok(()),
+            Self::Alertmanager(sink) => sink.repeat(open).await?,
+            Self::Mqtt(sink) => sink.upkeep(open).await,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Ends any connection that stands for this process, which no longer delivers.
+    pub async fn disconnect(&mut self) {
+        if let Self::Mqtt(sink) = self {
+            sink.disconnect().await;
         }
     }
 }

@@ -33,12 +33,12 @@ impl Sink {
         Ok(Self { path })
     }
 
-    pub async fn send(&self, alert: &Alert) -> Result<(), Failure> {
+    pub async fn send(&self, alert: &Alert) -> Result<String, Failure> {
         let (path, line) = (self.path.clone(), format!("{}\n", alert.json));
         tokio::task::spawn_blocking(move || append(&path, line))
             .await?
             .with_context(|| format!("cannot write to {}", self.path.display()))?;
-        Ok(())
+        Ok(format!("written to {}", self.path.display()))
     }
 }
 

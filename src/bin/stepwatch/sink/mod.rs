@@ -5,6 +5,7 @@
 
 mod alert;
 mod alertmanager;
+mod chat;
 mod command;
 mod delivery;
 mod destination;
@@ -13,9 +14,12 @@ mod failure;
 mod feed;
 mod file;
 mod grafana;
+mod home_assistant;
 mod metrics;
 mod mqtt;
 mod nats;
+mod selection;
+mod trial;
 mod webhook;
 
 use std::collections::{HashMap, HashSet};
@@ -31,9 +35,12 @@ use url::Url;
 use self::delivery::{Delivery, Signals};
 use self::destination::Destination;
 pub use self::feed::Feed;
+use self::selection::OpenIncidents;
+pub use self::trial::send_test;
+use crate::incident::Incidents;
 use crate::types;
 use crate::types::Pattern;
-use crate::types::sample::SeriesKey;
+use crate::types::event::EventType;
 
 /// How long sinks get to catch up when the service stops.
 const LAST_CALL: Duration = Duration::from_secs(5);
@@ -42,7 +49,11 @@ const LAST_CALL: Duration = Duration::from_secs(5);
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Config {
     name: Option<String>,
-    /// Only events of series that match one of these are sent. All are, if it is absent.
+    /// The types that are sent.
+    #[serde(default = "default_events")]
+    events: Vec<EventType>,
+    /// Only events of series that match one of these are sent, and incidents that list such a
+    /// series. All are, if it is absent.
     series: Option<Vec<Pattern>>,
     /// The limit on one attempt.
     #[serde(default = "default_timeout")]
@@ -51,19 +62,18 @@ pub struct Config {
     destination: destination::Config,
 }
 
+fn default_events() -> Vec<EventType> {
+    EventType::DEFAULT.to_vec()
+}
+
 fn default_timeout() -> types::Duration {
     types::Duration::from_secs(30)
 }
 
 impl Config {
     /// What the sink's place in the feed, its metrics and its log lines go by.
-    fn name(&self) -> &str {
+    pub fn name(&self) -> &str {
         self.name.as_deref().unwrap_or(self.destination.type_name())
-    }
-
-    fn takes(&self, series: &SeriesKey) -> bool {
-        let patterns = self.series.as_ref();
-        patterns.is_none_or(|patterns| patterns.iter().any(|pattern| pattern.matches(series)))
     }
 }
 
@@ -86,15 +96,9 @@ fn destinations(configs: &[Config]) -> Result<Vec<Destination>> {
             names.insert(name),
             "two sinks are called {name:?}: give each a name of its own"
         );
-        ensure!(
-            config
-                .series
-                .as_ref()
-                .is_none_or(|patterns| !patterns.is_empty()),
-            "sink {name}: series is empty, so nothing would be sent; leave it out to send all"
-        );
-        destinations
-            .push(Destination::new(&config.destination).with_context(|| format!("sink {name}"))?);
+        let destination =
+            (config.check_selection()).and_then(|()| Destination::new(&config.destination));
+        destinations.push(destination.with_context(|| format!("sink {name}"))?);
     }
     Ok(destinations)
 }
@@ -102,15 +106,22 @@ fn destinations(configs: &[Config]) -> Result<Vec<Destination>> {
 /// The running sinks.
 pub struct Sinks {
     feed: Feed,
+    incidents: Incidents,
     signals: Signals,
     tasks: HashMap<String, AbortOnDropHandle<()>>,
 }
 
 impl Sinks {
     /// Starts the sinks. One that is new to the feed gets the events from now on.
-    pub fn start(configs: &[Config], public_url: Option<Url>, feed: Feed) -> Result<Self> {
+    pub fn start(
+        configs: &[Config],
+        public_url: Option<Url>,
+        feed: Feed,
+        incidents: Incidents,
+    ) -> Result<Self> {
         let mut sinks = Self {
             feed,
+            incidents,
             signals: signals(),
             tasks: HashMap::new(),
         };
@@ -128,12 +139,9 @@ impl Sinks {
         for (config, destination) in configs.iter().zip(destinations) {
             let name = config.name().to_owned();
             let first = self.feed.enrol(&name);
-            let delivery = Delivery::new(
-                config.clone(),
-                destination,
-                public_url.clone(),
-                self.signals.clone(),
-            );
+            let open =
+                OpenIncidents::new(config.clone(), public_url.clone(), self.incidents.clone());
+            let delivery = Delivery::new(open, destination, self.signals.clone());
             let (predecessor, feed) = (self.tasks.remove(&name), self.feed.clone());
             let task = tokio::spawn(async move {
                 // Its attempt in flight must end first, or that event would go out twice.

@@ -46,7 +46,7 @@ impl Sink {
         })
     }
 
-    pub async fn send(&mut self, alert: &Alert) -> Result<(), Failure> {
+    pub async fn send(&mut self, alert: &Alert) -> Result<String, Failure> {
         // A connection that failed is dropped, or it would queue each attempt and send them all.
         let link = match self.link.take() {
             Some(link) => link,
@@ -63,7 +63,7 @@ impl Sink {
             .map_err(|error| link.take_complaint().map_or(error, anyhow::Error::msg))
             .with_context(|| format!("cannot publish to {subject}"))?;
         self.link = Some(link);
-        Ok(())
+        Ok(format!("the server confirmed it on {subject}"))
     }
 
     async fn publish(&self, link: &Link, alert: &Alert) -> Result<()> {

@@ -1,13 +1,14 @@
-//! The webhook sink: one POST an event, as its JSON or as a Slack message.
+//! The webhook sink: one POST an event, as its JSON or as a message for people.
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
+use reqwest::Method;
 use serde::Deserialize;
-use serde_json::json;
 use url::Url;
 
-use super::alert::{Alert, escape_markup};
+use super::alert::Alert;
+use super::chat;
 use super::endpoint::{Endpoint, Login};
 use super::failure::Failure;
 use crate::net::tls::{self, Secret};
@@ -34,6 +35,8 @@ enum Format {
     #[default]
     Json,
     Slack,
+    Discord,
+    Ntfy,
 }
 
 pub struct Sink {
@@ -60,24 +63,25 @@ impl Sink {
         })
     }
 
-    pub async fn send(&self, alert: &Alert) -> Result<(), Failure> {
-        let body = match self.format {
-            Format::Json => alert.json.clone(),
-            Format::Slack => json!({ "text": slack_text(alert) }).to_string(),
+    pub async fn send(&self, alert: &Alert) -> Result<String, Failure> {
+        let endpoint = &self.endpoint;
+        let request = match self.format {
+            Format::Json => endpoint.post(alert.json.clone()),
+            Format::Slack => endpoint.post(chat::slack(alert).to_string()),
+            // Without `wait`, Discord answers before it knows whether the message was saved.
+            Format::Discord => {
+                (endpoint.post(chat::discord(alert).to_string())).query(&[("wait", "true")])
+            }
+            Format::Ntfy => {
+                let (headers, text) = chat::ntfy(alert);
+                let mut request = endpoint.request(Method::POST, None).body(text);
+                for (name, value) in headers {
+                    request = request.header(name, value);
+                }
+                request
+            }
         };
-        let request = self.endpoint.post(body);
         let request = request.header("Idempotency-Key", &alert.event.id);
-        self.endpoint.send(request).await
+        endpoint.send(request).await
     }
-}
-
-/// The name goes in a code span, where `_`, `*` and `@` mean nothing. Slack has no escape for
-/// the backtick that would end the span.
-fn slack_text(alert: &Alert) -> String {
-    let series = escape_markup(&alert.series()).replace('`', "'");
-    let mut text = format!("`{series}` {}", escape_markup(&alert.what_happened()));
-    if let Some(link) = &alert.link {
-        text += &format!(" <{}|See the readings>", escape_markup(link));
-    }
-    text
 }

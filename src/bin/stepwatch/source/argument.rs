@@ -75,6 +75,8 @@ fn listening(scheme: &str, rest: &str, input: Options) -> Result<Config, String>
         "unix" if rest.is_empty() => Err("unix:// needs a path: unix:///run/samples.sock".into()),
         "unix" => Ok(Config::Unix(listener::UnixConfig {
             path: rest.into(),
+            mode: None,
+            group: None,
             max_connections,
             input,
         })),

@@ -4,20 +4,19 @@
 //! sending no samples, so connections that were opened and forgotten cannot shut others out.
 
 use std::collections::HashMap;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::net::IpAddr;
 use std::num::NonZeroUsize;
-use std::os::unix::fs::FileTypeExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use prometheus::{IntCounter, IntGauge};
 use serde::Deserialize;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::AsyncRead;
-use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
+use tokio::net::{TcpListener, TcpStream, UnixStream};
 use tokio::task::{Id, JoinError, JoinSet};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_stream::wrappers::{TcpListenerStream, UnixListenerStream};
@@ -27,6 +26,7 @@ use tokio_util::sync::CancellationToken;
 use super::argument::Address;
 use super::connection::{self, Activity, DRAIN_LIMIT, DRAIN_QUIET};
 use super::intake::Intake;
+use super::socket_file::{FileMode, Group, SocketFile};
 use super::text::Text;
 use crate::format::{Mode, Options};
 use crate::metrics;
@@ -61,6 +61,9 @@ pub struct TcpConfig {
 #[serde(deny_unknown_fields)]
 pub struct UnixConfig {
     pub path: PathBuf,
+    /// Without these two, the umask and the process's own group decide who may write.
+    pub mode: Option<FileMode>,
+    pub group: Option<Group>,
     #[serde(default = "default_max_connections")]
     pub max_connections: NonZeroUsize,
     #[serde(default)]
@@ -139,7 +142,7 @@ fn tcp_client(stream: TcpStream, source: &Arc<str>) -> Client {
 impl UnixConfig {
     pub async fn bind(&self) -> Result<Listener> {
         let name = format!("unix://{}", self.path.display());
-        let socket = bind_unix(&self.path)
+        let (socket, file) = SocketFile::listen(&self.path, self.mode, self.group)
             .await
             .with_context(|| format!("cannot listen on {name}"))?;
         tracing::info!("listening on {name}");
@@ -155,26 +158,9 @@ impl UnixConfig {
             clients: Box::new(UnixListenerStream::new(socket).map(accept)),
             max_connections: self.max_connections.get(),
             input: self.input.clone(),
-            socket_file: Some(SocketFile(self.path.clone())),
+            socket_file: Some(file),
         })
     }
-}
-
-/// Replaces a socket that a killed process left behind, and nothing else.
-async fn bind_unix(path: &Path) -> Result<UnixListener> {
-    if let Ok(found) = path.symlink_metadata() {
-        if !found.file_type().is_socket() {
-            bail!("the path exists and is not a socket");
-        }
-        match UnixStream::connect(path).await {
-            Err(error) if error.kind() == ErrorKind::ConnectionRefused => {
-                std::fs::remove_file(path)?;
-            }
-            Err(error) => return Err(error.into()),
-            Ok(_) => bail!("another process is listening there"),
-        }
-    }
-    Ok(UnixListener::bind(path)?)
 }
 
 fn unix_client(stream: UnixStream, table: Arc<str>) -> Client {
@@ -185,15 +171,6 @@ fn unix_client(stream: UnixStream, table: Arc<str>) -> Client {
         socket,
         peer,
         table,
-    }
-}
-
-/// Removes the socket's name when the listener ends.
-struct SocketFile(PathBuf);
-
-impl Drop for SocketFile {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_file(&self.0);
     }
 }
 

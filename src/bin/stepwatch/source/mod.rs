@@ -17,6 +17,7 @@ mod mqtt;
 mod nats;
 pub mod report;
 mod scrape;
+mod socket_file;
 mod stream;
 mod text;
 mod udp;

@@ -61,6 +61,16 @@ struct Serving {
     #[arg(long, value_name = "HOST:PORT", value_parser = |text: &str| Address::try_from(text.to_owned()))]
     listen: Option<Address>,
 
+    /// Answer HTTP clients that call this machine by these names, beside addresses and localhost
+    /// [default: none on loopback, and any elsewhere]
+    #[arg(
+        long,
+        value_name = "NAME,...",
+        value_delimiter = ',',
+        requires = "listen"
+    )]
+    allowed_hosts: Option<Vec<String>>,
+
     /// Ask HTTP clients for the bearer token in this file
     #[arg(long, value_name = "FILE", requires = "listen")]
     token_file: Option<PathBuf>,
@@ -112,6 +122,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
     let Serving {
         listen,
+        allowed_hosts,
         token_file,
         state_dir,
         max_series,
@@ -119,6 +130,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     } = args.serving;
     config.http.enabled = listen.is_some();
     config.http.listen = listen.unwrap_or(config.http.listen);
+    config.http.allowed_hosts = allowed_hosts.or(config.http.listen.is_loopback().then(Vec::new));
     config.http.token_file = token_file;
     config.http.input = input;
     config.state.dir = state_dir;

@@ -1,0 +1,122 @@
+//! Which events a sink is sent, and which of the open incidents concern it.
+
+use std::collections::HashSet;
+
+use anyhow::{Result, ensure};
+use url::Url;
+
+use super::Config;
+use super::alert::link;
+use crate::incident::Incidents;
+use crate::types::api::Report;
+use crate::types::event::{Event, EventType, Incident, IncidentState};
+use crate::types::sample::SeriesKey;
+
+impl Config {
+    pub(super) fn check_selection(&self) -> Result<()> {
+        ensure!(
+            self.series.as_ref().is_none_or(|list| !list.is_empty()),
+            "series is empty, so nothing would be sent; leave it out to send all"
+        );
+        let is_public = |name| EventType::PUBLIC.contains(name);
+        ensure!(
+            !self.events.is_empty() && self.events.iter().all(is_public),
+            "events must list one or more of {}",
+            EventType::PUBLIC.map(EventType::as_str).join(", ")
+        );
+        Ok(())
+    }
+
+    pub(super) fn takes_incidents(&self) -> bool {
+        self.events.contains(&EventType::Incident)
+    }
+
+    pub(super) fn takes(&self, event: &Event) -> bool {
+        self.events.contains(&event.event_type)
+            && !event.historical
+            && !event.muted
+            && match &event.incident {
+                Some(incident) => self.takes_a_member(incident),
+                None => self.takes_series(&event.key()),
+            }
+    }
+
+    fn takes_a_member(&self, incident: &Incident) -> bool {
+        (incident.members.iter()).any(|member| self.takes_series(&member.key()))
+    }
+
+    fn takes_series(&self, series: &SeriesKey) -> bool {
+        let patterns = self.series.as_ref();
+        patterns.is_none_or(|patterns| patterns.iter().any(|pattern| pattern.matches(series)))
+    }
+}
+
+/// The open incidents, for destinations that hold a state. They are read from the service's own
+/// and not remembered from events, so they are right after a restart, a reload or a takeover.
+pub struct OpenIncidents {
+    pub config: Config,
+    pub public_url: Option<Url>,
+    incidents: Incidents,
+    /// In a cluster, a closing event can reach the sink before this process has closed its incident.
+    closing: HashSet<String>,
+}
+
+impl OpenIncidents {
+    pub fn new(config: Config, public_url: Option<Url>, incidents: Incidents) -> Self {
+        Self {
+            config,
+            public_url,
+            incidents,
+            closing: HashSet::new(),
+        }
+    }
+
+    /// Notes an event that the sink has come to.
+    pub fn note(&mut self, incident: &Incident) {
+        if incident.state == IncidentState::Closed {
+            self.closing.insert(incident.incident.clone());
+            let is_open = |id: &String| self.incidents.report(id).is_some_and(|it| is_open(&it));
+            self.closing.retain(is_open);
+        }
+    }
+
+    /// Those with a series that the sink takes, newest first.
+    pub fn list(&self) -> Vec<Report> {
+        self.incidents.reports(usize::MAX, |report| {
+            is_open(report)
+                && !report.historical
+                && !self.closing.contains(&report.incident.incident)
+                && self.config.takes_a_member(&report.incident)
+        })
+    }
+
+    pub fn link(&self, incident: &Incident) -> Option<String> {
+        link(self.public_url.as_ref(), "incident", &incident.incident)
+    }
+}
+
+fn is_open(report: &Report) -> bool {
+    report.incident.state != IncidentState::Closed
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn muted_and_historical_events_and_the_journals_own_are_never_taken() {
+        let config: Config = toml::from_str("type = 'file'\npath = 'a'").unwrap();
+        assert!(config.takes(&Event::example("a")));
+        let spoilers: [fn(&mut Event); 4] = [
+            |event| event.muted = true,
+            |event| event.historical = true,
+            |event| event.event_type = EventType::Progress,
+            |event| event.event_type = EventType::Incident,
+        ];
+        for spoil in spoilers {
+            let mut event = Event::example("a");
+            spoil(&mut event);
+            assert!(!config.takes(&event), "{event:?}");
+        }
+    }
+}
