@@ -4,43 +4,21 @@ rule_files:
 evaluation_interval: 1m
 
 tests:
-  - name: a change fires for ten minutes
+  - name: an incident is one alert while it is open, however many workers show it
     interval: 1m
     input_series:
-      - series: stepwatch_series_last_change_timestamp_seconds{series="steady"}
-        values: 0x90
-      # Noticed at minute 60, half an hour after it began.
-      - series: stepwatch_series_last_change_timestamp_seconds{series="slow"}
-        values: 0x59 1800x30
-      # Changed before its first scrape, at minute 30.
-      - series: stepwatch_series_last_change_timestamp_seconds{series="young"}
-        values: _x30 1790x60
+      - series: stepwatch_incident_series{job="stepwatch", instance="a", incident="3f", group="lab"}
+        values: _ 1 20 stale
+      - series: stepwatch_incident_series{job="stepwatch", instance="b", incident="3f", group="lab"}
+        values: _ 1 19 stale
     alert_rule_test:
-      - {eval_time: 29m, alertname: StepwatchChange}
-      - eval_time: 31m
-        alertname: StepwatchChange
-        exp_alerts:
-          - exp_labels: {severity: warning, series: young}
-            exp_annotations: {summary: young has changed.}
-      - eval_time: 61m
-        alertname: StepwatchChange
-        exp_alerts:
-          - exp_labels: {severity: warning, series: slow}
-            exp_annotations: {summary: slow has changed.}
-      - {eval_time: 72m, alertname: StepwatchChange}
-
-  - name: a silence fires until the series resumes
-    interval: 1m
-    input_series:
-      - series: stepwatch_series_silent{series="temp"}
-        values: 0 1 1 0
-    alert_rule_test:
+      - {eval_time: 0m, alertname: StepwatchIncident}
       - eval_time: 2m
-        alertname: StepwatchSilent
+        alertname: StepwatchIncident
         exp_alerts:
-          - exp_labels: {severity: warning, series: temp}
-            exp_annotations: {summary: temp has stopped sending.}
-      - {eval_time: 3m, alertname: StepwatchSilent}
+          - exp_labels: {severity: warning, job: stepwatch, incident: 3f, group: lab}
+            exp_annotations: {summary: "An incident is open in lab, with 20 series."}
+      - {eval_time: 3m, alertname: StepwatchIncident}
 
   - name: brief faults are quiet and lasting ones fire
     interval: 1m

@@ -1,25 +1,16 @@
 # Alert rules for a Prometheus that scrapes stepwatch under the job name "stepwatch".
 # Test them with: promtool test rules config/prometheus-rules.test.yml
 groups:
-  # What the series do. An alertmanager sink sends these two itself: use it or this group.
-  - name: stepwatch-series
+  # An alertmanager sink sends this itself, with a summary and a link: use it or this group.
+  - name: stepwatch-incidents
     rules:
-      # The first half catches a change that took long to show. The second catches one that came
-      # before the series was first scraped.
-      - alert: StepwatchChange
-        expr: |
-          changes(stepwatch_series_last_change_timestamp_seconds[10m]) > 0
-          or time() - stepwatch_series_last_change_timestamp_seconds < 600
+      # Every worker of a cluster shows the same incidents.
+      - alert: StepwatchIncident
+        expr: max by (job, incident, group) (stepwatch_incident_series)
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.series }} has changed."
-      - alert: StepwatchSilent
-        expr: stepwatch_series_silent == 1
-        labels:
-          severity: warning
-        annotations:
-          summary: "{{ $labels.series }} has stopped sending."
+          summary: "An incident is open in {{ $labels.group }}, with {{ $value }} series."
 
   # Whether stepwatch itself can be trusted to tell.
   - name: stepwatch-health

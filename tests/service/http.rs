@@ -202,3 +202,45 @@ fn a_head_or_a_body_that_never_ends_is_cut_off() {
     assert!(rest(body).starts_with("HTTP/1.1 4"));
     assert_eq!(service.metric("stepwatch_samples_processed_total"), 0.0);
 }
+
+/// The status of a request for the events that calls the server by this name.
+fn status_as(service: &Process, host: &str) -> String {
+    let head = format!("GET /api/v1/events HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n");
+    rest(connect(service, &head))[9..12].to_owned()
+}
+
+#[test]
+fn watch_on_loopback_answers_only_to_addresses_and_localhost() {
+    let service = Process::stepwatch(&["watch", "--listen", "127.0.0.1:0"]);
+    for host in ["127.0.0.1:19473", "[::1]:80", "LOCALHOST.:1", "localhost"] {
+        assert_eq!(status_as(&service, host), "200", "{host}");
+    }
+    for host in [
+        "example.org:19473",
+        "localhost.example.org",
+        "127.0.0.1.example.org",
+        "",
+    ] {
+        assert_eq!(status_as(&service, host), "403", "{host}");
+    }
+    assert_eq!(
+        service.metric(r#"stepwatch_http_refused_total{reason="host"}"#),
+        4.0
+    );
+}
+
+#[test]
+fn allowed_hosts_takes_in_the_public_url_and_is_off_without_the_key() {
+    let folder = tempfile::tempdir().unwrap();
+    let config =
+        format!("public_url = 'https://watch.example.org/a'\n{HTTP}allowed_hosts = ['Plant']\n");
+    let service = Process::service(folder.path(), &config);
+    let statuses =
+        ["plant:80", "watch.example.org", "example.org"].map(|host| status_as(&service, host));
+    assert_eq!(statuses, ["200", "200", "403"]);
+    assert_eq!(
+        status_as(&Process::service(folder.path(), HTTP), "example.org"),
+        "200"
+    );
+    assert!(include_str!("../../config/stepwatch.toml").contains("\nallowed_hosts = []\n"));
+}

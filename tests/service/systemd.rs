@@ -8,13 +8,15 @@ use rustix::process::Signal;
 use crate::HTTP;
 use crate::support::{Finished, PATIENCE, Process, stepwatch};
 
-fn analyze(args: &[&str]) -> Finished {
+/// Runs `systemd-analyze` on the unit, with `more` lines in its `[Service]` section.
+fn analyze(args: &[&str], more: &str) -> Finished {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("stepwatch.service");
     let unit = include_str!("../../systemd/stepwatch.service");
     std::fs::write(
         &path,
-        unit.replace("/usr/bin/stepwatch", env!("CARGO_BIN_EXE_stepwatch")),
+        unit.replace("/usr/bin/stepwatch", env!("CARGO_BIN_EXE_stepwatch"))
+            .replace("[Install]", &format!("{more}\n[Install]")),
     )
     .unwrap();
     Process::spawn(Command::new("systemd-analyze").args(args).arg(path)).wait()
@@ -23,15 +25,32 @@ fn analyze(args: &[&str]) -> Finished {
 #[test]
 fn the_unit_verifies_without_a_remark() {
     // The manual page is there only once the package is installed.
-    let verdict = analyze(&["verify", "--man=no"]);
+    let verdict = analyze(&["verify", "--man=no"], "");
     assert_eq!(verdict.code, Some(0), "{verdict:?}");
     assert!(!verdict.stderr.contains("stepwatch"), "{verdict:?}");
 }
 
 #[test]
 fn the_unit_has_an_exposure_below_2() {
-    let verdict = analyze(&["security", "--offline=true", "--threshold=19"]);
+    let verdict = analyze(&["security", "--offline=true", "--threshold=19"], "");
     assert_eq!(verdict.code, Some(0), "{}", verdict.stdout);
+}
+
+#[test]
+fn the_serial_recipe_verifies_and_lets_in_both_kinds_of_port() {
+    let blocks = include_str!("../../docs/operations.md").split("```");
+    let mut recipes = blocks.filter_map(|block| block.strip_prefix("ini\n"));
+    let recipe = recipes.find(|block| block.contains("DeviceAllow")).unwrap();
+    let verdict = analyze(&["verify", "--man=no"], recipe);
+    assert!(
+        verdict.code == Some(0) && !verdict.stderr.contains("stepwatch"),
+        "{verdict:?}"
+    );
+    let report = analyze(&["security", "--offline=true"], recipe).stdout;
+    assert!(
+        report.contains("char-ttyUSB") && report.contains("char-ttyACM"),
+        "{report}"
+    );
 }
 
 #[test]

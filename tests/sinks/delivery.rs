@@ -116,6 +116,17 @@ fn retry_after_is_obeyed() {
 }
 
 #[test]
+fn retry_after_as_a_date_is_set_against_the_servers_clock() {
+    const BUSY: &str = "503 Service Unavailable\r\ndate: Sun, 06 Nov 1994 08:49:37 GMT\r\n\
+        retry-after: Sun, 06 Nov 1994 08:49:38 GMT";
+    let (folder, receiver) = (TempDir::new().unwrap(), Receiver::start(|_| Some(BUSY)));
+    let service = service(folder.path(), &webhook("hook", &receiver));
+    raise(&service, "temp");
+    let tries = receiver.wait_for(2);
+    assert!(tries[1].at - tries[0].at >= Duration::from_secs(1));
+}
+
+#[test]
 fn a_sink_gets_only_its_series() {
     let (folder, receiver) = (TempDir::new().unwrap(), Receiver::start(|_| OK));
     let only = r#"series = ['pump*', '{room="lab"}']"#;

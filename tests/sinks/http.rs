@@ -61,6 +61,54 @@ fn slack_gets_names_as_text_and_its_address_stays_out_of_the_log() {
 }
 
 #[test]
+fn a_mark_of_writing_direction_is_spelled_out_for_slack() {
+    let (folder, receiver) = (TempDir::new().unwrap(), Receiver::start(|_| OK));
+    let sink = format!(
+        "[[sink]]\ntype = 'webhook'\nformat = 'slack'\nurl = '{}'\nevents = ['change', 'incident']",
+        receiver.url
+    );
+    let service = service(folder.path(), &sink);
+    raise(&service, "te\u{202e}mp");
+    for request in receiver.wait_for(2) {
+        let text = request.json["text"].as_str().unwrap();
+        assert!(text.contains(r"te\u202emp") && text.is_ascii(), "{text}");
+    }
+}
+
+#[test]
+fn a_login_that_the_server_echoes_stays_out_of_the_log() {
+    let (token, password) = (
+        "token_file = 'secret'",
+        "username = 'ann'\npassword_file = 'secret'",
+    );
+    for (login, answer) in [
+        (token, "401 Unauthorized\r\n\r\nbad: Bearer open/sesame"),
+        (token, "401 Unauthorized\r\n\r\nbad: open%2Fsesame"),
+        (password, "401 Unauthorized\r\n\r\nbad: open/sesame"),
+        (
+            password,
+            "401 Unauthorized\r\n\r\nbad: Basic YW5uOm9wZW4vc2VzYW1l",
+        ),
+    ] {
+        let (folder, receiver) = (
+            TempDir::new().unwrap(),
+            Receiver::start(move |_| Some(answer)),
+        );
+        std::fs::write(folder.path().join("secret"), "open/sesame").unwrap();
+        let sink = format!(
+            "[[sink]]\ntype = 'webhook'\nurl = '{}'\n{login}",
+            receiver.url
+        );
+        let service = service(folder.path(), &sink);
+        raise(&service, "temp");
+        assert_eq!(
+            service.wait_for_log("answered 401 Unauthorized"),
+            "; will try again"
+        );
+    }
+}
+
+#[test]
 fn grafana_gets_an_annotation_at_the_time_of_the_change() {
     let (folder, receiver) = (TempDir::new().unwrap(), Receiver::start(|_| OK));
     std::fs::write(folder.path().join("password"), "secret").unwrap();

@@ -4,6 +4,7 @@
 
 mod delivery;
 mod http;
+mod incidents;
 mod local;
 mod mqtt;
 mod nats;
@@ -12,6 +13,7 @@ mod receiver;
 mod settings;
 #[path = "../support/mod.rs"]
 mod support;
+mod trial;
 
 use std::path::Path;
 

@@ -32,7 +32,7 @@ fn start(folder: &Path, program: &str, config: &str, flags: &[&str]) -> (Process
     (process, address)
 }
 
-fn alertmanager(folder: &Path, receiver: &Receiver) -> (Process, String) {
+pub fn alertmanager(folder: &Path, receiver: &Receiver) -> (Process, String) {
     let config = format!(
         "route: {{receiver: hook, group_by: ['...'], group_wait: 200ms, group_interval: 200ms}}\n\
          receivers: [{{name: hook, webhook_configs: [{{url: '{}'}}]}}]",
@@ -48,7 +48,7 @@ fn alertmanager(folder: &Path, receiver: &Receiver) -> (Process, String) {
 
 /// Waits for a notification of the alert `name` with this status.
 #[track_caller]
-fn notified(receiver: &Receiver, name: &str, status: &str) -> Value {
+pub fn notified(receiver: &Receiver, name: &str, status: &str) -> Value {
     wait_for(&format!("{name} {status}"), || {
         let mut alerts = receiver
             .requests()
@@ -56,6 +56,38 @@ fn notified(receiver: &Receiver, name: &str, status: &str) -> Value {
             .map(|request| request.json["alerts"][0].clone());
         alerts.find(|alert| alert["labels"]["alertname"] == name && alert["status"] == status)
     })
+}
+
+/// Puts in the values of a variable that can have several, as Grafana does. `$name` is escaped for
+/// a regular expression and then for a quoted string, but its `"` is left alone. `${name:regex}` is
+/// escaped for a regular expression only.
+fn interpolate(template: &str, name: &str, values: &[&str]) -> String {
+    let alternatives = |special: &str| {
+        let escape = |c: char| {
+            if special.contains(c) {
+                format!("\\{c}")
+            } else {
+                c.to_string()
+            }
+        };
+        let escaped: Vec<String> = values
+            .iter()
+            .map(|value| value.chars().map(escape).collect())
+            .collect();
+        match escaped.as_slice() {
+            [one] => one.clone(),
+            several => format!("({})", several.join("|")),
+        }
+    };
+    template
+        .replace(
+            &format!("${name}"),
+            &alternatives(r"\$^*{}[]+?.()|'").replace('\\', r"\\"),
+        )
+        .replace(
+            &format!("${{{name}:regex}}"),
+            &alternatives(r"\$^*{}[]+?.()|/"),
+        )
 }
 
 #[test]
@@ -95,48 +127,63 @@ fn a_step_reaches_a_receiver_through_prometheus_and_alertmanager() {
             url::form_urlencoded::byte_serialize(expression.as_bytes()).collect();
         let answer = get(&format!("http://{address}/api/v1/query?query={expression}")).json();
         assert_eq!(answer["status"], "success", "{answer}");
-        answer["data"]["result"].as_array().unwrap().len()
+        answer["data"]["result"].as_array().unwrap().clone()
     };
 
     let values = a_step();
-    send(
-        &service,
-        &(lines("temp", &values[..100]) + &lines("steady", &values[..100])),
-    );
-    wait_until("a scrape", || query("stepwatch_series_level") == 2);
-    assert_eq!(query(r#"ALERTS{alertname="StepwatchChange"}"#), 0);
+    let awkward = r#"flow{room="it's (a/b)",unit="[l]\\h"} 1"#;
+    let steady = format!("{awkward}\n").repeat(100);
+    send(&service, &lines("temp", &values[..100]));
+    send(&service, &steady);
+    wait_until("a scrape", || query("stepwatch_series_level").len() == 2);
+    assert!(query(r#"ALERTS{alertname="StepwatchIncident"}"#).is_empty());
     send(&service, &lines("temp", &values[100..]));
-    let alert = notified(&receiver, "StepwatchChange", "firing");
-    assert_eq!(alert["annotations"]["summary"], "temp has changed.");
-    assert_eq!(query(r#"ALERTS{alertname="StepwatchChange"}"#), 1);
+    let alert = notified(&receiver, "StepwatchIncident", "firing");
+    let summary = format!(
+        "An incident is open in {}, with 1 series.",
+        alert["labels"]["group"].as_str().unwrap()
+    );
+    assert_eq!(alert["annotations"]["summary"], summary);
+    assert_eq!(query(r#"ALERTS{alertname="StepwatchIncident"}"#).len(), 1);
 
     // Prometheus takes each query of the dashboard, and has the metrics that it and the rules name.
     let dashboard = fs::read_to_string(format!("{CONFIG}/grafana-dashboard.json")).unwrap();
     let panels = serde_json::from_str::<Value>(&dashboard).unwrap()["panels"].take();
-    for target in panels
+    let levels = query("stepwatch_series_level");
+    let label = |name: &str| -> Vec<_> {
+        levels
+            .iter()
+            .map(|it| it["metric"][name].as_str().unwrap())
+            .collect()
+    };
+    let (instances, series) = (label("instance"), label("series"));
+    assert!(series.iter().any(|name| name.contains(r#"room="it's"#)));
+    let targets = panels
         .as_array()
         .unwrap()
         .iter()
-        .filter_map(|panel| panel["targets"].as_array())
+        .filter_map(|panel| panel["targets"].as_array());
+    for template in targets
         .flatten()
+        .map(|target| target["expr"].as_str().unwrap())
     {
-        let expression = target["expr"]
-            .as_str()
-            .unwrap()
-            .replace("$instance", ".*")
-            .replace("$series", ".*");
-        query(
-            &expression
+        for chosen in [&series[..1], &series[1..], &series[..]] {
+            let expression = interpolate(template, "instance", &instances[..1]);
+            let expression = interpolate(&expression, "series", chosen)
                 .replace("$__rate_interval", "1m")
-                .replace("$__range", "1h"),
-        );
+                .replace("$__range", "1h");
+            let found = query(&expression).len();
+            if template.contains("series=~") {
+                assert_eq!(found, chosen.len(), "{expression}");
+            }
+        }
     }
     let both = dashboard + &fs::read_to_string(format!("{CONFIG}/prometheus-rules.yml")).unwrap();
     let words = both.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
     let absent_here =
         |name: &str| name.starts_with("stepwatch_cluster_") || name == "stepwatch_source_up";
     for name in words.filter(|word| word.starts_with("stepwatch_") && !absent_here(word)) {
-        assert!(query(name) > 0, "there is no metric {name}");
+        assert!(!query(name).is_empty(), "there is no metric {name}");
     }
 }
 

@@ -13,6 +13,8 @@ use crate::support::wait_for;
 pub struct Request {
     /// The request line and the headers.
     pub head: String,
+    pub body: String,
+    /// Null if the body is not JSON.
     pub json: Value,
     pub at: Instant,
 }
@@ -27,7 +29,7 @@ impl Request {
     }
 }
 
-/// Gives a status, perhaps followed by headers, or `None` for no answer at all.
+/// Gives a status, perhaps followed by headers or by an empty line and a body, or `None` for no answer at all.
 type Answer = Box<dyn Fn(&Request) -> Option<&'static str> + Send>;
 
 struct State {
@@ -93,13 +95,22 @@ fn serve(mut stream: TcpStream, state: &Mutex<State>) -> Option<()> {
     let mut reader = BufReader::new(stream.try_clone().ok()?);
     let mut request = Request {
         head: String::new(),
+        body: String::new(),
         json: Value::Null,
         at: Instant::now(),
     };
     while reader.read_line(&mut request.head).ok()? > 2 {}
-    let mut body = vec![0; request.header("content-length")?.parse().ok()?];
+    let mut body = vec![
+        0;
+        request
+            .header("content-length")
+            .unwrap_or("0")
+            .parse()
+            .ok()?
+    ];
     reader.read_exact(&mut body).ok()?;
-    request.json = serde_json::from_slice(&body).ok()?;
+    request.json = serde_json::from_slice(&body).unwrap_or_default();
+    request.body = String::from_utf8_lossy(&body).into_owned();
     let path = request.head.split(' ').nth(1)?.to_owned();
     let answer = {
         let mut state = state.lock().unwrap();
@@ -108,12 +119,12 @@ fn serve(mut stream: TcpStream, state: &Mutex<State>) -> Option<()> {
         answer
     };
     match answer {
-        // The body repeats the path, as many servers' error pages do.
-        Some(status) => write!(
-            stream,
-            "HTTP/1.1 {status}\r\nconnection: close\r\n\r\nabout {path}"
-        )
-        .ok(),
+        Some(answer) => {
+            // By default the body repeats the path, as many servers' error pages do.
+            let about = format!("about {path}");
+            let (head, body) = answer.split_once("\r\n\r\n").unwrap_or((answer, &about));
+            write!(stream, "HTTP/1.1 {head}\r\nconnection: close\r\n\r\n{body}").ok()
+        }
         None => reader.read_to_end(&mut body).map(drop).ok(),
     }
 }

@@ -24,6 +24,15 @@ fn refusals_name_the_cause() {
             "type = 'file'\npath = 'a'\n[[sink]]\ntype = 'file'\npath = 'b'",
             "two sinks",
         ),
+        ("type = 'file'\npath = 'a'\nevents = []", "events must list"),
+        (
+            "type = 'file'\npath = 'a'\nevents = ['incidents']",
+            "change, incident, silent",
+        ),
+        (
+            "type = 'file'\npath = 'a'\nevents = ['progress']",
+            "events must list",
+        ),
         ("type = 'webhook'", "either url or url_file"),
         ("type = 'webhook'\nurl = 'ftp://127.0.0.1'", "http://"),
         (

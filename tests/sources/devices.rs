@@ -7,7 +7,7 @@ use portable_pty::{MasterPty, PtySize, native_pty_system};
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::termios::{LocalModes, tcgetattr};
 
-use crate::observe::{Folder, counted, expect_count};
+use crate::observe::{Folder, counted, dropped, expect_count, expect_values};
 use crate::support::{Process, lines, steps, stepwatch, wait_until};
 
 #[test]
@@ -88,4 +88,30 @@ fn a_serial_port_is_set_up_and_read_again_after_being_unplugged() {
     let mut sensor = port.take_writer().unwrap();
     sensor.write_all(b"x=3\r\n").unwrap();
     expect_count(&process, "x", 4);
+}
+
+#[test]
+fn a_serial_port_that_appears_after_the_start_is_read() {
+    for path in ["ttyUSB0", "tty*"] {
+        let folder = Folder::new();
+        let process = folder.follow(&[path]);
+        process.wait_for_log("waiting for it");
+        let port = plug_in(&folder);
+        process.wait_for_log("ttyUSB0 has appeared");
+        let mut sensor = port.take_writer().unwrap();
+        sensor.write_all(b"x=0\r\nx=1\r\n").unwrap();
+        expect_count(&process, "x", 2);
+        assert_eq!(process.terminate().code, Some(0));
+    }
+}
+
+#[test]
+fn half_a_line_that_waits_in_a_serial_port_is_no_reading() {
+    let folder = Folder::new();
+    let port = plug_in(&folder);
+    let mut sensor = port.take_writer().unwrap();
+    sensor.write_all(b"3.5\n23.5\n23.25\n").unwrap();
+    let process = folder.follow(&["ttyUSB0"]);
+    expect_values(&process, "value", &[23.5, 23.25]);
+    assert_eq!(dropped(&process, "partial_line"), 1);
 }

@@ -19,13 +19,7 @@ fn half_a_line_is_completed_after_a_restart() {
 fn finished_files_are_not_read_again_when_they_grow_or_get_company() {
     let folder = Folder::new();
     let values = steps(2, &[(400, 0.0), (400, 12.0), (400, 0.0), (400, 12.0)]);
-    let watch = |files: &[&str]| {
-        let mut command = stepwatch(["watch", "--json", "--state-dir", "state"]);
-        let finished = Process::spawn(command.args(files).current_dir(folder.at(""))).wait();
-        let events = finished.events();
-        let indexes = events.iter().map(|event| event["index"].as_u64().unwrap());
-        indexes.collect::<Vec<_>>()
-    };
+    let watch = |files: &[&str]| changes(&folder, files);
     folder.append("a.gz", gzip(lines("x", &values[..600])));
     assert_eq!(watch(&["a.gz"]), [400]);
     assert_eq!(watch(&["a.gz"]), [0; 0]);
@@ -93,4 +87,68 @@ fn kills_amid_writes_and_rotations_leave_the_events_of_an_uninterrupted_run() {
     assert_eq!(process.terminate().code, Some(0));
     let journal = std::fs::read_to_string(folder.at("state/events.jsonl")).unwrap();
     assert_eq!(places(&journal), expected);
+}
+
+/// The indexes of the changes that `watch` finds in finished files, going on from its state.
+fn changes(folder: &Folder, files: &[&str]) -> Vec<u64> {
+    let mut command = stepwatch(["watch", "--json", "--state-dir", "state"]);
+    let events = Process::spawn(command.args(files).current_dir(folder.at("")))
+        .wait()
+        .events();
+    events
+        .iter()
+        .map(|event| event["index"].as_u64().unwrap())
+        .collect()
+}
+
+#[test]
+fn a_file_keeps_its_place_whichever_path_or_glob_names_it() {
+    let folder = Folder::new();
+    let values = steps(2, &[(400, 0.0), (400, 12.0), (400, 0.0), (400, 12.0)]);
+    folder.append("a.log", lines("x", &values[..600]));
+    folder.append("b.log", lines("y", &values[..500]));
+    assert_eq!(changes(&folder, &["a.log"]), [400]);
+    folder.append("a.log", lines("x", &values[600..1000]));
+    assert_eq!(changes(&folder, &["*.log"]), [800, 400]);
+    folder.append("a.log", lines("x", &values[1000..]));
+    assert_eq!(changes(&folder, &["a.log"]), [1200]);
+    assert_eq!(changes(&folder, &["?.log", "a.log"]), [0; 0]);
+}
+
+#[test]
+fn a_new_source_does_not_take_the_place_of_one_that_still_reads_the_file() {
+    let folder = Folder::new();
+    folder.append("a.log", counted("x", 0..5) + &counted("y", 0..5));
+    let source = |path, series| {
+        format!("[[source]]\ntype = 'file'\npaths = ['{path}']\ninput.series = ['{series}']\n")
+    };
+    let config = "[state]\ndir = 'state'\n".to_owned() + &source("a.log", "x");
+    let process = folder.service(&config);
+    expect_count(&process, "x", 5);
+    assert_eq!(process.terminate().code, Some(0));
+    folder.append("a.log", "x 5\n");
+    let process = folder.service(&(config + &source("*.log", "y")));
+    expect_count(&process, "y", 5);
+    expect_count(&process, "x", 6);
+}
+
+#[test]
+fn thousands_of_small_files_are_each_read_once() {
+    const FILES: usize = 3000;
+    let folder = Folder::new();
+    for n in 0..FILES {
+        folder.append(&format!("part{n}.log"), counted("x", n..n + 1));
+    }
+    let arguments = ["--state-dir", "state", "*.log"];
+    let process = folder.follow(&arguments);
+    process.wait_for_metric("stepwatch_samples_processed_total", FILES as f64);
+    assert_eq!(process.terminate().code, Some(0));
+
+    for n in 0..FILES / 2 {
+        std::fs::remove_file(folder.at(&format!("part{n}.log"))).unwrap();
+    }
+    folder.append("z.log", "end 0\n");
+    let process = folder.follow(&arguments);
+    expect_count(&process, "end", 1);
+    assert_eq!(process.metric("stepwatch_samples_total"), 1.0);
 }

@@ -162,3 +162,46 @@ fn a_unix_socket_replaces_a_stale_one_but_not_a_live_one_or_a_file() {
     client.write_all(counted("x", 0..3).as_bytes()).unwrap();
     expect_count(&second, "x", 3);
 }
+
+#[test]
+fn a_unix_socket_gets_its_mode_and_group() {
+    use std::os::unix::fs::MetadataExt;
+
+    // Root can give it to any group, and anyone else to one of their own.
+    let own = rustix::process::getegid();
+    let groups = rustix::process::getgroups().unwrap();
+    let other = groups
+        .into_iter()
+        .find(|group| *group != own)
+        .unwrap_or(own);
+    let (name, id) = match rustix::process::geteuid().is_root() {
+        true => ("daemon".to_owned(), 1),
+        false => (other.as_raw().to_string(), other.as_raw()),
+    };
+    let folder = Folder::new();
+    let process = folder.service(&format!(
+        "[[source]]\ntype = 'unix'\npath = 'socket'\nmode = '0620'\ngroup = '{name}'"
+    ));
+    let file = folder.at("socket").metadata().unwrap();
+    assert_eq!((file.mode() & 0o777, file.gid()), (0o620, id));
+    let mut client = UnixStream::connect(folder.at("socket")).unwrap();
+    client.write_all(b"x 0\n").unwrap();
+    expect_count(&process, "x", 1);
+
+    for (key, cause) in [
+        ("mode = 'rw'", "octal"),
+        ("group = 'no such'", "/etc/group"),
+    ] {
+        let config = folder.at("bad.toml");
+        std::fs::write(
+            &config,
+            format!("[[source]]\ntype = 'unix'\npath = 's'\n{key}"),
+        )
+        .unwrap();
+        let finished = run(&["check", "--config", config.to_str().unwrap()], "");
+        assert!(
+            finished.code == Some(2) && finished.stderr.contains(cause),
+            "{finished:?}"
+        );
+    }
+}

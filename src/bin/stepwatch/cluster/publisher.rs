@@ -17,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 use super::store::Store;
 use super::wire::{Encoded, Encoder, partition_of};
 use super::{Member, metrics};
-use crate::engine::{Intake, Positions};
+use crate::engine::{Intake, Position, Positions};
 
 /// A round ends early at this size, which is about 100,000 samples of series with ordinary names.
 /// It may end inside a batch, since messages spell out the labels that a batch's series share.
@@ -167,7 +167,9 @@ impl Sender {
         let partitions = round.messages.into_iter().enumerate();
         join_all(partitions.map(|(index, messages)| self.send_partition(index, messages))).await;
         if !round.positions.is_empty() {
-            self.positions.extend(round.positions);
+            for (source, bytes) in round.positions {
+                Position { source, bytes }.store(&mut self.positions);
+            }
             self.save_positions().await;
         }
     }
@@ -204,7 +206,7 @@ impl Sender {
 mod tests {
     use super::*;
     use crate::cluster::wire::decode;
-    use crate::engine::{Origin, Position};
+    use crate::engine::Origin;
     use crate::types::sample::{Batch, SeriesKey};
 
     #[tokio::test]

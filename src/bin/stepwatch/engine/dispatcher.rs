@@ -211,9 +211,8 @@ impl Dispatcher {
         directory.stage(&intake.batch, intake.origin, replayable, &mut self.round);
         if let Some(checkpoints) = &mut self.checkpoints
             && let Some(position) = intake.position
-            && self.positions.get(&position.source) != Some(&position.bytes)
+            && position.store(&mut self.positions)
         {
-            self.positions.insert(position.source, position.bytes);
             checkpoints.stale = true;
         }
     }

@@ -139,7 +139,7 @@ impl Handle {
         if outcome.is_err() {
             metrics::dropped(STOPPED, samples);
         } else if let Some((positions, latest)) = self.0.positions.as_ref().zip(latest) {
-            positions.lock().insert(latest.source, latest.bytes);
+            latest.store(&mut positions.lock());
         }
         outcome
     }
@@ -162,6 +162,19 @@ impl Handle {
     /// Where a source should go on: the position it last sent, or else that in the checkpoint.
     pub fn position(&self, source: &str) -> Option<Vec<u8>> {
         self.0.positions.as_ref()?.lock().get(source).cloned()
+    }
+
+    /// The same for all the sources whose names start with `prefix`.
+    pub fn positions(&self, prefix: &str) -> Vec<Position> {
+        let all = self
+            .0
+            .positions
+            .as_ref()
+            .map(|positions| positions.lock().clone());
+        (all.into_iter().flatten())
+            .filter(|(source, _)| source.starts_with(prefix))
+            .map(|(source, bytes)| Position { source, bytes })
+            .collect()
     }
 
     /// Applies new rules and settings, except `threads`. A series keeps what it has learned

@@ -53,7 +53,20 @@ impl Origin {
 pub struct Position {
     /// Names the source, the same in every run.
     pub source: String,
+    /// With none, the source no longer has a position.
     pub bytes: Vec<u8>,
+}
+
+impl Position {
+    /// Puts it among the others, and tells whether that changed them.
+    pub fn store(self, positions: &mut Positions) -> bool {
+        let changes = positions.get(&self.source).map_or(&[][..], Vec::as_slice) != self.bytes;
+        match self.bytes.is_empty() {
+            true => positions.remove(&self.source),
+            false => positions.insert(self.source, self.bytes),
+        };
+        changes
+    }
 }
 
 /// The bytes of each source's [`Position`].

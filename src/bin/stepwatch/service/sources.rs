@@ -3,6 +3,7 @@
 //! One that fails leaves the others running. It shows in the log, in `/readyz` and in the exit
 //! status.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
@@ -55,9 +56,12 @@ impl Sources {
     }
 
     pub fn start(&mut self, opened: Vec<Opened>) {
+        let running = self.entries.iter().map(|entry| &entry.config);
+        let all = running.chain(opened.iter().map(|(config, _)| config));
+        let paths: Arc<[_]> = all.flat_map(Config::paths).cloned().collect();
         for (config, source) in opened {
             let (id, stop) = (self.next_id, CancellationToken::new());
-            let reading = source.run(self.handle.clone(), stop.clone());
+            let reading = source.run(self.handle.clone(), paths.clone(), stop.clone());
             let (name, stopped, patience) = (config.to_string(), stop.clone(), self.patience);
             let overdue = async move {
                 stopped.cancelled().await;

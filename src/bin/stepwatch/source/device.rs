@@ -12,13 +12,14 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 use rustix::termios::{self, ControlModes, OptionalActions};
 
-/// Bytes that come this soon after a serial port is opened belong to a line already under way.
+/// Bytes that wait when a serial port is opened, or come this soon after, may be of a line already
+/// under way.
 const MID_LINE: Duration = Duration::from_millis(20);
 
 /// An open FIFO or device.
 pub struct Device {
     pub file: File,
-    /// Whether the first bytes are likely to be the end of a line, such as `3.5` of `23.5`.
+    /// Whether the first bytes may be the end of a line, such as `3.5` of `23.5`.
     pub joined_mid_line: bool,
 }
 
@@ -48,12 +49,30 @@ pub fn open(path: &Path, baud: Option<u32>) -> Result<Device> {
     if is_serial {
         make_raw(&file, baud)
             .with_context(|| format!("cannot set up the serial port {}", path.display()))?;
-        joined_mid_line = !is_readable(&file, Duration::ZERO)? && is_readable(&file, MID_LINE)?;
+        joined_mid_line = is_readable(&file, MID_LINE)?;
     }
     Ok(Device {
         file,
         joined_mid_line,
     })
+}
+
+/// Whether the lines after the first show that it is whole: one of them begins with the same name,
+/// or it is a header with as many columns as the next. Nothing can show that of a bare number.
+pub fn starts_whole(bytes: &[u8]) -> bool {
+    let mut lines = bytes.split(|byte| b"\r\n".contains(byte));
+    let first = lines.next().unwrap_or_default();
+    let mut later = lines.filter(|line| !line.is_empty());
+    let separators = |line: &[u8]| line.iter().filter(|byte| b",;\t".contains(byte)).count();
+    let starts_a_name =
+        (first.first()).is_some_and(|&byte| byte.is_ascii_alphabetic() || byte == b'{');
+    starts_a_name
+        && match first.iter().position(u8::is_ascii_digit) {
+            Some(digit) => later.any(|line| line.starts_with(&first[..digit])),
+            None => {
+                separators(first) > 0 && later.next().map(separators) == Some(separators(first))
+            }
+        }
 }
 
 /// Turns off line editing, and the echo that would send the sensor its own readings.
@@ -75,5 +94,30 @@ pub fn is_readable(file: &File, patience: Duration) -> Result<bool> {
         Ok(ready) => Ok(ready > 0),
         Err(Errno::INTR) => Ok(false),
         Err(error) => Err(error.into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_first_line_is_whole_only_on_evidence() {
+        for text in [
+            "x=0\r\ny=5\r\nx=1",
+            "temp,rh\n21,40\n",
+            "{\"t\":1}\n{\"t\":2}\n",
+        ] {
+            assert!(starts_whole(text.as_bytes()), "{text}");
+        }
+        for text in [
+            "3.5\n23.5\n",
+            "mp=3\ntemp=3\n",
+            "b=2\na=1 b=2\n",
+            "C\n21 C\n",
+            "x=1\n",
+        ] {
+            assert!(!starts_whole(text.as_bytes()), "{text}");
+        }
     }
 }

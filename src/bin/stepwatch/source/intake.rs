@@ -1,5 +1,6 @@
 //! A source's way into the engine, together with the report of what it drops on the way.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -15,12 +16,30 @@ use crate::types::sample::Batch;
 pub struct Intake {
     engine: Handle,
     report: Arc<Report>,
+    configured_paths: Arc<[PathBuf]>,
 }
 
 impl Intake {
     pub fn new(source: String, engine: Handle) -> Self {
         let report = Arc::new(Report::new(source));
-        Self { engine, report }
+        Self {
+            engine,
+            report,
+            configured_paths: Arc::default(),
+        }
+    }
+
+    /// Sets the [`configured_paths`](Self::configured_paths).
+    pub fn beside(self, configured_paths: Arc<[PathBuf]>) -> Self {
+        Self {
+            configured_paths,
+            ..self
+        }
+    }
+
+    /// The paths and globs of all the service's file sources.
+    pub fn configured_paths(&self) -> &[PathBuf] {
+        &self.configured_paths
     }
 
     pub fn report(&self) -> &Report {
@@ -59,6 +78,11 @@ impl Intake {
     /// The position last sent under this name, in this run or an earlier one.
     pub fn position(&self, source: &str) -> Option<Vec<u8>> {
         self.engine.position(source)
+    }
+
+    /// The same for all the names that start with `prefix`.
+    pub fn positions(&self, prefix: &str) -> Vec<Position> {
+        self.engine.positions(prefix)
     }
 }
 

@@ -23,6 +23,8 @@ mod text;
 mod udp;
 
 use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
 use futures_util::FutureExt;
@@ -71,6 +73,14 @@ impl Config {
             Self::Tcp(config) => !config.listen.is_loopback(),
             Self::Udp(config) => !config.listen.is_loopback(),
             _ => false,
+        }
+    }
+
+    /// The paths and globs that it reads.
+    pub fn paths(&self) -> &[PathBuf] {
+        match self {
+            Self::File(config) => &config.paths,
+            _ => &[],
         }
     }
 
@@ -140,10 +150,16 @@ pub async fn open(config: &Config) -> Result<Source> {
 
 impl Source {
     /// Feeds the engine until the input ends, or until `stop` and the draining that follows it.
+    /// `paths` are those of all the service's sources.
     ///
     /// # Errors
     /// If finished input cannot be read or has only bad lines, or if the engine has gone.
-    pub async fn run(self, engine: Handle, stop: CancellationToken) -> Result<()> {
-        (self.run)(Intake::new(self.name, engine), stop).await
+    pub async fn run(
+        self,
+        engine: Handle,
+        paths: Arc<[PathBuf]>,
+        stop: CancellationToken,
+    ) -> Result<()> {
+        (self.run)(Intake::new(self.name, engine).beside(paths), stop).await
     }
 }

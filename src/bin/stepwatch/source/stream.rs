@@ -73,19 +73,37 @@ impl Stream {
         })
     }
 
-    /// A FIFO or serial device. With `follow` it outlasts its writers, and being unplugged.
+    /// A FIFO or serial device. With `reopen`, which holds the speed to set, it outlasts its writers
+    /// and being unplugged.
     pub fn device(
+        device: Device,
         path: &Path,
         table: Arc<str>,
-        baud: Option<u32>,
-        follow: bool,
+        reopen: Option<Option<u32>>,
         input: &Options,
     ) -> Result<Self> {
         Ok(Self {
-            device: device::open(path, baud)?,
+            device,
             text: Text::new(path.display().to_string(), input, Mode::Live)?.of_table(table),
-            reopen: follow.then(|| (path.to_owned(), baud)),
+            reopen: reopen.map(|baud| (path.to_owned(), baud)),
         })
+    }
+
+    /// Reads a device that has appeared while the source runs. It may not open at first, as udev
+    /// sets its permissions a moment later.
+    pub fn follow(
+        path: &Path,
+        table: Arc<str>,
+        baud: Option<u32>,
+        input: &Options,
+        intake: &Intake,
+        stop: &CancellationToken,
+    ) -> Result<()> {
+        let Some(device) = wait_for_device(path, baud, stop) else {
+            return Ok(());
+        };
+        tracing::info!("{} has appeared", path.display());
+        Self::device(device, path, table, Some(baud), input)?.read_all(intake, stop)
     }
 
     pub async fn run(self, intake: Intake, stop: CancellationToken) -> Result<()> {
@@ -159,6 +177,7 @@ impl Stream {
     }
 
     fn take(&mut self, mut bytes: &[u8], intake: &Intake) -> Result<()> {
+        self.device.joined_mid_line &= !device::starts_whole(bytes);
         if self.device.joined_mid_line {
             let Some(end) = memchr::memchr2(b'\n', b'\r', bytes) else {
                 return Ok(());

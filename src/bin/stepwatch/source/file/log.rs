@@ -53,14 +53,14 @@ impl Log {
         })
     }
 
-    /// The inverse of [`encode`](Self::encode).
-    pub fn decode(pattern: usize, encoded: &[u8], input: &Options, mode: Mode) -> Result<Self> {
+    /// The inverse of [`encode`](Self::encode), but for the pattern, which is not saved.
+    pub fn decode(encoded: &[u8], input: &Options, mode: Mode) -> Result<Self> {
         let (trail, saved, trailing, undecodable) = postcard::from_bytes(encoded)?;
         Ok(Self {
             encoded: encoded.to_vec(),
             trailing,
             undecodable,
-            ..Self::new(pattern, trail, saved, input, mode)?
+            ..Self::new(0, trail, saved, input, mode)?
         })
     }
 
@@ -73,6 +73,11 @@ impl Log {
             self.undecodable,
         ))?;
         Ok(())
+    }
+
+    /// Whether the two are saved in one position.
+    pub fn shares_position(&self, other: &Self) -> bool {
+        self.pattern == other.pattern && self.trail.path() == other.trail.path()
     }
 
     /// Makes messages name the file that is being read.

@@ -4,14 +4,17 @@
 //! events. Each FIFO or device is read beside them.
 
 mod cursor;
+mod listing;
 mod log;
 mod pattern;
 mod progress;
 mod reading;
 mod rotation;
+mod saved;
 mod set;
 mod trail;
 
+use std::collections::HashSet;
 use std::fmt;
 use std::num::NonZeroU32;
 use std::path::PathBuf;
@@ -26,7 +29,7 @@ use tokio_util::sync::CancellationToken;
 use self::pattern::{Pattern, TableNames};
 use self::reading::Reading;
 use self::set::Set;
-use super::device::is_device;
+use super::device::{self, is_device};
 use super::intake::{Intake, on_thread};
 use super::stream::Stream;
 use crate::format::{Mode, Options};
@@ -38,7 +41,7 @@ pub use progress::progress;
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
-    paths: Vec<PathBuf>,
+    pub paths: Vec<PathBuf>,
     #[serde(default = "service_follows")]
     follow: bool,
     /// The speed of serial devices.
@@ -71,7 +74,7 @@ impl Config {
             "paths needs at least one path or glob"
         );
         let mut patterns: Vec<Pattern> = Vec::new();
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         for path in &self.paths {
             let pattern = Pattern::new(path)?;
             if seen.insert(pattern.absolute.clone()) {
@@ -96,7 +99,7 @@ impl fmt::Display for Config {
 pub struct Files {
     patterns: Vec<Pattern>,
     tables: TableNames,
-    devices: Vec<Stream>,
+    devices: Vec<(PathBuf, Stream)>,
     config: Config,
 }
 
@@ -112,13 +115,10 @@ impl Files {
                 .partition(|path| is_device(path));
             for path in &special {
                 let baud = config.baud.map(NonZeroU32::get);
-                devices.push(Stream::device(
-                    path,
-                    tables.of(path),
-                    baud,
-                    config.follow,
-                    &config.input,
-                )?);
+                let (device, table) = (device::open(path, baud)?, tables.of(path));
+                let reopen = config.follow.then_some(baud);
+                let stream = Stream::device(device, path, table, reopen, &config.input)?;
+                devices.push((path.clone(), stream));
             }
             if special.is_empty() {
                 check(&pattern, &regular, config.follow)?;
@@ -138,18 +138,27 @@ impl Files {
     pub async fn run(self, intake: Intake, stop: CancellationToken) -> Result<()> {
         // If one part fails the others are drained, and the source ends.
         let stop = stop.child_token();
-        let devices = self.devices.into_iter();
-        let mut parts: FuturesUnordered<_> = devices
-            .map(|device| device.run(intake.clone(), stop.clone()).boxed())
-            .collect();
+        let (mut devices, mut parts) = (HashSet::new(), FuturesUnordered::new());
+        for (path, stream) in self.devices {
+            devices.insert(path);
+            parts.push(stream.run(intake.clone(), stop.clone()).boxed());
+        }
+        let (found, mut appeared) = tokio::sync::mpsc::unbounded_channel();
+        let Config {
+            follow,
+            baud,
+            input,
+            ..
+        } = self.config;
         if !self.patterns.is_empty() {
-            let (Config { follow, input, .. }, stop) = (self.config, stop.clone());
+            let (tables, input) = (self.tables.clone(), input.clone());
+            let (intake, stop) = (intake.clone(), stop.clone());
             let read = move || {
                 let mode = if follow { Mode::Live } else { Mode::Finished };
                 let set = Set::restore(self.patterns, input, mode, &intake)?;
-                let reading = Reading::new(set, self.tables, intake, stop);
+                let reading = Reading::new(set, tables, intake, stop);
                 if follow {
-                    reading.follow()
+                    reading.follow(found)
                 } else {
                     reading.once()
                 }
@@ -157,13 +166,26 @@ impl Files {
             parts.push(on_thread(read).boxed());
         }
         let mut outcome = Ok(());
-        while let Some(part) = parts.next().await {
-            if part.is_err() {
-                stop.cancel();
+        loop {
+            tokio::select! {
+                part = parts.next() => {
+                    let Some(part) = part else { return outcome };
+                    if part.is_err() {
+                        stop.cancel();
+                    }
+                    outcome = outcome.and(part);
+                }
+                Some(mut paths) = appeared.recv() => {
+                    paths.retain(|path| devices.insert(path.clone()));
+                    for path in paths {
+                        let (table, baud) = (self.tables.of(&path), baud.map(NonZeroU32::get));
+                        let (input, intake, stop) = (input.clone(), intake.clone(), stop.clone());
+                        let read = move || Stream::follow(&path, table, baud, &input, &intake, &stop);
+                        parts.push(on_thread(read).boxed());
+                    }
+                }
             }
-            outcome = outcome.and(part);
         }
-        outcome
     }
 }
 

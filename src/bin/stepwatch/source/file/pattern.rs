@@ -124,7 +124,7 @@ fn is_hidden(path: &Path) -> bool {
 }
 
 /// The path with each run of digits padded to one width, so that numbers sort by value.
-fn natural_key(path: &Path) -> Vec<u8> {
+pub fn natural_key(path: &Path) -> Vec<u8> {
     let mut key = Vec::new();
     let bytes = path.as_os_str().as_bytes();
     for run in bytes.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {

@@ -4,11 +4,14 @@
 //! together, so a restart goes on at exactly the line where the saved detectors stopped.
 
 use std::io;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
+use tokio::sync::mpsc::UnboundedSender;
 use tokio_util::sync::CancellationToken;
 
+use super::listing::Listings;
 use super::log::{Log, shown};
 use super::pattern::TableNames;
 use super::progress;
@@ -59,19 +62,21 @@ impl Reading {
 
     /// Reads every file to its end, once.
     pub fn once(mut self) -> Result<()> {
-        progress::expect(self.set.scan()?);
+        progress::expect(self.scan()?.0);
         self.round(true)?;
         self.failure.map_or(Ok(()), Err)
     }
 
-    /// Reads the files as they grow and rotate, until told to stop.
-    pub fn follow(mut self) -> Result<()> {
+    /// Reads the files as they grow and rotate, until told to stop. The FIFOs and serial devices
+    /// that match go to `devices` at each look.
+    pub fn follow(mut self, devices: UnboundedSender<Vec<PathBuf>>) -> Result<()> {
         let mut scanned: Option<Instant> = None;
         loop {
             let stopping = self.stop.is_cancelled();
             let thorough = stopping || scanned.is_none_or(|scanned| scanned.elapsed() >= SCAN);
             if thorough {
-                self.set.scan()?;
+                // Nobody listens once the source is ending.
+                let _ = devices.send(self.scan()?.1);
                 scanned = Some(Instant::now());
             }
             let started = Instant::now();
@@ -83,7 +88,17 @@ impl Reading {
         }
     }
 
+    /// Gives the bytes of the files that match, and the devices.
+    fn scan(&mut self) -> Result<(u64, Vec<PathBuf>)> {
+        let scan = self.set.scan()?;
+        for position in scan.positions {
+            (self.intake).send_blocking(Batch::default(), self.set.mode, Some(position))?;
+        }
+        Ok((scan.bytes, scan.devices))
+    }
+
     fn round(&mut self, thorough: bool) -> Result<()> {
+        self.set.known.listings = Listings::default();
         let mut index = 0;
         while index < self.set.logs.len() {
             let outcome = self.catch_up(&mut index, thorough)?;
@@ -240,7 +255,7 @@ impl Reading {
         let mut position = None;
         if resumable && self.intake.keeps_positions() {
             self.set.logs[index].encode()?;
-            position = Some(self.set.position(self.set.logs[index].pattern)?);
+            position = Some(self.set.position(index)?);
         }
         self.intake.send_blocking(batch, self.set.mode, position)
     }

@@ -1,9 +1,8 @@
-//! The names that rotation gives to the older parts of a log, and finding those parts.
+//! The names that rotation gives to the older parts of a log.
 //!
 //! `app.log` becomes `app.log.1`, `app.log-20260131`, `app.1.log` or `app-2026-01-31.log`, with
 //! or without `.gz`.
 
-use std::cmp::Reverse;
 use std::ffi::OsStr;
 use std::fs;
 use std::io;
@@ -13,7 +12,7 @@ use std::path::{Path, PathBuf};
 use super::cursor::{Identity, Stamp};
 
 /// A regular file as a listing found it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
     pub path: PathBuf,
     pub identity: Identity,
@@ -73,58 +72,6 @@ fn suffix_number(suffix: &[u8]) -> Option<u32> {
             .chars()
             .all(|c| c.is_ascii_digit() || "-_.:T".contains(c));
     is_date.then_some(0)
-}
-
-/// The rotated parts of the log at `path`, oldest first.
-pub fn parts(path: &Path) -> io::Result<Vec<Entry>> {
-    // A listing taken while the parts are being renamed can miss one, so two must agree.
-    let mut listing = list_parts(path)?;
-    for _ in 0..10 {
-        let again = list_parts(path)?;
-        if (again.iter().map(|entry| entry.identity)).eq(listing.iter().map(|entry| entry.identity))
-        {
-            return Ok(again);
-        }
-        listing = again;
-    }
-    Err(io::Error::other("its rotated files keep changing names"))
-}
-
-fn list_parts(path: &Path) -> io::Result<Vec<Entry>> {
-    let mut parts = Vec::new();
-    for sibling in siblings(path)? {
-        let Some((_, number)) = origins(&sibling).into_iter().find(|(from, _)| from == path) else {
-            continue;
-        };
-        // The original stays until its compressed form is complete.
-        let unfinished =
-            sibling.extension() == Some("gz".as_ref()) && sibling.with_extension("").exists();
-        if !unfinished && let Some(entry) = Entry::at(&sibling)? {
-            parts.push((number, entry));
-        }
-    }
-    parts.sort_by_cached_key(|(number, entry)| {
-        (entry.stamp.modified, Reverse(*number), entry.path.clone())
-    });
-    Ok(parts.into_iter().map(|(_, entry)| entry).collect())
-}
-
-/// The file with this identity in the folder of `path`, under whatever name.
-pub fn find(path: &Path, identity: Identity) -> io::Result<Option<Entry>> {
-    Ok(siblings(path)?
-        .iter()
-        .filter_map(|sibling| Entry::at(sibling).ok().flatten())
-        .find(|entry| entry.identity == identity))
-}
-
-fn siblings(path: &Path) -> io::Result<Vec<PathBuf>> {
-    use io::ErrorKind::{NotFound, PermissionDenied};
-    match fs::read_dir(path.parent().unwrap_or(path)) {
-        Ok(entries) => entries.map(|entry| Ok(entry?.path())).collect(),
-        // A folder may allow its files to be opened and yet not be listed.
-        Err(error) if matches!(error.kind(), NotFound | PermissionDenied) => Ok(Vec::new()),
-        Err(error) => Err(error),
-    }
 }
 
 #[cfg(test)]

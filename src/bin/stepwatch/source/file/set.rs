@@ -1,30 +1,38 @@
 //! Which logs a file source has: those that its patterns find, and those of its saved position.
 //!
-//! No file is in two logs, whatever names it has had. Each pattern has a position of its own, so
-//! that adding a path to a source does not make it read the others again.
+//! No file is in two logs, whatever names it has had.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 
 use super::log::Log;
 use super::pattern::Pattern;
 use super::rotation::{self, Entry};
+use super::saved;
 use super::trail::{Known, Trail};
 use crate::engine::Position;
 use crate::format::{Mode, Options};
+use crate::source::device::is_device;
 use crate::source::intake::Intake;
 use crate::source::text::Saved;
 
-/// The layout of a saved position, and its first byte.
-const VERSION: u8 = 1;
+/// What a look at the patterns found.
+pub struct Scan {
+    /// The bytes on disk of all the files that match.
+    pub bytes: u64,
+    /// The FIFOs and serial devices that match.
+    pub devices: Vec<PathBuf>,
+    /// The positions that have lost a log.
+    pub positions: Vec<Position>,
+}
 
 pub struct Set {
     patterns: Vec<Pattern>,
     pub input: Options,
     pub mode: Mode,
-    /// In the order in which they are read.
+    /// In the order in which they are read. Those that share a position stand together.
     pub logs: Vec<Log>,
     pub known: Known,
 }
@@ -37,18 +45,7 @@ impl Set {
         mode: Mode,
         intake: &Intake,
     ) -> Result<Self> {
-        let mut logs = Vec::new();
-        for (index, pattern) in patterns.iter().enumerate() {
-            if let Some(saved) = intake.position(&position_id(pattern)) {
-                let restored = decode(index, &saved, &input, mode);
-                logs.extend(restored.with_context(|| {
-                    format!(
-                        "cannot use the saved position in {}",
-                        pattern.written.display()
-                    )
-                })?);
-            }
-        }
+        let logs = saved::restore(&patterns, &input, mode, intake)?;
         Ok(Self {
             patterns,
             input,
@@ -58,28 +55,26 @@ impl Set {
         })
     }
 
-    /// The position of every log that one pattern found.
-    pub fn position(&self, pattern: usize) -> Result<Position> {
-        let logs = self.logs.iter().filter(|log| log.pattern == pattern);
-        let mut bytes = vec![VERSION];
-        for log in logs.filter(|log| !log.encoded.is_empty()) {
-            bytes.extend(u32::try_from(log.encoded.len())?.to_le_bytes());
-            bytes.extend(&log.encoded);
-        }
-        Ok(Position {
-            source: position_id(&self.patterns[pattern]),
-            bytes,
-        })
+    /// The position that holds the log at `index`.
+    pub fn position(&self, index: usize) -> Result<Position> {
+        let log = &self.logs[index];
+        let is_kin = |other: &&Log| other.shares_position(log);
+        let before = self.logs[..index].iter().rev().take_while(is_kin).count();
+        let after = self.logs[index..].iter().take_while(is_kin).count();
+        let logs = &self.logs[index - before..index + after];
+        saved::position(&self.patterns[log.pattern], log.trail.path(), logs)
     }
 
     /// Looks what the patterns match, starts a log for each new file and forgets those that are
-    /// over. Gives the bytes on disk of all matches.
-    pub fn scan(&mut self) -> Result<u64> {
-        let mut matches = Vec::new();
+    /// over.
+    pub fn scan(&mut self) -> Result<Scan> {
+        let (mut matches, mut devices) = (Vec::new(), Vec::new());
         for (index, pattern) in self.patterns.iter().enumerate() {
             for path in pattern.matches() {
                 let entry = Entry::at(&path).ok().flatten();
-                if entry.is_some() || !pattern.is_glob() {
+                if entry.is_none() && is_device(&path) {
+                    devices.push(path);
+                } else if entry.is_some() || !pattern.is_glob() {
                     matches.push((index, path, entry));
                 }
             }
@@ -94,7 +89,7 @@ impl Set {
                 log.trail.moved_to(name);
             }
         }
-        self.prune();
+        let positions = self.prune()?;
 
         let leading = self.logs.iter().filter(|log| !log.trailing);
         let mut followed: HashSet<PathBuf> = leading.map(|log| log.trail.path().into()).collect();
@@ -110,6 +105,8 @@ impl Set {
                 log.trailing = true;
             }
         }
+        let trailing = self.logs.iter().filter(|log| log.trailing);
+        let with_trailing: HashSet<_> = trailing.map(|log| log.trail.path().to_owned()).collect();
         let mut taken = self.known.claimed.clone();
         for (pattern, path, entry) in &matches {
             if !is_part(path)
@@ -120,45 +117,49 @@ impl Set {
             {
                 let (trail, saved) = (Trail::new(path), Saved::default());
                 let log = Log::new(*pattern, trail, saved, &self.input, self.mode)?;
-                self.logs.push(log);
+                let kin = || self.logs.iter().rposition(|old| old.shares_position(&log));
+                let last_kin = with_trailing.contains(path).then(kin).flatten();
+                self.logs
+                    .insert(last_kin.map_or(self.logs.len(), |at| at + 1), log);
             }
         }
-        Ok(entries().map(|entry| entry.stamp.size).sum())
+        Ok(Scan {
+            bytes: entries().map(|entry| entry.stamp.size).sum(),
+            devices,
+            positions,
+        })
     }
 
     /// Of the files that a path has left behind, keeps the latest and those that are matched.
-    fn prune(&mut self) {
+    /// Gives the positions that this changes.
+    fn prune(&mut self) -> Result<Vec<Position>> {
         let mut has_later = HashSet::new();
-        self.logs.reverse();
-        self.logs.retain(|log| {
+        let is_done = |log: &mut Log| {
             let identity = log.trail.cursor().map(|cursor| cursor.identity);
-            !log.is_over()
-                && (!log.trailing
-                    || has_later.insert(log.trail.path().to_owned())
-                    || identity.is_some_and(|identity| self.known.matched.contains(&identity)))
-        });
+            log.is_over()
+                || log.trailing
+                    && !has_later.insert(log.trail.path().to_owned())
+                    && identity.is_none_or(|identity| !self.known.matched.contains(&identity))
+        };
+        self.logs.reverse();
+        let changed: HashSet<_> = (self.logs.extract_if(.., is_done))
+            .filter(|log| !log.encoded.is_empty())
+            .map(|log| (log.pattern, log.trail.path().to_owned()))
+            .collect();
         self.logs.reverse();
         let cursors = self.logs.iter().filter_map(|log| log.trail.cursor());
         self.known.claimed = cursors.map(|cursor| cursor.identity).collect();
-    }
-}
 
-fn position_id(pattern: &Pattern) -> String {
-    format!("file:{}", pattern.absolute.display())
-}
-
-fn decode(pattern: usize, saved: &[u8], input: &Options, mode: Mode) -> Result<Vec<Log>> {
-    let (&version, mut rest) = saved.split_first().context("it is empty")?;
-    ensure!(
-        version == VERSION,
-        "it has version {version}, and this stepwatch reads {VERSION}"
-    );
-    let mut logs = Vec::new();
-    while let Some((length, more)) = rest.split_first_chunk() {
-        let split = more.split_at_checked(u32::from_le_bytes(*length) as usize);
-        let (encoded, more) = split.context("it is cut short")?;
-        logs.push(Log::decode(pattern, encoded, input, mode)?);
-        rest = more;
+        if changed.is_empty() {
+            return Ok(Vec::new());
+        }
+        let kept: HashMap<_, _> = (self.logs.chunk_by(Log::shares_position))
+            .map(|logs| ((logs[0].pattern, logs[0].trail.path()), logs))
+            .collect();
+        let position = |(pattern, path): &(usize, PathBuf)| {
+            let logs = kept.get(&(*pattern, path)).copied().unwrap_or_default();
+            saved::position(&self.patterns[*pattern], path, logs)
+        };
+        changed.iter().map(position).collect()
     }
-    Ok(logs)
 }

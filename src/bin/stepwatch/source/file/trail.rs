@@ -15,7 +15,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::cursor::{self, Cursor, Identity, Reader, Stamp, Step};
-use super::rotation::{self, Entry};
+use super::listing::Listings;
+use super::rotation::Entry;
 
 /// How long a rotated part that cannot be read holds back the files after it.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -30,6 +31,7 @@ pub struct Known {
     pub claimed: HashSet<Identity>,
     /// Files that the source's paths and globs name.
     pub matched: HashSet<Identity>,
+    pub listings: Listings,
 }
 
 /// The file that a trail is to read next.
@@ -168,7 +170,7 @@ impl Trail {
         };
         let same = match Entry::at(self.location())? {
             Some(entry) if entry.identity == cursor.identity => Some(entry),
-            _ => rotation::find(self.path(), cursor.identity)?,
+            _ => known.listings.find(self.path(), cursor.identity)?,
         };
         if let Some(entry) = &same
             && let Some(mut reader) = self.open(entry)?
@@ -178,7 +180,7 @@ impl Trail {
             return Ok(());
         }
 
-        let mut copies = rotation::parts(self.path())?;
+        let mut copies = known.listings.parts(self.path())?;
         copies.retain(|part| {
             part.stamp.modified.0 >= cursor.stamp.modified.0 - COPY_SLACK
                 && !known.claimed.contains(&part.identity)
@@ -295,8 +297,8 @@ impl Trail {
     }
 
     /// The rotated parts that come after the present file.
-    fn later_parts(&self, known: &Known) -> io::Result<Vec<Entry>> {
-        let mut parts = rotation::parts(self.path())?;
+    fn later_parts(&self, known: &mut Known) -> io::Result<Vec<Entry>> {
+        let mut parts = known.listings.parts(self.path())?;
         if let Some(cursor) = &self.cursor {
             let own = parts
                 .iter()
