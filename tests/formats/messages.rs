@@ -4,7 +4,7 @@ use prost::Message;
 
 use crate::format::{Error, Messages, influx_precision};
 use crate::harness::{Decoded, gzip, options};
-use crate::types::sample::{Batch, SeriesKey};
+use crate::types::sample::{Batch, MetricType, SeriesKey};
 
 #[derive(Message)]
 struct WriteRequest {
@@ -119,8 +119,8 @@ fn an_exposition_gets_its_labels_and_tells_its_counters() {
     let body = b"# TYPE hits counter\nhits_total{p=\"a\\nb\",} 3 1000\n# TYPE t summary\nt_sum 2\nt{quantile=\"0.5\"} NaN\n{\"a.b\"} +Inf\n";
     let decoded = with_messages(|messages, batch| {
         messages.exposition(body, &[("at".into(), "h".into())], batch)?;
-        let counters =
-            ["hits_total", "t_sum", "t"].map(|name| messages.is_counter(&SeriesKey::named(name)));
+        let counters = ["hits_total", "t_sum", "t"]
+            .map(|name| messages.type_of(&SeriesKey::named(name)) == MetricType::Counter);
         assert_eq!(counters, [true, true, false]);
         Ok(())
     });

@@ -9,6 +9,7 @@ use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
 use super::input::InputArgs;
+use super::query::{Answer, QueryArgs};
 use crate::recording::{self, Outcome};
 use crate::source;
 use crate::types::Usage;
@@ -18,13 +19,19 @@ use crate::view::harmless;
 #[derive(clap::Args)]
 pub struct Args {
     /// The files or globs to read, or - for standard input
-    #[arg(default_value = "-", value_name = "FILE")]
+    #[arg(
+        default_value = "-",
+        value_name = "FILE",
+        conflicts_with = "prometheus"
+    )]
     files: Vec<PathBuf>,
     /// Print one JSON object for each series
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     input: InputArgs,
+    #[command(flatten)]
+    query: QueryArgs,
 }
 
 struct Summary {
@@ -122,6 +129,9 @@ impl Summary {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut options = args.input.options()?;
     options.suggest_rate = true;
+    if let Some(answer) = args.query.read(&options)? {
+        return Ok(write_answer(&answer, args.json)?);
+    }
     let paths = source::expand(&args.files)?;
     let (mut summaries, mut positions) = (Vec::<Summary>::new(), HashMap::new());
     let mut outcomes = Vec::new();
@@ -146,9 +156,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     let mut out = BufWriter::new(io::stdout().lock());
     if args.json {
-        for summary in &summaries {
-            writeln!(out, "{}", escaped(&serde_json::to_string(&summary.line())?))?;
-        }
+        write_json(&mut out, &summaries)?;
     } else {
         for (path, outcome) in &outcomes {
             if paths.len() > 1 {
@@ -166,6 +174,42 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         paths.len()
     );
     Ok(())
+}
+
+fn write_answer(answer: &Answer, json: bool) -> io::Result<()> {
+    let summarise = |series: &recording::Series| {
+        let mut summary = Summary::new(&series.key);
+        let readings = series.values.iter().zip(&series.times);
+        readings.for_each(|(&value, &time)| summary.add(value, time));
+        summary
+    };
+    let summaries: Vec<_> = answer.series.iter().map(summarise).collect();
+    let mut out = BufWriter::new(io::stdout().lock());
+    if json {
+        write_json(&mut out, &summaries)?;
+    } else {
+        writeln!(
+            out,
+            "format   a Prometheus query, evaluated every {}",
+            answer.step
+        )?;
+        let counters = answer.counters().into_iter().filter(|&is| is).count();
+        if counters > 0 {
+            writeln!(
+                out,
+                "note     counters, whose rates are watched: {counters} of the series"
+            )?;
+        }
+        writeln!(out, "skipped  {} bad series or values\n", answer.skipped)?;
+        write_table(&mut out, &summaries)?;
+    }
+    out.flush()
+}
+
+fn write_json(out: &mut impl Write, summaries: &[Summary]) -> io::Result<()> {
+    summaries.iter().try_for_each(|summary| {
+        writeln!(out, "{}", escaped(&serde_json::to_string(&summary.line())?))
+    })
 }
 
 /// The same JSON, with the characters that a terminal would obey written as escapes.

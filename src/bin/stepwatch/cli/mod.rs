@@ -9,6 +9,7 @@ mod incidents;
 pub mod input;
 pub mod inspect;
 mod log;
+mod query;
 pub mod regions;
 mod run;
 pub mod segment;

@@ -14,14 +14,23 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::Origin;
-use crate::types::sample::{Batch, Sample, SeriesKey};
+use crate::types::sample::{Batch, MetricType, Sample, SeriesKey};
 
 const VERSION: u8 = 1;
 
 /// The most that postcard takes for a reading, for a run, and for the length of a text.
 const READING_BYTES: usize = 24;
-const RUN_BYTES: usize = 25;
+const RUN_BYTES: usize = 26;
 const LENGTH_BYTES: usize = 5;
+
+/// Their positions are part of the format.
+const TYPES: [MetricType; 5] = [
+    MetricType::Gauge,
+    MetricType::Counter,
+    MetricType::LikelyCounter,
+    MetricType::Untyped,
+    MetricType::Housekeeping,
+];
 
 /// The partition of a series. This must never change, or series would lose their detectors.
 pub fn partition_of(series: &SeriesKey, partitions: usize) -> usize {
@@ -58,6 +67,8 @@ struct RunExtension {
     source: Option<Arc<str>>,
     learn_only: bool,
     retries: bool,
+    /// A position in [`TYPES`].
+    metric_type: u8,
 }
 
 /// Gathers one partition's samples into messages.
@@ -107,12 +118,14 @@ impl Encoder {
                     length: 1,
                     arrival: origin.arrival,
                     deduplicate: origin.deduplicate,
-                    counters: origin.counters,
+                    counters: origin.metric_type == MetricType::Counter,
                 });
                 self.extension.runs.push(RunExtension {
                     source: source.clone(),
                     learn_only: origin.learn_only,
                     retries: origin.retries,
+                    metric_type: (TYPES.iter().position(|&one| one == origin.metric_type))
+                        .unwrap_or(0) as u8,
                 });
                 self.bytes += RUN_BYTES + source.as_ref().map_or(0, |name| name.len());
             }
@@ -184,11 +197,15 @@ pub fn decode(payload: &[u8]) -> Result<Vec<(Batch, Origin)>> {
             source,
             learn_only,
             retries,
+            metric_type,
         } = extras.next().unwrap_or_default();
         let origin = Origin {
             arrival: run.arrival,
             deduplicate: run.deduplicate,
-            counters: run.counters,
+            metric_type: match run.counters {
+                true => MetricType::Counter,
+                false => (TYPES.get(usize::from(metric_type)).copied()).unwrap_or_default(),
+            },
             learn_only,
             retries,
         };
@@ -254,6 +271,7 @@ mod tests {
                 arrival: Some(i as i64 / 3),
                 learn_only: i % 50 < 20,
                 retries: i % 70 < 20,
+                metric_type: TYPES[i / 9 % TYPES.len()],
                 ..Origin::default()
             };
             let source = (i % 4 > 0).then(|| format!("table{}", i / 10).into());
@@ -289,7 +307,7 @@ mod tests {
             retries: false,
             arrival: Some(4),
             deduplicate: true,
-            counters: false,
+            metric_type: MetricType::Gauge,
         };
         assert_eq!(
             flatten(stored),

@@ -90,6 +90,17 @@ impl Config {
                 "{source} takes samples from anyone on the network, without a token"
             ));
         }
+        for (number, source) in self.sources.iter().enumerate() {
+            if self.sources[..number]
+                .iter()
+                .any(|earlier| earlier.merges_with(source))
+            {
+                warnings.push(format!(
+                    "{source} is scraped twice under the same labels, so its series may merge: \
+                     give each source `labels` of its own"
+                ));
+            }
+        }
         if self.cluster.is_some() && self.state.dir.is_some() {
             warnings.push("[state] is not used: a cluster keeps its state in NATS".to_owned());
         }

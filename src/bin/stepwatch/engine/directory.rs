@@ -10,7 +10,7 @@ use foldhash::HashMap;
 
 use super::quantity::Silence;
 use super::round::{Place, Reading, Round, Step};
-use super::time::{ListeningClock, NO_TIME, Presence};
+use super::time::{Lag, ListeningClock, NO_TIME, Presence};
 use super::{Origin, Rules, SERIES_LIMIT, Settings};
 use crate::metrics;
 use crate::types::sample::{self, Batch, SeriesKey};
@@ -36,6 +36,8 @@ struct Entry {
     source: Option<Arc<str>>,
     /// The last round that had a reading of it.
     round: u32,
+    /// Present once its readings have come with old times.
+    lag: Option<Box<Lag>>,
 }
 
 /// What a checkpoint keeps of the directory, beside each series' [`Presence`].
@@ -69,6 +71,8 @@ pub(super) struct Directory {
     generations: HashMap<u64, u32>,
     targets: Vec<Option<Target>>,
     warned: Option<u64>,
+    /// The wall clock, as last told.
+    wall: i64,
 }
 
 impl Directory {
@@ -85,6 +89,7 @@ impl Directory {
             history,
             targets: Vec::new(),
             warned: None,
+            wall: i64::MIN,
         }
     }
 
@@ -140,6 +145,7 @@ impl Directory {
             generation,
             source,
             round: 0,
+            lag: None,
         });
         id
     }
@@ -154,6 +160,7 @@ impl Directory {
     /// Tells the directory the wall clock. It must be told at least every few seconds.
     pub fn advance(&mut self, now: i64) {
         self.history.clock.advance(now);
+        self.wall = now;
     }
 
     /// Adds the readings of a batch to a round. They are `replayable` if a crash makes their source
@@ -161,13 +168,16 @@ impl Directory {
     pub fn stage(&mut self, batch: &Batch, origin: Origin, replayable: bool, round: &mut Round) {
         let listened = self.history.clock.elapsed();
         self.locate(batch, origin, round);
-        let convert = |reading: &sample::Reading| Reading {
+        let wall = origin.arrival.unwrap_or(self.wall);
+        let history_after = self.settings.history_after.map(|age| age.as_nanos() as i64);
+        let horizon = history_after.map_or(i64::MIN, |age| wall.saturating_sub(age));
+        let convert = |reading: &sample::Reading, horizon: i64| Reading {
             value: reading.value,
             time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
             own_time: reading.time().is_some(),
             deduplicate: origin.deduplicate,
-            counter: origin.counters,
-            historical: origin.learn_only,
+            metric_type: origin.metric_type,
+            historical: origin.learn_only || reading.time().is_some_and(|time| time < horizon),
             replayable,
         };
         let mut refused = 0;
@@ -176,6 +186,15 @@ impl Directory {
                 refused += run.len() as u64;
                 continue;
             };
+            let horizon = match (origin.arrival, run[run.len() - 1].time()) {
+                (Some(arrival), Some(time)) if time < horizon => {
+                    let entry = self.entries[target.place.id(self.shards)].as_mut();
+                    let lag = entry.map(|entry| entry.lag.get_or_insert_default());
+                    horizon.saturating_sub(lag.map_or(0, |lag| lag.of_clock(arrival, time)))
+                }
+                _ => horizon,
+            };
+            let convert = |reading| convert(reading, horizon);
             // A sensor that says only "unavailable" is as good as silent.
             if target.unheard
                 && let Some(first) = run.iter().position(|reading| !reading.value.is_nan())

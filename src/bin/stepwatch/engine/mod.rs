@@ -38,7 +38,7 @@ mod watchdog;
 
 use std::num::{NonZeroU8, NonZeroU32};
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 
 pub use self::dispatcher::Engine;
 pub use self::handle::Handle;
@@ -48,7 +48,7 @@ pub use self::quantity::{Penalty, Silence, Size, Span};
 pub use self::rules::{PaperSettings, Rules, SeriesSettings};
 pub use self::series::{Detail, Summary};
 pub use self::table::Table;
-pub use self::time::{now, phase};
+pub use self::time::{Counter, now, phase};
 use crate::types::Duration;
 
 /// A sample of a new series, when there are `max_series` already.
@@ -75,6 +75,15 @@ pub struct Settings {
     pub forget_after: Duration,
     /// How many series get metrics of their own.
     pub max_series_metrics: usize,
+    /// A reading that is older than this when it comes is history, and its events reach no sink.
+    #[serde(deserialize_with = "duration_or_never")]
+    pub history_after: Option<Duration>,
+}
+
+fn duration_or_never<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {
+    let text = String::deserialize(from)?;
+    let duration = (text != "never").then(|| text.parse()).transpose();
+    duration.map_err(de::Error::custom)
 }
 
 impl Default for Settings {
@@ -84,6 +93,8 @@ impl Default for Settings {
             max_series: const { NonZeroU32::new(200_000).unwrap() },
             forget_after: Duration::from_secs(7 * 86_400),
             max_series_metrics: 1000,
+            // Prometheus sends what it has kept through an outage of up to two hours.
+            history_after: Some(Duration::from_secs(3 * 3600)),
         }
     }
 }

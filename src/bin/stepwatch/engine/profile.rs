@@ -32,6 +32,8 @@ pub(super) struct Profile {
     pub period: Option<i64>,
     /// `None` leaves it to the source to say which series are counters.
     pub rate: Option<bool>,
+    /// `None` leaves it to the source to say which series only describe their sender.
+    pub housekeeping: Option<bool>,
     pub silence: Silence,
 }
 
@@ -89,6 +91,7 @@ impl Profile {
         self.stride = given.stride.or(self.stride);
         self.method = settings.method.unwrap_or(self.method);
         self.rate = settings.rate.or(self.rate);
+        self.housekeeping = settings.housekeeping.or(self.housekeeping);
         self.silence = settings.silent_after.unwrap_or(self.silence);
         self
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::grouping::Grouping;
 use crate::types::event::Event;
-use crate::types::sample::SeriesKey;
+use crate::types::sample::{MetricType, SeriesKey};
 
 /// A round is full at this many samples for each series in it, within these bounds. The upper
 /// one keeps two rounds to about half a kilobyte for each of 100,000 series.
@@ -51,7 +51,7 @@ pub(super) struct Reading {
     pub time: i64,
     pub own_time: bool,
     pub deduplicate: bool,
-    pub counter: bool,
+    pub metric_type: MetricType,
     /// Its events are marked as history.
     pub historical: bool,
     /// Its source reads it again after a crash, from the position in the checkpoint.

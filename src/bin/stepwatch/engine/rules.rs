@@ -33,6 +33,8 @@ pub struct SeriesSettings {
     pub counts: Option<bool>,
     /// The readings are a cumulative counter: watch its rate.
     pub rate: Option<bool>,
+    /// The readings describe their sender: report no change of them.
+    pub housekeeping: Option<bool>,
     /// The readings are degrees on a circle.
     pub angle: Option<bool>,
     /// The length of a known cycle.

@@ -223,7 +223,11 @@ impl State {
             for reading in &readings[remaining.taken..] {
                 remaining.taken += 1;
                 tally.taken += 1;
-                match self.series(slot).read(reading) {
+                let series = self.series(slot);
+                let was_learning = series.learning;
+                let outcome = series.read(reading);
+                self.learning += usize::from(series.learning && !was_learning);
+                match outcome {
                     Ok(None) => {}
                     Ok(Some(event)) => work.events.push((position, *event)),
                     Err(Repeated) => tally.repeated += 1,

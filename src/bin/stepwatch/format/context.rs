@@ -15,7 +15,7 @@ use crate::types::sample::{Batch, Problem, is_obeyed};
 const WARNINGS: usize = 64;
 
 /// Why a line gave no readings.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Fault {
     /// The line is not of the input's format. It may be a header, or the start of another format.
     Misfit(String),

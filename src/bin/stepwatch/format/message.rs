@@ -1,18 +1,19 @@
 //! Decoders for messages that stand alone: request bodies, datagrams and broker payloads.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::cell::{self, Cell};
 use super::context::{Context, Fault, quote};
 use super::parser::Parser;
 use super::protocol::influx::Influx;
+use super::protocol::metadata::Metadata;
 use super::protocol::named::Named;
-use super::protocol::remote_write;
+use super::protocol::{otlp, query, remote_write};
 use super::reader::Reader;
 use super::stream::gzip;
 use super::stream::lines::Lines;
 use super::{Error, Options, limits};
-use crate::types::sample::{Batch, SeriesKey};
+use crate::types::sample::{Batch, MetricType, SeriesKey};
 
 /// Topics whose format is remembered. Past this, all are learned again.
 const TOPICS: usize = 100_000;
@@ -20,18 +21,20 @@ const TOPICS: usize = 100_000;
 const PROBLEMS: usize = 100_000;
 
 /// Keeps what one kind of message spells apart from what another spells with the same bytes.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Dialect {
     Text,
     Influx,
     RemoteWrite,
+    Exposition,
+    Otlp,
 }
 
 /// Decodes one message at a time, and remembers their series so that the next costs less.
 pub struct Messages {
     cx: Context,
     topics: HashMap<String, Parser>,
-    counters: HashSet<String>,
+    metadata: Metadata,
     expanded: Vec<u8>,
 }
 
@@ -40,7 +43,7 @@ impl Messages {
         Ok(Self {
             cx: Context::new(options)?,
             topics: HashMap::new(),
-            counters: HashSet::new(),
+            metadata: Metadata::default(),
             expanded: Vec::new(),
         })
     }
@@ -50,28 +53,29 @@ impl Messages {
         self.enter(Dialect::Text, &[]);
         let mut parser = Parser::default();
         parser.look_ahead();
-        read(body, &mut parser, &mut self.cx, batch, |_| {})
+        read(body, &mut parser, &mut self.cx, batch)
     }
 
-    /// A body of InfluxDB line protocol whose times count ticks of this length.
+    /// A body of InfluxDB line protocol whose times count ticks of this length. Without
+    /// one, the size of each time decides.
     pub fn influx(
         &mut self,
         body: &[u8],
-        nanoseconds_per_tick: i64,
+        nanoseconds_per_tick: impl Into<Option<i64>>,
         batch: &mut Batch,
     ) -> Result<(), Error> {
         self.enter(Dialect::Influx, &[]);
-        let reader = Reader::Influx(Influx::with_tick(nanoseconds_per_tick));
-        read(
-            body,
-            &mut Parser::with_reader(reader),
-            &mut self.cx,
-            batch,
-            |_| {},
-        )
+        let reader = Reader::Influx(
+            nanoseconds_per_tick
+                .into()
+                .map(Influx::with_tick)
+                .unwrap_or_default(),
+        );
+        read(body, &mut Parser::with_reader(reader), &mut self.cx, batch)
     }
 
-    /// A scrape in the Prometheus text exposition or OpenMetrics. Every series gets the `labels`.
+    /// A scrape in the Prometheus text exposition or OpenMetrics. Every series gets the `labels`,
+    /// and keeps one of its own with the same name as `exported_NAME`.
     pub fn exposition(
         &mut self,
         body: &[u8],
@@ -82,42 +86,57 @@ impl Messages {
             .iter()
             .map(|(label, value)| (label.as_str(), value.as_str()))
             .collect();
-        self.enter(Dialect::Text, &labels);
-        self.counters.clear();
+        self.enter(Dialect::Exposition, &labels);
+        check_sent(body)?;
+        let body = gzip::plain(body)?;
         let named = if body.trim_ascii_end().ends_with(b"# EOF") {
             Named::open_metrics()
         } else {
             Named::prometheus()
         };
         let mut parser = Parser::with_reader(Reader::Named(Box::new(named)));
-        read(body, &mut parser, &mut self.cx, batch, |line| {
-            let Some((name, kind)) = line
-                .strip_prefix("# TYPE ")
-                .and_then(|rest| rest.trim().rsplit_once(' '))
-            else {
-                return;
-            };
-            let suffixes: &[&str] = match kind {
-                "counter" => &["", "_total"],
-                "histogram" | "summary" => &["_sum", "_count", "_bucket"],
-                _ => &[],
-            };
-            let name = name.trim().trim_matches('"');
-            self.counters
-                .extend(suffixes.iter().map(|suffix| format!("{name}{suffix}")));
+        read_plain(&body, &mut parser, &mut self.cx, batch, |line| {
+            let declared = line.strip_prefix("# TYPE ");
+            if let Some((name, kind)) = declared.and_then(|rest| rest.trim().rsplit_once(' ')) {
+                self.metadata.declare(name.trim().trim_matches('"'), kind);
+            }
         })
     }
 
-    /// Whether the last exposition declared this series to only ever count up.
-    pub fn is_counter(&self, series: &SeriesKey) -> bool {
-        self.counters.contains(series.name())
+    /// What the expositions, requests and answers so far say of this series.
+    pub fn type_of(&self, series: &SeriesKey) -> MetricType {
+        self.metadata.type_of(series.name())
+    }
+
+    /// An OTLP request of metrics in protobuf, gzipped or not.
+    pub fn otlp(&mut self, body: &[u8], batch: &mut Batch) -> Result<(), Error> {
+        check_sent(body)?;
+        self.enter(Dialect::Otlp, &[]);
+        otlp::decode(&gzip::plain(body)?, &mut self.metadata, &mut self.cx, batch)
+    }
+
+    /// Prometheus' answer to a range query. Series without a name are called `unnamed`.
+    pub fn query(&mut self, body: &[u8], unnamed: &str, batch: &mut Batch) -> Result<(), Error> {
+        self.enter(Dialect::Text, &[]);
+        query::decode(body, unnamed, &mut self.metadata, &mut self.cx, batch)
+    }
+
+    /// Prometheus' answer to a request for metadata.
+    pub fn query_metadata(&mut self, body: &[u8]) {
+        query::declare(body, &mut self.metadata);
     }
 
     /// A Prometheus remote write request, still compressed.
     pub fn remote_write(&mut self, body: &[u8], batch: &mut Batch) -> Result<(), Error> {
         check_sent(body)?;
         self.enter(Dialect::RemoteWrite, &[]);
-        remote_write::decode(body, &mut self.expanded, &mut self.cx, batch)
+        remote_write::decode(
+            body,
+            &mut self.expanded,
+            &mut self.metadata,
+            &mut self.cx,
+            batch,
+        )
     }
 
     /// A message from a broker. A bare value is a series named after the topic; fields are series
@@ -142,7 +161,7 @@ impl Messages {
         }
         self.enter(Dialect::Text, &[("topic", topic)]);
         let parser = remembered(&mut self.topics, topic);
-        read(payload, parser, &mut self.cx, batch, |_| {})
+        read(payload, parser, &mut self.cx, batch)
     }
 
     fn bare(&mut self, topic: &str, word: &str, batch: &mut Batch) -> Result<(), Error> {
@@ -177,6 +196,7 @@ impl Messages {
 
     fn enter(&mut self, dialect: Dialect, labels: &[(&str, &str)]) {
         self.cx.names.set_scope(dialect as u8, labels);
+        self.cx.names.keeps_both = dialect == Dialect::Exposition;
     }
 }
 
@@ -192,24 +212,23 @@ fn read(
     parser: &mut Parser,
     cx: &mut Context,
     batch: &mut Batch,
-    mut see: impl FnMut(&str),
 ) -> Result<(), Error> {
     check_sent(body)?;
-    let expanded = body
-        .starts_with(&gzip::MAGIC)
-        .then(|| gzip::expand(body))
-        .transpose()?;
-    Lines::default().feed(
-        expanded.as_deref().unwrap_or(body),
-        true,
-        cx,
-        batch,
-        |line, cx, batch| {
-            see(line);
-            parser.line(line, cx, batch)?;
-            check_size(batch)
-        },
-    )?;
+    read_plain(&gzip::plain(body)?, parser, cx, batch, |_| {})
+}
+
+fn read_plain(
+    body: &[u8],
+    parser: &mut Parser,
+    cx: &mut Context,
+    batch: &mut Batch,
+    mut see: impl FnMut(&str),
+) -> Result<(), Error> {
+    Lines::default().feed(body, true, cx, batch, |line, cx, batch| {
+        see(line);
+        parser.line(line, cx, batch)?;
+        check_size(batch)
+    })?;
     parser.finish(cx, batch)
 }
 

@@ -39,6 +39,8 @@ pub use decoder::{Checkpoint, Decoder, Description, Mode};
 pub use message::Messages;
 pub use options::{DateOrder, Decimal, Delimiter, Format, Options, TimeUnit};
 pub use protocol::influx::influx_precision;
+pub use protocol::query::complaint;
+pub use stream::gzip::plain;
 pub use table::split::Cells;
 pub use text_lines::text_lines;
 

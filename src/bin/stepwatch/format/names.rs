@@ -70,6 +70,8 @@ pub struct Names {
     pub allowance: Allowance,
     /// How many of the user's chosen series have been made.
     pub made: usize,
+    /// Whether a label of a series that clashes with one of the scope is kept as `exported_NAME`.
+    pub keeps_both: bool,
     keep: Vec<InputPattern>,
     exclude: Vec<InputPattern>,
     /// Labels added to every series, and their spelling.
@@ -90,6 +92,7 @@ impl Names {
         Ok(Self {
             allowance: Allowance::NAMES,
             made: 0,
+            keeps_both: false,
             keep: patterns(&options.series)?,
             exclude: patterns(&options.exclude)?,
             scope: Vec::new(),
@@ -265,7 +268,17 @@ impl Names {
         Err(Fault::Bad("too_many_names", message.into()))
     }
 
-    fn key(&self, name: String, labels: Labels) -> Result<SeriesKey, Fault> {
+    fn key(&self, name: String, mut labels: Labels) -> Result<SeriesKey, Fault> {
+        for at in (0..labels.len().min(limits::LABELS)).filter(|_| self.keeps_both) {
+            let is_named = |labels: &Labels, name: &str| labels.iter().any(|pair| pair.0 == name);
+            if is_named(&self.scope, &labels[at].0) {
+                let mut label = labels[at].0.clone();
+                while is_named(&labels, &label) {
+                    label.insert_str(0, "exported_");
+                }
+                labels[at].0 = label;
+            }
+        }
         let labels: Labels = (self.scope.iter().cloned().chain(labels))
             .filter(|(_, value)| !value.is_empty())
             .map(|(label, value)| (composed(label), composed(value)))

@@ -42,6 +42,8 @@ pub struct Options {
     pub series: Vec<String>,
     /// Patterns of the series to leave out.
     pub exclude: Vec<String>,
+    /// The readings are history to learn from: their events reach no sink.
+    pub learn_only: bool,
     /// Whether to point to `--rate` for a series of a file that only rises.
     #[serde(skip)]
     pub suggest_rate: bool,

@@ -45,8 +45,8 @@ pub(super) async fn guard(
 ) -> Response {
     let token = access.read().token.clone();
     match token {
-        // InfluxDB's clients ask for /ping without credentials. It tells nothing.
-        _ if request.uri().path() == "/ping" => next.run(request).await,
+        // InfluxDB's clients ask for these without credentials. They tell nothing.
+        _ if ["/ping", "/health"].contains(&request.uri().path()) => next.run(request).await,
         Some(token) if !presents(&request, token.expose()) => {
             REFUSED.with_label_values(&["unauthorized"]).inc();
             let challenge = [(header::WWW_AUTHENTICATE, "Bearer realm=\"stepwatch\"")];

@@ -4,7 +4,7 @@ use super::Settings;
 use crate::types::event::Event;
 
 /// Labels that name a machine or a scrape target, wherever its readings come in.
-pub(super) const HOSTS: [&str; 3] = ["instance", "host", "hostname"];
+pub(super) const HOSTS: [&str; 4] = ["exported_instance", "instance", "host", "hostname"];
 
 /// Labels that name one device among those of a source. Hosts are tried first, because an
 /// exporter's `device` is only a disk or a network card.
@@ -18,7 +18,8 @@ pub(super) fn of(event: &Event, settings: &Settings) -> String {
         return chosen.join(",");
     }
     if let Some(host) = HOSTS.into_iter().find_map(pair) {
-        return host;
+        // One exporter may probe many targets.
+        return pair("target").map_or(host.clone(), |target| format!("{host},{target}"));
     }
     match (&event.source, DEVICES.into_iter().find_map(pair)) {
         (Some(source), Some(device)) => format!("{source} {device}"),

@@ -34,6 +34,21 @@ pub struct Connection {
 }
 
 impl Connection {
+    pub fn new(
+        url: String,
+        username: Option<String>,
+        password_file: Option<PathBuf>,
+        tls: tls::Client,
+    ) -> Result<Self> {
+        Ok(Self {
+            url: url.try_into()?,
+            client_id: None,
+            username,
+            password_file,
+            tls,
+        })
+    }
+
     /// Reads the password and certificates, and gives the client's options. Opens no socket.
     /// `role` is a short word that becomes part of the default client id.
     pub fn options(&self, role: &str) -> Result<MqttOptions> {

@@ -54,6 +54,30 @@ impl Link {
 }
 
 impl Connection {
+    /// For one server. It is encrypted if `tls` names any file.
+    pub fn new(
+        server: &str,
+        token_file: Option<PathBuf>,
+        username: Option<String>,
+        password_file: Option<PathBuf>,
+        tls: tls::Client,
+    ) -> Result<Self> {
+        let scheme = if tls == tls::Client::default() {
+            "nats"
+        } else {
+            "tls"
+        };
+        Ok(Self {
+            servers: vec![format!("{scheme}://{server}").try_into()?],
+            username,
+            password_file,
+            token_file,
+            nkey_file: None,
+            credentials_file: None,
+            tls,
+        })
+    }
+
     /// Checks the settings and the files that they name. Opens no socket.
     pub fn validate(&self) -> Result<()> {
         self.options().map(drop)

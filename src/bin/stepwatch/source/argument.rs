@@ -6,8 +6,16 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::{Config, file, listener, stream, udp};
+use super::{Config, Login, file, listener, mqtt, nats, scrape, stream, udp};
 use crate::format::Options;
+use crate::types::Duration;
+
+/// What the flags say of the servers and brokers among the arguments.
+pub struct Remote {
+    pub login: Login,
+    /// Between scrapes.
+    pub interval: Option<Duration>,
+}
 
 impl Config {
     /// The sources that `SOURCE` arguments name; standard input if there are none. All paths
@@ -18,6 +26,7 @@ impl Config {
     pub fn from_arguments(
         arguments: &[String],
         follow: bool,
+        remote: &Remote,
         input: &Options,
     ) -> Result<Vec<Self>, String> {
         let stdin = Self::Stdin(stream::Config {
@@ -31,6 +40,11 @@ impl Config {
         for argument in arguments {
             let source = match argument.split_once("://") {
                 _ if argument == "-" => stdin.clone(),
+                Some((scheme @ ("http" | "https" | "mqtt" | "mqtts" | "nats"), rest)) => {
+                    connecting(scheme, rest, remote, input.clone())
+                        .and_then(|source| source.validate().map(|()| source))
+                        .map_err(|error| format!("{scheme}://: {error:#}"))?
+                }
                 Some((scheme, rest)) if scheme.chars().all(char::is_alphanumeric) => {
                     listening(scheme, rest, input.clone())?
                 }
@@ -42,7 +56,14 @@ impl Config {
             if sources.contains(&source) {
                 return Err(format!("{source} is named twice"));
             }
-            sources.push(source);
+            // Two connections would each be sent a message that both topics match.
+            let absorbed = sources.iter_mut().any(|earlier| match (earlier, &source) {
+                (Self::Mqtt(earlier), Self::Mqtt(new)) => earlier.absorb(new),
+                _ => false,
+            });
+            if !absorbed {
+                sources.push(source);
+            }
         }
         if !paths.is_empty() {
             let files = file::Config::new(paths, follow, input.clone());
@@ -53,14 +74,33 @@ impl Config {
     }
 }
 
+/// A topic is taken as it is written, since `#` and `?` would mean something else in a URL.
+fn connecting(scheme: &str, rest: &str, remote: &Remote, input: Options) -> anyhow::Result<Config> {
+    let (server, path) = rest.split_once('/').unwrap_or((rest, ""));
+    anyhow::ensure!(
+        !server.contains('@'),
+        "an address takes no login, which other users could see: give --username and --password-file"
+    );
+    let path_or = |default: &str| if path.is_empty() { default } else { path }.to_owned();
+    let login = remote.login.clone();
+    Ok(match scheme {
+        "mqtt" | "mqtts" => {
+            let broker = format!("{scheme}://{server}");
+            Config::Mqtt(mqtt::Config::new(broker, path_or("#"), login, input)?)
+        }
+        "nats" => Config::Nats(nats::Config::new(server, path_or(">"), login, input)?),
+        _ => {
+            let mut url = url::Url::parse(&format!("{scheme}://{rest}"))?;
+            if !rest.contains('/') {
+                url.set_path("/metrics");
+            }
+            Config::Scrape(scrape::Config::new(url, remote.interval, login, input))
+        }
+    })
+}
+
 fn listening(scheme: &str, rest: &str, input: Options) -> Result<Config, String> {
     let address = || Address::try_from(rest.trim_end_matches('/').to_owned());
-    let needs_config = |kind| {
-        format!(
-            "{scheme}:// needs a configuration file: add a [[source]] with type = \"{kind}\" \
-             and use `stepwatch run`"
-        )
-    };
     let max_connections = listener::default_max_connections();
     match scheme {
         "tcp" => Ok(Config::Tcp(listener::TcpConfig {
@@ -80,12 +120,9 @@ fn listening(scheme: &str, rest: &str, input: Options) -> Result<Config, String>
             max_connections,
             input,
         })),
-        "http" | "https" => Err(needs_config("scrape")),
-        "mqtt" | "mqtts" => Err(needs_config("mqtt")),
-        "nats" => Err(needs_config("nats")),
         _ => Err(format!(
-            "{scheme}:// is no kind of source: give a path, -, tcp://HOST:PORT, udp://HOST:PORT \
-             or unix:///PATH"
+            "{scheme}:// is no kind of source: give a path, -, tcp://HOST:PORT, udp://HOST:PORT, \
+             unix:///PATH, mqtt://HOST/TOPIC, nats://HOST/SUBJECT or an exporter's http://HOST:PORT"
         )),
     }
 }

@@ -7,8 +7,8 @@ use anyhow::Result;
 
 use super::report::Report;
 use crate::engine::{Handle, Origin, Position};
-use crate::format::Mode;
-use crate::types::sample::Batch;
+use crate::format::{Mode, Options};
+use crate::types::sample::{Batch, MetricType, SeriesKey};
 
 /// Shared by all the connections and threads of one source. Sending waits while the engine's
 /// queue is full, and fails only if the engine has stopped.
@@ -17,14 +17,16 @@ pub struct Intake {
     engine: Handle,
     report: Arc<Report>,
     configured_paths: Arc<[PathBuf]>,
+    learn_only: bool,
 }
 
 impl Intake {
-    pub fn new(source: String, engine: Handle) -> Self {
+    pub fn new(source: String, engine: Handle, input: &Options) -> Self {
         let report = Arc::new(Report::new(source));
         Self {
             engine,
             report,
+            learn_only: input.learn_only,
             configured_paths: Arc::default(),
         }
     }
@@ -47,8 +49,42 @@ impl Intake {
     }
 
     pub async fn send(&self, batch: Batch, origin: Origin) -> Result<()> {
-        if !batch.is_empty() {
-            self.engine.send(batch, origin, None).await?;
+        self.send_at(batch, origin, None).await
+    }
+
+    /// Sends each series with its type. The `position` is reached once all of them are dealt with.
+    pub async fn send_typed(
+        &self,
+        batch: Batch,
+        origin: Origin,
+        mut position: Option<Position>,
+        type_of: impl Fn(&SeriesKey) -> MetricType,
+    ) -> Result<()> {
+        let mut parts = batch.by_type(type_of).into_iter();
+        while let Some((metric_type, part)) = parts.next() {
+            let position = position.take_if(|_| parts.len() == 0);
+            self.send_at(
+                part,
+                Origin {
+                    metric_type,
+                    ..origin
+                },
+                position,
+            )
+            .await?;
+        }
+        Ok(())
+    }
+
+    async fn send_at(
+        &self,
+        batch: Batch,
+        mut origin: Origin,
+        position: Option<Position>,
+    ) -> Result<()> {
+        origin.learn_only |= self.learn_only;
+        if !batch.is_empty() || position.is_some() {
+            self.engine.send(batch, origin, position).await?;
         }
         Ok(())
     }
@@ -60,10 +96,11 @@ impl Intake {
         mode: Mode,
         position: Option<Position>,
     ) -> Result<()> {
-        let origin = match mode {
+        let mut origin = match mode {
             Mode::Live => Origin::live(),
             Mode::Finished => Origin::recorded(),
         };
+        origin.learn_only = self.learn_only;
         if !batch.is_empty() || position.is_some() {
             self.engine.blocking_send(batch, origin, position)?;
         }

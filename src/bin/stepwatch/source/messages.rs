@@ -8,11 +8,13 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+use super::home;
 use super::intake::Intake;
-use super::report::{DUPLICATE, Tally, reason_for};
+use super::report::{DUPLICATE, NOT_READINGS, Tally, reason_for};
 use crate::engine::Origin;
 use crate::format::{self, Options};
 use crate::metrics;
+use crate::types::event::is_event;
 use crate::types::sample::Batch;
 
 /// A radio sensor sends each transmission several times within this span.
@@ -39,9 +41,13 @@ impl Messages {
         })
     }
 
-    /// Hands over a payload that was published on `topic`. One that repeats the last exactly,
-    /// its own time included, is an echo and is dropped.
+    /// Hands over an MQTT payload. One that repeats the last exactly, its own time included, is an
+    /// echo and is dropped.
     pub async fn deliver(&mut self, topic: &str, payload: &[u8]) -> Result<()> {
+        if is_own(payload) {
+            return Ok(());
+        }
+        self.batch.source = Some(home::device(topic).into());
         self.add(&format_args!("topic {topic}"), |decoder, batch| {
             decoder.payload(topic, payload, batch)
         });
@@ -52,7 +58,24 @@ impl Messages {
             self.batch.clear();
         }
         self.last = Some((hash, Instant::now()));
-        self.flush().await
+        let batch = std::mem::take(&mut self.batch);
+        let type_of = |series: &_| home::type_of(topic, series);
+        (self.intake.send_typed(batch, Origin::live(), None, type_of)).await
+    }
+
+    /// Adds a NATS payload to the batch, which holds those of one subject.
+    pub async fn gather(&mut self, subject: &str, payload: &[u8]) -> Result<()> {
+        if is_own(payload) {
+            return Ok(());
+        }
+        if self.batch.source.as_deref() != Some(subject) {
+            self.flush().await?;
+            self.batch.source = Some(subject.into());
+        }
+        self.add(&format_args!("subject {subject}"), |decoder, batch| {
+            decoder.payload(subject, payload, batch)
+        });
+        Ok(())
     }
 
     /// Decodes one message into the batch that [`flush`](Self::flush) sends.
@@ -77,4 +100,14 @@ impl Messages {
         let batch = std::mem::take(&mut self.batch);
         self.intake.send(batch, Origin::live()).await
     }
+}
+
+/// Whether a sink published this payload. Its numbers would become series, whose events would
+/// become more.
+fn is_own(payload: &[u8]) -> bool {
+    let is_own = is_event(payload);
+    if is_own {
+        metrics::rejected(NOT_READINGS, 1);
+    }
+    is_own
 }

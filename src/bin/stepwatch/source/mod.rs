@@ -8,13 +8,16 @@
 mod argument;
 mod connection;
 mod device;
+mod fetch;
 mod file;
+mod home;
 mod intake;
 mod link;
 mod listener;
 mod messages;
 mod mqtt;
 mod nats;
+pub mod prometheus;
 pub mod report;
 mod scrape;
 mod socket_file;
@@ -35,7 +38,8 @@ use tokio_util::sync::CancellationToken;
 use crate::engine::Handle;
 use crate::format::Options;
 
-pub use argument::Address;
+pub use argument::{Address, Remote};
+pub use fetch::Login;
 pub use file::{expand, progress};
 pub use intake::Intake;
 pub use report::DROP_REASONS;
@@ -52,6 +56,7 @@ pub enum Config {
     Mqtt(mqtt::Config),
     Nats(nats::Config),
     Scrape(scrape::Config),
+    Prometheus(prometheus::Config),
 }
 
 impl Config {
@@ -64,7 +69,16 @@ impl Config {
             Self::Mqtt(config) => config.validate(),
             Self::Nats(config) => config.validate(),
             Self::Scrape(config) => config.validate(),
+            Self::Prometheus(config) => config.validate(),
         }
+    }
+
+    /// Whether it connects to a server or a broker.
+    pub fn is_remote(&self) -> bool {
+        matches!(
+            self,
+            Self::Mqtt(_) | Self::Nats(_) | Self::Scrape(_) | Self::Prometheus(_)
+        )
     }
 
     /// Whether other machines can send to it.
@@ -84,6 +98,11 @@ impl Config {
         }
     }
 
+    /// Whether the two would feed different readings to the same series.
+    pub fn merges_with(&self, other: &Self) -> bool {
+        matches!((self, other), (Self::Scrape(one), Self::Scrape(other)) if one.merges_with(other))
+    }
+
     fn input(&self) -> &Options {
         match self {
             Self::Stdin(config) => &config.input,
@@ -94,6 +113,7 @@ impl Config {
             Self::Mqtt(config) => &config.input,
             Self::Nats(config) => &config.input,
             Self::Scrape(config) => &config.input,
+            Self::Prometheus(config) => &config.input,
         }
     }
 }
@@ -110,6 +130,7 @@ impl fmt::Display for Config {
             Self::Mqtt(config) => config.fmt(f),
             Self::Nats(config) => config.fmt(f),
             Self::Scrape(config) => config.fmt(f),
+            Self::Prometheus(config) => config.fmt(f),
         }
     }
 }
@@ -118,7 +139,7 @@ type Run = Box<dyn FnOnce(Intake, CancellationToken) -> BoxFuture<'static, Resul
 
 /// A source whose files are found or whose socket is bound.
 pub struct Source {
-    name: String,
+    config: Config,
     run: Run,
 }
 
@@ -143,9 +164,12 @@ pub async fn open(config: &Config) -> Result<Source> {
             nats::Config::run,
         ),
         Config::Scrape(config) => ready(scrape::Scraper::new(config)?, scrape::Scraper::run),
+        Config::Prometheus(config) => {
+            ready(prometheus::Query::new(config)?, prometheus::Query::run)
+        }
     };
-    let name = config.to_string();
-    Ok(Source { name, run })
+    let config = config.clone();
+    Ok(Source { config, run })
 }
 
 impl Source {
@@ -160,6 +184,7 @@ impl Source {
         paths: Arc<[PathBuf]>,
         stop: CancellationToken,
     ) -> Result<()> {
-        (self.run)(Intake::new(self.name, engine).beside(paths), stop).await
+        let intake = Intake::new(self.config.to_string(), engine, self.config.input());
+        (self.run)(intake.beside(paths), stop).await
     }
 }

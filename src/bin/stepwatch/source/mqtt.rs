@@ -11,10 +11,12 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::connection::{DRAIN_LIMIT, DRAIN_QUIET};
+use super::fetch::Login;
+use super::home;
 use super::intake::Intake;
 use super::link::Link;
 use super::messages::Messages;
-use super::report::RETAINED;
+use super::report::{NOT_READINGS, RETAINED};
 use crate::format::Options;
 use crate::metrics;
 use crate::net::Backoff;
@@ -31,6 +33,27 @@ pub struct Config {
 }
 
 impl Config {
+    pub fn new(url: String, topic: String, login: Login, input: Options) -> Result<Self> {
+        ensure!(
+            login.token_file.is_none(),
+            "MQTT takes a username and a password, not a token"
+        );
+        Ok(Self {
+            broker: Connection::new(url, login.username, login.password_file, login.tls)?,
+            topics: vec![topic],
+            input,
+        })
+    }
+
+    /// Takes over the topics of `other`, if one connection can serve both.
+    pub fn absorb(&mut self, other: &Self) -> bool {
+        let shares = self.broker == other.broker;
+        if shares {
+            self.topics.extend_from_slice(&other.topics);
+        }
+        shares
+    }
+
     pub fn validate(&self) -> Result<()> {
         Subscriber::new(self).map(drop)
     }
@@ -116,6 +139,11 @@ impl Subscriber {
                 Some(Ok(Event::Incoming(Packet::Publish(message)))) if message.retain => {
                     metrics::rejected(RETAINED, 1);
                 }
+                Some(Ok(Event::Incoming(Packet::Publish(message))))
+                    if self.skips(&message.topic) =>
+                {
+                    metrics::rejected(NOT_READINGS, 1);
+                }
                 Some(Ok(Event::Incoming(Packet::Publish(message)))) => {
                     messages.deliver(&message.topic, &message.payload).await?;
                 }
@@ -127,6 +155,11 @@ impl Subscriber {
             let _ = timeout(DRAIN_QUIET, events.poll()).await;
         }
         Ok(None)
+    }
+
+    /// A topic that is named in full is read, whatever it usually carries.
+    fn skips(&self, topic: &str) -> bool {
+        home::has_no_readings(topic) && !self.config.topics.iter().any(|named| named == topic)
     }
 
     fn subscribed(&self, answer: &SubAck, link: &mut Link) {

@@ -16,6 +16,7 @@ use tokio::time::{Instant, interval, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::connection::{DRAIN_LIMIT, DRAIN_QUIET};
+use super::fetch::Login;
 use super::intake::Intake;
 use super::link::Link;
 use super::messages::Messages;
@@ -37,6 +38,20 @@ pub struct Config {
 }
 
 impl Config {
+    pub fn new(server: &str, subject: String, login: Login, input: Options) -> Result<Self> {
+        let Login {
+            token_file,
+            username,
+            password_file,
+            tls,
+        } = login;
+        Ok(Self {
+            nats: Connection::new(server, token_file, username, password_file, tls)?,
+            subjects: vec![subject],
+            input,
+        })
+    }
+
     pub fn validate(&self) -> Result<()> {
         ensure!(
             !self.subjects.is_empty(),
@@ -112,13 +127,8 @@ impl fmt::Display for Config {
 }
 
 async fn deliver(messages: &mut Messages, arrived: Vec<Message>) -> Result<()> {
-    for Message {
-        subject, payload, ..
-    } in arrived
-    {
-        messages.add(&format_args!("subject {subject}"), |decoder, batch| {
-            decoder.payload(&subject, &payload, batch)
-        });
+    for message in arrived {
+        messages.gather(&message.subject, &message.payload).await?;
     }
     messages.flush().await
 }

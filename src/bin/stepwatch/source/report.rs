@@ -20,16 +20,19 @@ pub const TOO_LARGE: &str = "too_large";
 pub const DUPLICATE: &str = "duplicate";
 /// An old message that an MQTT broker kept for new subscribers.
 pub const RETAINED: &str = "retained";
+/// A broker's message that is a command, an announcement or one of our own events.
+pub const NOT_READINGS: &str = "not_readings";
 /// A datagram that the kernel had no room for.
 pub const OVERFLOW: &str = "udp_overflow";
 
 /// The `reason` labels under which sources drop input, beside those of the formats.
-pub const DROP_REASONS: [&str; 6] = [
+pub const DROP_REASONS: [&str; 7] = [
     PARTIAL_LINE,
     UNREADABLE,
     TOO_LARGE,
     DUPLICATE,
     RETAINED,
+    NOT_READINGS,
     OVERFLOW,
 ];
 

@@ -1,32 +1,33 @@
 //! Scrapes a Prometheus exporter at a fixed interval, so that any exporter is a source.
 //!
-//! Series get the label `instance`, and counters are watched as rates. An exporter that is down
-//! is tried again at the next interval.
+//! Series get the labels of their target, and counters are watched as rates. An exporter that is
+//! down is tried again at the next interval.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
-use anyhow::{Result, anyhow, bail, ensure};
-use reqwest::header::{ACCEPT, ACCEPT_ENCODING};
-use reqwest::{Client, RequestBuilder};
+use anyhow::{Result, ensure};
 use serde::Deserialize;
 use tokio::time::MissedTickBehavior;
-use tokio_stream::StreamExt;
-use tokio_stream::wrappers::IntervalStream;
 use tokio_util::sync::CancellationToken;
-use url::{Position, Url};
+use url::Url;
 
+use super::fetch::{Fetcher, Login, public};
 use super::intake::Intake;
 use super::link::Link;
 use super::report::Tally;
 use crate::engine::Origin;
-use crate::format::{Messages, Options, limits};
-use crate::net::tls::{self, Secret};
+use crate::format::{Messages, Options};
+use crate::net::tls;
 use crate::types::Duration;
-use crate::types::sample::Batch;
+use crate::types::sample::{Batch, MetricType, SeriesKey};
 
 /// The longest that one scrape may take.
 const TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
+
+/// The parameters by which an exporter that serves many targets is told which to probe, and how.
+const PROBE_PARAMETERS: [&str; 2] = ["target", "module"];
 
 /// The keys of `type = "scrape"`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -35,6 +36,9 @@ pub struct Config {
     url: Url,
     #[serde(default = "default_interval")]
     interval: Duration,
+    /// Given to every series, in place of those taken from the URL.
+    #[serde(default)]
+    labels: BTreeMap<String, String>,
     token_file: Option<PathBuf>,
     username: Option<String>,
     password_file: Option<PathBuf>,
@@ -49,60 +53,88 @@ fn default_interval() -> Duration {
 }
 
 impl Config {
+    pub fn new(url: Url, interval: Option<Duration>, login: Login, input: Options) -> Self {
+        Self {
+            url,
+            interval: interval.unwrap_or_else(default_interval),
+            labels: BTreeMap::new(),
+            token_file: login.token_file,
+            username: login.username,
+            password_file: login.password_file,
+            tls: login.tls,
+            input,
+        }
+    }
+
     pub fn validate(&self) -> Result<()> {
         Scraper::new(self).map(drop)
     }
-}
 
-/// The URL without its login and query, which may be secret.
-impl fmt::Display for Config {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rest = &self.url[Position::BeforeHost..Position::AfterPath];
-        write!(f, "{}://{rest}", self.url.scheme())
+    pub fn merges_with(&self, other: &Self) -> bool {
+        self.url.path() == other.url.path()
+            && self.input == other.input
+            && self.target_labels() == other.target_labels()
+    }
+
+    fn target_labels(&self) -> BTreeMap<String, String> {
+        let host = self.url.host_str().unwrap_or_default();
+        let port = self.url.port_or_known_default().unwrap_or_default();
+        let instance = ("instance".to_owned(), format!("{host}:{port}"));
+        self.probe()
+            .chain([instance])
+            .chain(self.labels.clone())
+            .collect()
+    }
+
+    fn probe(&self) -> impl Iterator<Item = (String, String)> {
+        let parameters = self.url.query_pairs();
+        let chosen = parameters.filter(|(name, _)| PROBE_PARAMETERS.contains(&&**name));
+        chosen.map(|(name, value)| (name.into_owned(), without_login(&value)))
     }
 }
 
-enum Login {
-    None,
-    Bearer(Secret),
-    Basic(String, Secret),
+/// A database's exporter takes `scheme://user:password@host` as its target.
+fn without_login(target: &str) -> String {
+    let start = target.find("://").map_or(0, |at| at + 3);
+    let authority = target[start..].split('/').next().unwrap_or_default();
+    let host = start + authority.rfind('@').map_or(0, |at| at + 1);
+    [&target[..start], &target[host..]].concat()
+}
+
+/// The URL without what may be secret.
+impl fmt::Display for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&public(&self.url))?;
+        self.probe()
+            .enumerate()
+            .try_for_each(|(at, (name, value))| {
+                write!(f, "{}{name}={value}", if at == 0 { '?' } else { '&' })
+            })
+    }
 }
 
 /// One exporter, ready to be scraped.
 pub struct Scraper {
     config: Config,
-    client: Client,
-    login: Login,
+    fetcher: Fetcher,
     decoder: Messages,
-    labels: [(String, String); 1],
+    labels: Vec<(String, String)>,
     tally: Tally,
 }
 
 impl Scraper {
     pub fn new(config: &Config) -> Result<Self> {
-        let url = &config.url;
-        let ("http" | "https", Some(host), Some(port)) =
-            (url.scheme(), url.host_str(), url.port_or_known_default())
-        else {
-            bail!("a url to scrape begins with http:// or https://");
+        let login = Login {
+            token_file: config.token_file.clone(),
+            username: config.username.clone(),
+            password_file: config.password_file.clone(),
+            tls: config.tls.clone(),
         };
-        ensure!(
-            url.username().is_empty() && url.password().is_none(),
-            "a url to scrape takes no login: use username and password_file"
-        );
-        let login = match (&config.token_file, &config.username, &config.password_file) {
-            (None, None, None) => Login::None,
-            (Some(token), None, None) => Login::Bearer(Secret::read(token)?),
-            (None, Some(user), Some(password)) => {
-                Login::Basic(user.clone(), Secret::read(password)?)
-            }
-            _ => bail!("give either token_file, or both username and password_file"),
-        };
+        let accept = "text/plain;version=0.0.4,*/*;q=0.1";
         Ok(Self {
-            client: config.tls.http()?,
-            login,
+            fetcher: Fetcher::new(&config.url, &login, accept, TIMEOUT)?,
             decoder: Messages::new(&config.input)?,
-            labels: [("instance".into(), format!("{host}:{port}"))],
+            labels: config.target_labels().into_iter().collect(),
             tally: Tally::default(),
             config: config.clone(),
         })
@@ -110,98 +142,66 @@ impl Scraper {
 
     pub async fn run(mut self, intake: Intake, stop: CancellationToken) -> Result<()> {
         let mut link = Link::new(self.config.to_string());
-        let mut interval = tokio::time::interval(self.config.interval.0);
-        interval.set_missed_tick_behavior(MissedTickBehavior::Skip);
-        let mut ticks = IntervalStream::new(interval);
-        while stop.run_until_cancelled(ticks.next()).await.is_some() {
+        let mut ticks = tokio::time::interval(self.config.interval.0);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+        while stop.run_until_cancelled(ticks.tick()).await.is_some() {
             // An exporter that gives times may give the same reading at every scrape.
             let origin = Origin {
                 deduplicate: true,
                 ..Origin::live()
             };
-            let Some(body) = stop.run_until_cancelled(fetch(self.request())).await else {
-                break;
-            };
-            match body.and_then(|body| self.decode(&body, origin.arrival, &intake)) {
-                Ok((gauges, counters)) => {
+            let scraping = self.scrape(origin.arrival, &intake);
+            match stop.run_until_cancelled(scraping).await {
+                None => break,
+                Some(Err(error)) => link.down(format!("{error:#}")),
+                Some(Ok(batch)) => {
                     link.up();
-                    intake.send(gauges, origin).await?;
-                    intake
-                        .send(
-                            counters,
-                            Origin {
-                                counters: true,
-                                ..origin
-                            },
-                        )
-                        .await?;
+                    let mut names = batch.series().iter().map(SeriesKey::name);
+                    let is_exporter = names.any(|name| name.ends_with("_exporter_build_info"));
+                    let type_of = |key: &SeriesKey| match is_exporter && describes_itself(key) {
+                        true => MetricType::Housekeeping,
+                        false => self.decoder.type_of(key),
+                    };
+                    intake.send_typed(batch, origin, None, type_of).await?;
                 }
-                Err(error) => link.down(format!("{error:#}")),
             }
         }
         Ok(())
     }
 
-    fn request(&self) -> RequestBuilder {
-        let request = (self.client.get(self.config.url.clone()))
-            .header(ACCEPT, "text/plain;version=0.0.4,*/*;q=0.1")
-            .header(ACCEPT_ENCODING, "gzip")
-            .timeout(TIMEOUT);
-        match &self.login {
-            Login::None => request,
-            Login::Bearer(token) => request.bearer_auth(token.expose()),
-            Login::Basic(user, password) => request.basic_auth(user, Some(password.expose())),
+    async fn scrape(&mut self, now: Option<i64>, intake: &Intake) -> Result<Batch> {
+        let (status, body) = self.fetcher.get(self.config.url.clone()).await?;
+        ensure!(status.is_success(), "it answers {status}");
+        let mut scraped = Batch::default();
+        self.decoder.exposition(&body, &self.labels, &mut scraped)?;
+        let report = intake.report();
+        report.review(&self.config, &mut scraped, &mut self.tally);
+        report.tell_if_hopeless(&self.config, &mut self.tally);
+        let mut batch = Batch::default();
+        batch.source = Some(report.source().into());
+        for sample in scraped.iter() {
+            // With `rate = true`, only readings with times of their own give a rate a second.
+            let counts = self.decoder.type_of(sample.series) == MetricType::Counter;
+            batch.push(
+                sample.series,
+                sample.value,
+                sample.time.or(now.filter(|_| counts)),
+            );
         }
-    }
-
-    /// The gauges and the counters of one scrape.
-    fn decode(
-        &mut self,
-        body: &[u8],
-        scraped: Option<i64>,
-        intake: &Intake,
-    ) -> Result<(Batch, Batch)> {
-        let mut all = Batch::default();
-        self.decoder.exposition(body, &self.labels, &mut all)?;
-        intake
-            .report()
-            .review(&self.config, &mut all, &mut self.tally);
-        intake
-            .report()
-            .tell_if_hopeless(&self.config, &mut self.tally);
-        let (mut gauges, mut counters) = (Batch::default(), Batch::default());
-        for sample in all.iter() {
-            if self.decoder.is_counter(sample.series) {
-                // Only readings with times of their own give a rate a second.
-                counters.push(sample.series, sample.value, sample.time.or(scraped));
-            } else {
-                gauges.push(sample.series, sample.value, sample.time);
-            }
-        }
-        Ok((gauges, counters))
+        Ok(batch)
     }
 }
 
-async fn fetch(request: RequestBuilder) -> Result<Vec<u8>> {
-    let plain = |error: reqwest::Error| match error.is_timeout() {
-        true => anyhow!("no answer within {} s", TIMEOUT.as_secs()),
-        false => anyhow!("{}", anyhow!(error.without_url()).root_cause()),
-    };
-    let mut response = request.send().await.map_err(plain)?;
-    let status = response.status();
-    ensure!(
-        !status.is_redirection(),
-        "it answers {status}: give the final address as url"
-    );
-    ensure!(status.is_success(), "it answers {status}");
-    let mut body = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(plain)? {
-        ensure!(
-            body.len() + chunk.len() <= limits::BODY,
-            "its answer is past the limit of {} MiB",
-            limits::BODY >> 20
-        );
-        body.extend_from_slice(&chunk);
-    }
-    Ok(body)
+/// Whether an exporter's series is about its own process, rather than what it was installed to show.
+fn describes_itself(key: &SeriesKey) -> bool {
+    let name = key.name();
+    let is_federated = key
+        .labels()
+        .iter()
+        .any(|(label, _)| label == "exported_instance");
+    !is_federated
+        && (["go_", "process_", "promhttp_"]
+            .iter()
+            .any(|start| name.starts_with(start))
+            || name.contains("_scrape_") && name.ends_with("_duration_seconds"))
 }

@@ -110,6 +110,13 @@ pub struct Event {
     pub readings: Vec<(u64, f64)>,
 }
 
+/// Whether a payload is an event as this program writes it.
+pub fn is_event(payload: &[u8]) -> bool {
+    payload.starts_with(b"{\"type\":\"")
+        && serde_json::from_slice(payload)
+            .is_ok_and(|event: Event| event.event_type != EventType::Unknown)
+}
+
 impl Event {
     /// An event with nothing but its type and id.
     pub fn new(event_type: EventType, id: String) -> Self {

@@ -149,6 +149,22 @@ impl<'de> Deserialize<'de> for SeriesKey {
     }
 }
 
+/// What a source knows of the nature of a series. The series' own settings come first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum MetricType {
+    /// Its level is watched.
+    #[default]
+    Gauge,
+    /// It is declared to be a cumulative count, so its rate is watched.
+    Counter,
+    /// Its name is that of a counter. It is one until it behaves otherwise.
+    LikelyCounter,
+    /// It is a gauge unless it behaves as a counter.
+    Untyped,
+    /// It describes the sender, as a radio's link quality does. No change of it is reported.
+    Housekeeping,
+}
+
 /// One reading of one series.
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<'a> {
@@ -256,6 +272,35 @@ impl Batch {
     /// Whether there are no readings. There may still be problems and warnings.
     pub fn is_empty(&self) -> bool {
         self.readings.is_empty()
+    }
+
+    /// One batch for each type that occurs, with the source and the order of readings kept.
+    pub fn by_type(self, type_of: impl Fn(&SeriesKey) -> MetricType) -> Vec<(MetricType, Self)> {
+        let types: Vec<_> = self.series.iter().map(type_of).collect();
+        if types.windows(2).all(|pair| pair[0] == pair[1]) {
+            return vec![(types.first().copied().unwrap_or_default(), self)];
+        }
+        let mut parts: Vec<(MetricType, Self)> = Vec::new();
+        let place = |(key, metric_type)| {
+            let known = parts.iter().position(|part| part.0 == metric_type);
+            let at = known.unwrap_or_else(|| {
+                let part = Self {
+                    source: self.source.clone(),
+                    ..Self::default()
+                };
+                parts.push((metric_type, part));
+                parts.len() - 1
+            });
+            let series = &mut parts[at].1.series;
+            series.push(key);
+            (at, series.len() as u32 - 1)
+        };
+        let places: Vec<_> = self.series.into_iter().zip(types).map(place).collect();
+        for reading in self.readings {
+            let (at, series) = places[reading.series as usize];
+            parts[at].1.readings.push(Reading { series, ..reading });
+        }
+        parts
     }
 
     /// Empties the batch and keeps its memory.

@@ -8,6 +8,7 @@ use stepwatch::{Kind, paper, segment};
 
 use super::job::{Job, Search};
 use crate::cli::input::InputArgs;
+use crate::cli::query::QueryArgs;
 use crate::engine::{Method, Penalty, Size, Span};
 use crate::types::Pattern;
 use crate::types::Usage;
@@ -19,7 +20,7 @@ use crate::types::Usage;
   stepwatch segment pump.csv --detect level,slope,spread --csv > changes.csv")]
 pub struct Args {
     /// The recording, or - for standard input
-    #[arg(default_value = "-", value_hint = clap::ValueHint::FilePath)]
+    #[arg(default_value = "-", value_hint = clap::ValueHint::FilePath, conflicts_with = "prometheus")]
     pub(super) file: PathBuf,
 
     /// Print one JSON object for each change
@@ -42,6 +43,9 @@ pub struct Args {
 
     #[command(flatten)]
     pub(super) input: InputArgs,
+
+    #[command(flatten)]
+    pub(super) query: QueryArgs,
 }
 
 #[derive(clap::Args)]

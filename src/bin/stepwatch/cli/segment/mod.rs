@@ -29,7 +29,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let picture = args.plot.as_deref().map(plot::Target::new).transpose()?;
     let options = args.input.options()?;
     let progress = Progress::new();
-    let recording = recording::read(&args.file, &options)?;
+    let recording = match args.query.read(&options)? {
+        Some(answer) => recording::Recording {
+            series: answer.into_rates(),
+        },
+        None => recording::read(&args.file, &options)?,
+    };
     let results = segment_all(&recording.series, &job, &progress);
     drop(progress);
 

@@ -8,11 +8,13 @@ use std::path::PathBuf;
 
 use self::detection::{Detection, Paper};
 use super::input::InputArgs;
+use super::query::QueryArgs;
 use crate::config::Config;
 use crate::engine::{Method, PaperSettings};
+use crate::format::Options;
 use crate::service::{self, Role};
-use crate::source::{self, Address};
-use crate::types::Usage;
+use crate::source::{self, Address, Login, Remote};
+use crate::types::{Duration, Usage};
 
 /// Flags of `stepwatch watch`.
 #[derive(clap::Args)]
@@ -21,17 +23,28 @@ use crate::types::Usage;
     after_help = "Examples:
   vmstat 1 | stepwatch watch
   stepwatch watch --follow 'logs/*.csv' --false-alarm-every 30d --min-change 5%
+  stepwatch watch 'mqtt://broker/zigbee2mqtt/#'
+  stepwatch watch --prometheus http://localhost:9090 --query node_load1 --since 7d --follow
   stepwatch watch tcp://127.0.0.1:2003 --listen 127.0.0.1:19473 --state-dir state"
 )]
 pub struct Args {
-    /// A path or glob, - for standard input, or an address to listen on: tcp://HOST:PORT,
-    /// udp://HOST:PORT, unix:///PATH [default: -]
+    /// A path or glob, - for standard input, an address to listen on (tcp://HOST:PORT,
+    /// udp://HOST:PORT, unix:///PATH), mqtt://HOST/TOPIC, nats://HOST/SUBJECT, or an exporter's
+    /// http://HOST:PORT [default: -]
     #[arg(value_name = "SOURCE", value_hint = clap::ValueHint::FilePath)]
     sources: Vec<String>,
 
-    /// Keep reading files as they grow and rotate
+    /// Keep reading files as they grow and rotate, and queries as time goes on
     #[arg(long)]
     follow: bool,
+
+    /// The time between scrapes of an exporter [default: 15s]
+    #[arg(long, value_name = "DURATION")]
+    interval: Option<Duration>,
+
+    /// The readings are history to learn from: mark their events, so that no sink is ever sent them
+    #[arg(long)]
+    learn_only: bool,
 
     #[command(flatten)]
     output: crate::view::OutputArgs,
@@ -52,6 +65,9 @@ pub struct Args {
 
     #[command(flatten)]
     input: InputArgs,
+
+    #[command(flatten)]
+    query: QueryArgs,
 }
 
 #[derive(clap::Args)]
@@ -99,12 +115,39 @@ fn about_flag(error: &anyhow::Error) -> Usage {
     })
 }
 
+fn sources(args: &Args, input: &Options) -> Result<Vec<source::Config>, Usage> {
+    let queries = args.query.sources(args.follow, input)?;
+    let mut sources: Vec<_> = queries
+        .into_iter()
+        .map(source::Config::Prometheus)
+        .collect();
+    let remote = Remote {
+        login: args.query.login(),
+        interval: args.interval,
+    };
+    if sources.is_empty() || !args.sources.is_empty() {
+        let named = source::Config::from_arguments(&args.sources, args.follow, &remote, input);
+        sources.extend(named.map_err(Usage)?);
+    }
+    if remote.login != Login::default() && !sources.iter().any(source::Config::is_remote) {
+        let message = "a login and certificates are for --prometheus, mqtt://, nats:// and http://";
+        return Err(Usage(message.into()));
+    }
+    let is_scrape = |source| matches!(source, &source::Config::Scrape(_));
+    if remote.interval.is_some() && !sources.iter().any(is_scrape) {
+        return Err(Usage(
+            "--interval is for an exporter's http:// address".into(),
+        ));
+    }
+    Ok(sources)
+}
+
 /// Runs until the sources end, or until a signal.
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut input = args.input.options()?;
     input.suggest_rate = !args.detection.has_rate();
-    let sources =
-        source::Config::from_arguments(&args.sources, args.follow, &input).map_err(Usage)?;
+    input.learn_only = args.learn_only;
+    let sources = sources(&args, &input)?;
     let (mut defaults, series) = args.detection.settings();
     defaults.paper = args.paper.into();
     if defaults.paper != PaperSettings::default() && defaults.method != Some(Method::Paper) {
@@ -137,5 +180,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     config.incidents.group_by = args.group_by;
     config.engine.max_series = max_series.unwrap_or(config.engine.max_series);
     config.engine.threads = threads;
+    // Nobody is paged from here, so a recording's events need not depend on how old it is.
+    config.engine.history_after = None;
     service::run(config, Role::Watch, args.output)
 }

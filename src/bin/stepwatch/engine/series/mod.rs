@@ -22,7 +22,7 @@ use super::round::Reading;
 use super::stored;
 use super::time::{self, Cadence, Counter, Coverage, NO_TIME, Timeline};
 use crate::types::event::{Event, Progress};
-use crate::types::sample::SeriesKey;
+use crate::types::sample::{MetricType, SeriesKey};
 
 /// The detector is given a new budget when the sampling rate has moved by this factor.
 const BUDGET_TOLERANCE: f64 = 1.1;
@@ -105,9 +105,14 @@ impl Series {
 
     /// Replaces the detector by a new one. Indexes go on.
     pub fn relearn(&mut self) {
-        self.detector = AnyDetector::new(&self.profile);
-        (self.detector_from, self.learning) = (self.readings, true);
         self.counter = Counter::default();
+        self.replace_detector(self.readings);
+    }
+
+    #[cold]
+    fn replace_detector(&mut self, from: u64) {
+        self.detector = AnyDetector::new(&self.profile);
+        (self.detector_from, self.learning) = (from, true);
         self.set_budget(self.due_budget());
     }
 
@@ -129,10 +134,11 @@ impl Series {
         self.own_time = reading.own_time;
         self.fingerprint = mix(self.fingerprint, reading.value, own_time);
 
-        let value = match self.profile.rate.unwrap_or(reading.counter) {
+        let value = match self.profile.rate {
             _ if is_stale => f64::NAN,
-            true => self.counter.rate(reading.value, own_time, index),
-            false => reading.value,
+            Some(true) => self.counter.rate(reading.value, own_time, index),
+            Some(false) => reading.value,
+            None => self.level_or_rate(reading, index),
         };
         if value.is_nan() {
             let change = self.detector.push(value, None, None);
@@ -156,6 +162,18 @@ impl Series {
         Ok(self.report(change, reading))
     }
 
+    /// A series that turns out to be a counter, or not to be one, starts learning again.
+    #[inline]
+    fn level_or_rate(&mut self, reading: &Reading, index: u64) -> f64 {
+        let time = (reading.time != NO_TIME).then_some(reading.time);
+        let was_counter = self.counter.is_counter();
+        let value = (self.counter).read(reading.value, time, index, reading.metric_type);
+        if self.counter.is_counter() != was_counter && index > self.detector_from {
+            self.replace_detector(index);
+        }
+        value
+    }
+
     #[inline]
     fn report(
         &mut self,
@@ -165,7 +183,9 @@ impl Series {
         if tracing::level_filters::LevelFilter::current() >= tracing::Level::DEBUG {
             self.log_rejection();
         }
-        let mut event = match change {
+        let is_housekeeping =
+            (self.profile.housekeeping).unwrap_or(reading.metric_type == MetricType::Housekeeping);
+        let mut event = match change.filter(|_| !is_housekeeping) {
             Some(change) => self.change_event(&change),
             None => {
                 let progress = self.progress()?;

@@ -145,7 +145,11 @@ pub fn series(item: &[u8]) -> Result<(v2::Series<'_>, &[u8]), ReadError> {
         },
         cadence: old.cadence,
         coverage: old.stretches.into_iter().take(old.stretch_count).collect(),
-        counter: v2::Counter { base: old.counter },
+        counter: v2::Counter {
+            base: old.counter,
+            is_counter: old.counter.is_some(),
+            evidence: Some(0),
+        },
         budget: v2::Budget {
             readings: old.profile.detector.false_alarm_every,
             nanos: old.profile.budget,

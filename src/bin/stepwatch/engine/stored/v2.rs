@@ -146,4 +146,7 @@ pub struct Cadence {
 pub struct Counter {
     /// A count, with its own time and its index.
     pub base: Option<(f64, Option<i64>, u64)>,
+    pub is_counter: bool,
+    /// Absent once the question is settled.
+    pub evidence: Option<u8>,
 }

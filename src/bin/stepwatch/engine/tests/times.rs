@@ -182,7 +182,7 @@ fn a_counter_changes_with_its_rate_and_not_with_a_reset() {
         rows.push((count, Some(row * 10)));
     }
     let hinted = Origin {
-        counters: true,
+        metric_type: crate::types::sample::MetricType::Counter,
         ..Origin::recorded()
     };
     for (defaults, origin) in [("rate = true", Origin::recorded()), ("", hinted)] {

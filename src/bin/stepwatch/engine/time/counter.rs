@@ -1,18 +1,82 @@
-//! A cumulative counter turned into its rate.
+//! Recognises a cumulative counter, and turns it into its rate.
 //!
 //! Where the rate cannot be known (the first reading, a reset or wrap, a time that did not move
 //! forward) the result is a missing reading, so that none of these looks like a change.
 
 use crate::engine::stored;
+use crate::types::sample::MetricType;
 
-#[derive(Default)]
+/// The evidence that makes a counter, and what one fall takes away. Twice this can be saved up, so
+/// that a meter survives the small step back with which it restarts from a saved total.
+const CONVINCING: u8 = 30;
+/// A rise to a whole number counts this much, and any other rise counts 1. So it takes 5 rises of
+/// a count, but 30 of a measurement, which a smoothed gauge may well have 5 of in a row.
+const WHOLE_RISE: u8 = 6;
+
 pub struct Counter {
-    /// The count from which the next rise is measured, with its own time and its index.
+    /// The count from which the next rise is measured, with its time and its index.
     base: Option<(f64, Option<i64>, u64)>,
+    is_counter: bool,
+    /// `None` once the type has been declared, or the series has shown itself to be a gauge.
+    evidence: Option<u8>,
+}
+
+impl Default for Counter {
+    fn default() -> Self {
+        Self {
+            base: None,
+            is_counter: false,
+            evidence: Some(0),
+        }
+    }
 }
 
 impl Counter {
-    /// The rise per second between own times, or per reading where there are none. NaN if unknown.
+    pub fn is_counter(&self) -> bool {
+        self.is_counter
+    }
+
+    /// Takes a reading of a series that may be a counter. Gives its rate if it is, else the reading.
+    #[inline]
+    pub fn read(&mut self, value: f64, time: Option<i64>, index: u64, given: MetricType) -> f64 {
+        match given {
+            MetricType::Gauge | MetricType::Housekeeping | MetricType::Counter => {
+                (self.is_counter, self.evidence) = (given == MetricType::Counter, None);
+            }
+            MetricType::LikelyCounter | MetricType::Untyped => {
+                self.is_counter |= given == MetricType::LikelyCounter && self.evidence.is_some();
+                self.weigh(value, time);
+            }
+        }
+        if !self.is_counter && self.evidence.is_none() {
+            return value;
+        }
+        let rate = self.rate(value, time, index);
+        if self.is_counter { rate } else { value }
+    }
+
+    /// A counter rises, and falls only to start again from about zero.
+    fn weigh(&mut self, value: f64, time: Option<i64>) {
+        let (Some(evidence), Some((base, base_time, _))) = (self.evidence, self.base) else {
+            return;
+        };
+        if value.is_nan() || value == base || time < base_time {
+            return;
+        }
+        self.evidence = if value < 0.0 {
+            None
+        } else if value > base {
+            let weight = if value.fract() == 0.0 { WHOLE_RISE } else { 1 };
+            Some((evidence + weight).min(2 * CONVINCING))
+        } else if value < base / 2.0 {
+            Some(if self.is_counter { evidence } else { 0 })
+        } else {
+            evidence.checked_sub(CONVINCING)
+        };
+        self.is_counter = (self.evidence).is_some_and(|sum| self.is_counter || sum >= CONVINCING);
+    }
+
+    /// The rise per second between times, or per reading where there are none. NaN if unknown.
     pub fn rate(&mut self, count: f64, time: Option<i64>, index: u64) -> f64 {
         if count.is_nan() {
             return f64::NAN;
@@ -37,13 +101,21 @@ impl Counter {
     }
 
     pub fn save(&self) -> stored::Counter {
-        stored::Counter { base: self.base }
+        stored::Counter {
+            base: self.base,
+            is_counter: self.is_counter,
+            evidence: self.evidence,
+        }
     }
 }
 
 impl From<stored::Counter> for Counter {
     fn from(record: stored::Counter) -> Self {
-        Self { base: record.base }
+        Self {
+            base: record.base,
+            is_counter: record.is_counter,
+            evidence: record.evidence.map(|sum| sum.min(2 * CONVINCING)),
+        }
     }
 }
 
@@ -57,6 +129,36 @@ mod tests {
             counter.rate(count, timed.then_some(second * 1_000_000_000), index)
         };
         format!("{:?}", (0..).zip(readings).map(rate).collect::<Vec<_>>())
+    }
+
+    fn is_counter(given: MetricType, values: impl IntoIterator<Item = f64>) -> bool {
+        let mut counter = Counter::default();
+        for (index, value) in (0..).zip(values) {
+            counter.read(value, None, index, given);
+        }
+        counter.is_counter()
+    }
+
+    #[test]
+    fn an_untyped_series_is_judged_by_its_behaviour() {
+        let untyped = |values: &[f64]| is_counter(MetricType::Untyped, values.iter().copied());
+        assert!(untyped(&[7.0, 9.0, 9.0, 10.0, 50.0, 51.0, 60.0, 2.0, 3.0]));
+        assert!(!untyped(&[1.0, 1.0, 2.0, 2.0, 2.0]));
+        assert!(!untyped(&[0.0, 1.0].repeat(50)));
+        assert!(!untyped(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 5.0, 4.0]));
+        assert!(!untyped(&[20.1, 20.2, 20.3, 20.4, 20.5, 20.6, 20.7]));
+        let meter = (0..70)
+            .chain(68..99)
+            .map(|step| 0.001 + step as f64 / 100.0);
+        assert!(is_counter(MetricType::Untyped, meter));
+    }
+
+    #[test]
+    fn a_declared_type_outweighs_behaviour_and_a_name_does_not() {
+        assert!(!is_counter(MetricType::Gauge, (0..99).map(f64::from)));
+        assert!(is_counter(MetricType::Counter, [5.0, 4.0, 3.0]));
+        assert!(is_counter(MetricType::LikelyCounter, [5.0, 5.0, 0.0]));
+        assert!(!is_counter(MetricType::LikelyCounter, [5.0, 4.0, 6.0]));
     }
 
     #[test]

@@ -8,6 +8,7 @@
 mod cadence;
 mod counter;
 mod coverage;
+mod lag;
 mod local;
 mod presence;
 mod timeline;
@@ -15,8 +16,9 @@ mod timeline;
 use jiff::Timestamp;
 
 pub(super) use self::cadence::Cadence;
-pub(super) use self::counter::Counter;
+pub use self::counter::Counter;
 pub(super) use self::coverage::Coverage;
+pub(super) use self::lag::Lag;
 pub use self::local::phase;
 pub(super) use self::local::{from_local_seconds, local_seconds};
 pub(super) use self::presence::{ListeningClock, Presence};

@@ -15,10 +15,10 @@ use crate::types::sample::Batch;
 /// The nanoseconds in one tick of a write route's `precision`.
 pub fn influx_precision(name: &str) -> Option<i64> {
     Some(match name {
-        "n" | "ns" => 1,
-        "u" | "us" | "µ" | "µs" => 1_000,
-        "ms" => 1_000_000,
-        "s" => 1_000_000_000,
+        "n" | "ns" | "nanosecond" => 1,
+        "u" | "us" | "µ" | "µs" | "microsecond" => 1_000,
+        "ms" | "millisecond" => 1_000_000,
+        "s" | "second" => 1_000_000_000,
         "m" => 60_000_000_000,
         "h" => 3_600_000_000_000,
         _ => return None,

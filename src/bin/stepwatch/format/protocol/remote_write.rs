@@ -1,15 +1,18 @@
 //! Prometheus remote write 1.0: a protobuf `WriteRequest` under snappy's block format.
 //!
 //! ```text
-//! WriteRequest { repeated TimeSeries = 1 }     Label  { string name = 1; string value = 2 }
+//! WriteRequest { repeated TimeSeries = 1; repeated Metadata = 3 }
 //! TimeSeries { repeated Label = 1; repeated Sample = 2 }     Sample { double = 1; int64 ms = 2 }
+//! Label { string name = 1; string value = 2 }     Metadata { enum type = 1; string family = 2 }
 //! ```
 //!
 //! The message is walked in place: the encoded labels of a series are the spelling by which its
 //! key is found, so a series that was seen before costs no string and no allocation.
 
-use prost::encoding::{WireType, decode_key, decode_varint};
+use prost::encoding::decode_varint;
 
+use super::metadata::Metadata;
+use super::protobuf::{Value, each, field};
 use crate::format::Error;
 use crate::format::context::{Context, Fault};
 use crate::format::names::Labels;
@@ -19,47 +22,11 @@ use crate::types::sample::Batch;
 /// The NaN that says a series has ended. It is not a reading.
 const STALE: u64 = 0x7ff0_0000_0000_0002;
 
-enum Value<'a> {
-    Number(u64),
-    Bytes(&'a [u8]),
-}
-
-/// Takes the next field of a message.
-#[inline(always)]
-fn field<'a>(message: &mut &'a [u8]) -> Option<(u32, Value<'a>)> {
-    match **message {
-        // Here prost would allocate an error.
-        [] => None,
-        // Most fields are number 1 or 2, and have a length of one byte.
-        [key @ (0x0a | 0x12), length @ ..0x80, ..] => {
-            let whole = message.split_off(..2 + usize::from(length))?;
-            Some((u32::from(key >> 3), Value::Bytes(&whole[2..])))
-        }
-        _ => any_field(message),
-    }
-}
-
-fn any_field<'a>(message: &mut &'a [u8]) -> Option<(u32, Value<'a>)> {
-    let (number, wire) = decode_key(message).ok()?;
-    let value = match wire {
-        WireType::Varint => Value::Number(decode_varint(message).ok()?),
-        WireType::SixtyFourBit => {
-            Value::Number(u64::from_le_bytes(message.split_off(..8)?.try_into().ok()?))
-        }
-        WireType::ThirtyTwoBit => Value::Bytes(message.split_off(..4)?),
-        WireType::LengthDelimited => {
-            let length = decode_varint(message).ok()?.try_into().ok()?;
-            Value::Bytes(message.split_off(..length)?)
-        }
-        WireType::StartGroup | WireType::EndGroup => return None,
-    };
-    Some((number, value))
-}
-
 /// Decodes a request. `expanded` is a buffer to reuse. A problem's line is its series' position.
 pub fn decode(
     body: &[u8],
     expanded: &mut Vec<u8>,
+    metadata: &mut Metadata,
     cx: &mut Context,
     batch: &mut Batch,
 ) -> Result<(), Error> {
@@ -82,12 +49,39 @@ pub fn decode(
                 time_series(series, cx, batch).ok_or_else(damaged)?;
                 crate::format::message::check_size(batch)?;
             }
+            (3, Value::Bytes(family)) => declare(family, metadata).ok_or_else(damaged)?,
             // Version 2.0 has its symbols and series here, and would otherwise pass as empty.
             (1 | 4 | 5, _) => return Err(damaged()),
             _ => {}
         }
     }
     Ok(())
+}
+
+fn declare(message: &[u8], metadata: &mut Metadata) -> Option<()> {
+    const KINDS: [&str; 8] = [
+        "unknown",
+        "counter",
+        "gauge",
+        "histogram",
+        "gaugehistogram",
+        "summary",
+        "info",
+        "stateset",
+    ];
+    let (mut kind, mut family) = (None, None);
+    each(message, |number, value| {
+        match (number, value) {
+            (1, Value::Number(code)) => kind = KINDS.get(code as usize),
+            (2, Value::Bytes(name)) => family = std::str::from_utf8(name).ok(),
+            _ => {}
+        }
+        Some(())
+    })?;
+    if let Some((family, kind)) = family.zip(kind) {
+        metadata.declare(family, kind);
+    }
+    Some(())
 }
 
 fn time_series(message: &[u8], cx: &mut Context, batch: &mut Batch) -> Option<()> {

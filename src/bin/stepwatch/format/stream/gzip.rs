@@ -1,5 +1,6 @@
 //! Gzip, expanded in steps of bounded size so that a small input cannot take much memory.
 
+use std::borrow::Cow;
 use std::io::Write;
 
 use flate2::write::MultiGzDecoder;
@@ -59,6 +60,14 @@ impl Gunzip {
 
 fn damaged(error: std::io::Error) -> Error {
     Error::Unreadable(format!("the gzip data is damaged or cut short: {error}"))
+}
+
+/// A whole body, expanded if it is compressed.
+pub fn plain(body: &[u8]) -> Result<Cow<'_, [u8]>, Error> {
+    match body.starts_with(&MAGIC) {
+        true => expand(body).map(Cow::Owned),
+        false => Ok(Cow::Borrowed(body)),
+    }
 }
 
 /// Expands a whole body, up to the limit.

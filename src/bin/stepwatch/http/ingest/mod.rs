@@ -1,10 +1,11 @@
-//! The routes that take samples: any text format, Prometheus remote write, and InfluxDB 1 and 2.
+//! The routes that take samples: any text format, Prometheus remote write, OTLP and InfluxDB.
 //!
 //! A 204 means that every sample is in the engine's queue. Input that can never be read gets a
 //! 4xx, which senders do not retry, and its good lines are still taken. Only a passing lack of
 //! room gets a 5xx.
 
 mod body;
+mod otlp;
 mod refusal;
 
 use std::net::SocketAddr;
@@ -26,7 +27,7 @@ use crate::engine::{Handle, Origin};
 use crate::format::{self, Messages, Options};
 use crate::source::Intake;
 use crate::source::report::{Tally, reason_for};
-use crate::types::sample::Batch;
+use crate::types::sample::{Batch, MetricType};
 
 /// Remote-write requests that expand to no more than this are decoded where they arrive, since
 /// that takes less time than a hand-over to another thread is worth.
@@ -40,13 +41,18 @@ struct Ingest {
     text: Arc<Mutex<Messages>>,
     influx: Arc<Mutex<Messages>>,
     remote_write: Arc<Mutex<Messages>>,
+    otlp: Arc<Mutex<Messages>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Protocol {
     Text,
-    Influx { nanoseconds_per_tick: i64 },
+    /// Without a tick, the size of each time decides.
+    Influx {
+        nanoseconds_per_tick: Option<i64>,
+    },
     RemoteWrite,
+    Otlp,
 }
 
 /// The routes, which enforce their own limits on bodies.
@@ -56,11 +62,12 @@ enum Protocol {
 pub fn routes(engine: Handle, input: &Options) -> Result<Router, format::Error> {
     let decoder = || Messages::new(input).map(|decoder| Arc::new(Mutex::new(decoder)));
     let ingest = Ingest {
-        intake: Intake::new("HTTP".into(), engine),
+        intake: Intake::new("HTTP".into(), engine, input),
         budget: Budget::new(),
         text: decoder()?,
         influx: decoder()?,
         remote_write: decoder()?,
+        otlp: decoder()?,
     };
     // Telegraf and the InfluxDB clients ping, and create their database, before they write.
     let ping = || async {
@@ -69,12 +76,18 @@ pub fn routes(engine: Handle, input: &Options) -> Result<Router, format::Error> 
             [("x-influxdb-version", "1.8-stepwatch")],
         )
     };
+    let health = || async {
+        Json(json!({ "name": "stepwatch", "status": "pass", "version": "1.8-stepwatch" }))
+    };
     let query = || async { Json(json!({ "results": [] })) };
     Ok(Router::new()
         .route("/api/v1/samples", post(samples))
         .route("/api/v1/write", post(remote_write))
         .route("/write", post(influx))
         .route("/api/v2/write", post(influx))
+        .route("/api/v3/write_lp", post(influx))
+        .route("/v1/metrics", post(otlp))
+        .route("/health", get(health))
         .route("/ping", get(ping))
         .route("/query", get(query).post(query))
         .with_state(Arc::new(ingest)))
@@ -95,6 +108,16 @@ async fn remote_write(State(ingest): State<Arc<Ingest>>, request: Request) -> Re
     ingest.serve(protocol, request).await
 }
 
+async fn otlp(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
+    let protocol = if header(&request, CONTENT_TYPE).contains("json") {
+        let message = "OTLP is taken in protobuf only: set the protocol to http/protobuf";
+        Err(Refusal::unsupported(message.into()))
+    } else {
+        Ok(Protocol::Otlp)
+    };
+    otlp::answer(ingest.receive(protocol, request).await)
+}
+
 async fn influx(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
     #[derive(Deserialize)]
     struct Parameters {
@@ -104,15 +127,29 @@ async fn influx(State(ingest): State<Arc<Ingest>>, request: Request) -> Response
 
     let tick = Query::<Parameters>::try_from_uri(request.uri()).ok();
     let tick = tick.and_then(|query| match query.precision.as_str() {
-        "" => Some(1),
-        precision => format::influx_precision(precision),
+        "" if request.uri().path() != "/api/v3/write_lp" => Some(Some(1)),
+        "" | "auto" => Some(None),
+        precision => format::influx_precision(precision).map(Some),
     });
     let protocol = tick
         .map(|nanoseconds_per_tick| Protocol::Influx {
             nanoseconds_per_tick,
         })
-        .ok_or_else(|| Refusal::invalid("precision must be one of ns, us, ms, s, m and h".into()));
+        .ok_or_else(|| {
+            Refusal::invalid("precision must be one of ns, us, ms, s, m, h and auto".into())
+        });
     ingest.serve(protocol, request).await
+}
+
+fn learn_only(request: &Request) -> Result<bool, Refusal> {
+    let mut parameters =
+        url::form_urlencoded::parse(request.uri().query().unwrap_or("").as_bytes());
+    let given = parameters.find(|(name, _)| name == "learn_only");
+    match given.as_ref().map(|(_, value)| &**value) {
+        None | Some("false") => Ok(false),
+        Some("" | "true") => Ok(true),
+        Some(_) => Err(Refusal::invalid("learn_only must be true or false".into())),
+    }
 }
 
 fn header(request: &Request, name: HeaderName) -> String {
@@ -125,18 +162,24 @@ fn header(request: &Request, name: HeaderName) -> String {
 
 impl Ingest {
     async fn serve(&self, protocol: Result<Protocol, Refusal>, request: Request) -> Response {
+        match self.receive(protocol, request).await {
+            Ok(()) => StatusCode::NO_CONTENT.into_response(),
+            Err(refusal) => refusal.into_response(),
+        }
+    }
+
+    async fn receive(
+        &self,
+        protocol: Result<Protocol, Refusal>,
+        request: Request,
+    ) -> Result<(), Refusal> {
         let path = request.uri().path();
         let place = match request.extensions().get::<ConnectInfo<SocketAddr>>() {
             Some(ConnectInfo(peer)) => format!("POST {path} from {peer}"),
             None => format!("POST {path}"),
         };
-        match self.take(protocol, request, &place).await {
-            Ok(()) => StatusCode::NO_CONTENT.into_response(),
-            Err(refusal) => {
-                refusal.report(&place, self.intake.report());
-                refusal.into_response()
-            }
-        }
+        let outcome = self.take(protocol, request, &place).await;
+        outcome.inspect_err(|refusal| refusal.report(&place, self.intake.report()))
     }
 
     async fn take(
@@ -146,12 +189,14 @@ impl Ingest {
         place: &str,
     ) -> Result<(), Refusal> {
         let encoding = header(&request, CONTENT_ENCODING);
+        let learn_only = learn_only(&request);
         let body = self.budget.read(request).await?;
         let protocol = protocol?;
-        let (decoder, compression) = match protocol {
-            Protocol::Text => (&self.text, "gzip"),
-            Protocol::Influx { .. } => (&self.influx, "gzip"),
-            Protocol::RemoteWrite => (&self.remote_write, "snappy"),
+        let (source, decoder, compression) = match protocol {
+            Protocol::Text => ("HTTP", &self.text, "gzip"),
+            Protocol::Influx { .. } => ("InfluxDB", &self.influx, "gzip"),
+            Protocol::RemoteWrite => ("remote write", &self.remote_write, "snappy"),
+            Protocol::Otlp => ("OTLP", &self.otlp, "gzip"),
         };
         if !["", "identity", compression].contains(&encoding.as_str()) {
             let message = format!("the Content-Encoding of this route is {compression}");
@@ -160,6 +205,7 @@ impl Ingest {
         let origin = Origin {
             deduplicate: protocol != Protocol::Text,
             retries: protocol != Protocol::Text,
+            learn_only: learn_only?,
             ..Origin::live()
         };
 
@@ -171,7 +217,7 @@ impl Ingest {
             (outcome, decoder)
         };
         // The turn is held until the batch is queued, so that batches cannot pile up here.
-        let (outcome, _turn) = match is_small {
+        let (outcome, decoder) = match is_small {
             true => decode(),
             false => tokio::task::spawn_blocking(decode)
                 .await
@@ -183,7 +229,12 @@ impl Ingest {
         let first_problem = batch.problems.first().cloned();
         let mut tally = Tally::default();
         self.intake.report().review(&place, &mut batch, &mut tally);
-        let sent = self.intake.send(batch, origin).await;
+        batch.source = Some(source.into());
+        let type_of = |series: &_| match protocol {
+            Protocol::RemoteWrite | Protocol::Otlp => decoder.type_of(series),
+            Protocol::Text | Protocol::Influx { .. } => MetricType::Gauge,
+        };
+        let sent = self.intake.send_typed(batch, origin, None, type_of).await;
         sent.map_err(|error| Refusal::unavailable(error.to_string()))?;
         first_problem.map_or(Ok(()), |first| Err(Refusal::partial(&first, tally)))
     }
@@ -198,6 +249,7 @@ impl Protocol {
                 nanoseconds_per_tick,
             } => decoder.influx(&body.bytes, nanoseconds_per_tick, &mut batch),
             Self::RemoteWrite => decoder.remote_write(&body.bytes, &mut batch),
+            Self::Otlp => decoder.otlp(&body.bytes, &mut batch),
         }?;
         Ok(batch)
     }

@@ -12,8 +12,8 @@ use crate::source::report::{Report, TOO_LARGE, Tally, UNREADABLE};
 use crate::types::sample::Problem;
 
 pub struct Refusal {
-    status: StatusCode,
-    message: String,
+    pub status: StatusCode,
+    pub message: String,
     loss: Loss,
 }
 
@@ -88,6 +88,14 @@ impl Refusal {
             status: StatusCode::BAD_REQUEST,
             message,
             loss: Loss::Lines(tally),
+        }
+    }
+
+    /// How many lines were dropped, if the rest of the request was taken.
+    pub fn bad_lines(&self) -> Option<u64> {
+        match self.loss {
+            Loss::Lines(tally) => Some(tally.bad_lines),
+            _ => None,
         }
     }
 

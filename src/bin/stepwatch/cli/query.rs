@@ -1,0 +1,194 @@
+//! The flags that read a Prometheus query, and those that log in to a server or a broker.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use url::Url;
+
+use crate::engine::Counter;
+use crate::format::Options;
+use crate::net::tls;
+use crate::recording::Series;
+use crate::source::Login;
+use crate::source::prometheus::{Config, Query};
+use crate::source::report::{Report, Tally};
+use crate::types::sample::MetricType;
+use crate::types::{Duration, Usage};
+
+const DEFAULT_SINCE: Duration = Duration::from_secs(7 * 86_400);
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading from Prometheus")]
+pub struct QueryArgs {
+    /// The address of Prometheus, or of a server with its query API
+    #[arg(long, value_name = "URL", requires = "query", value_parser = address)]
+    prometheus: Option<Url>,
+    /// The PromQL expression to read (repeatable)
+    #[arg(
+        long,
+        value_name = "EXPR",
+        requires = "prometheus",
+        allow_hyphen_values = true
+    )]
+    query: Vec<String>,
+    /// How far back to read [default: 7d]
+    #[arg(long, value_name = "DURATION", requires = "prometheus")]
+    since: Option<Duration>,
+    /// The time between readings [default: 1min]
+    #[arg(long, value_name = "DURATION", requires = "prometheus")]
+    step: Option<Duration>,
+    #[command(flatten)]
+    login: LoginArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Logging in to a server or broker")]
+struct LoginArgs {
+    /// Log in as this user
+    #[arg(long, value_name = "NAME")]
+    username: Option<String>,
+    /// The file with that user's password
+    #[arg(long, value_name = "FILE", requires = "username")]
+    password_file: Option<PathBuf>,
+    /// The file with a token to present in place of a password
+    #[arg(long, value_name = "FILE", conflicts_with = "username")]
+    bearer_token_file: Option<PathBuf>,
+    /// Trust the authorities in this PEM file in place of the system's
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+    /// Present the client certificate in this PEM file
+    #[arg(long, value_name = "FILE", requires = "key_file")]
+    cert_file: Option<PathBuf>,
+    /// The key of that certificate
+    #[arg(long, value_name = "FILE", requires = "cert_file")]
+    key_file: Option<PathBuf>,
+}
+
+fn address(text: &str) -> Result<Url, url::ParseError> {
+    match text.contains("://") {
+        true => text.parse(),
+        false => format!("http://{text}").parse(),
+    }
+}
+
+/// All that some queries gave.
+pub struct Answer {
+    /// In the order of their first appearance.
+    pub series: Vec<Series>,
+    types: Vec<MetricType>,
+    pub step: Duration,
+    /// Series and values that could not be read.
+    pub skipped: u64,
+}
+
+impl QueryArgs {
+    pub fn login(&self) -> Login {
+        let flags = &self.login;
+        Login {
+            token_file: flags.bearer_token_file.clone(),
+            username: flags.username.clone(),
+            password_file: flags.password_file.clone(),
+            tls: tls::Client {
+                ca_file: flags.ca_file.clone(),
+                cert_file: flags.cert_file.clone(),
+                key_file: flags.key_file.clone(),
+            },
+        }
+    }
+
+    /// A validated source for each query.
+    pub fn sources(&self, follow: bool, input: &Options) -> Result<Vec<Config>, Usage> {
+        let mut sources = Vec::new();
+        for (url, query) in self.prometheus.iter().cycle().zip(&self.query) {
+            let mut source = Config::new(url.clone(), query.clone(), self.login(), input.clone());
+            source.since = self.since.unwrap_or(DEFAULT_SINCE);
+            source.step = self.step.unwrap_or(source.step);
+            source.follow = follow;
+            (source.validate()).map_err(|error| Usage(format!("--prometheus: {error:#}")))?;
+            if sources.contains(&source) {
+                return Err(Usage(format!("{source} is named twice")));
+            }
+            sources.push(source);
+        }
+        Ok(sources)
+    }
+
+    /// Reads the history of the queries, if there are any. It is an error if one gives nothing.
+    pub fn read(&self, input: &Options) -> Result<Option<Answer>> {
+        let sources = self.sources(false, input)?;
+        let Some(first) = sources.first() else {
+            let message = "a login and certificates are for --prometheus";
+            ensure!(self.login() == Login::default(), Usage(message.into()));
+            return Ok(None);
+        };
+        let mut answer = Answer {
+            series: Vec::new(),
+            types: Vec::new(),
+            step: first.step,
+            skipped: 0,
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
+        for source in &sources {
+            runtime.block_on(answer.add(source))?;
+        }
+        Ok(Some(answer))
+    }
+}
+
+impl Answer {
+    async fn add(&mut self, source: &Config) -> Result<()> {
+        let mut query = Query::new(source)?;
+        let (report, mut tally) = (Report::new(source.to_string()), Tally::default());
+        let (mut positions, until) = (HashMap::new(), query.latest());
+        while let Some(mut page) = query.page(until).await.context(source.to_string())? {
+            report.review(source, &mut page, &mut tally);
+            for sample in page.iter() {
+                let at = *positions.entry(sample.series.clone()).or_insert_with(|| {
+                    self.types.push(query.type_of(sample.series));
+                    self.series.push(Series {
+                        key: sample.series.clone(),
+                        values: Vec::new(),
+                        times: Vec::new(),
+                    });
+                    self.series.len() - 1
+                });
+                self.series[at].values.push(sample.value);
+                self.series[at].times.push(sample.time);
+            }
+        }
+        ensure!(tally.samples > 0, source.no_readings());
+        self.skipped += tally.bad_lines;
+        Ok(())
+    }
+
+    /// Whether each series is a counter, by the rule that the monitor follows.
+    pub fn counters(&self) -> Vec<bool> {
+        let is_counter = |(series, &given): (&Series, &MetricType)| {
+            let mut counter = Counter::default();
+            for (index, (&value, &time)) in (0..).zip(series.values.iter().zip(&series.times)) {
+                counter.read(value, time, index, given);
+            }
+            counter.is_counter()
+        };
+        self.series
+            .iter()
+            .zip(&self.types)
+            .map(is_counter)
+            .collect()
+    }
+
+    /// The series, with each counter replaced by its rate a second.
+    pub fn into_rates(mut self) -> Vec<Series> {
+        let counters = self.counters();
+        for (series, _) in self.series.iter_mut().zip(counters).filter(|(_, is)| *is) {
+            let mut counter = Counter::default();
+            for (index, (value, &time)) in (0..).zip(series.values.iter_mut().zip(&series.times)) {
+                *value = counter.rate(*value, time, index);
+            }
+        }
+        self.series
+    }
+}

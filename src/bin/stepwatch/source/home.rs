@@ -1,0 +1,222 @@
+//! The conventions of Zigbee2MQTT, Tasmota, Shelly and ESPHome: which topics carry no readings,
+//! which belong to one device, and which fields are meters or housekeeping.
+
+use crate::types::sample::{MetricType, SeriesKey};
+
+/// ESPHome's topics are `NODE/COMPONENT/NAME/state`.
+const COMPONENTS: [&str; 11] = [
+    "sensor",
+    "binary_sensor",
+    "switch",
+    "light",
+    "fan",
+    "cover",
+    "climate",
+    "number",
+    "valve",
+    "lock",
+    "select",
+];
+
+/// Words of a field's path that make it housekeeping: the radio, the firmware, the device's clock
+/// and memory, and the bookkeeping of its meters.
+const HOUSEKEEPING: [&str; 15] = [
+    "linkquality",
+    "lqi",
+    "rssi",
+    "wifi",
+    "uptime",
+    "uptimesec",
+    "heap",
+    "loadavg",
+    "mqttcount",
+    "berry",
+    "update",
+    "ts",
+    "unixtime",
+    "yesterday",
+    "bootcount",
+];
+
+/// The same for the end of a path, where one word alone would say too little.
+const HOUSEKEEPING_ENDS: [&[&str]; 7] = [
+    &["last", "seen"],
+    &["link", "quality"],
+    &["power", "outage", "count"],
+    &["loop", "time"],
+    &["mqtt", "connected"],
+    &["elapsed"],
+    &["vcc"],
+];
+
+/// Words that a meter's total may have, and a gauge too.
+const PERHAPS_METERS: [&str; 7] = [
+    "total",
+    "today",
+    "daily",
+    "count",
+    "counter",
+    "consumption",
+    "kwh",
+];
+
+/// Whether a topic carries commands, announcements or logs.
+pub fn has_no_readings(topic: &str) -> bool {
+    let levels: Vec<_> = topic.split('/').collect();
+    match levels[..] {
+        [base, "bridge", ..]
+        | [base, .., "set" | "get" | "action"]
+        | [base, .., "set" | "get", _]
+            if base.starts_with("zigbee2mqtt") =>
+        {
+            true
+        }
+        ["homeassistant", .., "config"] | ["homeassistant", "status"] => true,
+        ["tasmota", "discovery", ..] | ["esphome", "discover", ..] | ["cmnd", ..] => true,
+        ["tele", .., "INFO1" | "INFO2" | "INFO3"] => true,
+        ["stat", .., last] => last == "RESULT" || last == "LOGGING" || last.starts_with("STATUS"),
+        ["shellies", .., "announce" | "command" | "info" | "set"] => true,
+        [device, "rpc" | "command" | "announce", ..] if device.starts_with("shelly") => true,
+        [.., "text_sensor", _, "state"] | [_, "debug"] => true,
+        [.., component, _, "command"] => COMPONENTS.contains(&component),
+        _ => false,
+    }
+}
+
+/// The device that publishes on a topic, or else the topic.
+pub fn device(topic: &str) -> &str {
+    let levels: Vec<_> = topic.split('/').collect();
+    let (from, to) = match levels[..] {
+        ["tele" | "stat", _, .., _] => (1, levels.len() - 1),
+        [_, .., "tele" | "stat", _] => (0, levels.len() - 2),
+        ["shellies", _, ..] => (0, 2),
+        [_, .., "events", "rpc"] => (0, levels.len() - 2),
+        [_, .., "status", part] if part.contains(':') || part == "sys" || part == "wifi" => {
+            (0, levels.len() - 2)
+        }
+        [_, .., component, _, "state"] if COMPONENTS.contains(&component) => (0, levels.len() - 3),
+        [base, _, .., "availability"] if base.starts_with("zigbee2mqtt") => (0, levels.len() - 1),
+        _ => return topic,
+    };
+    let offset = |count| {
+        levels[..count]
+            .iter()
+            .map(|level| level.len() + 1)
+            .sum::<usize>()
+    };
+    &topic[offset(from)..offset(to) - 1]
+}
+
+/// The type of a series that came on `topic`, judged by the words of its field.
+pub fn type_of(topic: &str, series: &SeriesKey) -> MetricType {
+    if topic.ends_with("/status/sys") || topic.ends_with("/status/wifi") {
+        return MetricType::Housekeeping;
+    }
+    // A bare value is named by its topic, of which only the last telling level is the field.
+    let field = match series.name() {
+        name if name == topic => name.trim_end_matches("/state").rsplit('/').next(),
+        name if topic.starts_with("tele/") && name == "Sleep" => return MetricType::Housekeeping,
+        name => Some(name),
+    };
+    let field = field.unwrap_or_default().to_ascii_lowercase();
+    let words: Vec<_> = field.split(['.', '_', '-', ' ', ':', '[', ']']).collect();
+    let has = |word: &&str| words.contains(word);
+    if HOUSEKEEPING.iter().any(has)
+        || matches!(words[..], ["params", "sys" | "cloud", ..])
+        || HOUSEKEEPING_ENDS.iter().any(|end| words.ends_with(end))
+        || field.contains("by_minute")
+    {
+        return MetricType::Housekeeping;
+    }
+    let is_total = |word: &str| word.starts_with("total") || word.starts_with("today");
+    let is_meter = match words[..] {
+        // Tasmota files power and voltage under `ENERGY` too.
+        ["energy", part, ..] => is_total(part) || part.ends_with("active"),
+        [.., last] => last == "energy" || has(&"aenergy"),
+        [] => false,
+    };
+    match is_meter {
+        true => MetricType::LikelyCounter,
+        false if PERHAPS_METERS.iter().any(has) => MetricType::Untyped,
+        false => MetricType::Gauge,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_topics_of_a_device_have_one_name() {
+        for (topic, expected) in [
+            ("tele/plug/SENSOR", "plug"),
+            ("stat/plug/POWER", "plug"),
+            ("plug/tele/STATE", "plug"),
+            (
+                "shellies/shellyplug-s-1/relay/0/power",
+                "shellies/shellyplug-s-1",
+            ),
+            ("shellyplus1pm-a8/status/switch:0", "shellyplus1pm-a8"),
+            ("shellyplus1pm-a8/events/rpc", "shellyplus1pm-a8"),
+            ("home/attic/sensor/temperature/state", "home/attic"),
+            ("zigbee2mqtt/hall/lamp", "zigbee2mqtt/hall/lamp"),
+            ("tele//x", ""),
+            ("", ""),
+        ] {
+            assert_eq!(device(topic), expected);
+            assert!(!has_no_readings(topic), "{topic}");
+        }
+    }
+
+    #[test]
+    fn fields_are_told_by_their_words() {
+        use MetricType::{Gauge, Housekeeping, LikelyCounter, Untyped};
+        for (topic, fields, expected) in [
+            (
+                "tele/a/STATE",
+                "UptimeSec Heap Sleep Wifi.Signal ENERGY.Yesterday",
+                Housekeeping,
+            ),
+            (
+                "zigbee2mqtt/a",
+                "linkquality last_seen update.installed_version",
+                Housekeeping,
+            ),
+            (
+                "a/events/rpc",
+                "params.sys.ram_free aenergy.minute_ts",
+                Housekeeping,
+            ),
+            (
+                "a/sensor/wifi_signal/state",
+                "a/sensor/wifi_signal/state",
+                Housekeeping,
+            ),
+            (
+                "a",
+                "energy ENERGY.Total ENERGY.Today ENERGY.ExportActive aenergy.total",
+                LikelyCounter,
+            ),
+            (
+                "a/sensor/daily_energy/state",
+                "a/sensor/daily_energy/state",
+                LikelyCounter,
+            ),
+            ("a", "power_total rain_today", Untyped),
+            (
+                "a",
+                "ENERGY.Power ENERGY.ReactivePower battery cloud_cover sys sleep",
+                Gauge,
+            ),
+            ("wifi/energy/power", "wifi/energy/power", Gauge),
+        ] {
+            for field in fields.split(' ') {
+                assert_eq!(
+                    type_of(topic, &SeriesKey::named(field)),
+                    expected,
+                    "{field}"
+                );
+            }
+        }
+    }
+}
