@@ -36,7 +36,8 @@ install_python() {
 
 install_test_packages() {
     install_debian build-essential dpkg-dev curl procps python3-venv tzdata \
-        prometheus prometheus-alertmanager mosquitto mosquitto-clients nats-server \
+        prometheus prometheus-alertmanager prometheus-node-exporter \
+        mosquitto mosquitto-clients nats-server \
         victoria-metrics collectd-core sysstat iputils-ping logrotate systemd man-db chromium chromium-driver
     install_python tests/sources/requirements.txt
 }

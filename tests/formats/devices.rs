@@ -28,6 +28,14 @@ fn a_field_that_changes_does_not_split_a_series() {
         summary("plug/status/switch:0", &shelly),
         r#"apower{id="0"}: 0 9; output{id="0"}: 0 1"#
     );
+    let notices = [
+        r#"{"params":{"switch:0":{"apower":9,"source":"button"}}}"#,
+        r#"{"params":{"switch:0":{"apower":8,"source":"timer"}}}"#,
+    ];
+    assert_eq!(
+        summary("plug/events/rpc", &notices),
+        "params.switch:0.apower: 9 8"
+    );
     let probe = [r#"{"id":100,"tC":20}"#, r#"{"id":100,"tC":21}"#];
     assert_eq!(
         summary("plug/status/temperature:100", &probe),

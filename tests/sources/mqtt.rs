@@ -1,9 +1,10 @@
 //! MQTT, against Mosquitto.
 
+use std::io::Write;
 use std::process::Command;
 
-use crate::observe::{Folder, dropped, expect_count, expect_values, server};
-use crate::support::{Certificates, Process, free_port, wait_for_port, wait_until};
+use crate::observe::{Folder, dropped, expect_count, expect_values, keys, server};
+use crate::support::{Certificates, Process, free_port, steps, wait_for_port, wait_until};
 
 struct Broker<'a> {
     folder: &'a Folder,
@@ -46,6 +47,17 @@ impl<'a> Broker<'a> {
             .output()
             .unwrap();
         assert!(output.status.success(), "{output:?}");
+    }
+
+    /// Publishes each line as a message.
+    fn publish_lines(&self, topic: &str, lines: impl Iterator<Item = String>) {
+        let mut client = Process::spawn(
+            Command::new("mosquitto_pub")
+                .args(["-h", "127.0.0.1", "-p", &self.port.to_string()])
+                .args(["-q", "1", "-l", "-t", topic]),
+        );
+        lines.for_each(|line| writeln!(client.stdin(), "{line}").unwrap());
+        assert_eq!(client.finish().code, Some(0));
     }
 
     fn source(&self, scheme: &str, keys: &str) -> String {
@@ -157,4 +169,81 @@ fn a_password_over_tls_and_what_is_said_when_either_is_wrong() {
     refused.wait_for_log("the broker refused the login");
     assert!(!refused.stderr().contains("horse"));
     start("right", "").wait_for_log("certificate");
+}
+
+#[test]
+fn watch_tells_of_a_home_devices_readings_and_not_of_its_housekeeping() {
+    let folder = Folder::new();
+    let broker = Broker::new(&folder, "allow_anonymous true");
+    let _mosquitto = broker.start();
+    let process = folder.follow(&[&format!("mqtt://127.0.0.1:{}/#", broker.port)]);
+    process.wait_for_log("subscribed to #");
+    for (topic, payload) in [
+        ("tele/plug/LWT", "Online"),
+        ("cmnd/plug/Dimmer", "50"),
+        (
+            "zigbee2mqtt/bridge/health",
+            r#"{"os":{"memory_used_mb":300}}"#,
+        ),
+        ("zigbee2mqtt/hall/set", r#"{"brightness":3}"#),
+        ("zigbee2mqtt/hall/availability", r#"{"state":"online"}"#),
+        ("attic/sensor/ip_address/state", "192.168.1.4"),
+    ] {
+        broker.publish(topic, payload, &[]);
+    }
+    let step = steps(7, &[(100, 20.0), (40, 40.0)]);
+    let each = |payload: fn(usize, f64) -> String| {
+        step.iter()
+            .enumerate()
+            .map(move |(at, &value)| payload(at, value))
+    };
+    broker.publish_lines(
+        "zigbee2mqtt/hall",
+        each(|_, value| format!(r#"{{"linkquality":{value},"energy":3}}"#)),
+    );
+    broker.publish_lines(
+        "attic/sensor/wifi_signal/state",
+        each(|_, value| value.to_string()),
+    );
+    // It is midnight at the 100th reading.
+    broker.publish_lines(
+        "tele/plug/SENSOR",
+        each(|at, value| {
+            let (today, yesterday) = if at < 100 { (5, 1) } else { (0, 5) };
+            format!(r#"{{"ENERGY":{{"Today":{today},"Yesterday":{yesterday},"Power":{value}}}}}"#)
+        }),
+    );
+    broker.publish_lines(
+        "meter",
+        each(|at, _| format!(r#"{{"power_total":{}}}"#, 50 + at / 100 * 50)),
+    );
+    process.wait_for_events(2);
+    assert_eq!(dropped(&process, "not_readings"), 6);
+
+    let finished = process.terminate();
+    assert!(!finished.stderr.contains("warning"), "{}", finished.stderr);
+    let told = |event: &serde_json::Value| format!("{} {}", event["source"], event["series"]);
+    assert_eq!(
+        finished.events().iter().map(told).collect::<Vec<_>>(),
+        [r#""plug" "ENERGY.Power""#, r#""meter" "power_total""#]
+    );
+}
+
+#[test]
+fn a_source_does_not_read_what_the_sink_publishes() {
+    let folder = Folder::new();
+    let broker = Broker::new(&folder, "allow_anonymous true");
+    let _mosquitto = broker.start();
+    let process = folder.service(&format!(
+        "{}\n[[sink]]\ntype = 'mqtt'\ntopic = 'home/changes'\nbroker.url = 'mqtt://127.0.0.1:{}'",
+        broker.source("mqtt", ""),
+        broker.port
+    ));
+    wait_for_subscriptions(&process, 1);
+    let step = steps(7, &[(100, 20.0), (20, 40.0)]);
+    broker.publish_lines("home/pump", step.iter().map(f64::to_string));
+    wait_until("the event's return", || {
+        dropped(&process, "not_readings") > 0
+    });
+    assert_eq!(keys(&process), ["home/pump"]);
 }

@@ -10,7 +10,7 @@ use flate2::write::GzEncoder;
 use rustix::process::{Pid, Signal, WaitOptions, waitpid};
 use serde_json::Value;
 
-use crate::support::{Process, poll, request, stepwatch};
+use crate::support::{Process, get, poll, request, stepwatch};
 
 pub struct Folder(tempfile::TempDir);
 
@@ -29,6 +29,19 @@ impl Folder {
             .append(true)
             .open(self.at(name));
         file.unwrap().write_all(bytes.as_ref()).unwrap();
+    }
+
+    /// Waits for an event of this series in a sink's file, and gives the series of all its events.
+    pub fn alerts_until(&self, name: &str, last: &str) -> Vec<String> {
+        let text = crate::support::wait_for("an event in the sink", || {
+            let text = std::fs::read_to_string(self.at(name)).ok()?;
+            (text.contains(last) && text.ends_with('\n')).then_some(text)
+        });
+        let series = |event: &Value| event["series"].as_str().unwrap().to_owned();
+        crate::support::json_lines(&text)
+            .iter()
+            .map(series)
+            .collect()
     }
 
     pub fn rename(&self, from: &str, to: &str) {
@@ -88,6 +101,15 @@ pub fn series(process: &Process, name: &str) -> Option<Value> {
     let found = ask("search", name);
     let row = found.as_array()?.iter().find(|row| row["series"] == name)?;
     Some(ask("key", row["key"].as_str()?))
+}
+
+/// The keys of all series, in order.
+pub fn keys(process: &Process) -> Vec<String> {
+    let rows = get(&process.url("/api/v1/series")).json();
+    let key = |row: &Value| row["key"].as_str().unwrap().to_owned();
+    let mut keys: Vec<_> = rows.as_array().unwrap().iter().map(key).collect();
+    keys.sort();
+    keys
 }
 
 /// The values in a series' window.

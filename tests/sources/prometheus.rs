@@ -1,9 +1,9 @@
-//! Remote write from a real Prometheus, and scraping it as a real exporter.
+//! Remote write from a real Prometheus, and scraping real exporters.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 
-use crate::observe::{Folder, expect_count, series, values};
+use crate::observe::{Folder, expect_count, keys, series, values};
 use crate::support::{Process, free_port, wait_for, wait_until};
 
 /// Serves `answer(n, request)` to the nth request, for as long as the tests run.
@@ -26,11 +26,13 @@ fn exporter(answer: impl Fn(usize, &str) -> (u16, String) + Send + 'static) -> u
     port
 }
 
-fn prometheus(folder: &Folder, port: u16, config: &str) -> Process {
+pub fn prometheus(folder: &Folder, port: u16, config: &str, flags: &[&str]) -> Process {
     folder.append("prometheus.yml", config);
     let mut command = std::process::Command::new("prometheus");
     command.args(["--config.file=prometheus.yml", "--storage.tsdb.path=data"]);
-    command.arg(format!("--web.listen-address=127.0.0.1:{port}"));
+    command
+        .arg(format!("--web.listen-address=127.0.0.1:{port}"))
+        .args(flags);
     Process::spawn(command.current_dir(folder.at("")))
 }
 
@@ -53,7 +55,7 @@ fn prometheus_writes_what_it_scrapes_and_a_step_in_it_is_found() {
          queue_config: {{batch_send_deadline: 100ms, max_shards: 1}}\n",
         process.url("/api/v1/write")
     );
-    let _prometheus = prometheus(&folder, free_port(), &config);
+    let _prometheus = prometheus(&folder, free_port(), &config, &[]);
 
     wait_for("the last scrape", || series(&process, "done"));
     let received = values(&process, "pressure");
@@ -81,7 +83,7 @@ fn scrapes_a_real_exporter_that_starts_late() {
         "[[source]]\ntype = 'scrape'\nurl = 'http://127.0.0.1:{port}/metrics'\ninterval = '200ms'"
     ));
     process.wait_for_log("Connection refused");
-    let _prometheus = prometheus(&folder, port, "");
+    let _prometheus = prometheus(&folder, port, "", &[]);
     process.wait_for_log("is reachable again");
 
     wait_until("three scrapes", || {
@@ -124,4 +126,78 @@ fn a_scrape_logs_in_makes_rates_of_counters_and_takes_a_timed_reading_once() {
     folder
         .service(&source)
         .wait_for_log("it answers 401 Unauthorized");
+}
+
+#[test]
+fn the_metadata_of_remote_write_says_which_series_are_counters() {
+    let body = "# TYPE jobs counter\njobs 7\n# TYPE power_total gauge\npower_total 7\n\
+                # TYPE wait histogram\nwait_bucket{le=\"+Inf\"} 7\nwait_sum 7\nwait_count 7\n";
+    let target = exporter(|_, _| (200, body.into()));
+    let folder = Folder::new();
+    let process = folder.service("");
+    let config = format!(
+        "scrape_configs:\n- job_name: rig\n  scrape_interval: 200ms\n  \
+         static_configs: [{{targets: ['127.0.0.1:{target}']}}]\n\
+         remote_write:\n- url: {}\n  metadata_config: {{send_interval: 500ms}}\n  \
+         queue_config: {{batch_send_deadline: 100ms, max_shards: 1}}\n",
+        process.url("/api/v1/write")
+    );
+    let _prometheus = prometheus(&folder, free_port(), &config, &[]);
+    for name in ["jobs", "wait_bucket", "wait_sum", "wait_count"] {
+        wait_until(name, || values(&process, name).starts_with(&[0.0, 0.0]));
+    }
+    wait_until("the gauge", || {
+        values(&process, "power_total").starts_with(&[7.0, 7.0])
+    });
+}
+
+#[test]
+fn watch_finds_the_counters_that_the_node_exporter_leaves_untyped() {
+    let address = format!("127.0.0.1:{}", free_port());
+    let mut command = std::process::Command::new("prometheus-node-exporter");
+    command.args([
+        "--web.listen-address",
+        &address,
+        "--collector.disable-defaults",
+    ]);
+    let _exporter = Process::spawn(command.args(["--collector.netstat", "--collector.time"]));
+    let folder = Folder::new();
+    let process = folder.follow(&[&format!("http://{address}"), "--interval", "100ms"]);
+    // The scrapes themselves make this count rise, and only its rate can fall.
+    wait_until("a rate", || {
+        !values(&process, "node_netstat_Tcp_InSegs").is_sorted()
+    });
+    let clock = values(&process, "node_time_seconds");
+    assert!(
+        clock.len() > 5 && clock.iter().all(|&seconds| seconds > 1e9),
+        "{clock:?}"
+    );
+}
+
+#[test]
+fn federated_hosts_and_probed_targets_stay_apart() {
+    let port = exporter(|_, request| match request.contains("/federate") {
+        true => (
+            200,
+            "load{instance=\"a\"} 1\nload{instance=\"b\"} 2\n".into(),
+        ),
+        false => (200, "ok 1\n".into()),
+    });
+    let paths = [
+        "federate",
+        "probe?target=a&key=secret",
+        "probe?target=pg://me:secret@b/db",
+    ];
+    let urls = paths.map(|path| format!("http://127.0.0.1:{port}/{path}"));
+    let folder = Folder::new();
+    let process = folder.follow(&urls.each_ref().map(String::as_str));
+    wait_until("all three", || keys(&process).len() == 4);
+    assert_eq!(
+        keys(&process)
+            .join(" ")
+            .replace(&format!("127.0.0.1:{port}"), "X"),
+        r#"load{exported_instance="a",instance="X"} load{exported_instance="b",instance="X"} "#
+            .to_owned()
+            + r#"ok{instance="X",target="a"} ok{instance="X",target="pg://b/db"}"#
+    );
 }

@@ -83,6 +83,24 @@ pub fn has_no_readings(topic: &str) -> bool {
     }
 }
 
+/// Whether a message says that a device is up or down, tells of a button's press, or is what the MQTT
+/// sink shows to Home Assistant.
+pub fn is_notice(topic: &str, payload: &[u8]) -> bool {
+    let has = |text: &str| memchr::memmem::find(payload, text.as_bytes()).is_some();
+    let states = [
+        "online",
+        "offline",
+        r#"{"state":"online"}"#,
+        r#"{"state":"offline"}"#,
+    ];
+    states
+        .iter()
+        .any(|state| payload.eq_ignore_ascii_case(state.as_bytes()))
+        || topic.ends_with("/events/rpc") && has("\"NotifyEvent\"")
+        || topic.ends_with("/problems") && (payload == b"{}" || has("\"summary\":"))
+        || topic.ends_with("/config") && topic.contains("/binary_sensor/stepwatch_")
+}
+
 /// The device that publishes on a topic, or else the topic.
 pub fn device(topic: &str) -> &str {
     let levels: Vec<_> = topic.split('/').collect();
@@ -95,7 +113,6 @@ pub fn device(topic: &str) -> &str {
             (0, levels.len() - 2)
         }
         [_, .., component, _, "state"] if COMPONENTS.contains(&component) => (0, levels.len() - 3),
-        [base, _, .., "availability"] if base.starts_with("zigbee2mqtt") => (0, levels.len() - 1),
         _ => return topic,
     };
     let offset = |count| {

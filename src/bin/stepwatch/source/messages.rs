@@ -1,6 +1,7 @@
 //! Self-contained messages, such as datagrams and the payloads of MQTT and NATS.
 //!
-//! A bad message is counted and reported, and has no bearing on the next.
+//! A bad message is counted and reported, and has no bearing on the next. Our own events are never
+//! read: their numbers would become series, whose events would become more.
 
 use std::fmt::Display;
 use std::time::{Duration, Instant};
@@ -44,12 +45,19 @@ impl Messages {
     /// Hands over an MQTT payload. One that repeats the last exactly, its own time included, is an
     /// echo and is dropped.
     pub async fn deliver(&mut self, topic: &str, payload: &[u8]) -> Result<()> {
-        if is_own(payload) {
+        let device = home::device(topic);
+        if is_event(payload) || home::is_notice(topic, payload) {
+            metrics::rejected(NOT_READINGS, 1);
             return Ok(());
         }
-        self.batch.source = Some(home::device(topic).into());
+        self.batch.source = Some(device.into());
         self.add(&format_args!("topic {topic}"), |decoder, batch| {
-            decoder.payload(topic, payload, batch)
+            decoder.payload(topic, payload, batch)?;
+            // Known devices publish their address, version and mode as they do their readings.
+            if device != topic && batch.is_empty() && !payload.starts_with(b"{") {
+                metrics::rejected(NOT_READINGS, batch.problems.drain(..).len() as u64);
+            }
+            Ok(())
         });
         let hash = xxh3_64_with_seed(payload, xxh3_64(topic.as_bytes()));
         let repeats = |(last, at): (u64, Instant)| last == hash && at.elapsed() < ECHO;
@@ -65,7 +73,8 @@ impl Messages {
 
     /// Adds a NATS payload to the batch, which holds those of one subject.
     pub async fn gather(&mut self, subject: &str, payload: &[u8]) -> Result<()> {
-        if is_own(payload) {
+        if is_event(payload) {
+            metrics::rejected(NOT_READINGS, 1);
             return Ok(());
         }
         if self.batch.source.as_deref() != Some(subject) {
@@ -100,14 +109,4 @@ impl Messages {
         let batch = std::mem::take(&mut self.batch);
         self.intake.send(batch, Origin::live()).await
     }
-}
-
-/// Whether a sink published this payload. Its numbers would become series, whose events would
-/// become more.
-fn is_own(payload: &[u8]) -> bool {
-    let is_own = is_event(payload);
-    if is_own {
-        metrics::rejected(NOT_READINGS, 1);
-    }
-    is_own
 }

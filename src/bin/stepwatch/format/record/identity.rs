@@ -153,7 +153,9 @@ impl Records {
                     && ["output", "ison", "state"].contains(&it.key())
                     && cell::plain(text).is_none()
             };
-            if label.key() == "source" && within.clone().any(is_switch) {
+            // Shelly's notifications name the component, as in `switch:0`, and may omit the state.
+            let is_component = label.parent().contains(':');
+            if label.key() == "source" && (is_component || within.clone().any(is_switch)) {
                 let label = &mut self.columns[position];
                 (label.role, label.heading.hint) = (Role::Text, Hint::Remark);
                 continue;
