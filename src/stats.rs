@@ -5,6 +5,13 @@ pub fn median(values: &mut [f64]) -> f64 {
     quantile(values, 0.5)
 }
 
+/// The [`quantile`] of the values, or of an even sample of about 32,000 if there are far more.
+pub fn sampled_quantile(values: impl ExactSizeIterator<Item = f64>, share: f64) -> f64 {
+    // An odd step is less likely to keep to one phase of a cycle.
+    let step = (values.len() >> 15) | 1;
+    quantile(&mut values.step_by(step).collect::<Vec<_>>(), share)
+}
+
 /// The largest value at or below the given share of the way through the sorted values. Reorders
 /// them; NaN if there are none.
 pub fn quantile(values: &mut [f64], share: f64) -> f64 {

@@ -38,6 +38,56 @@ fn recurring_spikes_are_no_change() {
 }
 
 #[test]
+fn a_common_error_value_does_not_hide_a_step() {
+    let mut random = seeded(7);
+    for share in [0.03, 0.08] {
+        let mut values = with_steps(gaussian(&mut random, 300), &[(200, 25.0)]);
+        for value in &mut values {
+            if random.random_bool(share) {
+                *value = 850.0;
+            }
+        }
+        let found = changes(&values);
+        assert!(are_at(&found, &[200], 2), "{found:?}");
+        assert!(found[0].before.abs() < 1.0 && (found[0].after - 25.0).abs() < 1.0);
+    }
+}
+
+#[test]
+fn bursts_elsewhere_do_not_hide_a_plain_step() {
+    let mut random = seeded(8);
+    let mut values = with_steps(gaussian(&mut random, 3000), &[(1300, 8.0)]);
+    for start in [200, 700, 1900, 2500] {
+        let mut load = 0.0;
+        for value in &mut values[start..start + 120] {
+            load = 0.8 * load + 40.0 * normal(&mut random);
+            *value += load.abs();
+        }
+    }
+    let found = changes(&values);
+    assert!(found.iter().any(|change| change.index == 1300), "{found:?}");
+}
+
+#[test]
+fn an_exact_square_wave_keeps_its_steps_at_any_length() {
+    for length in [3000, 40_000] {
+        let found = changes(&draw(length, |at| (at / 20.0).floor() % 2.0));
+        assert!(are_at(
+            &found,
+            &(20..length).step_by(20).collect::<Vec<_>>(),
+            0
+        ));
+        assert!(found.iter().all(|change| change.routine));
+    }
+}
+
+#[test]
+fn a_brief_level_far_beyond_both_neighbours_is_two_changes() {
+    let values = with_steps(gaussian(&mut seeded(9), 22), &[(7, 80.0), (14, -60.0)]);
+    assert!(are_at(&changes(&values), &[7, 14], 0));
+}
+
+#[test]
 fn offset_and_unit_make_no_difference() {
     let values = with_steps(gaussian(&mut seeded(2), 500), &[(200, 4.0)]);
     for (offset, unit) in [(1e9, 1e-3), (0.0, 1e-200), (-1e250, 1e248)] {
@@ -142,7 +192,13 @@ proptest! {
         let found = find(&values, &settings).unwrap();
         prop_assert!(values.iter().zip(&found.fit).all(|(value, fit)| value.is_finite() == fit.is_finite()));
         prop_assert!(found.changes.is_sorted_by(|one, next| one.index < next.index));
+        let readings = || values.iter().copied().filter(|value| value.is_finite());
+        let range = readings().fold(f64::MAX, f64::min).min(1e290)..=readings().fold(f64::MIN, f64::max).max(-1e290);
+        prop_assert!(found.fit.iter().all(|level| level.is_nan() || range.contains(level)));
         for change in found.changes {
+            let are_levels = range.contains(&change.before) && range.contains(&change.after);
+            prop_assert!(are_levels || change.kind != Kind::Level, "{change:?}");
+            prop_assert!(change.began <= change.index && change.index <= change.ended, "{change:?}");
             let order = [1, change.index_low, change.index, change.index_high, values.len() - 1];
             prop_assert!(order.is_sorted() && settings.kinds.contains(change.kind), "{change:?}");
             prop_assert!((change.after - change.before).is_finite(), "{change:?}");

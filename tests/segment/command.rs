@@ -190,6 +190,172 @@ fn a_series_that_cannot_be_segmented_is_named() {
     );
 }
 
+/// The rows of a CSV file, with its header.
+fn rows(path: &std::path::Path) -> Vec<Vec<String>> {
+    let text = std::fs::read_to_string(path).unwrap();
+    text.lines()
+        .map(|line| line.split(',').map(str::to_owned).collect())
+        .collect()
+}
+
+#[test]
+fn rows_and_files_are_put_in_order_of_time() {
+    let text = recording("temp,calm");
+    let expected = run(&["segment", "--json"], &text).stdout;
+    let (header, body) = text.split_once('\n').unwrap();
+    let lines: Vec<&str> = body.lines().collect();
+    let in_order = |order: &mut dyn Iterator<Item = usize>| {
+        order.fold(format!("{header}\n"), |text, at| text + lines[at] + "\n")
+    };
+    for text in [
+        in_order(&mut (0..240).rev()),
+        in_order(&mut (0..240).map(|at| at * 77 % 240)),
+    ] {
+        let finished = run(&["segment", "--json"], text);
+        assert_eq!(finished.stdout, expected);
+        assert_eq!(finished.stderr.lines().count(), 1, "{finished:?}");
+        assert!(finished.stderr.contains("put in order of time"));
+    }
+
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.csv"), in_order(&mut (100..240))).unwrap();
+    std::fs::write(folder.path().join("b.csv"), in_order(&mut (0..100))).unwrap();
+    let glob = folder.path().join("*.csv");
+    let arguments = ["segment", "--json", glob.to_str().unwrap()];
+    let finished = run(&arguments, "");
+    assert_eq!(
+        (finished.stdout, finished.stderr),
+        (expected, String::new())
+    );
+    std::fs::write(folder.path().join("c.csv"), in_order(&mut (50..60))).unwrap();
+    assert!(run(&arguments, "").stderr.contains("the files overlap"));
+}
+
+#[test]
+fn a_counter_with_a_reset_gives_the_change_in_its_rate() {
+    let (mut random, mut total) = (seeded(3), 5000.0);
+    let counter = draw(300, |hour| {
+        total += if hour < 200.0 { 3600.0 } else { 7200.0 } + 200.0 * normal(&mut random);
+        total *= f64::from(hour != 80.0);
+        total
+    });
+    let events = run(
+        &["segment", "--json", "--rate"],
+        table("energy", &[&counter], 0..0),
+    )
+    .events();
+    let [event] = &events[..] else {
+        panic!("{events:?}")
+    };
+    assert_eq!(event["index"], 200);
+    assert!((event["after"].as_f64().unwrap() - 2.0).abs() < 0.05);
+}
+
+#[test]
+fn a_turn_across_north_is_the_short_way_round() {
+    let wind = with_steps(gaussian(&mut seeded(4), 200), &[(0, 340.0), (100, -300.0)]);
+    let finished = run(&["segment", "--angle"], table("wind", &[&wind], 0..0));
+    let row = finished.stdout.lines().nth(1).unwrap();
+    let size = row
+        .split_whitespace()
+        .find(|cell| cell.starts_with('+'))
+        .unwrap();
+    assert!(
+        row.contains('▲') && (size.parse::<f64>().unwrap() - 60.0).abs() < 1.0,
+        "{row}"
+    );
+}
+
+#[test]
+fn the_table_leaves_out_routine_changes_and_counts_them() {
+    let input = table(
+        "pump",
+        &[&crate::routine::pump(&mut seeded(5), 3000).0],
+        0..0,
+    );
+    let events = run(&["segment", "--json"], &input).events();
+    let (brief, all) = (
+        run(&["segment"], &input),
+        run(&["segment", "--all"], &input),
+    );
+    let listed = brief.stdout.lines().count() - 1;
+    assert!(listed <= 6 && events.len() > 30, "{brief:?}");
+    let note = format!("{} routine changes left out", events.len() - listed);
+    assert!(brief.stderr.contains(&note), "{brief:?}");
+    assert_eq!(all.stdout.lines().count() - 1, events.len());
+    assert_eq!(all.stdout.matches("routine").count(), events.len() - listed);
+}
+
+#[test]
+fn the_fit_and_the_segments_are_exported() {
+    let mut random = seeded(6);
+    let mut values = draw(600, |at| {
+        ((at - 300.0) / 2.0).clamp(0.0, 40.0) + 0.2 * normal(&mut random)
+    });
+    values[7] = f64::NAN;
+    let folder = tempfile::tempdir().unwrap();
+    let [fit, segments] = ["fit.csv", "segments.csv"].map(|name| folder.path().join(name));
+    let [fit_name, segments_name] = [&fit, &segments].map(|path| path.to_str().unwrap());
+    let arguments = [
+        "segment",
+        "--json",
+        "--fit",
+        fit_name,
+        "--segments",
+        segments_name,
+    ];
+    let event = &run(&arguments, table("temp", &[&values], 0..0)).events()[0];
+
+    let fitted = rows(&fit);
+    assert_eq!(fitted[0], ["series", "index", "time", "value", "fit"]);
+    assert_eq!(fitted[8], ["temp", "7", "2024-01-01T07:00:00Z", "", ""]);
+    assert!(fitted.len() == 601 && (fitted[341][4].parse::<f64>().unwrap() - 20.0).abs() < 0.5);
+    let [began, ended] = ["began_index", "ended_index"].map(|key| event[key].as_u64().unwrap());
+    let stretches: Vec<_> = rows(&segments)[1..]
+        .iter()
+        .map(|row| row[1..4].join(" "))
+        .collect();
+    let expected = [
+        format!("steady 0 {}", began - 1),
+        format!("changing {began} {}", ended - 1),
+        format!("steady {ended} 599"),
+    ];
+    assert_eq!(stretches, expected);
+    assert_eq!(event["began_time"], fitted[began as usize + 1][2]);
+
+    assert_eq!(
+        run(&["segment", fit_name, "--fit", fit_name], "").code,
+        Some(2)
+    );
+    assert_eq!(rows(&fit), fitted);
+}
+
+#[test]
+fn the_plots_axis_is_the_time_or_the_elapsed_time() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("plot.svg");
+    let svg = |input: String| {
+        run(&["segment", "--plot", path.to_str().unwrap()], input);
+        std::fs::read_to_string(&path).unwrap()
+    };
+    let elapsed = |header: &str, cell: fn(usize) -> String| {
+        let rows = (0..3000).map(|at| format!("{},{}.5\n", cell(at), at * at % 7));
+        svg(format!("{header},temp\n{}", rows.collect::<String>()))
+    };
+    let dated = svg(recording("a\u{ffff}b,calm"));
+    assert!(
+        dated.contains("\n2024-01-05\n")
+            && dated.contains("a\\uffffb")
+            && !dated.contains('\u{ffff}')
+    );
+    let seconds = elapsed("Time (s)", |at| format!("{}", at as f64 / 8.0));
+    assert!(seconds.contains("\nTime (s)\n") && seconds.contains("\n350\n"));
+    let clock = elapsed("run", |at| {
+        format!("0 days 00:{:02}:{:02}", at / 60, at % 60)
+    });
+    assert!(clock.contains("\n0:40:00\n"));
+}
+
 #[test]
 fn wrong_usage_exits_with_2_and_names_the_flag() {
     for flags in [
@@ -197,6 +363,8 @@ fn wrong_usage_exits_with_2_and_names_the_flag() {
         "--period 1",
         "--plot picture.gif",
         "--plot no/such/folder.svg",
+        "--fit no/such/folder.csv",
+        "--angle --method paper",
         "--bandwidth 5",
         "--quantile 1 --method paper",
         "--method paper --detect slope",

@@ -119,6 +119,47 @@ fn counts_give_rates_at_every_size() {
 }
 
 #[test]
+fn a_century_of_rare_counts_shows_a_fall() {
+    let mut random = seeded(8);
+    let mut settings = Settings::default();
+    settings.counts = true;
+    let right = successes(20, || {
+        let counts = [poisson(&mut random, 40, 3.1), poisson(&mut random, 72, 0.9)].concat();
+        are_at(&find(&counts, &settings).unwrap().changes, &[40], 6)
+    });
+    assert!(right >= 16, "{right} of 20");
+}
+
+#[test]
+fn angles_are_compared_on_the_circle() {
+    let mut settings = Settings::default();
+    settings.angle = true;
+    let gusts = autoregressive(&mut seeded(9), 800, 0.6);
+    let wind = draw(800, |at| {
+        let bearing = if at < 500.0 { 350.0 } else { 80.0 };
+        (bearing + 12.0 * gusts[at as usize]).rem_euclid(360.0)
+    });
+    let found = find(&wind, &settings).unwrap();
+    assert!(are_at(&found.changes, &[500], 2), "{:?}", found.changes);
+    let turn = found.changes[0];
+    assert_eq!(turn.direction, stepwatch::Direction::Up);
+    assert!((turn.before - 350.0).abs() < 5.0 && (turn.after - 80.0).abs() < 5.0);
+    assert!(found.fit.iter().all(|level| (0.0..360.0).contains(level)));
+}
+
+#[test]
+fn the_lumps_of_a_coarse_meter_are_spread() {
+    let count = |at: f64| (0.097 * at + 0.1 * (at - 500.0).max(0.0)).floor();
+    let found = find(
+        &draw(900, |at| count(at + 1.0) - count(at)),
+        &Settings::default(),
+    )
+    .unwrap();
+    assert!(are_at(&found.changes, &[500], 15), "{:?}", found.changes);
+    assert!((found.fit[100] - 0.097).abs() < 0.01 && (found.fit[899] - 0.197).abs() < 0.01);
+}
+
+#[test]
 fn a_step_in_one_of_three_cycles_is_not_learned_as_their_shape() {
     let mut random = seeded(6);
     let mut settings = Settings::default();

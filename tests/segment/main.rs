@@ -7,12 +7,15 @@ mod support;
 mod awkward;
 #[cfg(feature = "service")]
 mod command;
+mod cycles;
 mod filter;
+mod gradual;
 mod kinds;
 mod levels;
 #[path = "../support/noise.rs"]
 mod noise;
 mod paper;
+mod routine;
 
 use stepwatch::segment::{Change, Settings, find};
 

@@ -1,9 +1,9 @@
-//! Reads a finished file into whole series, by the same path that the monitor takes.
+//! Reads finished files into whole series, by the same path that the monitor takes.
 
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 
@@ -25,6 +25,70 @@ pub struct Series {
     pub values: Vec<f64>,
     /// Unix nanoseconds, one for each value.
     pub times: Vec<Option<i64>>,
+    /// The column of elapsed times, if the options ask for it and there are no others.
+    pub elapsed: Option<Elapsed>,
+}
+
+/// The time of each reading since some start. It never falls, and its last is above its first.
+pub struct Elapsed {
+    pub heading: String,
+    /// The values are seconds, and were written as on a clock.
+    pub is_clock: bool,
+    pub values: Vec<f64>,
+}
+
+impl Series {
+    pub fn new(key: &SeriesKey) -> Self {
+        Self {
+            key: key.clone(),
+            values: Vec::new(),
+            times: Vec::new(),
+            elapsed: None,
+        }
+    }
+
+    /// Puts the readings in order of time, and says whether they were not. One without a time stays
+    /// behind the reading before it.
+    fn sort(&mut self) -> bool {
+        let known = || self.times.iter().flatten();
+        if known().is_sorted() {
+            return false;
+        }
+        // Readings of one time are newest first too.
+        if known().rev().is_sorted() {
+            self.values.reverse();
+            self.times.reverse();
+        }
+        let latest = |last: &mut Option<i64>, time: &Option<i64>| {
+            *last = time.or(*last);
+            Some(*last)
+        };
+        let mut order: Vec<_> = self.times.iter().scan(None, latest).zip(0..).collect();
+        order.sort_unstable();
+        self.values = order.iter().map(|&(_, at)| self.values[at]).collect();
+        self.times = order.iter().map(|&(_, at)| self.times[at]).collect();
+        true
+    }
+
+    /// The first and last time, once the readings are in order.
+    fn span(&self) -> Option<(i64, i64)> {
+        let known = || self.times.iter().flatten().copied();
+        known().next().zip(known().next_back())
+    }
+
+    /// Appends the same series of a further file, and says whether their times overlap.
+    fn append(&mut self, mut other: Self) -> bool {
+        let (own, others) = (self.span(), other.span());
+        self.values.append(&mut other.values);
+        self.times.append(&mut other.times);
+        self.elapsed = (self.elapsed.take().zip(other.elapsed)).and_then(|(mut own, mut more)| {
+            let goes_on = own.heading == more.heading && own.values.last() <= more.values.first();
+            own.values.append(&mut more.values);
+            goes_on.then_some(own)
+        });
+        own.zip(others)
+            .is_some_and(|(own, others)| others.0 < own.1)
+    }
 }
 
 /// What reading a file showed, apart from its samples.
@@ -34,22 +98,76 @@ pub struct Outcome {
     pub skipped: u64,
 }
 
-/// Reads `path`, or standard input for `-`. It is an error if there is no reading at all.
-pub fn read(path: &Path, options: &Options) -> anyhow::Result<Recording> {
-    let (series, _) = fold(
-        path,
-        options,
-        |key| Series {
-            key: key.clone(),
-            values: Vec::new(),
-            times: Vec::new(),
-        },
-        |series, value, time| {
-            series.values.push(value);
-            series.times.push(time);
-        },
-    )?;
+/// Reads the files as one recording, in order of time. `-` is standard input. It is an error if a
+/// file has no reading at all.
+pub fn read(paths: &[PathBuf], options: &Options) -> anyhow::Result<Recording> {
+    let mut parts: Vec<Vec<Series>> = Vec::new();
+    let mut positions: HashMap<SeriesKey, usize> = HashMap::new();
+    for path in paths {
+        for series in read_one(path, options)? {
+            let position = *positions.entry(series.key.clone()).or_insert(parts.len());
+            parts.resize_with(parts.len().max(position + 1), Vec::new);
+            parts[position].push(series);
+        }
+    }
+    let mut mixed = None;
+    let join = |mut parts: Vec<Series>| {
+        parts.sort_by_key(Series::span);
+        parts.into_iter().reduce(|mut whole, part| {
+            if whole.append(part) {
+                whole.sort();
+                mixed.get_or_insert_with(|| whole.key.clone());
+            }
+            whole
+        })
+    };
+    let series = parts.into_iter().filter_map(join).collect();
+    if let Some(key) = mixed {
+        tracing::warn!(
+            "the files overlap in time, and their readings of {key} are mixed; if they come from \
+             different sensors, give one at a time"
+        );
+    }
     Ok(Recording { series })
+}
+
+fn read_one(path: &Path, options: &Options) -> anyhow::Result<Vec<Series>> {
+    let start = |key: &SeriesKey| (Series::new(key), Vec::new());
+    let add = |(series, elapsed): &mut (Series, Vec<f64>), value, time, since: Option<f64>| {
+        series.values.push(value);
+        series.times.push(time);
+        elapsed.extend(since);
+    };
+    let (all, outcome) = fold_rows(path, options, start, add)?;
+    let mut sorted = false;
+    let finish = |(mut series, values): (Series, Vec<f64>)| {
+        sorted |= series.sort();
+        let is_axis = values.len() == series.values.len()
+            && values.is_sorted()
+            && values.first() < values.last();
+        let column = outcome.description.elapsed.clone().filter(|_| is_axis);
+        series.elapsed = column.map(|(heading, is_clock)| Elapsed {
+            heading,
+            is_clock,
+            values,
+        });
+        series
+    };
+    let all = all.into_iter().map(finish).collect();
+    if sorted {
+        tracing::warn!(
+            "{}: the rows were put in order of time, and indexes count in that order",
+            name(path)
+        );
+    }
+    Ok(all)
+}
+
+fn name(path: &Path) -> String {
+    match path == Path::new("-") {
+        true => "standard input".into(),
+        false => path.display().to_string(),
+    }
 }
 
 /// Folds the readings of each series into one value, in memory that does not grow with the file.
@@ -57,14 +175,26 @@ pub fn read(path: &Path, options: &Options) -> anyhow::Result<Recording> {
 pub fn fold<T>(
     path: &Path,
     options: &Options,
-    mut start: impl FnMut(&SeriesKey) -> T,
+    start: impl FnMut(&SeriesKey) -> T,
     mut add: impl FnMut(&mut T, f64, Option<i64>),
 ) -> anyhow::Result<(Vec<T>, Outcome)> {
-    let (name, mut input): (_, Box<dyn Read>) = if path == Path::new("-") {
-        ("standard input".into(), Box::new(io::stdin().lock()))
+    fold_rows(path, options, start, |fold, value, time, _| {
+        add(fold, value, time)
+    })
+}
+
+/// [`fold`], which also gives `add` the elapsed time of each reading's row.
+fn fold_rows<T>(
+    path: &Path,
+    options: &Options,
+    mut start: impl FnMut(&SeriesKey) -> T,
+    mut add: impl FnMut(&mut T, f64, Option<i64>, Option<f64>),
+) -> anyhow::Result<(Vec<T>, Outcome)> {
+    let name = name(path);
+    let mut input: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin().lock())
     } else {
-        let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
-        (path.display().to_string(), Box::new(file))
+        Box::new(File::open(path).with_context(|| format!("cannot open {name}"))?)
     };
     let placed = |error: format::Error| match error {
         format::Error::Options(_) => Usage(format!("{name}: {error}")).into(),
@@ -101,12 +231,17 @@ pub fn fold<T>(
             })
         };
         let slots: Vec<_> = batch.series().iter().map(&mut position).collect();
-        for reading in batch.readings() {
+        let (mut rows, mut elapsed) = (batch.elapsed.iter().peekable(), None);
+        for (number, reading) in batch.readings().iter().enumerate() {
+            while let Some(&(_, since)) = rows.next_if(|row| row.0 <= number) {
+                elapsed = Some(since);
+            }
             has_value |= !reading.value.is_nan();
             add(
                 &mut folds[slots[reading.series as usize]],
                 reading.value,
                 reading.time(),
+                elapsed,
             );
         }
         batch.clear();

@@ -16,7 +16,7 @@
 //!
 //! Inside, readings are placed by *position*, which counts only those that had a value.
 
-mod condition;
+pub(crate) mod condition;
 mod confirm;
 mod finding;
 mod history;
@@ -39,7 +39,6 @@ use self::condition::period::Period;
 use self::condition::repeats::{Reading, SampleAndHold};
 use self::confirm::Criteria;
 use self::finding::Finding;
-#[allow(unused_imports)]
 pub(crate) use self::history::replay::{Known, routine_changes};
 use self::history::{Departure, Memory};
 use self::kinds::OtherKinds;

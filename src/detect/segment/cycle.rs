@@ -6,7 +6,6 @@
 use super::filter::accumulate;
 use super::pass::Pass;
 use super::prepare::bound_spikes;
-use super::shape::segments;
 use crate::error::{Error, Result};
 
 /// With fewer cycles, the usual shape cannot be told from a change.
@@ -55,15 +54,33 @@ impl Cycle {
     /// A first guess at the shape, around the mean of the cycle centred on each reading. That
     /// follows a drift, and a step distorts it for one cycle only.
     pub fn rough_shape(&self, values: &[f64]) -> Vec<f64> {
-        let (mut bounded, mut sums) = (values.to_vec(), Vec::new());
+        let mut bounded = values.to_vec();
         bound_spikes(&mut bounded);
-        accumulate(bounded.iter().map(|value| value - bounded[0]), &mut sums);
+        self.shape(values, &self.moving_mean(&bounded))
+    }
+
+    /// The share of the variance around the moving mean that the cycle would leave in readings that
+    /// it was not learned from. The values have no spikes.
+    pub fn share_left(&self, values: &[f64]) -> f64 {
+        let levels = self.moving_mean(values);
+        let (mut whole, mut left) = (0.0, 0.0);
+        for ((value, level), part) in values.iter().zip(&levels).zip(self.shape(values, &levels)) {
+            whole += (value - level).powi(2);
+            left += (value - level - part).powi(2);
+        }
+        let cycles = values.len() as f64 / self.period as f64;
+        left / whole * (cycles + 1.0) / (cycles - 1.0)
+    }
+
+    fn moving_mean(&self, values: &[f64]) -> Vec<f64> {
+        let mut sums = Vec::new();
+        accumulate(values.iter().map(|value| value - values[0]), &mut sums);
         let level = |at: usize| {
             let start = at.saturating_sub(self.period / 2);
             let start = start.min(values.len() - self.period);
-            bounded[0] + (sums[start + self.period] - sums[start]) / self.period as f64
+            values[0] + (sums[start + self.period] - sums[start]) / self.period as f64
         };
-        self.shape(values, &(0..values.len()).map(level).collect::<Vec<_>>())
+        (0..values.len()).map(level).collect()
     }
 
     /// The shape around the changes of `pass`, which searched `values` less the rough shape.
@@ -75,8 +92,8 @@ impl Cycle {
         for _ in 0..REFITTED_CYCLES / (values.len() / self.period) {
             let mut levels: Vec<f64> = values.iter().zip(&shape).map(|(y, s)| y - s).collect();
             bound_spikes(&mut levels);
-            for range in segments(&pass.splits, values.len()) {
-                let line = pass.shape.fit(&levels[range.clone()]);
+            for (range, form) in pass.pieces() {
+                let line = form.fit(&levels[range.clone()]);
                 for (offset, level) in levels[range].iter_mut().enumerate() {
                     *level = line.at(offset);
                 }

@@ -36,6 +36,8 @@ pub(super) struct Question {
     pub slopes: bool,
     /// Whether changes of slope will be reported.
     pub kinks: bool,
+    /// Whether the values come from counts of events.
+    pub counts: bool,
     pub alpha: f64,
     pub seed: u64,
 }
@@ -96,7 +98,12 @@ impl<'a> Contest<'a> {
             question,
             candidates: Candidates::new(series.values, question.kinks)?,
             threshold: (2.0 * libm::log(tests / question.alpha)).max(1.0).sqrt(),
-            seen: vec![explain(series.values, Shape::Flat, Vec::new())],
+            seen: vec![explain(
+                series.values,
+                Shape::Flat,
+                Vec::new(),
+                question.counts,
+            )],
         })
     }
 
@@ -161,6 +168,10 @@ impl<'a> Contest<'a> {
         let scaled = noise.sigma * self.candidates.sigma / trial.candidates.sigma;
         noise.sigma = scaled.max(least_sigma(values.len() as f64));
         self.alternate(shape, noise, true);
+        // A crowd of steps that is lost at that start must be found as the excerpt found it.
+        if self.best().splits.len() < trial.best().splits.len() / 2 {
+            self.alternate(shape, Noise::independent(self.candidates.sigma), true);
+        }
         progress(0.4);
         self.alternate(Shape::Flat, self.seen[0].noise, true);
         progress(0.6);
@@ -221,7 +232,7 @@ impl<'a> Contest<'a> {
 
     /// Enters an explanation with these splits, and returns its noise.
     fn consider(&mut self, shape: Shape, splits: Vec<usize>) -> Noise {
-        let explanation = explain(self.series.values, shape, splits);
+        let explanation = explain(self.series.values, shape, splits, self.question.counts);
         let noise = explanation.noise;
         self.seen.push(explanation);
         noise

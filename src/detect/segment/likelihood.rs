@@ -38,8 +38,13 @@ pub(super) struct Explanation {
     pub cost: f64,
 }
 
-/// Fits the noise around `splits`. The values span about 1.
-pub(super) fn explain(values: &[f64], shape: Shape, splits: Vec<usize>) -> Explanation {
+/// Fits the noise around `splits`. The values span about 1, and come from `counts` or not.
+pub(super) fn explain(
+    values: &[f64],
+    shape: Shape,
+    splits: Vec<usize>,
+    counts: bool,
+) -> Explanation {
     let pieces: Vec<&[f64]> = segments(&splits, values.len())
         .map(|range| &values[range])
         .collect();
@@ -59,16 +64,19 @@ pub(super) fn explain(values: &[f64], shape: Shape, splits: Vec<usize>) -> Expla
     };
     let (plain_cost, plain_sigma) = misfit(&sums, shape, plain);
     let (cost, sigma) = misfit(&sums, shape, dependent);
-    let (cost, noise) = if cost + price < plain_cost {
+    // An exact fit leaves nothing that could be dependent.
+    let is_exact = plain_sigma <= least_sigma(values.len() as f64);
+    let (cost, noise) = if cost + price < plain_cost && !is_exact {
         (cost + price, Noise { sigma, ..dependent })
     } else {
         (plain_cost, Noise::independent(plain_sigma))
     };
     let places = (1..=splits.len()).map(|count| price - libm::log(count as f64));
     let trend = if shape == Shape::Sloped { price } else { 0.0 };
-    // A few hundred readings of slow noise often look like steps, so there steps must fit better
-    // still. `examples/hindsight.rs` measures the effect.
-    let doubt = if splits.is_empty() {
+    // A few hundred readings of slow noise often look like steps, so there steps and trends
+    // must fit better still. `examples/hindsight.rs` measures the effect.
+    // Counts are independent by nature, so steps in independent counts are not doubted.
+    let doubt = if splits.is_empty() && shape == Shape::Flat || counts && noise.is_independent() {
         0.0
     } else {
         (800.0 / values.len() as f64).min(3.0)

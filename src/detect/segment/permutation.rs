@@ -10,8 +10,8 @@ use rand::{RngExt, SeedableRng, seq::SliceRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::filter::{Band, Contrast, Filter, accumulate};
-use super::prepare::quantile;
 use super::shape::{SHORTEST, segments, segments_within};
+use crate::stats::quantile;
 
 const LONGEST_STRETCH: usize = 4096;
 const PERMUTATIONS: usize = 199;
@@ -21,7 +21,7 @@ const TAIL: usize = 10;
 /// The filter is taken this many times an arm's length, which misses little of its peak.
 const STEPS_PER_ARM: usize = 32;
 /// The smallest p-value reported. Below this the fitted tail is only a guess.
-const LEAST_P_VALUE: f64 = 1e-6;
+pub(super) const LEAST_P_VALUE: f64 = 1e-6;
 
 /// The distribution of the largest score in a recording with no change.
 pub(super) struct Null {

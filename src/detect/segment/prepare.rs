@@ -5,17 +5,21 @@
 //! readings is cut down to the size of the ordinary noise.
 
 use super::shape::SHORTEST;
+use crate::stats::{quantile, sampled_quantile};
 
 const HALF: usize = SHORTEST - 1;
 /// The limit is a quarter more than this quantile of the distances from the running median, which
 /// in Gaussian noise is three standard deviations and costs almost no power.
 const ORDINARY: f64 = 0.98;
+/// Spikes that are more common than that would set their own limit. So it is at most this many
+/// times this lower quantile, which in Gaussian noise is five standard deviations.
+const COMMON: (f64, f64) = (4.0, 0.8);
+/// A usual spike is this quantile of the distances: one reading in 500 goes farther.
+const USUAL_SPIKE: f64 = 0.998;
 /// Readings in each block that may raise the limit, to three times its own median step.
 const BLOCK: usize = 64;
 /// With this many departures from an otherwise exact signal, they are its noise and not spikes.
 const RECURRING: usize = 10;
-/// Quantiles of a long recording are taken from about this many of its readings.
-const SAMPLED: usize = 1 << 15;
 
 /// The map from readings to values centred on zero that span about 1.
 #[derive(Debug, Clone, Copy)]
@@ -48,23 +52,11 @@ impl Scale {
     }
 }
 
-/// The `level` quantile of one or more values, or of an even sample of very many.
-pub(super) fn sampled_quantile(values: impl ExactSizeIterator<Item = f64>, level: f64) -> f64 {
-    // An odd step is less likely to keep to one phase of a cycle.
-    let step = (values.len() / SAMPLED) | 1;
-    quantile(&mut values.step_by(step).collect::<Vec<_>>(), level)
-}
-
-/// The `level` quantile of one or more values, which are reordered.
-pub(super) fn quantile(values: &mut [f64], level: f64) -> f64 {
-    let rank = (level * (values.len() - 1) as f64).round() as usize;
-    *values.select_nth_unstable_by(rank, f64::total_cmp).1
-}
-
-/// Bounds the spikes in `values`, which are at most [`f64::MAX`] / 8 in size.
-pub(super) fn bound_spikes(values: &mut [f64]) {
+/// Bounds the spikes in `values`, which are at most [`f64::MAX`] / 8 in size. Returns the height
+/// of the spikes that are usual among them.
+pub(super) fn bound_spikes(values: &mut [f64]) -> f64 {
     if values.len() < 2 * SHORTEST {
-        return;
+        return 0.0;
     }
     let medians = running_median(values);
     let distances = || {
@@ -73,10 +65,12 @@ pub(super) fn bound_spikes(values: &mut [f64]) {
             .zip(&medians)
             .map(|(y, median)| (y - median).abs())
     };
+    let usual_spike = sampled_quantile(distances(), USUAL_SPIKE);
     let mut limit = 1.25 * sampled_quantile(distances(), ORDINARY);
-    if limit == 0.0 && distances().filter(|&distance| distance > 0.0).count() >= RECURRING {
-        let sizes = steps(values).filter(|&size| size > 0.0);
-        limit = sizes.fold(f64::INFINITY, f64::min);
+    if limit > 0.0 || distances().filter(|&distance| distance > 0.0).count() >= RECURRING {
+        let common = COMMON.0 * sampled_quantile(distances(), COMMON.1);
+        // The flicker of a coarse sensor is its noise, however rare.
+        limit = limit.min(common).max(resolution(values));
     }
     for (block, medians) in values.chunks_mut(BLOCK).zip(medians.chunks(BLOCK)) {
         let mut limit = limit;
@@ -88,6 +82,13 @@ pub(super) fn bound_spikes(values: &mut [f64]) {
             *value = value.clamp(median - limit, median + limit);
         }
     }
+    usual_spike
+}
+
+/// The least difference between neighbours that differ, or 0 if none do.
+pub(super) fn resolution(values: &[f64]) -> f64 {
+    let sizes = steps(values).filter(|&size| size > 0.0);
+    sizes.reduce(f64::min).unwrap_or(0.0)
 }
 
 /// The sizes of the differences between neighbours.

@@ -22,28 +22,28 @@ pub(super) fn search(
     candidates: &Candidates,
     threshold: f64,
 ) -> Vec<usize> {
+    if !filter.noise.is_independent() {
+        let series = filter.series;
+        let score = |knot, within: &Range<usize>| series.separation(knot, within, threshold);
+        splits = grow(filter, &splits, candidates.for_width(1), SHORTEST, score);
+    }
     for number in 0..filter.bands.len() {
         if !filter.noise.is_independent() {
             filter.learn(number, &splits);
         }
         let band = filter.bands[number];
-        let mut grown = Vec::with_capacity(splits.len());
-        for within in segments(&splits, filter.series.values.len()) {
-            if within.start > 0 {
-                grown.push(within.start);
-            }
-            if number < 2 || band.width / 2 < within.len() {
-                add_peaks(
-                    filter,
-                    &band,
-                    within,
-                    candidates.for_width(band.width),
-                    threshold,
-                    &mut grown,
-                );
-            }
-        }
-        splits = grown;
+        let score = |knot, within: &Range<usize>| {
+            let fits = number < 2 || band.width / 2 < within.len();
+            fits.then(|| filter.score(&band, knot, within, threshold))?
+        };
+        let apart = band.width.max(SHORTEST);
+        splits = grow(
+            filter,
+            &splits,
+            candidates.for_width(band.width),
+            apart,
+            score,
+        );
     }
     for round in 0..MOST_ROUNDS {
         for number in 0..splits.len() {
@@ -57,23 +57,39 @@ pub(super) fn search(
     splits
 }
 
-/// Appends the candidates `within` one segment that pass, and are the best within an arm's length.
+/// The splits, and between them the candidates that have a score and are the best within `apart`.
+fn grow(
+    filter: &Filter,
+    splits: &[usize],
+    candidates: &[usize],
+    apart: usize,
+    score: impl Fn(usize, &Range<usize>) -> Option<f64>,
+) -> Vec<usize> {
+    let mut grown = Vec::with_capacity(splits.len());
+    for within in segments(splits, filter.series.values.len()) {
+        if within.start > 0 {
+            grown.push(within.start);
+        }
+        add_peaks(filter, within, candidates, apart, &score, &mut grown);
+    }
+    grown
+}
+
 fn add_peaks(
     filter: &Filter,
-    band: &Band,
     within: Range<usize>,
     candidates: &[usize],
-    threshold: f64,
+    apart: usize,
+    score: impl Fn(usize, &Range<usize>) -> Option<f64>,
     splits: &mut Vec<usize>,
 ) {
     let first = candidates.partition_point(|&knot| knot < within.start + SHORTEST);
     let mut passing: Vec<(usize, f64)> = candidates[first..]
         .iter()
         .take_while(|&&knot| knot + SHORTEST <= within.end)
-        .filter_map(|&knot| Some((knot, filter.score(band, knot, &within, threshold)?)))
+        .filter_map(|&knot| Some((knot, score(knot, &within)?)))
         .collect();
     passing.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let apart = band.width.max(SHORTEST);
     let mut peaks = std::collections::BTreeSet::new();
     for (knot, _) in passing {
         if peaks
@@ -107,7 +123,11 @@ fn prune(filter: &Filter, splits: &mut Vec<usize>, threshold: f64) -> bool {
                 let passes = filter
                     .passing(split, within.clone(), threshold)
                     .next()
-                    .is_some();
+                    .is_some()
+                    || filter
+                        .series
+                        .separation(split, &within, threshold)
+                        .is_some();
                 (!passes).then(|| (number, strength(filter, split, within)))
             })
             .collect();
@@ -127,9 +147,9 @@ fn prune(filter: &Filter, splits: &mut Vec<usize>, threshold: f64) -> bool {
 
 /// The best score of any band at `split`.
 pub(super) fn strength(filter: &Filter, split: usize, within: Range<usize>) -> f64 {
-    filter
-        .clearest(split, within)
-        .map_or(0.0, |(_, score)| score)
+    let separation = filter.series.separation(split, &within, 0.0);
+    let clearest = filter.clearest(split, within).map(|(_, score)| score);
+    clearest.unwrap_or(0.0).max(separation.unwrap_or(0.0))
 }
 
 /// The kind and likeliest place of the change near `split`. It is a kink only if no step passes.
@@ -140,6 +160,22 @@ pub(super) fn place(
     threshold: f64,
 ) -> (Kind, Place) {
     let narrowest = filter.passing(split, within.clone(), threshold).next();
+    // The noise model does not hold for a step that only its separation shows.
+    if narrowest.is_none()
+        && filter
+            .series
+            .separation(split, &within, threshold)
+            .is_some()
+    {
+        return (
+            Kind::Level,
+            Place {
+                index: split,
+                low: split,
+                high: split,
+            },
+        );
+    }
     let narrowest = narrowest.or_else(|| filter.clearest(split, within.clone()));
     // A change that shows at some bandwidth is never uncertain by more than a few times that.
     let reach = narrowest.map_or(within.len(), |(band, _)| 64 + 8 * band.width);
@@ -151,6 +187,10 @@ pub(super) fn place(
         band.kind == Kind::Level && size(Kind::Level) > nearby * size(Kind::Slope)
     };
     if filter.shape == Shape::Flat
+        || filter
+            .series
+            .separation(step.index, &within, threshold)
+            .is_some()
         || filter
             .passing(step.index, within.clone(), threshold)
             .any(is_step)

@@ -19,8 +19,10 @@ pub struct Settings {
     /// The readings are counts of events, and levels are their rates.
     pub counts: bool,
     /// The length in readings of a known cycle, whose usual shape is learned and set aside. The
-    /// recording must hold at least three.
+    /// recording must hold at least three. Without this, a clear cycle is found unaided.
     pub period: Option<usize>,
+    /// The readings are degrees on a circle, so that 359 and 1 are close. Levels are from 0 to 360.
+    pub angle: bool,
 }
 
 impl Default for Settings {
@@ -32,6 +34,7 @@ impl Default for Settings {
             kinds: Kinds::default(),
             counts: false,
             period: None,
+            angle: false,
         }
     }
 }
@@ -50,6 +53,9 @@ impl Settings {
         self.min_change.validate()?;
         if self.kinds.iter().next().is_none() {
             return Err(Error::invalid("kinds", "must hold at least one kind"));
+        }
+        if self.angle && self.counts {
+            return Err(Error::invalid("angle", "can't be combined with counts"));
         }
         match self.period {
             Some(period @ ..2) => {

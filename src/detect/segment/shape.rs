@@ -53,6 +53,14 @@ impl Shape {
     }
 }
 
+/// The mean of the values on the later side, less that on the earlier.
+pub(super) fn rise(values: &[f64], sides: &[Range<usize>; 2]) -> f64 {
+    let [before, after] = sides
+        .clone()
+        .map(|side| Shape::Flat.fit(&values[side]).start);
+    after - before
+}
+
 /// The segments into which rising `splits` cut `length` readings.
 pub(super) fn segments(splits: &[usize], length: usize) -> impl Iterator<Item = Range<usize>> {
     (0..=splits.len()).map(move |number| segment(splits, number, length))

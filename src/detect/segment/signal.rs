@@ -9,7 +9,7 @@ use super::cycle::Cycle;
 use super::events::Event;
 use super::pass::Pass;
 use super::prepare::bound_spikes;
-use super::shape::{Line, Shape, segments, segments_within};
+use super::shape::{Line, Shape, segments_within};
 use super::spread::{inner, is_constant};
 use crate::detect::change::Kind;
 use crate::error::Result;
@@ -24,32 +24,44 @@ pub(super) struct Signal<'a> {
     cycle: Option<Vec<f64>>,
     /// The mean square of that. A cycle in the square roots adds this much to the mean rate.
     cycle_power: f64,
+    /// The least and the greatest reading. No level lies outside them.
+    range: (f64, f64),
 }
 
 impl<'a> Signal<'a> {
-    /// Changes distort a first estimate of the cycle, so it is made again around those that
-    /// `search` finds with that one taken out.
-    pub fn new(
-        readings: &'a [f64],
-        counts: bool,
-        cycle: Option<Cycle>,
-        search: impl FnOnce(Vec<f64>) -> Result<Pass>,
-    ) -> Result<Self> {
-        let mut signal = Self {
+    pub fn new(readings: &'a [f64], counts: bool) -> Self {
+        let widen = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
+        Self {
             readings,
             counts,
             cycle: None,
             cycle_power: 0.0,
-        };
-        if let Some(cycle) = cycle {
-            let values = signal.searched();
-            signal.cycle = Some(cycle.rough_shape(&values));
-            let shape = cycle.refined_shape(&values, &search(signal.searched())?);
-            signal.cycle_power =
-                shape.iter().map(|part| part * part).sum::<f64>() / shape.len() as f64;
-            signal.cycle = Some(shape);
+            range: readings.iter().fold((f64::MAX, f64::MIN), widen),
         }
-        Ok(signal)
+    }
+
+    /// Changes distort a first estimate of the cycle, so it is made again around those that
+    /// `search` finds with that one taken out.
+    pub fn without(
+        &self,
+        cycle: &Cycle,
+        search: impl FnOnce(Vec<f64>) -> Result<Pass>,
+    ) -> Result<Self> {
+        let values = self.searched();
+        let rough = Self {
+            cycle: Some(cycle.rough_shape(&values)),
+            ..*self
+        };
+        let shape = cycle.refined_shape(&values, &search(rough.searched())?);
+        Ok(Self {
+            cycle_power: shape.iter().map(|part| part * part).sum::<f64>() / shape.len() as f64,
+            cycle: Some(shape),
+            ..*self
+        })
+    }
+
+    fn in_range(&self, level: f64) -> f64 {
+        level.clamp(self.range.0, self.range.1)
     }
 
     fn searched_at(&self, position: usize) -> f64 {
@@ -78,12 +90,20 @@ impl<'a> Signal<'a> {
         range.map(value).collect()
     }
 
+    /// The readings without their cycle and their spikes.
+    pub fn bounded(&self, pass: &Pass) -> Vec<f64> {
+        match self.counts {
+            true => self.acyclic(0..self.readings.len()),
+            false => pass.bounded(),
+        }
+    }
+
     /// Every event counts towards a rate, whereas a level leaves spikes out.
-    fn line(&self, range: Range<usize>, pass: &Pass) -> Line {
+    fn line(&self, range: Range<usize>, shape: Shape, pass: &Pass) -> Line {
         if self.counts {
-            pass.shape.fit(&self.acyclic(range))
+            shape.fit(&self.acyclic(range))
         } else {
-            pass.line(range)
+            pass.line(range, shape)
         }
     }
 
@@ -93,10 +113,22 @@ impl<'a> Signal<'a> {
         if event.kind == Kind::Spread {
             return (self.deviation(&earlier, pass), self.deviation(&later, pass));
         }
-        let (before, after) = (self.line(earlier.clone(), pass), self.line(later, pass));
+        let [before, after] =
+            [earlier.clone(), later].map(|side| self.line(side, event.shape, pass));
         match event.kind {
             Kind::Slope => (before.slope, after.slope),
-            _ => (before.at(earlier.len()), after.start),
+            _ => {
+                // Without its cycle a level can lie beyond the readings, and its size still counts.
+                let (before, after) = (before.at(earlier.len()), after.start);
+                let shift = match self.cycle {
+                    Some(_) => [before, after]
+                        .iter()
+                        .map(|&level| self.in_range(level) - level)
+                        .sum(),
+                    None => 0.0,
+                };
+                (self.in_range(before + shift), self.in_range(after + shift))
+            }
         }
     }
 
@@ -120,8 +152,8 @@ impl<'a> Signal<'a> {
     /// The fitted value of each reading.
     pub fn fit(&self, pass: &Pass) -> Vec<f64> {
         let mut fit = Vec::with_capacity(self.readings.len());
-        for range in segments(&pass.splits, self.readings.len()) {
-            let line = self.line(range.clone(), pass);
+        for (range, shape) in pass.pieces() {
+            let line = self.line(range.clone(), shape, pass);
             fit.extend((0..range.len()).map(|offset| line.at(offset)));
         }
         for (level, part) in fit.iter_mut().zip(self.cycle.iter().flatten()) {
@@ -132,9 +164,8 @@ impl<'a> Signal<'a> {
                 *level + part
             };
         }
-        if self.counts {
-            fit.iter_mut().for_each(|rate| *rate = rate.max(0.0));
-        }
+        fit.iter_mut()
+            .for_each(|level| *level = self.in_range(*level));
         fit
     }
 }

@@ -44,6 +44,7 @@ pub(super) fn add(
     let question = Question {
         slopes: false,
         kinks: false,
+        counts: false,
         ..question
     };
     let found = Pass::run(roots.collect(), question, progress)?.events;

@@ -48,7 +48,7 @@ pub use self::quantity::{Penalty, Silence, Size, Span};
 pub use self::rules::{PaperSettings, Rules, SeriesSettings};
 pub use self::series::{Detail, Summary};
 pub use self::table::Table;
-pub use self::time::{Counter, now, phase};
+pub use self::time::{Counter, local_seconds, now, phase};
 use crate::types::Duration;
 
 /// A sample of a new series, when there are `max_series` already.

@@ -28,6 +28,8 @@ pub struct Description {
     pub time: Option<String>,
     /// Lines and columns that were left out by design, and why.
     pub notes: Vec<String>,
+    /// The column of elapsed times, and whether those are seconds written as on a clock.
+    pub elapsed: Option<(String, bool)>,
 }
 
 /// A decoder's state, from which another can go on in the middle of the same input.

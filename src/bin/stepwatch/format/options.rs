@@ -50,6 +50,9 @@ pub struct Options {
     /// The caller puts the readings in order of time, so newest first needs no warning.
     #[serde(skip)]
     pub sorts: bool,
+    /// The caller wants the elapsed time of rows that have no time.
+    #[serde(skip)]
+    pub elapsed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ValueEnum)]

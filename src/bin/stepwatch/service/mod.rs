@@ -37,7 +37,8 @@ const OPEN_FILES: u64 = 65_536;
 /// The ways in which `watch` and `run` differ.
 pub enum Role {
     /// Ends with its sources, and detection waits for standard output, which misses no event.
-    Watch,
+    /// With `stay`, it goes on serving HTTP after its sources have ended.
+    Watch { stay: bool },
     /// Outlives its sources if it serves HTTP or a cluster, reloads this file on SIGHUP, and never waits for
     /// standard output.
     Service(PathBuf),
@@ -171,7 +172,8 @@ impl Service {
         if is_service {
             tracing::info!("ready");
         }
-        let outlives_sources = is_service && (self.web.is_some() || self.config.cluster.is_some());
+        let outlives_sources = matches!(self.role, Role::Watch { stay: true })
+            || is_service && (self.web.is_some() || self.config.cluster.is_some());
         let mut pulse = self.vitals.pulse();
         let (stop, handle) = (self.stop.clone(), self.backend.handle());
         let failure = handle.failure().clone();

@@ -164,7 +164,7 @@ pub fn summarise(role: &Role, handle: &Handle, tally: &Tally, elapsed: Duration)
             totals.received,
             crate::journal::changes()
         ),
-        Role::Watch if tracing::enabled!(tracing::Level::INFO) => {
+        Role::Watch { .. } if tracing::enabled!(tracing::Level::INFO) => {
             view::summary(
                 &Summary {
                     samples,
@@ -176,6 +176,6 @@ pub fn summarise(role: &Role, handle: &Handle, tally: &Tally, elapsed: Duration)
                 tally,
             );
         }
-        Role::Watch => {}
+        Role::Watch { .. } => {}
     }
 }

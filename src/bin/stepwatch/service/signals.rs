@@ -46,7 +46,7 @@ impl Hangups {
     pub fn listen(role: &Role) -> io::Result<Self> {
         Ok(Self(match role {
             Role::Service(_) => Some(signal(SignalKind::hangup())?),
-            Role::Watch => None,
+            Role::Watch { .. } => None,
         }))
     }
 

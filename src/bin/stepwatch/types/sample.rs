@@ -115,10 +115,10 @@ impl fmt::Display for SeriesKey {
 }
 
 /// Whether a terminal would obey `c` rather than show it: control characters, Unicode's line
-/// separators and its marks of writing direction.
+/// separators and its marks of writing direction. So is a code that XML forbids.
 pub fn is_obeyed(c: char) -> bool {
     c.is_control()
-        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
 fn write_escaped(f: &mut fmt::Formatter<'_>, text: &str, also: &[char]) -> fmt::Result {
@@ -222,6 +222,9 @@ pub struct Batch {
     pub warnings: Vec<String>,
     /// The table, topic or scrape target that the readings came from, named alike in every run.
     pub source: Option<Arc<str>>,
+    /// For each row with an elapsed time, the position of its first reading and that time. Only
+    /// filled when the decoder is asked to.
+    pub elapsed: Vec<(usize, f64)>,
 }
 
 impl Batch {
@@ -309,5 +312,6 @@ impl Batch {
         self.readings.clear();
         self.problems.clear();
         self.warnings.clear();
+        self.elapsed.clear();
     }
 }

@@ -16,7 +16,6 @@ mod forecast;
 mod levels;
 mod periodic;
 mod record;
-#[allow(dead_code)]
 pub mod replay;
 mod ring;
 mod routine;

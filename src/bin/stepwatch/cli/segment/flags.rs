@@ -16,12 +16,17 @@ use crate::types::Usage;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   stepwatch segment last-month.csv --plot changes.png
+  stepwatch segment 'meter/*.csv' --rate --segments use.csv
   stepwatch segment boiler.csv --series temp --period 1d --min-change 0.5
   stepwatch segment pump.csv --detect level,slope,spread --csv > changes.csv")]
 pub struct Args {
-    /// The recording, or - for standard input
-    #[arg(default_value = "-", value_hint = clap::ValueHint::FilePath, conflicts_with = "prometheus")]
-    pub(super) file: PathBuf,
+    /// The files or globs of the recording, or - for standard input
+    #[arg(default_value = "-", value_name = "FILE", value_hint = clap::ValueHint::FilePath, conflicts_with = "prometheus")]
+    pub(super) files: Vec<PathBuf>,
+
+    /// List routine changes in the table too. JSON and CSV always have them
+    #[arg(long)]
+    pub(super) all: bool,
 
     /// Print one JSON object for each change
     #[arg(long)]
@@ -34,6 +39,14 @@ pub struct Args {
     /// Draw the data, fit and changes in this .svg or .png file
     #[arg(long, value_name = "FILE")]
     pub(super) plot: Option<PathBuf>,
+
+    /// Write each reading and its fitted value to this CSV file
+    #[arg(long, value_name = "FILE")]
+    pub(super) fit: Option<PathBuf>,
+
+    /// Write the stretches between the changes to this CSV file
+    #[arg(long, value_name = "FILE")]
+    pub(super) segments: Option<PathBuf>,
 
     #[command(flatten)]
     detection: Detection,
@@ -64,6 +77,7 @@ struct Detection {
     detect: Option<Vec<Kind>>,
 
     /// Learn a cycle of this many readings, or of a time such as 1d, and segment what remains
+    /// [default: a clear cycle is found unaided]
     #[arg(long, value_name = "N|DURATION")]
     period: Option<Span>,
 
@@ -71,6 +85,16 @@ struct Detection {
     /// the series that match (repeatable)
     #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
     counts: Vec<Pattern>,
+
+    /// The readings are cumulative counters: segment how fast they rise. With =PATTERN, only for
+    /// the series that match (repeatable)
+    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
+    rate: Vec<Pattern>,
+
+    /// The readings are degrees on a circle, such as a wind direction. With =PATTERN, only for
+    /// the series that match (repeatable)
+    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
+    angle: Vec<Pattern>,
 
     /// How changes are found [default: adaptive]
     #[arg(long)]
@@ -125,6 +149,35 @@ fn filter() -> impl TypedValueParser<Value = paper::Filter> {
 }
 
 impl Args {
+    /// Checks the files to be written now, before the work whose results they are to hold.
+    pub(super) fn check_outputs(&self, inputs: &[PathBuf]) -> Result<(), Usage> {
+        let real = |path: &PathBuf| {
+            path.canonicalize()
+                .or_else(|_| std::path::absolute(path))
+                .ok()
+        };
+        let mut taken: Vec<_> = inputs.iter().map(real).collect();
+        for (flag, path) in [
+            ("plot", &self.plot),
+            ("fit", &self.fit),
+            ("segments", &self.segments),
+        ] {
+            let Some(path) = path else { continue };
+            let refuse = |reason| Err(Usage(format!("--{flag} {}: {reason}", path.display())));
+            let folder = path
+                .parent()
+                .filter(|folder| !folder.as_os_str().is_empty());
+            if folder.is_some_and(|folder| !folder.is_dir()) {
+                return refuse("there is no such folder");
+            }
+            if taken.contains(&real(path)) {
+                return refuse("this command already reads or writes that file");
+            }
+            taken.push(real(path));
+        }
+        Ok(())
+    }
+
     /// The validated settings.
     pub(super) fn job(&self) -> Result<Job, Usage> {
         let flags = &self.detection;
@@ -146,6 +199,7 @@ impl Args {
                 settings,
                 period: flags.period,
                 counts: flags.counts.clone(),
+                angles: flags.angle.clone(),
             }
         } else {
             let flags =
@@ -154,7 +208,8 @@ impl Args {
         };
         Ok(Job {
             search,
-            keep_fit: self.plot.is_some(),
+            rates: flags.rate.clone(),
+            keep_fit: self.plot.is_some() || self.fit.is_some() || self.segments.is_some(),
         })
     }
 
@@ -163,9 +218,9 @@ impl Args {
         if common.kinds != Kind::Level.into()
             || detection.period.is_some()
             || !detection.counts.is_empty()
+            || !detection.angle.is_empty()
         {
-            let reason =
-                "--method paper finds changes of level only, and takes no --period or --counts";
+            let reason = "--method paper finds changes of level only, and takes no --period, --counts or --angle";
             return Err(Usage(reason.to_owned()));
         }
         let mut settings = paper::Settings::default();

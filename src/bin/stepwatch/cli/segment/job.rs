@@ -2,16 +2,18 @@
 
 use anyhow::{Context, ensure};
 use serde::Serialize;
-use stepwatch::{Direction, Kind, MinChange, paper, segment};
+use stepwatch::{Cycle, Direction, Kind, MinChange, paper, segment};
 
-use crate::engine::{self, Span};
+use crate::engine::{self, Counter, Span};
 use crate::recording::Series;
 use crate::types::Pattern;
 
 /// What to do with each series.
 pub struct Job {
     pub search: Search,
-    /// The fit is as large as the data, and only a plot needs it.
+    /// The series that are cumulative counters.
+    pub rates: Vec<Pattern>,
+    /// The fit is as large as the data, and only a plot or an export needs it.
     pub keep_fit: bool,
 }
 
@@ -19,8 +21,9 @@ pub enum Search {
     Adaptive {
         settings: segment::Settings,
         period: Option<Span>,
-        /// The series that are counts.
+        /// The series that are counts, and those that are angles.
         counts: Vec<Pattern>,
+        angles: Vec<Pattern>,
     },
     Paper {
         settings: paper::Settings,
@@ -32,6 +35,9 @@ pub struct Outcome<'a> {
     pub series: &'a Series,
     pub changes: Vec<Change>,
     pub fit: Vec<f64>,
+    /// The cycle that was found unaided.
+    pub cycle: Option<Cycle>,
+    pub is_angle: bool,
 }
 
 /// A change, with the fields of an event.
@@ -47,9 +53,29 @@ pub struct Change {
     pub score: f64,
     pub threshold: f64,
     pub p_value: f64,
+    pub routine: bool,
+    pub began_index: usize,
+    pub ended_index: usize,
+    /// The size of the change. On a circle it is not `after - before`.
+    #[serde(skip)]
+    pub size: f64,
+}
+
+fn is_among(patterns: &[Pattern], series: &Series) -> bool {
+    patterns.iter().any(|pattern| pattern.matches(&series.key))
 }
 
 impl Job {
+    /// Replaces a cumulative counter by its rate.
+    pub fn prepare(&self, series: &mut Series) {
+        if is_among(&self.rates, series) {
+            let mut counter = Counter::default();
+            for (index, (value, &time)) in (0..).zip(series.values.iter_mut().zip(&series.times)) {
+                *value = counter.rate(*value, time, index);
+            }
+        }
+    }
+
     pub fn run<'a>(
         &self,
         series: &'a Series,
@@ -59,19 +85,30 @@ impl Job {
             series.values.iter().any(|value| value.is_finite()),
             "all its readings are missing"
         );
-        let (changes, fit) = match &self.search {
+        let (changes, fit, cycle) = match &self.search {
             Search::Adaptive {
                 settings,
                 period,
                 counts,
+                angles,
             } => {
                 let mut settings = settings.clone();
-                settings.counts = counts.iter().any(|pattern| pattern.matches(&series.key));
-                let cycle = period.map(|period| cycle(series, period)).transpose()?;
-                settings.period = cycle.as_ref().map(|(readings, _)| *readings);
-                let phases = cycle.as_ref().map(|(_, phases)| phases.as_slice());
-                let found = segment::find_with(&series.values, &settings, phases, progress)?;
-                (found.changes.iter().map(Change::from).collect(), found.fit)
+                (settings.counts, settings.angle) =
+                    (is_among(counts, series), is_among(angles, series));
+                let local = |time: &Option<i64>| time.map(engine::local_seconds);
+                let found = if let Some(period) = period {
+                    let (readings, phases) = cycle(series, *period)?;
+                    settings.period = Some(readings);
+                    segment::find_with(&series.values, &settings, Some(&phases), progress)?
+                } else if let Some(seconds) =
+                    series.times.iter().map(local).collect::<Option<Vec<_>>>()
+                {
+                    segment::find_at_times(&series.values, &settings, &seconds, progress)?
+                } else {
+                    segment::find_with(&series.values, &settings, None, progress)?
+                };
+                let changes = found.changes.iter().map(Change::from).collect();
+                (changes, found.fit, found.cycle.filter(|_| period.is_none()))
             }
             Search::Paper {
                 settings,
@@ -79,13 +116,31 @@ impl Job {
             } => {
                 let (mut changes, fit) = by_paper(&series.values, settings, progress)?;
                 changes.retain(|change| min_change.admits(change.before, change.after));
-                (changes, fit)
+                (changes, fit, None)
             }
         };
         Ok(Outcome {
             series,
             changes,
+            cycle,
+            is_angle: matches!(&self.search, Search::Adaptive { angles, .. } if is_among(angles, series)),
             fit: if self.keep_fit { fit } else { Vec::new() },
+        })
+    }
+}
+
+impl Outcome<'_> {
+    /// Each change, and whether it is notable: it is not routine, or it undoes one that is not.
+    pub fn notable(&self) -> impl Iterator<Item = (&Change, bool)> {
+        self.changes.iter().scan(None::<&Change>, |open, change| {
+            let is_undone = |earlier: &mut &Change| {
+                earlier.kind == change.kind && change.size / earlier.size < -0.5
+            };
+            let undoes = open.take_if(is_undone).is_some();
+            if !change.routine {
+                *open = Some(change);
+            }
+            Some((change, undoes || !change.routine))
         })
     }
 }
@@ -103,6 +158,14 @@ impl From<&segment::Change> for Change {
             score: change.score,
             threshold: change.threshold,
             p_value: change.p_value,
+            routine: change.routine,
+            began_index: change.began,
+            ended_index: change.ended,
+            size: match (change.after - change.before, change.direction) {
+                (size @ ..0.0, Direction::Up) => size + 360.0,
+                (size, Direction::Down) if size > 0.0 => size - 360.0,
+                (size, _) => size,
+            },
         }
     }
 }
@@ -128,6 +191,10 @@ fn by_paper(
         score: change.score,
         threshold: analysis.threshold,
         p_value: change.p_value,
+        routine: false,
+        began_index: indexes[change.index],
+        ended_index: indexes[change.index],
+        size: change.after - change.before,
     };
     let mut fit = vec![f64::NAN; values.len()];
     for (&index, &level) in indexes.iter().zip(&analysis.fit) {

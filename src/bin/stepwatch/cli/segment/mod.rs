@@ -1,8 +1,9 @@
 //! `stepwatch segment`: finds the changes in a finished recording.
 //!
-//! Series are worked on in parallel and reported in the file's order. One that can't be segmented
+//! Series are worked on in parallel and reported in the files' order. One that can't be segmented
 //! is named in a warning, and it is an error if none can.
 
+mod export;
 mod flags;
 mod job;
 mod output;
@@ -13,13 +14,15 @@ use std::io::{self, BufWriter, Write};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Context;
+use stepwatch::Cycle;
 
 pub use self::flags::Args;
 use self::job::{Job, Outcome, Search};
 use self::progress::Progress;
 use crate::recording::{self, Series};
+use crate::source;
 use crate::view::plot::{self, Mark, Panel};
-use crate::view::{counted, harmless};
+use crate::view::{counted, harmless, number};
 
 /// The default method needs five readings on each side of a change.
 const FEWEST_READINGS: usize = 10;
@@ -27,14 +30,23 @@ const FEWEST_READINGS: usize = 10;
 pub fn run(args: Args) -> anyhow::Result<()> {
     let job = args.job()?;
     let picture = args.plot.as_deref().map(plot::Target::new).transpose()?;
-    let options = args.input.options()?;
+    let mut options = args.input.options()?;
+    options.sorts = true;
+    options.suggest_rate = job.rates.is_empty();
+    options.elapsed = picture.is_some();
+    let paths = source::expand(&args.files)?;
+    args.check_outputs(&paths)?;
     let progress = Progress::new();
-    let recording = match args.query.read(&options)? {
+    let mut recording = match args.query.read(&options)? {
         Some(answer) => recording::Recording {
             series: answer.into_rates(),
         },
-        None => recording::read(&args.file, &options)?,
+        None => recording::read(&paths, &options)?,
     };
+    recording
+        .series
+        .iter_mut()
+        .for_each(|series| job.prepare(series));
     let results = segment_all(&recording.series, &job, &progress);
     drop(progress);
 
@@ -50,9 +62,15 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if matches!(job.search, Search::Adaptive { .. }) {
         warn_of_short_series(&outcomes);
     }
-    // The picture comes first, so that a reader who closes the pipe still gets it.
+    // The files come first, so that a reader who closes the pipe still gets them.
     if let Some(picture) = picture {
         picture.draw(outcomes.iter().map(panel).collect())?;
+    }
+    if let Some(path) = &args.fit {
+        export::fit(&outcomes, path)?;
+    }
+    if let Some(path) = &args.segments {
+        export::segments(&outcomes, path)?;
     }
     let mut out = BufWriter::new(io::stdout().lock());
     if args.json {
@@ -60,12 +78,11 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     } else if args.csv {
         output::csv(&outcomes, &mut out)?;
     } else {
-        table::write(&outcomes, &mut out)?;
+        let listed = table::write(&outcomes, args.all, &mut out)?;
+        out.flush()?;
+        let _ = writeln!(io::stderr(), "{}", summary(&outcomes, listed));
     }
     out.flush()?;
-    if !args.json && !args.csv {
-        let _ = writeln!(io::stderr(), "{}", summary(&outcomes));
-    }
     Ok(())
 }
 
@@ -125,7 +142,8 @@ fn warn_of_short_series(outcomes: &[Outcome]) {
 }
 
 fn panel<'a>(outcome: &'a Outcome) -> Panel<'a> {
-    let mark = |change: &job::Change| Mark {
+    let mark = |(change, notable): (&job::Change, bool)| Mark {
+        routine: !notable,
         kind: change.kind,
         index: change.index,
         interval: (change.index_low, change.index_high),
@@ -134,19 +152,50 @@ fn panel<'a>(outcome: &'a Outcome) -> Panel<'a> {
         title: harmless(&outcome.series.key.to_string()).into_owned(),
         values: &outcome.series.values,
         times: &outcome.series.times,
+        elapsed: outcome.series.elapsed.as_ref().map(|column| plot::Elapsed {
+            heading: &column.heading,
+            is_clock: column.is_clock,
+            values: &column.values,
+        }),
         fit: &outcome.fit,
-        marks: outcome.changes.iter().map(mark).collect(),
+        marks: outcome.notable().map(mark).collect(),
     }
 }
 
-fn summary(outcomes: &[Outcome]) -> String {
-    let changes: usize = outcomes.iter().map(|outcome| outcome.changes.len()).sum();
+/// What was found, of which the table has `listed` changes.
+fn summary(outcomes: &[Outcome], listed: usize) -> String {
+    let all: usize = outcomes.iter().map(|outcome| outcome.changes.len()).sum();
     let values = outcomes.iter().flat_map(|outcome| &outcome.series.values);
     let readings = values.filter(|value| value.is_finite()).count();
-    let changes = match changes {
-        0 => "No change".to_owned(),
-        _ => counted(changes as u64, "change"),
+    let changes = match (listed, all) {
+        (_, 0) => "No change".to_owned(),
+        (0, _) => "No unusual change".to_owned(),
+        _ => counted(listed as u64, "change"),
     };
     let readings = counted(readings as u64, "reading");
-    format!("{changes} in {readings} of {} series.", outcomes.len())
+    let mut text = format!("{changes} in {readings} of {} series.", outcomes.len());
+    if all > listed {
+        let routine = counted((all - listed) as u64, "routine change");
+        text += &format!(" {routine} left out: see --all.");
+    }
+    let mut cyclic = outcomes
+        .iter()
+        .filter_map(|outcome| Some((outcome.series, outcome.cycle?)));
+    if let Some((series, cycle)) = cyclic.next() {
+        let cycle = match cycle {
+            Cycle::Day => "a daily cycle".to_owned(),
+            Cycle::Week => "a weekly cycle".to_owned(),
+            Cycle::Readings(readings) => format!("a cycle of {} readings", number(readings)),
+            _ => "a cycle".to_owned(),
+        };
+        text += &format!(
+            "\nSet aside {cycle} in {}",
+            harmless(&series.key.to_string())
+        );
+        text += &match cyclic.count() {
+            0 => ".".to_owned(),
+            others => format!(", and cycles in {others} more series."),
+        };
+    }
+    text
 }

@@ -22,10 +22,14 @@ struct Line<'a> {
     change: &'a Change,
     #[serde(skip_serializing_if = "Option::is_none")]
     time: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    began_time: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ended_time: Option<Timestamp>,
 }
 
 /// Each change with its series, in the order of the series and then of the index.
-pub fn rows<'a>(outcomes: &'a [Outcome]) -> impl Iterator<Item = (&'a Series, &'a Change)> {
+fn rows<'a>(outcomes: &'a [Outcome]) -> impl Iterator<Item = (&'a Series, &'a Change)> {
     outcomes.iter().flat_map(|outcome| {
         outcome
             .changes
@@ -67,6 +71,8 @@ pub fn json(outcomes: &[Outcome], out: &mut impl Write) -> anyhow::Result<()> {
                 .collect(),
             change,
             time: time(series, change.index),
+            began_time: time(series, change.began_index),
+            ended_time: time(series, change.ended_index),
         };
         serde_json::to_writer(&mut *out, &line)?;
         writeln!(out)?;
@@ -75,7 +81,8 @@ pub fn json(outcomes: &[Outcome], out: &mut impl Write) -> anyhow::Result<()> {
 }
 
 pub fn csv(outcomes: &[Outcome], out: &mut impl Write) -> anyhow::Result<()> {
-    let header = "series,time,kind,direction,before,after,index,index_low,index_high,score,threshold,p_value";
+    let header = "series,time,kind,direction,before,after,index,index_low,index_high,score,threshold,p_value,\
+        routine,began_index,ended_index,began_time,ended_time";
     writeln!(out, "{header}")?;
     let mut writer = csv::WriterBuilder::new()
         .has_headers(false)
@@ -85,13 +92,15 @@ pub fn csv(outcomes: &[Outcome], out: &mut impl Write) -> anyhow::Result<()> {
             as_text(&series.key.to_string()),
             time(series, change.index),
             change,
+            time(series, change.began_index),
+            time(series, change.ended_index),
         ))?;
     }
     Ok(writer.flush()?)
 }
 
 /// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-fn as_text(cell: &str) -> String {
+pub fn as_text(cell: &str) -> String {
     let cell = crate::view::harmless(cell);
     let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']);
     format!("{}{cell}", if is_formula { "'" } else { "" })

@@ -7,12 +7,11 @@ use jiff::tz::TimeZone;
 use stepwatch::{Direction, Kind};
 
 use super::job::{Change, Outcome};
-use super::output::{rows, time};
-use crate::recording::Series;
+use super::output::time;
 use crate::view::{colour_on_stdout, harmless, number, pair, percent, width};
 
 /// Each column's heading, and whether it is aligned on the left.
-const COLUMNS: [(&str, bool); 11] = [
+const COLUMNS: [(&str, bool); 13] = [
     ("series", true),
     ("time", true),
     ("index", false),
@@ -24,19 +23,25 @@ const COLUMNS: [(&str, bool); 11] = [
     ("change", false),
     ("", false),
     ("p-value", false),
+    ("", true),
+    ("gradual", true),
 ];
 const KIND: usize = 4;
 const ARROW: usize = 5;
 
 type Row = [String; COLUMNS.len()];
 
-pub fn write(outcomes: &[Outcome], out: &mut impl Write) -> io::Result<()> {
+/// Lists the notable changes, or `all`. Returns how many it listed.
+pub fn write(outcomes: &[Outcome], all: bool, out: &mut impl Write) -> io::Result<usize> {
     let zone = TimeZone::system();
-    let table: Vec<(Row, Direction)> = rows(outcomes)
-        .map(|(series, change)| (cells(series, change, &zone), change.direction))
-        .collect();
+    let mut table: Vec<(Row, &Change)> = Vec::new();
+    for outcome in outcomes {
+        for (change, notable) in outcome.notable().filter(|&(_, notable)| notable || all) {
+            table.push((cells(outcome, change, notable, &zone), change));
+        }
+    }
     if table.is_empty() {
-        return Ok(());
+        return Ok(0);
     }
     let mut widths: [usize; COLUMNS.len()] = std::array::from_fn(|column| {
         let widest = table.iter().map(|(row, _)| width(&row[column])).max();
@@ -44,7 +49,7 @@ pub fn write(outcomes: &[Outcome], out: &mut impl Write) -> io::Result<()> {
             .filter(|&widest| widest > 0)
             .map_or(0, |widest| widest.max(COLUMNS[column].0.len()))
     });
-    if rows(outcomes).all(|(_, change)| change.kind == Kind::Level) {
+    if table.iter().all(|(_, change)| change.kind == Kind::Level) {
         widths[KIND] = 0;
     }
 
@@ -57,14 +62,14 @@ pub fn write(outcomes: &[Outcome], out: &mut impl Write) -> io::Result<()> {
         Style::new(),
     );
     writeln!(out, "{bold}{headings}{bold:#}")?;
-    for (row, direction) in &table {
-        let arrow = match direction {
+    for (row, change) in &table {
+        let arrow = match change.direction {
             Direction::Up => AnsiColor::Yellow,
             Direction::Down => AnsiColor::Cyan,
         };
         writeln!(out, "{}", line(row, &widths, paint(arrow.on_default())))?;
     }
-    Ok(())
+    Ok(table.len())
 }
 
 fn line(row: &Row, widths: &[usize], arrow: Style) -> String {
@@ -78,21 +83,31 @@ fn line(row: &Row, widths: &[usize], arrow: Style) -> String {
         }
     };
     let shown = (0..row.len()).filter(|&column| widths[column] > 0);
-    shown.map(cell).collect::<Vec<_>>().join("  ")
+    let line = shown.map(cell).collect::<Vec<_>>().join("  ");
+    line.trim_end().to_owned()
 }
 
-fn cells(series: &Series, change: &Change, zone: &TimeZone) -> Row {
-    let local = time(series, change.index).map(|time| zone.to_datetime(time));
+fn cells(outcome: &Outcome, change: &Change, notable: bool, zone: &TimeZone) -> Row {
+    let series = outcome.series;
+    let local = |index| time(series, index).map(|time| zone.to_datetime(time));
+    let edge = |index| match local(index) {
+        Some(edge) if local(change.index).is_some_and(|time| time.date() == edge.date()) => {
+            edge.strftime("%H:%M:%S").to_string()
+        }
+        Some(edge) => edge.strftime("%Y-%m-%d %H:%M").to_string(),
+        None => index.to_string(),
+    };
     let (before, after) = pair(change.before, change.after);
     let (arrow, sign) = match change.direction {
         Direction::Up => ("▲", "+"),
         Direction::Down => ("▼", "-"),
     };
-    // A slope mostly starts from about zero, of which any share is meaningless.
-    let share = percent(change.before, change.after).filter(|_| change.kind != Kind::Slope);
+    // A slope mostly starts from about zero, of which any share is meaningless. So is that of an angle.
+    let share = percent(change.before, change.after)
+        .filter(|_| change.kind != Kind::Slope && !outcome.is_angle);
     [
         harmless(&series.key.to_string()).into_owned(),
-        local.map_or_else(String::new, |time| {
+        local(change.index).map_or_else(String::new, |time| {
             time.strftime("%Y-%m-%d %H:%M:%S").to_string()
         }),
         change.index.to_string(),
@@ -101,11 +116,20 @@ fn cells(series: &Series, change: &Change, zone: &TimeZone) -> Row {
         arrow.to_owned(),
         before,
         after,
-        format!("{sign}{}", number((change.after - change.before).abs())),
+        format!("{sign}{}", number(change.size.abs())),
         share.unwrap_or_default(),
         match change.p_value {
             ..0.001 => "<0.001".to_owned(),
             p_value => format!("{p_value:.3}"),
+        },
+        if notable { "" } else { "routine" }.to_owned(),
+        match change.began_index < change.ended_index {
+            true => format!(
+                "{} to {}",
+                edge(change.began_index),
+                edge(change.ended_index)
+            ),
+            false => String::new(),
         },
     ]
 }

@@ -87,6 +87,10 @@ struct Serving {
     )]
     allowed_hosts: Option<Vec<String>>,
 
+    /// Go on serving when the sources have ended, to browse a recording
+    #[arg(long, requires = "listen")]
+    stay: bool,
+
     /// Ask HTTP clients for the bearer token in this file
     #[arg(long, value_name = "FILE", requires = "listen")]
     token_file: Option<PathBuf>,
@@ -166,6 +170,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let Serving {
         listen,
         allowed_hosts,
+        stay,
         token_file,
         state_dir,
         max_series,
@@ -182,5 +187,5 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     config.engine.threads = threads;
     // Nobody is paged from here, so a recording's events need not depend on how old it is.
     config.engine.history_after = None;
-    service::run(config, Role::Watch, args.output)
+    service::run(config, Role::Watch { stay }, args.output)
 }

@@ -19,8 +19,8 @@ pub(super) use self::cadence::Cadence;
 pub use self::counter::Counter;
 pub(super) use self::coverage::Coverage;
 pub(super) use self::lag::Lag;
-pub use self::local::phase;
-pub(super) use self::local::{from_local_seconds, local_seconds};
+pub(super) use self::local::from_local_seconds;
+pub use self::local::{local_seconds, phase};
 pub(super) use self::presence::{ListeningClock, Presence};
 pub(super) use self::timeline::Timeline;
 

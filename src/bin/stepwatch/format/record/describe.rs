@@ -30,6 +30,11 @@ impl Records {
             .notes
             .extend(zone.map(|zone| format!("the zone comes from {zone}")));
         description.time = time.map(|columns| columns + &self.clock.describe(cx));
+        let elapsed = self
+            .elapsed_column()
+            .map(|position| &self.columns[position]);
+        description.elapsed =
+            elapsed.map(|column| (column.name.clone(), column.role == Role::OtherTime));
         let notes = [
             (Role::Name, "series are named by", ""),
             (Role::Label, "labels come from", ""),

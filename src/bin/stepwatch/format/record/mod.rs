@@ -8,6 +8,7 @@ mod assign;
 mod column;
 mod describe;
 mod devices;
+mod elapsed;
 mod emit;
 mod forced;
 pub mod heading;
@@ -230,6 +231,11 @@ impl Records {
         let time = time.or(cx.line_time);
         let labels = self.spell_labels(row);
         self.read_values(row, labels, time.is_some(), cx, batch)?;
+        if cx.options.elapsed && time.is_none() {
+            batch
+                .elapsed
+                .extend(self.elapsed(row).map(|since| (batch.len(), since)));
+        }
         self.emit(row, time, cx, batch);
         if self.devices.is_open() {
             self.weigh_devices(row, labels, time, cx, batch);

@@ -19,7 +19,7 @@ impl Records {
         cx: &mut Context,
         batch: &mut Batch,
     ) -> bool {
-        if !self.plain || self.devices.is_open() {
+        if !self.plain || cx.options.elapsed && !self.timed || self.devices.is_open() {
             return false;
         }
         let bytes = line.as_bytes();

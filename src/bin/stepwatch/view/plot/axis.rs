@@ -1,10 +1,9 @@
 //! A panel's ranges and ticks. Labels stay distinct at any offset and scale.
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::Panel;
-use crate::view::{count, number_to};
+use super::{Panel, calendar};
+use crate::view::{count, harmless, number_to, shorten};
 
 /// The share of readings at each extreme that may lie off the scale, so that a few spikes do not
 /// flatten everything else.
@@ -41,7 +40,7 @@ pub fn value_range(panel: &Panel) -> (f64, f64) {
 }
 
 /// The multiples in a range of 1, 2 or 5 times a power of ten, about `wanted` of them, and that step.
-fn round_numbers((low, high): (f64, f64), wanted: usize) -> (Vec<f64>, f64) {
+pub fn round_numbers((low, high): (f64, f64), wanted: usize) -> (Vec<f64>, f64) {
     let rough = (high - low) / wanted as f64;
     let power = 10.0_f64.powf(rough.log10().floor());
     let steps = [1.0, 2.0, 5.0].map(|factor| factor * power);
@@ -62,24 +61,65 @@ pub fn value_ticks(range: (f64, f64), wanted: usize) -> Vec<(f64, String)> {
         .collect()
 }
 
-/// Indexes with their labels: the index, and that reading's local time if it has one.
-pub fn index_ticks(panel: &Panel, wanted: usize) -> Vec<(usize, [String; 2])> {
-    let zone = TimeZone::system();
-    let last = panel.values.len() - 1;
-    let (ticks, _) = round_numbers((0.0, last.max(wanted) as f64), wanted);
-    let span = panel.times[0]
-        .zip(panel.times[last])
-        .map(|(first, last)| first.abs_diff(last));
-    let pattern = match span.map(|nanoseconds| nanoseconds / 3_600_000_000_000) {
-        Some(..2) => "%Y-%m-%d %H:%M:%S",
-        Some(1000..) => "%Y-%m-%d",
-        _ => "%Y-%m-%d %H:%M",
-    };
-    let label = |index: usize| {
-        let time = panel.times[index].and_then(|time| Timestamp::from_nanosecond(time.into()).ok());
-        let time = time.map(|time| zone.to_datetime(time).strftime(pattern).to_string());
-        (index, [count(index as u64), time.unwrap_or_default()])
-    };
-    let indexes = ticks.into_iter().map(|tick| tick as usize);
-    indexes.filter(|&index| index <= last).map(label).collect()
+/// A place on the horizontal axis, and the two lines of its label.
+pub type Tick = (f64, [String; 2]);
+
+/// The horizontal axis: the readings' times, or else their elapsed times, or else their indexes.
+pub struct Horizontal<'a> {
+    place: Box<dyn Fn(usize) -> f64 + 'a>,
+    range: (f64, f64),
+    pub ticks: Vec<Tick>,
+    /// What the numbers are, where that needs saying.
+    pub title: String,
+}
+
+impl<'a> Horizontal<'a> {
+    pub fn new(panel: &Panel<'a>, wanted: usize) -> Self {
+        let (times, last) = (panel.times, panel.values.len() - 1);
+        let span = times[0]
+            .zip(times[last])
+            .filter(|(first, last)| first < last);
+        if let Some((first, end)) = span.filter(|_| times.is_sorted()) {
+            let since = move |time: i64| time.abs_diff(first) as f64 / 1e9;
+            return Self {
+                place: Box::new(move |index| since(times[index].unwrap_or(first))),
+                range: (0.0, since(end)),
+                ticks: calendar::clock_ticks(first, end, &TimeZone::system(), wanted),
+                title: String::new(),
+            };
+        }
+        let plain = |(at, label)| (at, [label, String::new()]);
+        if let Some(elapsed) = &panel.elapsed {
+            let values = elapsed.values;
+            let range = (values[0].max(-LARGEST), values[last].min(LARGEST));
+            return Self {
+                place: Box::new(|index| values[index]),
+                range,
+                ticks: match elapsed.is_clock {
+                    true => calendar::elapsed_ticks(range, wanted),
+                    false => value_ticks(range, wanted).into_iter().map(plain).collect(),
+                },
+                title: shorten(&harmless(elapsed.heading), 60).into_owned(),
+            };
+        }
+        let (ticks, _) = round_numbers((0.0, last.max(wanted) as f64), wanted);
+        let ticks = ticks.into_iter().filter(|&tick| tick <= last as f64);
+        Self {
+            place: Box::new(|index| index as f64),
+            range: (0.0, last.max(1) as f64),
+            ticks: ticks
+                .map(|tick| plain((tick, count(tick as u64))))
+                .collect(),
+            title: "index".to_owned(),
+        }
+    }
+
+    /// How far along the axis a place is, from 0 to 1.
+    pub fn share(&self, place: f64) -> f64 {
+        ((place - self.range.0) / (self.range.1 - self.range.0)).clamp(0.0, 1.0)
+    }
+
+    pub fn place(&self, index: usize) -> f64 {
+        (self.place)(index)
+    }
 }

@@ -3,6 +3,7 @@
 //! The size of the file does not grow with the number of readings, and no font need be installed.
 
 mod axis;
+mod calendar;
 mod panel;
 
 use std::path::Path;
@@ -26,13 +27,24 @@ pub struct Panel<'a> {
     pub values: &'a [f64],
     /// Unix nanoseconds.
     pub times: &'a [Option<i64>],
+    pub elapsed: Option<Elapsed<'a>>,
     pub fit: &'a [f64],
     pub marks: Vec<Mark>,
+}
+
+/// The time of each reading since some start. It never falls, and its last is above its first.
+pub struct Elapsed<'a> {
+    pub heading: &'a str,
+    /// The values are seconds, to be written as on a clock.
+    pub is_clock: bool,
+    pub values: &'a [f64],
 }
 
 /// A change to mark.
 pub struct Mark {
     pub kind: Kind,
+    /// A routine change gets only a short tick.
+    pub routine: bool,
     pub index: usize,
     /// The first and last index at which it may be.
     pub interval: (usize, usize),
@@ -47,29 +59,25 @@ pub struct Target<'a> {
 impl<'a> Target<'a> {
     /// Checks the name now, before the work whose result it is to hold.
     pub fn new(path: &'a Path) -> Result<Self, Usage> {
-        let refuse = |reason| Err(Usage(format!("--plot {}: {reason}", path.display())));
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         if extension != "svg" && extension != "png" {
-            return refuse("the name must end in .svg or .png");
-        }
-        if path
-            .parent()
-            .is_some_and(|folder| folder != Path::new("") && !folder.is_dir())
-        {
-            return refuse("there is no such folder");
+            let path = path.display();
+            return Err(Usage(format!(
+                "--plot {path}: the name must end in .svg or .png"
+            )));
         }
         let is_png = extension == "png";
         Ok(Self { path, is_png })
     }
 
-    /// Draws one or more panels. Of too many, those with changes are kept.
+    /// Draws one or more panels. Of too many, those with changes that are not routine are kept.
     pub fn draw(&self, mut panels: Vec<Panel>) -> anyhow::Result<()> {
         if panels.len() > MOST_PANELS {
             let total = panels.len();
             tracing::warn!(
                 "the plot shows {MOST_PANELS} of {total} series: choose others with --series"
             );
-            panels.sort_by_key(|panel| panel.marks.is_empty());
+            panels.sort_by_key(|panel| panel.marks.iter().all(|mark| mark.routine));
             panels.truncate(MOST_PANELS);
         }
         plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())

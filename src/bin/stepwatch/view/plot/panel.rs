@@ -1,5 +1,5 @@
 //! Drawing one series: its readings in grey, the fit in blue, and each change as a line in the
-//! colour of its kind, on a band that shows its interval.
+//! colour of its kind, on a band that shows its interval. A routine change is only a short tick.
 
 use std::collections::BTreeSet;
 
@@ -9,12 +9,14 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use stepwatch::Kind;
 
+use super::axis::Horizontal;
 use super::{FONT, Panel, axis};
-use crate::view::{counted, shorten};
+use crate::view::{count, counted, shorten};
 
 const INK: RGBColor = RGBColor(40, 44, 52);
 const GRID: RGBColor = RGBColor(232, 234, 238);
 const READINGS: RGBColor = RGBColor(160, 166, 176);
+const ROUTINE: RGBColor = RGBColor(90, 96, 106);
 const FIT: RGBColor = RGBColor(0, 94, 184);
 /// The colours stay distinct under the common kinds of colour blindness.
 const KINDS: [(Kind, RGBColor); 3] = [
@@ -30,7 +32,7 @@ struct Frame<'a, B: DrawingBackend> {
     right: i32,
     top: i32,
     bottom: i32,
-    readings: usize,
+    horizontal: Horizontal<'a>,
     range: (f64, f64),
 }
 
@@ -52,7 +54,7 @@ pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
         right: width as i32 - 70,
         top: 36,
         bottom: height as i32 - 46,
-        readings: panel.values.len(),
+        horizontal: Horizontal::new(panel, 8),
         range,
     };
     for (value, label) in ticks {
@@ -60,12 +62,14 @@ pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
         frame.line(vec![(frame.left, y), (frame.right, y)], GRID.into())?;
         frame.text(&label, (frame.left - 8, y), HPos::Right, 14)?;
     }
-    for (index, [number, time]) in axis::index_ticks(panel, 6) {
-        let x = frame.x(index);
+    for (place, [upper, lower]) in &frame.horizontal.ticks {
+        let x = frame.x_at(*place);
         frame.line(vec![(x, frame.top), (x, frame.bottom + 4)], GRID.into())?;
-        frame.text(&number, (x, frame.bottom + 14), HPos::Center, 14)?;
-        frame.text(&time, (x, frame.bottom + 31), HPos::Center, 14)?;
+        frame.text(upper, (x, frame.bottom + 14), HPos::Center, 14)?;
+        frame.text(lower, (x, frame.bottom + 31), HPos::Center, 14)?;
     }
+    let centre = (frame.left.midpoint(frame.right), frame.bottom + 31);
+    frame.text(&frame.horizontal.title, centre, HPos::Center, 14)?;
     frame.line(frame.trace(panel.values), READINGS.into())?;
     frame.marks(panel)?;
     // A thick line that doubles back in most columns, as a cycle's does, is filled with holes.
@@ -77,7 +81,11 @@ pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
 
 impl<B: DrawingBackend<ErrorType: 'static>> Frame<'_, B> {
     fn x(&self, index: usize) -> i32 {
-        let share = index as f64 / (self.readings - 1).max(1) as f64;
+        self.x_at(self.horizontal.place(index))
+    }
+
+    fn x_at(&self, place: f64) -> i32 {
+        let share = self.horizontal.share(place);
         self.left + (share * f64::from(self.right - self.left)).round() as i32
     }
 
@@ -110,8 +118,18 @@ impl<B: DrawingBackend<ErrorType: 'static>> Frame<'_, B> {
     }
 
     fn marks(&self, panel: &Panel) -> Result<()> {
+        let routine = panel.marks.iter().filter(|mark| mark.routine);
+        for x in routine
+            .map(|mark| self.x(mark.index))
+            .collect::<BTreeSet<_>>()
+        {
+            self.line(vec![(x, self.bottom - 7), (x, self.bottom)], ROUTINE.into())?;
+        }
         for (kind, colour) in KINDS {
-            let own = panel.marks.iter().filter(|mark| mark.kind == kind);
+            let own = panel
+                .marks
+                .iter()
+                .filter(|mark| mark.kind == kind && !mark.routine);
             let columns: BTreeSet<[i32; 3]> = own
                 .map(|mark| {
                     [mark.index, mark.interval.0, mark.interval.1].map(|index| self.x(index))
@@ -138,13 +156,21 @@ impl<B: DrawingBackend<ErrorType: 'static>> Frame<'_, B> {
         };
         let mut key = vec![(readings, READINGS), ("fit".to_owned(), FIT)];
         for (kind, colour) in KINDS {
-            let count = panel.marks.iter().filter(|mark| mark.kind == kind).count();
+            let count = panel
+                .marks
+                .iter()
+                .filter(|mark| mark.kind == kind && !mark.routine)
+                .count();
             if count > 0 {
                 key.push((
                     counted(count as u64, &format!("{} change", kind.as_str())),
                     colour,
                 ));
             }
+        }
+        match panel.marks.iter().filter(|mark| mark.routine).count() {
+            0 => {}
+            routine => key.push((format!("{} routine", count(routine as u64)), ROUTINE)),
         }
         let mut right = self.right;
         for (label, colour) in key.into_iter().rev() {
@@ -164,6 +190,9 @@ impl<B: DrawingBackend<ErrorType: 'static>> Frame<'_, B> {
     }
 
     fn text(&self, text: &str, at: (i32, i32), align: HPos, size: u32) -> Result<()> {
+        if text.is_empty() {
+            return Ok(());
+        }
         let style = (FONT, size)
             .into_font()
             .color(&INK)

@@ -1,0 +1,125 @@
+//! Finding a recording's cycle unaided: a day or a week by the clock, or any number of readings.
+
+use super::cycle::Cycle;
+use super::filter::Series;
+use super::prepare::{Scale, bound_spikes, steps};
+use crate::detect::change;
+use crate::detect::cycle::strongest_period;
+use crate::stats::sampled_quantile;
+
+const DAY: f64 = 86_400.0;
+/// A cycle must fit this many times: one to learn from, and three repeats.
+const REPEATS: usize = 4;
+/// A period is sought among this many block means, at each length of block.
+const BLOCKS: usize = 256;
+/// A cycle is adopted if it leaves less than this share of the variance within a period. The
+/// streaming detector asks about the same of a day.
+const LEFT: f64 = 0.5;
+/// A week is preferred to a day if it leaves less than this share of what the day leaves.
+const LONGER: f64 = 0.7;
+
+/// The cycle of `values`, if they have a clear one. They have these `indexes`, and
+/// `seconds` are their times on the local clock.
+pub(super) fn find(
+    values: &[f64],
+    indexes: impl ExactSizeIterator<Item = usize> + Clone,
+    seconds: Option<&[f64]>,
+) -> Option<(change::Cycle, Cycle)> {
+    let mut values = values.to_vec();
+    bound_spikes(&mut values);
+    Scale::apply(&mut values);
+    let judged = |name, period: f64, phases: &mut dyn ExactSizeIterator<Item = f64>| {
+        let fits = period >= 3.0 && REPEATS as f64 * period <= values.len() as f64;
+        let cycle = fits
+            .then(|| Cycle::new(period.round() as usize, phases))?
+            .ok()?;
+        let left = cycle.share_left(&values);
+        (left < LEFT).then_some((left, name, cycle))
+    };
+    let by_clock = seconds.and_then(|seconds| {
+        let spacing = sampled_quantile(steps(seconds), 0.5);
+        let of_length = |name, length: f64| {
+            let mut phases = seconds.iter().map(|time| time.rem_euclid(length) / length);
+            judged(name, length / spacing, &mut phases)
+        };
+        let (day, week) = (
+            of_length(change::Cycle::Day, DAY),
+            of_length(change::Cycle::Week, 7.0 * DAY),
+        );
+        let bar = day.as_ref().map_or(LEFT, |day| LONGER * day.0);
+        week.filter(|week| week.0 < bar).or(day)
+    });
+    let by_count = || {
+        // A missing reading keeps its place in the cycle, and takes the next one's value.
+        let mut filled = Vec::with_capacity(values.len());
+        for (index, &value) in indexes.clone().zip(&values) {
+            filled.resize(index + 1, value);
+        }
+        let series = Series::new(&filled);
+        periods(&series).find_map(|period| {
+            let mut phases = indexes.clone().map(|at| at as f64 % period / period);
+            judged(change::Cycle::Readings(period), period, &mut phases)
+        })
+    };
+    by_clock
+        .or_else(by_count)
+        .map(|(_, name, cycle)| (name, cycle))
+}
+
+/// The strongest period at each length of block, longest blocks first. It is sought at the start
+/// and at the end of the recording, since a change may hide it in one.
+fn periods(series: &Series) -> impl Iterator<Item = f64> {
+    let length = series.values.len();
+    let widths = std::iter::successors(Some(length.div_ceil(BLOCKS)), |&width| {
+        (width > 1).then(|| width.div_ceil(2))
+    });
+    widths.filter_map(move |width| {
+        let count = (length / width).min(BLOCKS);
+        let period = [0, length - count * width].into_iter().find_map(|start| {
+            let mean = |block| series.mean(start + block * width..start + (block + 1) * width);
+            strongest_period(&(0..count).map(mean).collect::<Vec<_>>())
+        })?;
+        // A period of a few blocks may be the beat of a shorter one, which shorter blocks show.
+        (period >= 8.0 || width == 1).then(|| refine(series, period * width as f64))
+    })
+}
+
+/// The period to the precision that the whole recording needs. The trough of the variogram at
+/// twice as many periods places it twice as well.
+fn refine(series: &Series, mut period: f64) -> f64 {
+    /// The most differences that one point of the variogram is taken from.
+    const PAIRS: usize = 4096;
+    let length = series.values.len();
+    let width = (period as usize / 16).max(1);
+    let mut cycles = 1.0;
+    while (cycles + 0.25) * period < 0.75 * length as f64 {
+        let reach = (period / 8.0).max(1.0);
+        let (mut low, mut high) = (
+            (cycles * period - reach).round() as usize,
+            (cycles * period + reach).round() as usize,
+        );
+        let starts = (0..length - high - width).step_by((length / PAIRS) | 1);
+        let variogram = |lag: usize| {
+            let difference =
+                |at| series.mean(at..at + width) - series.mean(at + lag..at + lag + width);
+            starts.clone().map(|at| difference(at).powi(2)).sum::<f64>()
+        };
+        while low < high {
+            let third = (high - low) / 3;
+            if variogram(low + third) < variogram(high - third) {
+                high -= third + 1;
+            } else {
+                low += third + 1;
+            }
+        }
+        period = low as f64 / cycles;
+        cycles *= 2.0;
+    }
+    // A whole number is likely, and is taken if it drifts little over the recording.
+    let drift = (period - period.round()).abs() * length as f64 / period;
+    if drift < period / 32.0 {
+        period.round()
+    } else {
+        period
+    }
+}

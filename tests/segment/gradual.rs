@@ -1,0 +1,51 @@
+//! Changes that take many readings.
+
+use crate::noise::{autoregressive, draw, normal, seeded, sum, with_steps};
+use crate::{are_at, changes, successes};
+
+#[test]
+fn a_lag_is_one_change_with_its_ends_and_its_levels() {
+    let mut random = seeded(1);
+    for (lag, swing) in [(20.0, 0.0), (240.0, 0.0), (60.0, 1.0)] {
+        let right = successes(5, || {
+            // A freezer, with or without the swing of its compressor, fails at reading 1,500.
+            let found = changes(&draw(3000, |at| {
+                let course = match at - 1500.0 {
+                    ..0.0 => swing * ((at % 40.0 / 10.0 - 2.0).abs() - 1.0),
+                    since => 14.0 * (1.0 - (-since / lag).exp()),
+                };
+                course - 18.0 + 0.1 * normal(&mut random)
+            }));
+            let [change] = found[..] else { return false };
+            change.began.abs_diff(1500) <= 20
+                && (2.0..4.0).contains(&((change.ended - change.began) as f64 / lag))
+                && (change.before + 18.0).abs() < 0.5
+                && (change.after + 4.0).abs() < 0.5
+                && !change.routine
+        });
+        assert!(right >= 4, "lag {lag}: {right} of 5");
+    }
+}
+
+#[test]
+fn ramps_stand_out_from_wander() {
+    let mut random = seeded(2);
+    let ramp = |at: f64, start: f64| ((at - start) / 60.0).clamp(0.0, 1.0);
+    let right = successes(6, || {
+        let falls = draw(1200, |at| -20.0 * (ramp(at, 200.0) + ramp(at, 850.0)));
+        let found = changes(&sum(falls, autoregressive(&mut random, 1200, 0.97)));
+        are_at(&found, &[215, 865], 10)
+    });
+    assert!(right >= 5, "{right} of 6");
+}
+
+#[test]
+fn a_gradual_change_does_not_hide_a_step() {
+    let mut random = seeded(3);
+    let rise = draw(3000, |at| {
+        140.0 * (1.0 - (-(at - 1800.0).max(0.0) / 60.0).exp()) + normal(&mut random)
+    });
+    let found = changes(&with_steps(rise, &[(600, 3.0)]));
+    assert!(are_at(&found, &[600, 1817], 3), "{found:?}");
+    assert_eq!(found[0].began, found[0].ended);
+}
