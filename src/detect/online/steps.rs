@@ -102,6 +102,11 @@ impl Steps {
         self.score_ratio
     }
 
+    /// Whether a score is near the threshold.
+    pub fn is_near(&self) -> bool {
+        self.schedule.is_near()
+    }
+
     /// The standard deviation of one reading.
     pub fn noise(&self) -> f64 {
         self.model.noise.deviation()

@@ -146,6 +146,9 @@ pub const TAIL: u64 = 128;
 /// The λ of the trend filter, in standard deviations of a block's mean. Noise: it leaves a knot
 /// every few dozen blocks.
 pub const TREND_LAMBDA: f64 = 6.0;
+/// While no score is near the threshold, the trend is fitted once in so many blocks. Noise: delay
+/// against cost.
+pub const IDLE_TREND: u64 = 4;
 /// Twice the log likelihood ratio by which a kink must beat a step, or a step a kink. Shapes.
 pub const CLEARLY_BETTER: f64 = 8.0;
 /// The shortest slope and the shortest change of spread. Shapes: settling steps and spikes.

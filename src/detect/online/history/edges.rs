@@ -27,13 +27,14 @@ impl Edges {
     /// rises.
     #[inline]
     pub fn push(&mut self, blocks: &Ring<BLOCKS>) -> Option<bool> {
-        let jump = blocks.back(ARM - 1) - blocks.back(ARM + 1);
+        let blocks = blocks.newest::<{ 2 * ARM + 1 }>()?;
+        let jump = blocks[ARM + 1] - blocks[ARM - 1];
         let record = &mut self.records[usize::from(jump > 0.0)];
         // No edge is larger than its jump, and most jumps are too small to matter.
-        if jump.abs() <= record.usual || blocks.len() <= 2 * ARM {
+        if jump.abs() <= record.usual {
             return None;
         }
-        let size = edge(|age| jump.signum() * blocks.back(age));
+        let size = edge(|age| jump.signum() * blocks[2 * ARM - age]);
         record.note(size);
         (size > self.limit).then_some(jump > 0.0)
     }

@@ -63,7 +63,7 @@ impl Memory {
     /// Learns from an alert of this `size` that lasted `length` readings.
     pub fn end_alert(&mut self, mut ending: Ending, size: f64, length: u64) {
         self.baseline.alerting = false;
-        let age = self.count - length;
+        let (age, reverted) = (self.count - length, ending == Ending::Reverted);
         // A modest move of a young series is most likely one of its ways that was not yet seen.
         if size * (age as f64) < tuning::YOUNG_ALERT * self.range() {
             ending = Ending::Recurring;
@@ -86,7 +86,6 @@ impl Memory {
         self.routine.steps.each(Record::set_aside);
         self.edges.records.iter_mut().for_each(Record::set_aside);
 
-        let reverted = ending == Ending::Reverted;
         for (order, scale) in self.scales.iter_mut().enumerate() {
             // The mid-mean ignores an alert that is much shorter than a block.
             if !reverted || 2 * length > block_length(order) {

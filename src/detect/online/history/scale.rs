@@ -57,11 +57,6 @@ fn middle([a, b, c, d]: [f32; 4]) -> [f32; 2] {
 }
 
 impl Scale {
-    #[inline]
-    fn four(&self, age: usize) -> [f32; 4] {
-        [0, 1, 2, 3].map(|block| self.blocks.back(age + block))
-    }
-
     /// Whether it has learned enough to judge, and is clear of the last alert.
     pub fn is_ready(&self) -> bool {
         self.learned >= tuning::LEAST_BLOCKS && self.clearing == 0
@@ -70,17 +65,15 @@ impl Scale {
     /// The mean of the last four blocks.
     #[inline]
     pub fn mean(&self) -> f32 {
-        self.four(0).iter().sum::<f32>() / 4.0
+        (self.blocks.newest()).map_or(f32::NAN, |[a, b, c, d]| ((a + b) + (c + d)) / 4.0)
     }
 
     /// Takes the mean of a block of `length` readings.
     #[inline]
     pub fn push(&mut self, mean: f32, length: u64, baseline: &Baseline) -> Option<Breach> {
         self.blocks.push(mean);
-        if self.blocks.len() < 2 * SPAN as usize {
-            return None;
-        }
-        let ([low, high], [a, b]) = (middle(self.four(0)), middle(self.four(4)));
+        let [a, b, c, d, newer @ ..] = *self.blocks.newest::<8>()?;
+        let ([low, high], [a, b]) = (middle(newer), middle([a, b, c, d]));
         let (level, earlier) = (0.5 * (low + high), 0.5 * (a + b));
         self.extremes.note(level, level - earlier);
         if self.clearing > 0 {

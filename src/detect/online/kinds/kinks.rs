@@ -21,6 +21,8 @@ pub const BLOCK: u64 = 8;
 const MOST_BLOCKS: usize = 512;
 /// The shortest right arm, in blocks.
 const SHORTEST: u64 = 2;
+/// The blocks after which the noise is known well enough to be followed less closely.
+const MATURE: u64 = 512;
 
 /// The strongest kink. Positions and arms are in blocks.
 #[derive(Debug, Clone, Copy, Default)]
@@ -40,6 +42,8 @@ struct Trend {
     /// The first block since the last change, and the first of the last fit.
     start: u64,
     fitted_from: u64,
+    /// The count of blocks up to which each is followed by a fit.
+    followed_until: u64,
     longest: u64,
     #[serde(skip)]
     values: Vec<f64>,
@@ -54,6 +58,7 @@ impl Trend {
             warm: Warm::default(),
             start: 0,
             fitted_from: 0,
+            followed_until: 0,
             longest: longest_arm(capacity),
             values: Vec::new(),
             moments: Moments::default(),
@@ -62,18 +67,38 @@ impl Trend {
 
     /// Lays out the blocks of the fit, and their sums.
     fn gather(&mut self) {
+        let from = self.start.max(self.blocks.start());
+        self.warm.slide((from - self.fitted_from) as usize);
+        self.fitted_from = from;
         self.values.clear();
         self.values
             .extend(self.blocks.range(self.fitted_from..u64::MAX));
         self.moments.set(self.values.iter().copied());
     }
 
-    /// Adds a block and returns the strongest kink. `seen` gets each right arm and squared score.
-    fn push(&mut self, mean: f64, grid: &AllanGrid, mut seen: impl FnMut(u64, f64)) -> Kink {
+    /// Adds a block, and returns the strongest kink if a fit is due. As for steps, one is due at
+    /// every block only while a score is near the `threshold`.
+    fn push(
+        &mut self,
+        mean: f64,
+        grid: &AllanGrid,
+        threshold: f64,
+        seen: impl FnMut(u64, f64),
+    ) -> Option<Kink> {
         self.blocks.push(mean);
-        let from = self.start.max(self.blocks.start());
-        self.warm.slide((from - self.fitted_from) as usize);
-        self.fitted_from = from;
+        let end = self.blocks.end();
+        if end > self.followed_until && !end.is_multiple_of(tuning::IDLE_TREND) {
+            return None;
+        }
+        let kink = self.scan(grid, seen);
+        if kink.z_squared > (tuning::NEAR_THRESHOLD * threshold).powi(2) {
+            self.followed_until = end + 1;
+        }
+        Some(kink)
+    }
+
+    /// Fits the blocks and returns the strongest kink. `seen` gets each right arm and squared score.
+    fn scan(&mut self, grid: &AllanGrid, mut seen: impl FnMut(u64, f64)) -> Kink {
         self.gather();
         let mut best = Kink::default();
         let Ok(fit) = self
@@ -95,7 +120,7 @@ impl Trend {
                 seen(right, z_squared);
                 if z_squared > best.z_squared {
                     best = Kink {
-                        first: from + vertex as u64 + 1,
+                        first: self.fitted_from + vertex as u64 + 1,
                         left,
                         variance,
                         z_squared,
@@ -124,7 +149,12 @@ impl Trend {
         };
         grid.observe_white(bend.min(cap), 1.0);
         for row in 0..grid.rows() {
-            let (right, stride) = (right_arm(row) as usize, (right_arm(row) / 4).max(1));
+            let right = right_arm(row) as usize;
+            let stride = if end < MATURE {
+                (right_arm(row) / 4).max(1)
+            } else {
+                (right_arm(row) / 2).max(4)
+            };
             if !end.is_multiple_of(stride) || count < right + 2 {
                 break;
             }
@@ -173,8 +203,8 @@ impl Kinks {
                 AllanGrid::independent(longest_arm(capacity), 3),
             );
             move |score| {
-                let kink = trend.push(score, &grid, |_, _| ());
-                (kink.first, kink.z_squared)
+                let kink = trend.push(score, &grid, trial.reference, |_, _| ());
+                kink.map_or((0, 0.0), |kink| (kink.first, kink.z_squared))
             }
         });
         Self {
@@ -210,9 +240,13 @@ impl Kinks {
     }
 
     /// Takes the mean of the next block, of readings whose noise has this variance. Returns the
-    /// strongest kink if it passes the threshold.
-    pub fn push(&mut self, mean: f64, noise: f64) -> Option<Kink> {
+    /// strongest kink if it passes the threshold. `is_moving` says that a step is nearly found,
+    /// which is how a steep slope first shows.
+    pub fn push(&mut self, mean: f64, noise: f64, is_moving: bool) -> Option<Kink> {
         let end = self.trend.blocks.end() + 1;
+        if is_moving || end < 64 {
+            self.trend.followed_until = end;
+        }
         if !(0.6..1.6).contains(&(noise / self.noise)) {
             let known = self.noise > 0.0 && !self.grid.is_new();
             if known && (noise > self.noise || noise < 0.5 * self.noise) {
@@ -223,13 +257,15 @@ impl Kinks {
             }
             self.noise = noise;
         }
-        let kink = self.trend.push(mean, &self.grid, |right, z_squared| {
-            self.tails.note(right, z_squared, end)
-        });
+        let kink = self
+            .trend
+            .push(mean, &self.grid, self.threshold, |right, z_squared| {
+                self.tails.note(right, z_squared, end)
+            })?;
         self.z_squared = kink.z_squared.min(self.threshold * self.threshold);
         // Updates stay behind, so that a new slope is not learned before it can be found.
         self.observe_to(end - (end / 12).min(self.trend.longest / 2));
-        if end < 64 || end.is_multiple_of(8) {
+        if end < 64 || end.is_multiple_of(if end < MATURE { 8 } else { 64 }) {
             self.tails.refresh(self.calibration, self.budget, end);
             self.grid.refresh(self.threshold, self.tails.inflation());
         }

@@ -63,7 +63,7 @@ impl Slope {
     pub fn push(&mut self, readings: &Recent, level: &Steps, duration: u64) -> Option<Finding> {
         let from = self.kinks.next_reading();
         let mean = level.cleaned_mean(from..from + BLOCK)?;
-        let kink = self.kinks.push(mean, level.noise().powi(2))?;
+        let kink = (self.kinks).push(mean, level.noise().powi(2), level.is_near())?;
         self.confirm(readings, level, kink).filter(|found| {
             readings.end() - found.location.position >= duration.max(tuning::SHORTEST_SLOPE)
         })

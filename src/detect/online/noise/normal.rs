@@ -47,10 +47,7 @@ mod tests {
         for p in [1e-7, 1e-4, 0.025, 0.3, 0.5, 0.9, 1.0 - 1e-6] {
             let share = |x: f64| 0.5 * libm::erfc(-x * FRAC_1_SQRT_2);
             let x = quantile(p);
-            assert!(
-                (share(x - 1e-3)..score_ratio(x + 1e-3)).contains(&p),
-                "{p}: {x}"
-            );
+            assert!((share(x - 1e-3)..share(x + 1e-3)).contains(&p), "{p}: {x}");
         }
     }
 

@@ -1,8 +1,8 @@
-//! A queue of numbers that takes half the room while they are short decimals.
+//! A queue of numbers that takes a half or a quarter of the room while they are short decimals.
 //!
-//! Sensors mostly send a few digits, such as 21.375. Those are kept as 32-bit integers over a
-//! common power of ten. Division rounds as parsing does, so each comes back exactly. From the first
-//! number that would not, all are kept as they are.
+//! Sensors mostly send a few digits, such as 21.375. Those are kept as integers over a common power
+//! of ten: in 16 bits while they lie close together, and otherwise in 32. Division rounds as parsing
+//! does, so each comes back exactly. From the first number that would not, all are kept as they are.
 
 use std::collections::VecDeque;
 
@@ -11,16 +11,26 @@ use serde::{Deserialize, Serialize};
 /// The powers of ten that a float holds exactly end here.
 const FINEST: f64 = 1e22;
 
+/// Stored detectors name the variants by their place.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum Packed {
-    Decimal { digits: VecDeque<i32>, scale: f64 },
+    Decimal {
+        digits: VecDeque<i32>,
+        scale: f64,
+    },
     Whole(VecDeque<f64>),
+    Short {
+        offsets: VecDeque<i16>,
+        base: i32,
+        scale: f64,
+    },
 }
 
 impl Default for Packed {
     fn default() -> Self {
-        Self::Decimal {
-            digits: VecDeque::new(),
+        Self::Short {
+            offsets: VecDeque::new(),
+            base: 0,
             scale: 1.0,
         }
     }
@@ -32,6 +42,7 @@ impl Packed {
         match self {
             Self::Decimal { digits, .. } => digits.len(),
             Self::Whole(values) => values.len(),
+            Self::Short { offsets, .. } => offsets.len(),
         }
     }
 
@@ -41,6 +52,11 @@ impl Packed {
         match self {
             Self::Decimal { digits, scale } => f64::from(digits[at]) / scale,
             Self::Whole(values) => values[at],
+            Self::Short {
+                offsets,
+                base,
+                scale,
+            } => f64::from(base + i32::from(offsets[at])) / scale,
         }
     }
 
@@ -56,10 +72,25 @@ impl Packed {
                 }
             },
             Self::Whole(values) => slide(values, value + 0.0, most),
+            Self::Short {
+                offsets,
+                base,
+                scale,
+            } => {
+                let offset = digits_of(value, *scale).and_then(|digits| digits.checked_sub(*base));
+                match offset.and_then(|offset| offset.try_into().ok()) {
+                    Some(offset) => slide(offsets, offset, most),
+                    None => {
+                        let coarse = *scale;
+                        self.repack_and_push(coarse, value, most);
+                    }
+                }
+            }
         }
     }
 
-    /// Takes a form that holds `value` too. Scales only grow, so this happens a few times at most.
+    /// Takes a form that holds `value` too. Scales only grow, and the base moves only when all
+    /// values lie to one side of it, so this happens a few times in a window at most.
     #[cold]
     fn repack_and_push(&mut self, coarse: f64, value: f64, most: usize) {
         let held = || (0..self.len()).map(|at| self.get(at));
@@ -70,13 +101,29 @@ impl Packed {
         };
         let scale = std::iter::successors(Some(1.0), |scale| Some(scale * 10.0))
             .take_while(|&scale| scale <= FINEST)
-            .filter(|&scale| scale > coarse)
+            .filter(|&scale| scale >= coarse)
             .find(fits);
         *self = match scale {
-            Some(scale) => Self::Decimal {
-                digits: queue(held().filter_map(|value| digits_of(value, scale)), most),
-                scale,
-            },
+            Some(scale) => {
+                let digits = || held().filter_map(|value| digits_of(value, scale));
+                let newest = digits_of(value, scale).unwrap_or_default();
+                let (low, high) = (
+                    digits().fold(newest, i32::min),
+                    digits().fold(newest, i32::max),
+                );
+                if high.abs_diff(low) < 1 << 15 {
+                    let base = low.midpoint(high);
+                    let offsets = queue(digits().map(|digits| (digits - base) as i16), most);
+                    Self::Short {
+                        offsets,
+                        base,
+                        scale,
+                    }
+                } else {
+                    let digits = queue(digits(), most);
+                    Self::Decimal { digits, scale }
+                }
+            }
             None => Self::Whole(queue(held(), most)),
         };
         self.push(value, most);
@@ -119,6 +166,7 @@ mod tests {
         match packed {
             Packed::Decimal { digits, .. } => 4 * digits.capacity(),
             Packed::Whole(values) => 8 * values.capacity(),
+            Packed::Short { offsets, .. } => 2 * offsets.capacity(),
         }
     }
 
@@ -156,7 +204,7 @@ mod tests {
     }
 
     #[test]
-    fn short_decimals_take_half_the_room() {
+    fn short_decimals_take_less_room() {
         let room = |values: &[f64]| {
             let mut packed = Packed::default();
             for at in 0..3000 {
@@ -165,7 +213,8 @@ mod tests {
             bytes(&packed)
         };
         assert_eq!(room(&[21.0, 21.5, -0.0, 21.375, -1013.25]), 4000);
-        assert_eq!(room(&[1.25e-12, 3e-11]), 4000);
+        assert_eq!(room(&[1.25e-12, 3e-11]), 2000);
+        assert_eq!(room(&[1013.25, 998.5, 1020.0]), 2000);
         assert_eq!(room(&[21.0, 21.5, 0.1 + 0.2]), 8000);
         assert_eq!(room(&[0.001, 3e6]), 8000);
     }

@@ -169,7 +169,7 @@ impl AllanGrid {
         cell.mean += (square - cell.mean) / f64::from(cell.count);
     }
 
-    /// AllanGrid every variance so that one reading's is `white`, for noise that has changed in size.
+    /// Scales every variance so that one reading's is `white`, for noise that has changed in size.
     pub fn rescale(&mut self, white: f64) {
         let known = self.white > SILENCE;
         for cell in &mut self.cells {
