@@ -4,8 +4,12 @@
 //! cargo build --release && cargo run --release --example soak
 //! ```
 //!
-//! It passes if resident memory stays within 10% after warm-up, every sample sent is counted as
-//! processed or dropped, and the sink gets every event. Linux only.
+//! By default it sends 10⁸ readings over TCP, at 400,000 a second. There are 10,000 series at any
+//! moment, and each is replaced twice. Checkpoints are written, one line in 100,000 is unreadable,
+//! and a webhook fails five times.
+//!
+//! It passes if resident memory stays within 10% over the last 70% of the run, every reading sent
+//! is counted as processed or dropped, and the sink gets every event. Linux only.
 
 use std::collections::HashSet;
 use std::fmt::Write as _;
