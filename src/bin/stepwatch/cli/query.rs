@@ -149,6 +149,7 @@ impl Answer {
                 let at = *positions.entry(sample.series.clone()).or_insert_with(|| {
                     self.types.push(query.type_of(sample.series));
                     self.series.push(Series {
+                        elapsed: Default::default(),
                         key: sample.series.clone(),
                         values: Vec::new(),
                         times: Vec::new(),
