@@ -17,7 +17,7 @@ import ruptures
 from river.drift import ADWIN
 
 from feed import LEVEL, Feed
-from measure import SCRATCH, Samples, call_time, command_time
+from measure import SCRATCH, Samples, binary, command_time, each_time, run
 from result import Result, faster
 
 # The quickest first, since each is stopped once it has taken longer than the best so far.
@@ -50,15 +50,43 @@ def watch() -> Iterator[Result]:
     values, text = readings(np.zeros(4_000_000))
     with file_of(text) as path:
         ours, _, _ = command_time(["watch", "--json", "--threads", "1", path], cores=1)
-    numbers = values.tolist()
+    theirs = each_time(lambda: ADWIN().update, values)
+    yield faster("`watch` a reading", ours / len(values), "ADWIN", theirs, 1.5)
 
-    def adwin() -> None:
-        update = ADWIN().update
-        for number in numbers:
-            update(number)
 
-    theirs = call_time(adwin, 5)
-    yield faster("`watch` a sample", ours / len(values), "ADWIN", theirs / len(values), 1)
+def adwin_alarms(values: Samples) -> list[int]:
+    """The readings at which ADWIN reports a drift."""
+    adwin, alarms = ADWIN(), []
+    for at, value in enumerate(values.tolist()):
+        adwin.update(value)
+        if adwin.drift_detected:
+            alarms.append(at)
+    return alarms
+
+
+def delay() -> Iterator[Result]:
+    """Mean readings from a step to its report, with the default settings of each."""
+    trials, horizon, random = 200, 500, np.random.default_rng(1)
+    for size in (1, 2, 4):
+        # ADWIN tests every 32nd reading, so the steps must not keep time with it.
+        starts = random.integers(3000, 3032, trials)
+        table = random.standard_normal((3032 + horizon, trials))
+        table += LEVEL + size * (np.arange(len(table))[:, None] >= starts)
+        rows = [",".join(f"s{trial}" for trial in range(trials))]
+        rows += [",".join(f"{value:.3f}" for value in row) for row in table.tolist()]
+        with file_of("\n".join(rows).encode()) as path:
+            events = map(json.loads, run([binary(), "watch", "--json", path]).splitlines())
+        ours: list[list[int]] = [[] for _ in starts]
+        for event in events:
+            ours[int(event["series"][1:])].append(event["detected_index"])
+        means = []
+        for alarms in (ours, map(adwin_alarms, table.T)):
+            late = (
+                min((at + 1 - start for at in found if at >= start), default=horizon)
+                for found, start in zip(alarms, starts.tolist(), strict=True)
+            )
+            means.append(f"{sum(late) / trials:.1f} readings")
+        yield Result(f"Delay for a step of {size}σ", means[0], f"ADWIN: {means[1]}")
 
 
 def run_ruptures(method: str, values: Samples, limit: float, report: Connection) -> None:
@@ -98,7 +126,7 @@ def segment() -> Iterator[Result]:
             best, peer = outcome[0], f"ruptures {method} ({outcome[1]} found)"
     if peer is None:
         raise RuntimeError("no method of ruptures ended in time")
-    yield faster(f"`segment`, 10⁶ samples, 100 changes ({found} found)", ours, peer, best, 20)
+    yield faster(f"`segment`, 10⁶ readings, 100 changes ({found} found)", ours, peer, best, 20)
 
 
 def cores() -> Iterator[Result]:

@@ -1,4 +1,4 @@
-"""The time from sending a sample to reading its event, under load and with checkpoints running.
+"""The time from sending a reading to reading its event, under load and with checkpoints running.
 
 10,000 series each get ten readings a second over TCP, in ticks of 1,000 lines, and step every 200
 readings. Events are read from the live stream, and each names the reading that raised it. Near
@@ -105,7 +105,7 @@ def under_load() -> Iterator[Result]:
         if time.time() - server.metric("stepwatch_checkpoint_timestamp_seconds") > 15:
             raise RuntimeError("no checkpoint was written during the load")
     for work, is_crowded in (
-        ("100,000 samples a second", False),
+        ("100,000 readings a second", False),
         ("as 10,000 series appear", True),
     ):
         times = [delay for reading, delay in measured if (reading >= BEFORE_CROWD) == is_crowded]
@@ -113,4 +113,5 @@ def under_load() -> Iterator[Result]:
             raise RuntimeError("no event came")
         median, tail, longest = map(duration, np.quantile(times, [0.5, 0.999, 1]))
         outcome = f"99.9%: {tail}; longest of {len(times):,}: {longest}"
-        yield Result(f"Sample to event, {work}", f"median {median}", outcome=outcome)
+        target = ("", None) if is_crowded else ("≤ 20 ms", bool(np.quantile(times, 0.999) <= 0.02))
+        yield Result(f"Reading to event, {work}", f"median {median}", "", outcome, *target)

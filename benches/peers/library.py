@@ -6,8 +6,9 @@ from functools import partial
 import condat_tv
 import focus_cpt
 import numpy as np
+from river.drift import ADWIN
 
-from measure import bench, call_time
+from measure import bench, call_time, each_time
 from result import Result, dearer, duration, faster
 
 
@@ -22,38 +23,41 @@ def cold() -> Iterator[Result]:
             if shape != "ramp":
                 peers["tv1d Condat"] = bench("cold", f"{case}-condat")[0]
             peer, theirs = min(peers.items(), key=lambda entry: entry[1])
-            yield faster(f"Cold solve a sample: {shape}, λ = {penalty}", ours, peer, theirs, 1)
+            yield faster(f"Cold solve a reading: {shape}, λ = {penalty}", ours, peer, theirs, 1)
         long, _ = bench("cold", f"cold/{shape}-4-stepwatch")
         short, _ = bench("cold", f"cold/{shape}-short")
-        yield dearer(f"Linear: {shape}, 10⁶ samples", long, "10⁵ samples", short, 2)
+        yield dearer(f"Linear: {shape}, 10⁶ readings", long, "10⁵ readings", short, 2)
 
 
 def warm() -> Iterator[Result]:
-    """A warm update against a cold solve of the window."""
+    """The library's `fit::Sliding`, which the program does not call, against a cold solve."""
     whole = 1024 * bench("warm", "warm/cold")[0]
     for name, knots, target in (
-        ("detector", "the detector's knots", 300),
-        ("alert", "recent knots at every sample", None),
-        ("all", "all knots at every sample", None),
+        ("detector", "recent knots now and then", 300),
+        ("alert", "recent knots at every reading", None),
+        ("all", "all knots at every reading", None),
     ):
         update, _ = bench("warm", f"warm/{name}-knots")
-        yield faster(f"Warm update of 1,024 with {knots}", update, "cold", whole, target)
+        yield faster(f"Library only: `Sliding` of 1,024, {knots}", update, "cold", whole, target)
 
 
 def detector() -> Iterator[Result]:
-    """The whole detector against FOCuS, whose loop runs in C++ and never stops for a change."""
+    """The whole detector against FOCuS, whose loop runs in C++, and ADWIN's compiled core."""
     ours, samples = bench("detector", "detector/quiet")
     focus = partial(focus_cpt.focus_offline, samples, np.inf, type="univariate", family="gaussian")
-    yield faster("Detector a sample", ours, "FOCuS", call_time(focus, 3) / len(samples), 20)
-    for name, case in (("steps", "a step every 10,000"), ("all-kinds", "all three kinds")):
-        yield Result(f"Detector, {case}", duration(bench("detector", f"detector/{name}")[0]))
+    yield faster("Detector a reading", ours, "FOCuS", call_time(focus, 3) / len(samples), 20)
+    core = each_time(lambda: ADWIN()._helper.update, samples)
+    yield faster("Detector a reading", ours, "ADWIN's core", core, 1)
+    yield Result("Detector, a step every 10,000", duration(bench("detector", "detector/steps")[0]))
+    kinds, _ = bench("detector", "detector/all-kinds")
+    yield dearer("Detector, level, slope and spread", kinds, "level alone", ours, 3)
 
 
 def window() -> Iterator[Result]:
     """The detector with ten times the window."""
     usual, _ = bench("detector", "detector/quiet")
     long, _ = bench("detector", "detector/long-window")
-    yield dearer("Window of 10,240, a sample", long, "1,024", usual, 1.5)
+    yield dearer("Window of 10,240, a reading", long, "1,024", usual, 1.5)
 
 
 def graph() -> Iterator[Result]:

@@ -26,6 +26,7 @@ ROWS: dict[str, Callable[[], Iterator[Result]]] = {
     "warm": library.warm,
     "detector": library.detector,
     "watch": commands.watch,
+    "delay": commands.delay,
     "segment": commands.segment,
     "remote-write": remote_write.compare,
     "series": scale.series,

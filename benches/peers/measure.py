@@ -52,7 +52,7 @@ def binary() -> str:
 
 @functools.cache
 def bench(target: str, name: str) -> tuple[float, Samples]:
-    """The least CPU seconds a sample of the Rust benchmark `name`, and its samples."""
+    """The least CPU seconds a reading of the Rust benchmark `name`, and its samples."""
     home = SCRATCH / "criterion"
     command = [programs()[target], "--bench", "--exact", name]
     run(command, CRITERION_HOME=str(home), STEPWATCH_BENCH_DATA=str(SCRATCH))
@@ -74,6 +74,18 @@ def call_time(work: Callable[[], object], repeats: int) -> float:
         work()
         times.append(time.process_time() - started)
     return min(times)
+
+
+def each_time(make: Callable[[], Callable[[float], object]], values: Samples) -> float:
+    """The least CPU seconds a value of calling a new function from `make` on each of `values`."""
+    numbers = values.tolist()
+
+    def work() -> None:
+        update = make()
+        for number in numbers:
+            update(number)
+
+    return call_time(work, 5) / len(numbers)
 
 
 def children_time() -> float:

@@ -37,7 +37,7 @@ def requests() -> list[bytes]:
         field(1, field(1, name.encode()) + field(2, value.encode()))
         for name, value in labels.items()
     )
-    # A sample is a double and a time in milliseconds, which is a varint of six bytes.
+    # A reading is a double and a time in milliseconds, which is a varint of six bytes.
     template = field(1, message + field(2, b"\x09" + bytes(8) + b"\x10" + bytes(6)))
     rows = np.tile(np.frombuffer(template, dtype=np.uint8), (SERIES, 1))
     name = template.index(b"#####")
@@ -54,7 +54,7 @@ def requests() -> list[bytes]:
 
 
 def cost(server: Server, bodies: list[bytes], counter: str) -> float:
-    """The server's CPU seconds a sample, once `counter` shows that it has taken them all."""
+    """The server's CPU seconds a reading, once `counter` shows that it has taken them all."""
     marks = []
     untimed = UNTIMED * SERIES // PER_REQUEST
     for start, end in ((0, untimed), (untimed, len(bodies))):
@@ -83,10 +83,10 @@ def prometheus(folder: Path, port: int) -> list[str]:
 
 
 def compare() -> Iterator[Result]:
-    """CPU time a sample. Both keep their state on disk."""
+    """CPU time a reading. Both keep their state on disk."""
     bodies = requests()
     with stepwatch('[state]\ndir = "state"\n') as (server, _):
         ours = cost(server, bodies, "stepwatch_samples_processed_total")
     with serving(prometheus, "/-/ready") as server:
         theirs = cost(server, bodies, "prometheus_tsdb_head_samples_appended_total")
-    yield faster("Remote write a sample, 10,000 series", ours, "Prometheus", theirs, 2)
+    yield faster("Remote write a reading, 10,000 series", ours, "Prometheus", theirs, 2)

@@ -1,4 +1,4 @@
-"""What many series cost: in CPU time a sample, in memory, and while nothing arrives."""
+"""What many series cost: in CPU time a reading, in memory, and while nothing arrives."""
 
 import socket
 import time
@@ -17,7 +17,7 @@ BLOCK, FULL = 100_000, 1100
 
 
 def steady_cost(count: int, feed: Feed, measured: int) -> tuple[float, float]:
-    """CPU seconds a sample and resident bytes a series, for `count` series with full windows.
+    """CPU seconds a reading and resident bytes a series, for `count` series with full windows.
 
     The time is that of `measured` more blocks.
     """
@@ -42,7 +42,7 @@ def series() -> Iterator[Result]:
         return steady_cost(count, Feed(np.arange(BLOCK) % count, timed=True), measured=128)[0]
 
     few, many = cost(100), cost(100_000)
-    yield dearer("100,000 series, a sample", many, "100 series", few, 3)
+    yield dearer("100,000 series, a reading", many, "100 series", few, 3)
 
 
 def memory() -> Iterator[Result]:
