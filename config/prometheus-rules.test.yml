@@ -63,6 +63,8 @@ tests:
         values: 0+1x40
       - series: stepwatch_samples_dropped_total{instance="a", reason="repeated"}
         values: 0+1x40
+      - series: stepwatch_samples_dropped_total{instance="a", reason="not_readings"}
+        values: 0+1x40
       - series: stepwatch_samples_dropped_total{instance="a", reason="unreadable"}
         values: 0x10 1x30
     alert_rule_test:

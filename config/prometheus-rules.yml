@@ -36,9 +36,9 @@ groups:
           severity: warning
         annotations:
           summary: "stepwatch on {{ $labels.instance }} cannot reach {{ $labels.source }}."
-      # Repeats and retained messages are dropped on purpose.
+      # Repeats, retained messages and what is no reading are dropped on purpose.
       - alert: StepwatchDroppingSamples
-        expr: rate(stepwatch_samples_dropped_total{reason!~"repeated|duplicate|retained"}[5m]) > 0
+        expr: rate(stepwatch_samples_dropped_total{reason!~"repeated|duplicate|retained|not_readings"}[5m]) > 0
         for: 15m
         labels:
           severity: warning

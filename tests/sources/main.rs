@@ -18,6 +18,7 @@ mod mqtt;
 mod nats;
 mod observe;
 mod otlp;
+mod own_alerts;
 mod prometheus;
 mod query;
 mod restart;

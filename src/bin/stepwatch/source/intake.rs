@@ -8,7 +8,8 @@ use anyhow::Result;
 use super::report::Report;
 use crate::engine::{Handle, Origin, Position};
 use crate::format::{Mode, Options};
-use crate::types::sample::{Batch, MetricType, SeriesKey};
+use crate::metrics;
+use crate::types::sample::{Batch, MetricType, NOT_READINGS, SeriesKey};
 
 /// Shared by all the connections and threads of one source. Sending waits while the engine's
 /// queue is full, and fails only if the engine has stopped.
@@ -52,7 +53,8 @@ impl Intake {
         self.send_at(batch, origin, None).await
     }
 
-    /// Sends each series with its type. The `position` is reached once all of them are dealt with.
+    /// Sends each series with its type, except for our own metrics of alerts. The `position` is
+    /// reached once all of them are dealt with.
     pub async fn send_typed(
         &self,
         batch: Batch,
@@ -60,8 +62,14 @@ impl Intake {
         mut position: Option<Position>,
         type_of: impl Fn(&SeriesKey) -> MetricType,
     ) -> Result<()> {
+        let type_of = |series: &_| (!tells_of_alerts(series)).then(|| type_of(series));
         let mut parts = batch.by_type(type_of).into_iter();
-        while let Some((metric_type, part)) = parts.next() {
+        while let Some((metric_type, mut part)) = parts.next() {
+            let metric_type = metric_type.unwrap_or_else(|| {
+                metrics::rejected(NOT_READINGS, part.len() as u64);
+                part.clear();
+                MetricType::default()
+            });
             let position = position.take_if(|_| parts.len() == 0);
             self.send_at(
                 part,
@@ -120,6 +128,18 @@ impl Intake {
     /// The same for all the names that start with `prefix`.
     pub fn positions(&self, prefix: &str) -> Vec<Position> {
         self.engine.positions(prefix)
+    }
+}
+
+/// Whether a series moves when we alert. Such series come back from a Prometheus that scrapes us
+/// and writes to us, and each incident would then raise the next.
+fn tells_of_alerts(series: &SeriesKey) -> bool {
+    const OF_ALERTS: [&str; 5] = ["incident", "changes_", "events_", "series_", "sink_"];
+    let is_our_rule =
+        |(label, value): &(String, String)| label == "alertname" && value.starts_with("Stepwatch");
+    match series.name().strip_prefix("stepwatch_") {
+        Some(rest) => OF_ALERTS.iter().any(|start| rest.starts_with(start)),
+        None => series.name().starts_with("ALERTS") && series.labels().iter().any(is_our_rule),
     }
 }
 

@@ -11,12 +11,12 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::home;
 use super::intake::Intake;
-use super::report::{DUPLICATE, NOT_READINGS, Tally, reason_for};
+use super::report::{DUPLICATE, Tally, reason_for};
 use crate::engine::Origin;
 use crate::format::{self, Options};
 use crate::metrics;
 use crate::types::event::is_event;
-use crate::types::sample::Batch;
+use crate::types::sample::{Batch, NOT_READINGS};
 
 /// A radio sensor sends each transmission several times within this span.
 const ECHO: Duration = Duration::from_secs(1);

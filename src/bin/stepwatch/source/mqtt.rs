@@ -16,11 +16,12 @@ use super::home;
 use super::intake::Intake;
 use super::link::Link;
 use super::messages::Messages;
-use super::report::{NOT_READINGS, RETAINED};
+use super::report::RETAINED;
 use crate::format::Options;
 use crate::metrics;
 use crate::net::Backoff;
 use crate::net::mqtt::{Connection, explain};
+use crate::types::sample::NOT_READINGS;
 
 /// The keys of `type = "mqtt"`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use crate::types::Throttle;
-use crate::types::sample::Batch;
+use crate::types::sample::{Batch, NOT_READINGS};
 use crate::{format, metrics};
 
 /// A line that its sender, or a shutdown, cut short.
@@ -20,8 +20,6 @@ pub const TOO_LARGE: &str = "too_large";
 pub const DUPLICATE: &str = "duplicate";
 /// An old message that an MQTT broker kept for new subscribers.
 pub const RETAINED: &str = "retained";
-/// A broker's message that is a command, an announcement or one of our own events.
-pub const NOT_READINGS: &str = "not_readings";
 /// A datagram that the kernel had no room for.
 pub const OVERFLOW: &str = "udp_overflow";
 

@@ -194,6 +194,9 @@ impl Reading {
     }
 }
 
+/// The reason for dropping a device's command or announcement, or one of our own alerts.
+pub const NOT_READINGS: &str = "not_readings";
+
 /// A line, or a cell of one, that could not be read.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
@@ -278,12 +281,15 @@ impl Batch {
     }
 
     /// One batch for each type that occurs, with the source and the order of readings kept.
-    pub fn by_type(self, type_of: impl Fn(&SeriesKey) -> MetricType) -> Vec<(MetricType, Self)> {
+    pub fn by_type<T: Copy + Default + PartialEq>(
+        self,
+        type_of: impl Fn(&SeriesKey) -> T,
+    ) -> Vec<(T, Self)> {
         let types: Vec<_> = self.series.iter().map(type_of).collect();
         if types.windows(2).all(|pair| pair[0] == pair[1]) {
             return vec![(types.first().copied().unwrap_or_default(), self)];
         }
-        let mut parts: Vec<(MetricType, Self)> = Vec::new();
+        let mut parts: Vec<(T, Self)> = Vec::new();
         let place = |(key, metric_type)| {
             let known = parts.iter().position(|part| part.0 == metric_type);
             let at = known.unwrap_or_else(|| {

@@ -17,7 +17,8 @@ use super::cell::{self, Cell};
 use super::context::{Context, Fault, quote};
 use super::record::keyed::Keyed;
 use super::time;
-use crate::types::sample::Batch;
+use crate::types::event::is_event;
+use crate::types::sample::{Batch, NOT_READINGS};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Json {
@@ -60,6 +61,10 @@ impl Json {
     }
 
     pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+        if is_event(line.as_bytes()) {
+            let message = "this is one of stepwatch's own events, and not a reading";
+            return Err(Fault::Bad(NOT_READINGS, message.into()));
+        }
         let outcome = self.record(line, cx, batch);
         self.tree.trim();
         outcome
