@@ -116,7 +116,7 @@ fn changes_of_one_process(feed: &Feed) -> Vec<Value> {
     let folder = TempDir::new().unwrap();
     let single = Process::service(
         folder.path(),
-        "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\n\
+        "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\nhistory_after = 'never'\n\
          [[sink]]\ntype = 'file'\npath = 'out'",
     );
     feed.send(&single, 0..ROUNDS);
@@ -125,7 +125,7 @@ fn changes_of_one_process(feed: &Feed) -> Vec<Value> {
         (SERIES * ROUNDS) as f64,
     );
     wait_until("its sink", || {
-        single.metric("stepwatch_sink_delivered_total") == single.metric("stepwatch_events_total")
+        single.metric("stepwatch_sink_delivered_total") >= single.metric("stepwatch_changes_total")
     });
     assert_eq!(single.terminate().code, Some(0));
     let mut events = json_lines(&std::fs::read_to_string(folder.path().join("out")).unwrap());

@@ -99,6 +99,14 @@ fn columns_with_rows() {
             "h: 3 4; t: 1 2",
         ),
         (
+            r#"{"columns":["t"],"index":[$m1,$m2],"data":[[1],[2]]}"#,
+            "t: 1 2",
+        ),
+        (
+            r#"{"columns":["t"],"index":[$a,$b],"data":[[1],[2]]}"#,
+            "t: 1 2",
+        ),
+        (
             r#"{"columns":[{"text":"Time"},{"text":"t"}],"rows":[[$m1,1],[$m2,2]]}"#,
             "t: 1 2",
         ),

@@ -4,7 +4,8 @@ use std::io::Write;
 
 use serde_json::json;
 
-use crate::support::{Process, stepwatch};
+use crate::harness::rows;
+use crate::support::{Process, run, steps, stepwatch};
 
 const TABLE: &str = "Kiln log\nNo;time;room;temp\n1;2024-01-31 12:00;lab;-200\n2;2024-01-31 13:00;lab;20,5\n\
     3;later;lab;9\n4;2024-01-31 14:00;lab;21,5\n";
@@ -105,4 +106,23 @@ fn several_files_give_one_summary_of_each_series() {
     );
     assert!(out.find("day2.csv").unwrap() < out.find("day10.csv").unwrap());
     assert!(inspect(&[&none], "").2.contains("no file matches"));
+}
+
+#[test]
+fn every_command_takes_the_same_patterns() {
+    let step = steps(1, &[(100, 0.0), (100, 20.0)]);
+    let input = rows(200, |i| {
+        let value = step[i];
+        format!("x{{a=\"b\",c=\"d\"}} {value}\nx{{a=\"e\"}} {value}")
+    });
+    for command in ["inspect", "watch", "segment"] {
+        for (flag, pattern, kept) in [
+            ("--series", r#"x{a="b"}"#, "b"),
+            ("--exclude", r#"{a="b"}"#, "e"),
+        ] {
+            let found = run(&[command, "--json", flag, pattern], &input).events();
+            assert_eq!(found.len(), 1, "{command} {flag}");
+            assert_eq!(found[0]["labels"]["a"], kept, "{command} {flag}");
+        }
+    }
 }

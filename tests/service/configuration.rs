@@ -38,7 +38,7 @@ fn every_commented_setting_of_the_example_is_valid() {
     assert!(
         finished
             .stdout
-            .contains("4 sources, 3 sinks, 4 series rules"),
+            .contains("5 sources, 3 sinks, 4 series rules"),
         "{finished:?}"
     );
 }

@@ -21,7 +21,7 @@ fn events_reach_a_subscriber_across_a_restart_of_the_broker() {
     );
     let service = service(folder.path(), &sink);
 
-    for series in ["one", "two"] {
+    for (count, series) in [(1.0, "one"), (2.0, "two")] {
         let broker = Process::spawn(Command::new("mosquitto").arg("-c").arg(&config));
         wait_for_port(port);
         let arguments = [
@@ -42,10 +42,7 @@ fn events_reach_a_subscriber_across_a_restart_of_the_broker() {
             (&event["series"], &event["url"]),
             (&series.into(), &link_to(&event).into())
         );
-        service.wait_for_metric(
-            "stepwatch_sink_delivered_total",
-            event["seq"].as_f64().unwrap(),
-        );
+        service.wait_for_metric("stepwatch_sink_delivered_total", count);
     }
     let failures = service.metric("stepwatch_sink_failures_total");
     raise(&service, "three");

@@ -73,7 +73,7 @@ fn samples_in_and_events_out_with_a_password_and_mutual_tls_across_a_restart() {
          tls = {{ ca_file = 'ca.pem', cert_file = 'cert.pem', key_file = 'key.pem' }}"
     );
     let service = service(folder.path(), &(source(&nats) + &sink(&nats)));
-    for subject in ["plant.one", "plant.two"] {
+    for (count, subject) in [(1.0, "plant.one"), (2.0, "plant.two")] {
         wait_until("the source to be down", || {
             service.metric("stepwatch_source_up") == 0.0
         });
@@ -89,10 +89,7 @@ fn samples_in_and_events_out_with_a_password_and_mutual_tls_across_a_restart() {
             (&subject.into(), &100.into())
         );
         assert_eq!(event["url"], link_to(&event));
-        service.wait_for_metric(
-            "stepwatch_sink_delivered_total",
-            event["seq"].as_f64().unwrap(),
-        );
+        service.wait_for_metric("stepwatch_sink_delivered_total", count);
     }
     assert!(!service.terminate().stderr.contains("sesame"));
 }

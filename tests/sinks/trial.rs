@@ -15,7 +15,7 @@ fn each_sink_gets_a_test_alert_and_its_answer_is_shown() {
     let tables = format!(
         "[[sink]]\ntype = 'alertmanager'\nurl = 'http://{address}'\nevents = ['incident']\n\
          [[sink]]\ntype = 'webhook'\nurl = '{}'\n\
-         [[sink]]\ntype = 'file'\npath = 'alerts'\nseries = ['other']",
+         [[sink]]\ntype = 'file'\npath = 'sent'\nseries = ['other']",
         refusing.url
     );
     std::fs::write(folder.path().join("a.toml"), config(&tables)).unwrap();
@@ -28,7 +28,7 @@ fn each_sink_gets_a_test_alert_and_its_answer_is_shown() {
     let report = format!(
         "alertmanager  ok      http://{address} answered 200 OK\n\
          webhook       FAILED  {} answered 403 Forbidden: no such team\n\
-         file          ok      written to alerts\n",
+         file          ok      written to sent\n",
         refusing.url
     );
     assert_eq!((all.code, all.stdout), (Some(1), report));
@@ -42,7 +42,7 @@ fn each_sink_gets_a_test_alert_and_its_answer_is_shown() {
 
     assert_eq!(test(&["file"]).code, Some(0));
     assert_eq!(refusing.requests().len(), 1);
-    let written = json_lines(&std::fs::read_to_string(folder.path().join("alerts")).unwrap());
+    let written = json_lines(&std::fs::read_to_string(folder.path().join("sent")).unwrap());
     assert!(
         written
             .iter()

@@ -171,7 +171,7 @@ fn wrong_sources_are_explained() {
         (".", 1, "is a folder"),
         ("tcp://127.0.0.1", 2, "HOST:PORT"),
         ("ftp://127.0.0.1:1", 2, "no kind of source"),
-        ("mqtt://127.0.0.1:1", 2, "configuration file"),
+        ("mqtt://me:secret@127.0.0.1:1", 2, "--password-file"),
     ] {
         let finished = watch_in(folder.path(), &[source]);
         assert_eq!(finished.code, Some(code), "{source}: {}", finished.stderr);

@@ -57,7 +57,7 @@ impl<'a> Broker<'a> {
                 .args(["-q", "1", "-l", "-t", topic]),
         );
         lines.for_each(|line| writeln!(client.stdin(), "{line}").unwrap());
-        assert_eq!(client.finish().code, Some(0));
+        assert_eq!(client.wait().code, Some(0));
     }
 
     fn source(&self, scheme: &str, keys: &str) -> String {

@@ -33,7 +33,7 @@ fn a_prometheus_that_scrapes_us_and_writes_to_us_brings_back_no_alert() {
         "rules.yml",
         "groups: [{name: a, interval: 200ms, rules: [\
          {alert: StepwatchIncident, expr: stepwatch_incident_series}, \
-         {alert: Other, expr: 'ALERTS{alertname=\"StepwatchIncident\"} * 0 + 1'}]}]",
+         {alert: Other, expr: 'count(ALERTS)'}]}]",
     );
     let config = format!(
         "rule_files: [rules.yml]\nscrape_configs:\n- job_name: stepwatch\n  \

@@ -175,6 +175,30 @@ fn watch_finds_the_counters_that_the_node_exporter_leaves_untyped() {
 }
 
 #[test]
+fn an_untyped_series_is_a_counter_by_its_behaviour_or_the_node_exporters_names() {
+    let port = exporter(|count, _| {
+        let time = 1_700_000_000_000 + 1000 * count;
+        let names = [
+            "netstat_Icmp_InMsgs",
+            "netstat_Tcp_CurrEstab",
+            "vmstat_oom_kill",
+        ];
+        let still = names.map(|name| format!("node_{name} 5 {time}\n")).concat();
+        (200, format!("sent {} {time}\n{still}", 100 + 3 * count))
+    });
+    let folder = Folder::new();
+    let process = folder.follow(&[&format!("http://127.0.0.1:{port}"), "--interval", "20ms"]);
+    for (name, value) in [
+        ("sent", 3.0),
+        ("node_netstat_Icmp_InMsgs", 0.0),
+        ("node_vmstat_oom_kill", 0.0),
+        ("node_netstat_Tcp_CurrEstab", 5.0),
+    ] {
+        wait_until(name, || values(&process, name).starts_with(&[value; 2]));
+    }
+}
+
+#[test]
 fn federated_hosts_and_probed_targets_stay_apart() {
     let port = exporter(|_, request| match request.contains("/federate") {
         true => (

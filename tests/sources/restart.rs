@@ -50,6 +50,7 @@ fn kills_amid_writes_and_rotations_leave_the_events_of_an_uninterrupted_run() {
         let events = json_lines(journal);
         let places = events
             .iter()
+            .filter(|event| event["type"] == "change")
             .map(|event| (event["id"].clone(), event["index"].clone()));
         places.collect::<Vec<_>>()
     };

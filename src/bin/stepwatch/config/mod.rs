@@ -76,7 +76,7 @@ impl Config {
             match (token_file, cert_file) {
                 (None, _) => warnings.push(format!(
                     "HTTP on {listen} is open to the network without a token: anyone there can \
-                     read events and send samples; set token_file (--token-file)"
+                     read events and send readings; set token_file (--token-file)"
                 )),
                 (Some(_), None) => warnings.push(format!(
                     "HTTP on {listen} has no TLS, so its token crosses the network in the clear; \
@@ -87,7 +87,7 @@ impl Config {
         }
         for source in self.sources.iter().filter(|source| source.is_exposed()) {
             warnings.push(format!(
-                "{source} takes samples from anyone on the network, without a token"
+                "{source} takes readings from anyone on the network, without a token"
             ));
         }
         for (number, source) in self.sources.iter().enumerate() {

@@ -53,7 +53,9 @@ const HOPELESS: u64 = 5;
 pub struct Report {
     source: String,
     warnings: Mutex<Throttle>,
-    /// For saying that an input has only bad lines, which a flood of warnings must not hide.
+    /// For advice on an input as a whole, and for saying that it has only bad lines. A flood of
+    /// warnings must hide neither.
+    advice: Mutex<Throttle>,
     errors: Mutex<Throttle>,
 }
 
@@ -62,6 +64,7 @@ impl Report {
         Self {
             source,
             warnings: Mutex::new(Throttle::new(BURST, REFILL)),
+            advice: Mutex::new(Throttle::new(BURST, REFILL)),
             errors: Mutex::new(Throttle::new(1, REFILL)),
         }
     }
@@ -72,11 +75,7 @@ impl Report {
 
     /// Logs a warning, unless there have been too many of late.
     pub fn warn(&self, message: fmt::Arguments<'_>) {
-        match self.warnings.lock().admit(Instant::now()) {
-            None => {}
-            Some(0) => tracing::warn!("{message}"),
-            Some(hidden) => tracing::warn!("{message} (and {hidden} more since the last warning)"),
-        }
+        warn(&self.warnings, message);
     }
 
     /// Counts one piece of input as dropped, and warns of it.
@@ -88,7 +87,7 @@ impl Report {
     /// Counts and reports the problems that decoding left in `batch`, and takes them out.
     pub fn review(&self, place: &dyn fmt::Display, batch: &mut Batch, tally: &mut Tally) {
         for warning in batch.warnings.drain(..) {
-            self.warn(format_args!("{place}: {warning}"));
+            warn(&self.advice, format_args!("{place}: {warning}"));
         }
         for run in batch.problems.chunk_by(|a, b| a.reason == b.reason) {
             metrics::rejected(run[0].reason, run.len() as u64);
@@ -112,9 +111,17 @@ impl Report {
     }
 }
 
+fn warn(throttle: &Mutex<Throttle>, message: fmt::Arguments<'_>) {
+    match throttle.lock().admit(Instant::now()) {
+        None => {}
+        Some(0) => tracing::warn!("{message}"),
+        Some(hidden) => tracing::warn!("{message} (and {hidden} more since the last warning)"),
+    }
+}
+
 impl Drop for Report {
     fn drop(&mut self) {
-        let hidden = self.warnings.get_mut().withheld();
+        let hidden = self.warnings.get_mut().withheld() + self.advice.get_mut().withheld();
         if hidden > 0 {
             tracing::warn!("{}: {hidden} more warnings were not shown", self.source);
         }

@@ -43,6 +43,12 @@ fn stdin_is_file() -> bool {
     stat.is_ok_and(|stat| rustix::fs::FileType::from_raw_mode(stat.st_mode).is_file())
 }
 
+/// The name of that file where the system tells it, so that it gives the events that its path would.
+fn name_of_stdin() -> Option<Arc<str>> {
+    let path = std::fs::read_link("/proc/self/fd/0").ok()?;
+    Some(path.file_name()?.to_string_lossy().into())
+}
+
 /// An open stream of bytes.
 pub struct Stream {
     device: Device,
@@ -58,17 +64,17 @@ impl Stream {
         if file.is_terminal() {
             tracing::info!("reading samples from the terminal; Ctrl-D ends");
         }
-        let mode = if stdin_is_file() {
-            Mode::Finished
-        } else {
-            Mode::Live
+        let (mode, table) = match stdin_is_file() {
+            true => (Mode::Finished, name_of_stdin()),
+            false => (Mode::Live, None),
         };
+        let table = table.unwrap_or(STDIN.into());
         Ok(Self {
             device: Device {
                 file,
                 joined_mid_line: false,
             },
-            text: Text::new(STDIN.into(), &config.input, mode)?.of_table(STDIN.into()),
+            text: Text::new(STDIN.into(), &config.input, mode)?.of_table(table),
             reopen: None,
         })
     }

@@ -99,7 +99,7 @@ struct Serving {
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
 
-    /// Drop the samples of series beyond this many [default: 200000]
+    /// Drop the readings of series beyond this many [default: 200000]
     #[arg(long, value_name = "N")]
     max_series: Option<NonZeroU32>,
 

@@ -9,9 +9,10 @@ use crate::types::sample::MetricType;
 /// The evidence that makes a counter, and what one fall takes away. Twice this can be saved up, so
 /// that a meter survives the small step back with which it restarts from a saved total.
 const CONVINCING: u8 = 30;
-/// A rise to a whole number counts this much, and any other rise counts 1. So it takes 5 rises of
-/// a count, but 30 of a measurement, which a smoothed gauge may well have 5 of in a row.
-const WHOLE_RISE: u8 = 6;
+/// A rise to a whole number counts this much, and any other rise counts 1. So it takes 8 rises of
+/// a count, with which one random walk in 256 begins, but 30 of a measurement, which a smoothed
+/// gauge may well have 8 of in a row.
+const WHOLE_RISE: u8 = 4;
 
 pub struct Counter {
     /// The count from which the next rise is measured, with its time and its index.
@@ -142,10 +143,12 @@ mod tests {
     #[test]
     fn an_untyped_series_is_judged_by_its_behaviour() {
         let untyped = |values: &[f64]| is_counter(MetricType::Untyped, values.iter().copied());
-        assert!(untyped(&[7.0, 9.0, 9.0, 10.0, 50.0, 51.0, 60.0, 2.0, 3.0]));
+        assert!(untyped(
+            &[1, 3, 4, 7, 9, 9, 10, 50, 51, 60, 2, 3].map(f64::from)
+        ));
         assert!(!untyped(&[1.0, 1.0, 2.0, 2.0, 2.0]));
         assert!(!untyped(&[0.0, 1.0].repeat(50)));
-        assert!(!untyped(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 5.0, 4.0]));
+        assert!(!untyped(&[1, 2, 3, 4, 5, 6, 7, 8, 9, 8, 7].map(f64::from)));
         assert!(!untyped(&[20.1, 20.2, 20.3, 20.4, 20.5, 20.6, 20.7]));
         let meter = (0..70)
             .chain(68..99)

@@ -291,13 +291,16 @@ impl<'a> Finder<'a> {
             .all(|it| it.kind() == Kind::List && is_flat(it));
         // A list of times and one of values are columns.
         let is_column = || are_times(first.children().map(Node::text), 2);
-        if !are_tuples || first.len() < 2 || is_column() {
+        if !are_tuples || first.len() == 0 || is_column() {
             return None;
         }
         // Only the first siblings are looked at, so that many lists cost no more than few.
         let siblings = list.parent().children().take(limits::JSON_LIST);
         let mut headers = siblings.clone().filter(|it| HEADERS.contains(&it.key()));
         let beside = headers.find_map(|it| (it.len() == first.len()).then(|| names(it))?);
+        if first.len() == 1 && beside.is_none() {
+            return None;
+        }
         let above = names(first).filter(|_| beside.is_none() && list.len() > 1);
         tuples.headed = above.is_some();
         tuples.names = beside.or(above).unwrap_or_default();

@@ -49,10 +49,19 @@ impl Metadata {
     /// The declared type, or else what Prometheus' conventions for names suggest.
     pub fn type_of(&self, name: &str) -> MetricType {
         self.0.get(name).copied().unwrap_or_else(|| {
-            match name.ends_with("_total") || name.ends_with("_bucket") {
+            match name.ends_with("_total") || name.ends_with("_bucket") || is_kernel_count(name) {
                 true => MetricType::LikelyCounter,
                 false => MetricType::Untyped,
             }
         })
     }
+}
+
+/// The node exporter leaves these counters untyped. Some rise a few times a day, which would be
+/// told as steps until their behaviour gave them away.
+fn is_kernel_count(name: &str) -> bool {
+    name.starts_with("node_netstat_")
+        && !name.ends_with("_CurrEstab")
+        && !name.ends_with("_Forwarding")
+        || name.starts_with("node_vmstat_") && !name.starts_with("node_vmstat_nr_")
 }
