@@ -167,11 +167,10 @@ fn watch_finds_the_counters_that_the_node_exporter_leaves_untyped() {
     wait_until("a rate", || {
         !values(&process, "node_netstat_Tcp_InSegs").is_sorted()
     });
-    let clock = values(&process, "node_time_seconds");
-    assert!(
-        clock.len() > 5 && clock.iter().all(|&seconds| seconds > 1e9),
-        "{clock:?}"
-    );
+    let clock = wait_for("the clock", || {
+        Some(values(&process, "node_time_seconds")).filter(|clock| clock.len() > 10)
+    });
+    assert!(clock.iter().all(|&seconds| seconds > 1e9), "{clock:?}");
 }
 
 #[test]

@@ -120,7 +120,12 @@ fn name(member: &Member) -> String {
     let label = |names: &[&'static str]| {
         (names.iter()).find_map(|&name| Some((name, member.labels.get(name)?)))
     };
-    let (place, host) = (label(&PLACES), label(&HOSTS).or_else(|| label(&DEVICES)));
+    let (place, host) = (
+        label(&PLACES),
+        label(&HOSTS)
+            .or_else(|| label(&DEVICES))
+            .or_else(|| label(&["topic"])),
+    );
     let is_worded = |name: &str| {
         name == "job"
             || [place, host]
