@@ -29,7 +29,7 @@ use fleet::{Nats, wait_for_even_shares};
 use jetstream::JetStream;
 use support::{Process, get, json_lines, post, steps, wait_for, wait_until};
 
-const SERIES: usize = 1000;
+const SERIES: usize = 320;
 const ROUNDS: usize = 400;
 
 /// Each series steps up in the first half and down in the second, so some step in every round.

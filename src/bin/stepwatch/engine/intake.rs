@@ -84,6 +84,7 @@ pub struct Intake {
 #[error("the engine has stopped")]
 pub struct Stopped;
 
+#[expect(clippy::large_enum_variant, reason = "all but the last are samples")]
 pub(super) enum Message {
     /// The permit is the batch's room in the queue.
     Samples(Intake, OwnedSemaphorePermit),

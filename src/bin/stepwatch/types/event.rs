@@ -289,6 +289,7 @@ impl From<Kind> for MemberKind {
 /// What someone has asked for. It goes through the journal, which orders it among the events.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "action", rename_all = "lowercase")]
+#[expect(clippy::large_enum_variant, reason = "an event holds it in a box")]
 pub enum Directive {
     Mute(Mute),
     Unmute {
