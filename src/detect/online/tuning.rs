@@ -229,6 +229,8 @@ pub const STEP_FLOOR: f32 = 0.3;
 /// step. Recordings: half-range steps.
 pub const LASTING_OVER_STEPS: f32 = 1.2;
 pub const WAIT: u64 = 28;
+/// A step has lasted that long if this share of it is left. Noise: shocks.
+pub const LASTING_SHARE: f64 = 0.5;
 /// A step has a new level if it ends this share of the range and [`STEP_ERRORS`] standard errors
 /// beyond the usual ones. Equipment: a pump that draws 30% more.
 pub const STEP_MARGIN: f32 = 0.15;

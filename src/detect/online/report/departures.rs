@@ -106,8 +106,12 @@ impl Detector {
         let age_of = |block: usize| (blocks.len() - block) as u64 * length;
         let is_for_slope =
             self.settings.kinds.contains(Kind::Slope) && age_of(onset) < tuning::SLOPE_FIRST;
-        if after == before || (after > before) != rises || is_for_slope {
+        if is_for_slope {
             return None;
+        }
+        // The end of a burst has a contrast too, but leaves the series where it was before.
+        if (after - before) / found.size < tuning::BURST_OVER {
+            return self.reject(self.index_at(age_of(knot)), Reason::Brief);
         }
         let (watched, earliest) = (self.watched(), age_of(onset) + length);
         let newest = watched.end() - 1;

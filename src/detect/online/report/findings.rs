@@ -129,7 +129,7 @@ impl Detector {
         let level = median(&mut self.watched().to_vec(end.saturating_sub(age / 2)..end));
         let size = change.after - change.before;
         let left = ((level - change.before) * size.signum()).min(size.abs());
-        if left < tuning::MELT_SHARE * size.abs() {
+        if left < tuning::LASTING_SHARE * size.abs() {
             // It died away without a step back, so it was a shock and not a new level.
             return self.reject(change.index, Reason::Faded);
         }

@@ -31,6 +31,8 @@ pub struct Contrast {
     /// The lengths of the arms, in blocks.
     pub left: usize,
     pub right: usize,
+    /// The mean of the right arm less that of the left.
+    pub size: f64,
     pub score: f64,
     pub threshold: f64,
 }
@@ -134,7 +136,7 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
             .max(f64::from(f32::EPSILON) * contrast.abs());
         ((contrast > 0.0) == rises && usual > 0.0).then_some((
             contrast.abs() / usual,
-            usual,
+            contrast,
             left,
             right,
         ))
@@ -147,7 +149,7 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
         );
         [2, 8, 32].map(|left: usize| (left.min(room), right))
     });
-    let (score, _, left, right) = arms
+    let (score, size, left, right) = arms
         .filter_map(measure)
         .max_by(|a, b| a.0.total_cmp(&b.0))?;
 
@@ -161,6 +163,7 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
     Some(Contrast {
         left,
         right,
+        size,
         score,
         threshold,
     })
