@@ -158,7 +158,12 @@ impl Alert {
         let is_again = self.back && same_way && tuning::SECOND_STEP * size < self.peak;
         let returns = !same_way && self.distance(after).abs() < self.distance(before).abs();
 
-        if self.is_undone_by(step.after) && self.returns == 0 {
+        // In a series that swings, the level that it comes back to has moved on meanwhile.
+        let mirrors = self.is_of_level()
+            && !same_way
+            && (size / self.peak - 1.0).abs() < tuning::BACK
+            && self.distance(after) < 0.0;
+        if (mirrors || self.is_undone_by(step.after)) && self.returns == 0 {
             // A step back is plain, whatever the swings.
             self.swing = 0;
         }

@@ -256,10 +256,10 @@ pub const BIAS_HOURS: f32 = 16.0;
 /// A block is off its cycle if it leaves the band by this share more than is usual, and by
 /// [`CYCLE_FLOOR`] of the range. Equipment and recordings.
 pub const CYCLE_MARGIN: f32 = 0.55;
-pub const CYCLE_FLOOR: f32 = 0.11;
+pub const CYCLE_FLOOR: f32 = 0.1;
 /// Where the band is this share of the range wide, twice the excess is allowed. Recordings: the
 /// sun varies at noon and not at night.
-pub const CYCLE_BAND: f32 = 0.07;
+pub const CYCLE_BAND: f32 = 0.08;
 /// In blocks or hours: when a cycle first judges, when its margins are doubled, how often it
 /// commits its record, and how long that takes to fade. Recordings: first halves.
 pub const CYCLE_LEAST: u32 = 60;
@@ -273,8 +273,8 @@ pub const STILL_OFF_CYCLE: f32 = 0.7;
 
 // Stays
 
-/// Only a series whose standard deviation is this many σ can stall. Noise: autocorrelation.
-pub const SWING_SIGMAS: f32 = 3.0;
+/// Only a series whose standard deviation is this many σ can stall. Noise: rare events.
+pub const SWING_SIGMAS: f32 = 2.0;
 /// In standard deviations of the series: how far it must cross its mean to end a stay, and the
 /// band within which it lies still. Recordings.
 pub const HYSTERESIS: f32 = 0.3;

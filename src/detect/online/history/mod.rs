@@ -197,12 +197,7 @@ impl Memory {
 
     #[inline]
     fn push_stay(&mut self, value: f32, readings: f32, departures: &mut Vec<Departure>) {
-        let Baseline {
-            mean,
-            deviation,
-            noise,
-            ..
-        } = self.baseline;
+        let (mean, deviation) = (self.baseline.mean, self.baseline.deviation);
         self.stays.push(value - mean, readings, deviation);
         let Some(usual) = self.stays.overdue() else {
             return;
@@ -211,7 +206,7 @@ impl Memory {
         let length = self.stays.length() as u64;
         let is_expected = matches!(self.cycle(), Some(Cycle::Workweek | Cycle::Week))
             && self.since_off_cycle() > length;
-        if deviation > tuning::SWING_SIGMAS * noise && !is_expected {
+        if deviation > tuning::SWING_SIGMAS * self.baseline.least_noise() && !is_expected {
             departures.push(Departure::Stall {
                 mean: self.outward(mean),
                 value: self.outward(value),

@@ -66,7 +66,7 @@ fn innovations(blocks: &[f64]) -> (f64, Vec<f64>) {
             .map(|(a, b)| (a - mean) * (b - mean))
             .sum::<f64>()
     };
-    let correlation = (product(1) / product(0)).max(0.0).min(1.0);
+    let correlation = (product(1) / product(0).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     let mut innovations: Vec<f64> = (blocks.windows(2))
         .map(|pair| (pair[1] - mean) - correlation * (pair[0] - mean))
         .collect();
