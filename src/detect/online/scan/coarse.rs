@@ -66,7 +66,9 @@ fn innovations(blocks: &[f64]) -> (f64, Vec<f64>) {
             .map(|(a, b)| (a - mean) * (b - mean))
             .sum::<f64>()
     };
-    let correlation = (product(1) / product(0).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+    let sample = product(1) / product(0).max(f64::MIN_POSITIVE);
+    // The sample correlation of n values is too low by about (1 + 4ρ)/n.
+    let correlation = (sample + (1.0 + 4.0 * sample) / blocks.len() as f64).clamp(0.0, 1.0);
     let mut innovations: Vec<f64> = (blocks.windows(2))
         .map(|pair| (pair[1] - mean) - correlation * (pair[0] - mean))
         .collect();
