@@ -33,7 +33,7 @@ fn detector(criterion: &mut Criterion) {
     all.kinds = [Kind::Level, Kind::Slope, Kind::Spread]
         .into_iter()
         .collect();
-    group.time("all-kinds", &quiet[..200_000], |values| watch(&all, values));
+    group.time("all-kinds", &quiet, |values| watch(&all, values));
 }
 
 criterion_group!(benches, detector);

@@ -144,10 +144,10 @@ impl Chains {
         true
     }
 
-    /// The pieces that a string from the apex along `chord` has to bend around, leaving out the
-    /// `newest` few of each chain.
+    /// The pieces that a string from the apex along `chord` has to bend around, without each
+    /// chain's newest, which ends with the stream and so not at a knot.
     #[inline(always)]
-    pub(super) fn bends(&self, chord: Piece, newest: usize) -> Bends {
+    pub(super) fn bends(&self, chord: Piece) -> Bends {
         let mut rest = chord;
         let mut bend = |piece: Piece, rises: bool| {
             let bends = piece.turns_to(rest, rises);
@@ -157,11 +157,11 @@ impl Chains {
             bends
         };
         let mut at = self.apex;
-        while at + newest < self.high && bend(self.pieces[at], true) {
+        while at + 1 < self.high && bend(self.pieces[at], true) {
             at += 1;
         }
         let rises = at > self.apex;
-        while !rises && at > self.low + newest && bend(self.pieces[at - 1], false) {
+        while !rises && at > self.low + 1 && bend(self.pieces[at - 1], false) {
             at -= 1;
         }
         Bends {
@@ -169,12 +169,6 @@ impl Chains {
             length: whole(chord.length - rest.length),
             rises,
         }
-    }
-
-    /// How many pieces a chain has.
-    #[inline(always)]
-    pub(super) fn len(&self, rises: bool) -> usize {
-        select_unpredictable(rises, self.high - self.apex, self.apex - self.low)
     }
 
     /// A piece of a chain, counted from the apex.
@@ -263,7 +257,7 @@ impl Chains {
 }
 
 /// The first `count` pieces of the ceiling's chain if `rises`, and of the floor's if not.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Bends {
     pub(super) count: usize,
     pub(super) length: u64,

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::chains::{Bends, Chains, Piece, whole};
+use super::chains::{Chains, Piece, whole};
 
 /// A point where the string touches a wall of the tube, so that the fit jumps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,8 +35,6 @@ pub(crate) struct Funnel {
     /// From the apex straight to the middle of the tube at the newest value.
     chord: Piece,
     chains: Chains,
-    /// The pieces that end at knots if the stream ends now.
-    open: Bends,
 }
 
 impl Funnel {
@@ -49,7 +47,6 @@ impl Funnel {
             apex: position,
             chord: Piece::default(),
             chains: Chains::default(),
-            open: Bends::default(),
         }
     }
 
@@ -58,7 +55,6 @@ impl Funnel {
         (self.lambda, self.apex, self.origin, self.previous) = (lambda, position, level, level);
         self.chord = Piece::default();
         self.chains.clear();
-        self.open = Bends::default();
     }
 
     pub(crate) fn lambda(&self) -> f64 {
@@ -83,13 +79,8 @@ impl Funnel {
         };
         self.chord.join(step);
         let lines = [-self.lambda, self.lambda].map(|wall| self.chord.lifted(wall));
-        // The chains as they were have every point that the string can bend at. Asking them now
-        // lets the caller go on with the knots while the processor still extends them.
-        self.open = self.chains.bends(self.chord, 0);
         if !self.chains.try_extend_both(step, lines) {
             self.extend(step, settled);
-        } else if self.open.count >= self.chains.len(self.open.rises) {
-            self.find_open_knots();
         }
     }
 
@@ -105,13 +96,6 @@ impl Funnel {
             let line = self.pull_taut(false, 0.0, &mut settled);
             self.chains.push(line, false);
         }
-        self.find_open_knots();
-    }
-
-    /// A chain's newest piece ends with the stream, and so not at a knot.
-    #[cold]
-    fn find_open_knots(&mut self) {
-        self.open = self.chains.bends(self.chord, 1);
     }
 
     /// Draws the line from the apex to the ceiling or the floor, settling each piece of the
@@ -153,7 +137,7 @@ impl Funnel {
     /// The knots after the apex if the stream ended now, oldest first.
     #[inline(always)]
     pub(crate) fn open_knots(&self) -> OpenKnots<'_> {
-        let bends = self.open;
+        let bends = self.chains.bends(self.chord);
         OpenKnots {
             chains: &self.chains,
             pieces: 0..bends.count,

@@ -31,9 +31,8 @@ impl Default for Record {
 impl Record {
     #[inline]
     pub fn note(&mut self, value: f32) {
-        if value > self.pending[0] {
-            self.pending[0] = value;
-        }
+        let largest = &mut self.pending[0];
+        *largest = if value > *largest { value } else { *largest };
     }
 
     pub fn commit(&mut self) {

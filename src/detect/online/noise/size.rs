@@ -29,7 +29,8 @@ impl Evidence {
         } else {
             self.since
         };
-        self.amount = (self.amount + amount).max(0.0);
+        let sum = self.amount + amount;
+        self.amount = if sum > 0.0 { sum } else { 0.0 };
     }
 }
 

@@ -95,7 +95,8 @@ impl Model {
             ..256 => (2, 16),
             256..4096 => (4, 16),
             4096..16_384 => (16, 16),
-            _ => (32, 64),
+            16_384..65_536 => (32, 64),
+            _ => (64, 256),
         };
         filter.observe_long(&mut self.grid, self.learned_long..long_to, long_stride);
         self.learned_long = self.learned_long.max(long_to);
