@@ -22,7 +22,7 @@ const NARROWEST: usize = 4;
 /// A change that grows to this many arms' lengths is left to wider arms.
 const LONGEST: usize = 8;
 /// Placing the ends and measuring the levels alternate at most this often.
-const MOST_ROUNDS: usize = 10;
+const MOST_ROUNDS: usize = 16;
 /// A change is compared with at least this many moves that don't overlap.
 const MOVES: usize = 32;
 /// A level on either side must last this share of the change's own length.
@@ -165,10 +165,10 @@ impl Search<'_> {
             let moved = start.abs_diff(span.start) + end.abs_diff(span.end);
             span = start..end;
             if moved <= span.len() / 32 {
-                break;
+                return (span.len() >= FEWEST).then_some(span);
             }
         }
-        (span.len() >= FEWEST).then_some(span)
+        None
     }
 
     /// The split of `window` that best parts the readings short of `level` from those past it, going
