@@ -1,11 +1,11 @@
-//! Learning the usual shape of a known cycle, so that it can be set aside.
+//! Learning the usual shape of a cycle, so that it can be set aside.
 //!
 //! The cycle is cut into slots, and each slot's usual value is the mean of the middle half of the
 //! readings that fall in it. A cycle that differs from the rest is therefore not learned.
 
-use super::filter::accumulate;
 use super::pass::Pass;
 use super::prepare::bound_spikes;
+use super::series::accumulate;
 use crate::error::{Error, Result};
 
 /// With fewer cycles, the usual shape cannot be told from a change.

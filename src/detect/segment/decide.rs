@@ -6,11 +6,12 @@
 //! changes reported are then those that pass the permutation threshold in that explanation's noise.
 
 use super::candidates::Candidates;
-use super::filter::{Filter, Series};
+use super::filter::Filter;
 use super::likelihood::{Explanation, explain, least_sigma};
 use super::noise::Noise;
 use super::permutation::Null;
 use super::search::search;
+use super::series::Series;
 use super::shape::{SHORTEST, Shape};
 use crate::error::Result;
 
@@ -21,7 +22,8 @@ const MOST_CALIBRATIONS: usize = 8;
 /// In a recording more than twice this long, a stretch of this length says where to start.
 const EXCERPT: usize = 1 << 14;
 /// Steps crowd a recording if there are this many, and they are this close on average.
-const CROWD: (usize, f64) = (5, 200.0);
+const CROWD: usize = 5;
+const CROWD_SPACING: f64 = 200.0;
 /// Real steps each save more than this beyond their price, and pieces cut from slow noise less.
 const SURE_SAVING: f64 = 1.25;
 /// An innovation looks like a step if this share of it lasts through the shortest segment.
@@ -31,7 +33,7 @@ const SECOND_TRY: f64 = 1.75;
 
 /// What to look for, and how sure to be.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Question {
+pub(super) struct Criteria {
     /// Whether segments may slope.
     pub slopes: bool,
     /// Whether changes of slope will be reported.
@@ -53,56 +55,56 @@ pub(super) struct Verdict<'a> {
 /// The recording's shape, and its changes if any could pass. Its values span about 1.
 pub(super) fn decide<'a>(
     series: &'a Series<'a>,
-    question: Question,
+    criteria: Criteria,
     progress: &mut dyn FnMut(f64),
 ) -> Result<(Shape, Option<Verdict<'a>>)> {
-    let mut contest = Contest::new(series, question)?;
+    let mut selection = Selection::new(series, criteria)?;
     progress(0.2);
     if series.values.len() > 2 * EXCERPT {
-        contest.run_from_excerpt(progress)?;
+        selection.run_from_excerpt(progress)?;
     } else {
-        contest.run();
+        selection.run();
     }
     progress(0.8);
     let mut margin = 1.0;
     loop {
-        let best = contest.best();
+        let best = selection.best();
         let (shape, claimed) = (best.shape, best.splits.len());
-        let verdict = contest.verdict(margin);
-        if claimed < CROWD.0 || verdict.iter().any(|passed| !passed.splits.is_empty()) {
+        let verdict = selection.verdict(margin);
+        if claimed < CROWD || verdict.iter().any(|passed| !passed.splits.is_empty()) {
             return Ok((shape, verdict));
         }
         // A crowd that fails whole was slow noise cut into pieces, and takes any real step down
         // with it. A sparser explanation gets a second try, for steps that stand well clear.
         let is_sparser = |other: &Explanation| 2 * other.splits.len() <= claimed;
-        contest.seen.retain(is_sparser);
+        selection.seen.retain(is_sparser);
         margin = SECOND_TRY;
     }
 }
 
 /// The explanations tried so far. The first has no change.
-struct Contest<'a> {
+struct Selection<'a> {
     series: &'a Series<'a>,
-    question: Question,
+    criteria: Criteria,
     candidates: Candidates,
     /// A little below what permutation gives in Gaussian noise, so that nothing is lost here.
     threshold: f64,
     seen: Vec<Explanation>,
 }
 
-impl<'a> Contest<'a> {
-    fn new(series: &'a Series<'a>, question: Question) -> Result<Self> {
+impl<'a> Selection<'a> {
+    fn new(series: &'a Series<'a>, criteria: Criteria) -> Result<Self> {
         let tests = 0.1 * series.values.len() as f64;
         Ok(Self {
             series,
-            question,
-            candidates: Candidates::new(series.values, question.kinks)?,
-            threshold: (2.0 * libm::log(tests / question.alpha)).max(1.0).sqrt(),
+            criteria,
+            candidates: Candidates::new(series.values, criteria.kinks)?,
+            threshold: (2.0 * libm::log(tests / criteria.alpha)).max(1.0).sqrt(),
             seen: vec![explain(
                 series.values,
                 Shape::Flat,
                 Vec::new(),
-                question.counts,
+                criteria.counts,
             )],
         })
     }
@@ -112,7 +114,7 @@ impl<'a> Contest<'a> {
         let independent = Noise::independent(self.candidates.sigma);
         self.alternate(Shape::Flat, self.seen[0].noise, false);
         self.alternate(Shape::Flat, independent, false);
-        if self.question.slopes {
+        if self.criteria.slopes {
             let unchanging = self.consider(Shape::Sloped, Vec::new());
             self.alternate(Shape::Sloped, unchanging, false);
             self.alternate(Shape::Sloped, independent, false);
@@ -124,7 +126,7 @@ impl<'a> Contest<'a> {
     fn crowd_spacing(&self) -> Option<f64> {
         let best = self.best();
         let spacing = self.series.values.len() as f64 / best.splits.len() as f64;
-        let is_crowded = best.splits.len() >= CROWD.0 && spacing <= CROWD.1;
+        let is_crowded = best.splits.len() >= CROWD && spacing <= CROWD_SPACING;
         (is_crowded && best.shape == Shape::Flat && !best.noise.is_independent()).then_some(spacing)
     }
 
@@ -161,7 +163,7 @@ impl<'a> Contest<'a> {
     fn run_from_excerpt(&mut self, progress: &mut dyn FnMut(f64)) -> Result<()> {
         let values = self.series.values;
         let excerpt = Series::new(&values[(values.len() - EXCERPT) / 2..][..EXCERPT]);
-        let mut trial = Contest::new(&excerpt, self.question)?;
+        let mut trial = Selection::new(&excerpt, self.criteria)?;
         trial.run();
         let (shape, mut noise) = (trial.best().shape, trial.best().noise);
         // The excerpt may be quieter or noisier than the whole.
@@ -178,9 +180,9 @@ impl<'a> Contest<'a> {
         let best = self.best();
         let drifts = (1.0 - best.noise.persistence) * (EXCERPT as f64) < 10.0;
         let (few, best_noise) = (best.splits.len() <= values.len() / EXCERPT, best.noise);
-        if self.question.kinks || (self.question.slopes && (drifts || few)) {
+        if self.criteria.kinks || (self.criteria.slopes && (drifts || few)) {
             let unchanging = self.consider(Shape::Sloped, Vec::new());
-            if self.question.kinks || drifts {
+            if self.criteria.kinks || drifts {
                 self.alternate(Shape::Sloped, unchanging, false);
                 self.alternate(Shape::Sloped, best_noise, true);
             }
@@ -191,7 +193,7 @@ impl<'a> Contest<'a> {
 
     /// The best explanation's splits that pass `margin` times the threshold, unless none could.
     fn verdict(&self, margin: f64) -> Option<Verdict<'a>> {
-        let Question { alpha, seed, .. } = self.question;
+        let Criteria { alpha, seed, .. } = self.criteria;
         let best = self.best();
         if best.splits.is_empty() && self.find(best.shape, best.noise).is_empty() {
             return None;
@@ -232,7 +234,7 @@ impl<'a> Contest<'a> {
 
     /// Enters an explanation with these splits, and returns its noise.
     fn consider(&mut self, shape: Shape, splits: Vec<usize>) -> Noise {
-        let explanation = explain(self.series.values, shape, splits, self.question.counts);
+        let explanation = explain(self.series.values, shape, splits, self.criteria.counts);
         let noise = explanation.noise;
         self.seen.push(explanation);
         noise

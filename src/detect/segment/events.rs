@@ -5,24 +5,15 @@
 
 use std::ops::Range;
 
-use super::candidates::independent_sigma;
 use super::decide::Verdict;
 use super::filter::Filter;
-use super::gradual::Transition;
 use super::locate::Place;
 use super::search::{place, strength};
-use super::shape::{Line, SHORTEST, Shape, around, rise, segment};
+use super::shape::{Line, SHORTEST, Shape, around, segment};
 use crate::detect::change::Kind;
-use crate::stats::sampled_quantile;
 
 /// A segment shorter than this, on the way from one level to another, is always a passage.
 const BRIEF: usize = 2 * SHORTEST;
-/// An excursion is a burst if it is shorter than this, and below this share of a usual spike.
-/// This and the next were chosen on round-trip times whose changes people had marked.
-const BURST: (usize, f64) = (16, 0.5);
-/// A change is invisible if it is below this many standard deviations of the noise, and below this
-/// share of the readings' range as well.
-const INVISIBLE: (f64, f64) = (2.0, 0.05);
 
 /// A change, in the positions and units of the values searched.
 #[derive(Debug, Clone)]
@@ -38,25 +29,6 @@ pub(super) struct Event {
     pub score: f64,
     pub threshold: f64,
     pub p_value: f64,
-}
-
-impl From<Transition> for Event {
-    fn from(change: Transition) -> Self {
-        Self {
-            kind: Kind::Level,
-            place: Place {
-                index: change.index,
-                low: change.span.start,
-                high: change.span.end,
-            },
-            span: change.span,
-            sides: change.sides,
-            shape: Shape::Flat,
-            score: change.score,
-            threshold: change.threshold,
-            p_value: change.p_value,
-        }
-    }
 }
 
 /// The verdict's events in order. Unless `kinks` are reported, a long, steep passage between two
@@ -89,56 +61,6 @@ pub(super) fn events(verdict: &Verdict, kinks: bool) -> Vec<Event> {
         }
     }
     events
-}
-
-/// Drops the brief excursions that are lost among the recording's spikes, whose usual height
-/// is `spike`. If changes are that close throughout, they are what the series does.
-pub(super) fn drop_bursts(events: &mut Vec<Event>, values: &[f64], spike: f64) {
-    if 4 * BURST.0 * events.len() > values.len() {
-        return;
-    }
-    let places: Vec<usize> = events.iter().map(|event| event.place.index).collect();
-    let mut kept = vec![true; events.len()];
-    for number in 1..events.len() {
-        let [earlier, middle, later] =
-            [number - 1, number, number + 1].map(|at| segment(&places, at, values.len()));
-        let near = 2 * middle.len();
-        if middle.len() >= BURST.0 {
-            continue;
-        }
-        let out = rise(
-            values,
-            &[
-                earlier.end.saturating_sub(near).max(earlier.start)..earlier.end,
-                middle.clone(),
-            ],
-        );
-        let back = rise(
-            values,
-            &[middle, later.start..later.end.min(later.start + near)],
-        );
-        if (out + back).abs() < out.abs().max(back.abs()) / 2.0 && out.abs() < BURST.1 * spike {
-            kept[number - 1..=number].fill(false);
-        }
-    }
-    let mut kept = kept.into_iter();
-    events.retain(|_| kept.next() == Some(true));
-}
-
-/// Drops the changes of level that no plot would show.
-pub(super) fn drop_invisible(events: &mut Vec<Event>, values: &[f64]) {
-    if events.is_empty() {
-        return;
-    }
-    let at = |share| sampled_quantile(values.iter().copied(), share);
-    let least = (INVISIBLE.0 * independent_sigma(values)).min(INVISIBLE.1 * (at(0.99) - at(0.01)));
-    events.retain(|event| {
-        let [earlier, later] = event
-            .sides
-            .clone()
-            .map(|side| event.shape.fit(&values[side]));
-        event.kind != Kind::Level || (later.start - earlier.at(event.sides[0].len())).abs() >= least
-    });
 }
 
 /// The arms that measure the change best: whole segments, unless the noise is slow.

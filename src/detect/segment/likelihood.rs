@@ -73,16 +73,17 @@ pub(super) fn explain(
     };
     let places = (1..=splits.len()).map(|count| price - libm::log(count as f64));
     let trend = if shape == Shape::Sloped { price } else { 0.0 };
-    // A few hundred readings of slow noise often look like steps, so there steps and trends
-    // must fit better still. `examples/hindsight.rs` measures the effect.
-    // Counts are independent by nature, so steps in independent counts are not doubted.
-    let doubt = if splits.is_empty() && shape == Shape::Flat || counts && noise.is_independent() {
+    // A few hundred readings of slow noise often look like steps, so there steps and trends must
+    // fit better still. `examples/hindsight.rs` measures the effect. Counts are spared that,
+    // since they are independent by nature.
+    let is_constant = splits.is_empty() && shape == Shape::Flat;
+    let shortness = if is_constant || (counts && noise.is_independent()) {
         0.0
     } else {
         (800.0 / values.len() as f64).min(3.0)
     };
     Explanation {
-        cost: cost + places.sum::<f64>() + trend + doubt,
+        cost: cost + places.sum::<f64>() + trend + shortness,
         shape,
         splits,
         noise,

@@ -97,7 +97,9 @@ fn explained(norms: [f64; 3], products: &[(f64, f64)], shape: Shape, kind: Kind)
     }
 }
 
-fn summarise(mut gains: Vec<f64>, first: usize) -> Place {
+/// The median and the middle 95% of the places from `first` on. `gains` holds twice the log
+/// likelihood of each, and the greatest is not negative.
+pub(super) fn summarise(mut gains: Vec<f64>, first: usize) -> Place {
     /// Places this far below the best, in twice the log likelihood, have no weight to speak of.
     const NEGLIGIBLE: f64 = -40.0;
     let best = gains.iter().copied().fold(0.0, f64::max);

@@ -19,6 +19,7 @@
 //! # Ok::<(), stepwatch::Error>(())
 //! ```
 
+mod bursts;
 mod candidates;
 mod cycle;
 mod decide;
@@ -31,10 +32,12 @@ mod noise;
 mod pass;
 mod period;
 mod permutation;
+mod pipeline;
 mod prepare;
 mod readings;
 mod routine;
 mod search;
+mod series;
 mod settings;
 mod shape;
 mod signal;
@@ -42,15 +45,8 @@ mod spread;
 
 pub use settings::Settings;
 
-use self::cycle::Cycle;
-use self::decide::Question;
-use self::events::Event;
-use self::pass::Pass;
-use self::readings::Readings;
-use self::shape::SHORTEST;
-use self::signal::Signal;
-use super::change::{self, Direction, Kind};
-use super::online::condition::angle::wrap;
+use self::pipeline::Clock;
+use super::change::{Cycle, Direction, Kind};
 use crate::error::{Error, Result};
 
 /// The changes in a recording, and the signal that they describe.
@@ -63,7 +59,7 @@ pub struct Segmentation {
     /// NaN where the reading is missing, and follows changes that the settings leave unreported.
     pub fit: Vec<f64>,
     /// The cycle that was found or given, and set aside.
-    pub cycle: Option<change::Cycle>,
+    pub cycle: Option<Cycle>,
 }
 
 /// One change in a recording. Indexes count its readings from 0, missing ones included.
@@ -150,7 +146,8 @@ pub fn find_with(
             "must be one number from 0 to 1 for each value",
         ));
     }
-    segment(values, settings, phases, None, &mut progress)
+    let clock = phases.map_or(Clock::Indexes, Clock::Phases);
+    pipeline::run(values, settings, clock, &mut progress)
 }
 
 /// [`find`], for readings with times. It also tries a day and a week by the clock as the cycle,
@@ -174,206 +171,5 @@ pub fn find_at_times(
             "must be one finite number for each value",
         ));
     }
-    segment(values, settings, None, Some(seconds), &mut progress)
-}
-
-fn segment(
-    values: &[f64],
-    settings: &Settings,
-    phases: Option<&[f64]>,
-    seconds: Option<&[f64]>,
-    progress: &mut dyn FnMut(f64),
-) -> Result<Segmentation> {
-    settings.validate()?;
-    let readings = Readings::new(values, settings)?;
-    let indexes = (0..readings.values.len()).map(|position| readings.index(position));
-    let signal = Signal::new(&readings.values, settings.counts);
-    let cycle = match settings.period {
-        Some(period) => {
-            let phase =
-                |index| phases.map_or((index % period) as f64 / period as f64, |all| all[index]);
-            let name = phases.map_or(change::Cycle::Readings(period as f64), |_| {
-                change::Cycle::Given
-            });
-            Some((name, Cycle::new(period, indexes.clone().map(phase))?))
-        }
-        None => {
-            let seconds =
-                seconds.map(|all| indexes.clone().map(|index| all[index]).collect::<Vec<_>>());
-            period::find(&signal.searched(), indexes.clone(), seconds.as_deref())
-        }
-    };
-    let is_on_trial = cycle.is_some() && settings.period.is_none();
-    let mut work = Work::new(&readings, settings, progress);
-    work.passes *= 1 + usize::from(is_on_trial);
-    work.passes += usize::from(cycle.is_some());
-
-    let mut found = match cycle {
-        None => work.describe(&signal)?,
-        Some((name, cycle)) => {
-            let rest = signal.without(&cycle, |rough| work.search(rough))?;
-            let cyclic = Segmentation {
-                cycle: Some(name),
-                ..work.describe(&rest)?
-            };
-            match is_on_trial {
-                true => choose(&readings.values, cyclic, work.describe(&signal)?),
-                false => cyclic,
-            }
-        }
-    };
-    found.changes.retain(|change| {
-        change.kind != Kind::Level || settings.min_change.admits(change.before, change.after)
-    });
-    if settings.angle {
-        for change in found
-            .changes
-            .iter_mut()
-            .filter(|change| change.kind == Kind::Level)
-        {
-            (change.before, change.after) = (wrap(change.before), wrap(change.after));
-        }
-        found.fit.iter_mut().for_each(|level| *level = wrap(*level));
-    }
-    found.fit = readings.scatter(found.fit, values);
-    progress(1.0);
-    Ok(found)
-}
-
-/// Chooses between the segmentations with and without a cycle that was found unaided.
-///
-/// A cycle of switching is made of steps, which are changes whether it is known or not. If it keeps
-/// time well enough to leave few others, they are routine, and its own changes are added to them.
-fn choose(values: &[f64], mut cyclic: Segmentation, plain: Segmentation) -> Segmentation {
-    let misfit = |fit: &[f64]| {
-        values
-            .iter()
-            .zip(fit)
-            .map(|(value, fit)| (value - fit).abs())
-            .sum::<f64>()
-    };
-    if misfit(&plain.fit) > SWITCHING * misfit(&cyclic.fit) {
-        return cyclic;
-    }
-    if 2 * cyclic.changes.len() >= plain.changes.len() {
-        return plain;
-    }
-    let own: Vec<usize> = cyclic.changes.iter().map(|change| change.index).collect();
-    let is_switch = |step: &Change| {
-        let next = own.partition_point(|&index| index + SHORTEST < step.index);
-        step.began == step.ended
-            && own
-                .get(next)
-                .is_none_or(|&index| index > step.index + SHORTEST)
-    };
-    let switches = plain.changes.into_iter().filter(is_switch);
-    cyclic.changes.extend(switches.map(|step| Change {
-        routine: true,
-        ..step
-    }));
-    cyclic.changes.sort_by_key(|change| change.index);
-    cyclic
-}
-
-/// A cycle is one of switching if steps alone leave at most this many times its own residuals.
-const SWITCHING: f64 = 1.5;
-
-/// The searches of one recording, and their progress.
-struct Work<'a> {
-    readings: &'a Readings,
-    settings: &'a Settings,
-    question: Question,
-    /// Level and slope share one search, and spread has its own. Each gets an equal part of alpha.
-    searches: f64,
-    /// The passes that are done, and all that there will be.
-    done: usize,
-    passes: usize,
-    progress: &'a mut dyn FnMut(f64),
-}
-
-impl<'a> Work<'a> {
-    fn new(
-        readings: &'a Readings,
-        settings: &'a Settings,
-        progress: &'a mut dyn FnMut(f64),
-    ) -> Self {
-        let wants = |kind| settings.kinds.contains(kind);
-        let spread = usize::from(wants(Kind::Spread));
-        let searches = (usize::from(wants(Kind::Level) || wants(Kind::Slope)) + spread) as f64;
-        let question = Question {
-            slopes: true,
-            kinks: wants(Kind::Slope),
-            counts: settings.counts,
-            alpha: settings.alpha / searches,
-            seed: settings.seed,
-        };
-        Self {
-            readings,
-            settings,
-            question,
-            searches,
-            done: 0,
-            passes: 1 + spread,
-            progress,
-        }
-    }
-
-    /// Reports the progress of the next pass.
-    fn next_pass(&mut self) -> impl FnMut(f64) {
-        let (done, passes) = (self.done as f64, self.passes as f64);
-        self.done += 1;
-        move |share| (self.progress)((done + share) / passes)
-    }
-
-    fn search(&mut self, values: Vec<f64>) -> Result<Pass> {
-        let question = self.question;
-        Pass::run(values, question, &mut self.next_pass())
-    }
-
-    /// The changes of `signal` that are of the kinds wanted, and its fit by position.
-    fn describe(&mut self, signal: &Signal) -> Result<Segmentation> {
-        let Self {
-            readings,
-            settings,
-            question,
-            searches,
-            ..
-        } = *self;
-        let mut pass = self.search(signal.searched())?;
-        let mut events = std::mem::take(&mut pass.events);
-        events.retain(|event| settings.kinds.contains(event.kind));
-        if settings.kinds.contains(Kind::Spread) {
-            spread::add(&mut events, signal, &pass, question, &mut self.next_pass())?;
-        }
-        let sizes: Vec<_> = events
-            .iter()
-            .map(|event| signal.measure(event, &pass))
-            .collect();
-        let verdicts = routine::judge(&events, &sizes, &signal.bounded(&pass), settings.angle);
-        let change = |((event, (before, after)), routine): ((&Event, (f64, f64)), bool)| Change {
-            kind: event.kind,
-            direction: if after > before {
-                Direction::Up
-            } else {
-                Direction::Down
-            },
-            index: readings.index(event.place.index),
-            // The change may have come with any missing reading just before.
-            index_low: readings.index(event.place.low - 1) + 1,
-            index_high: readings.index(event.place.high),
-            began: readings.index(event.span.start),
-            ended: readings.index(event.span.end),
-            before,
-            after,
-            score: event.score,
-            threshold: event.threshold,
-            p_value: (event.p_value * searches).min(1.0),
-            routine,
-        };
-        Ok(Segmentation {
-            changes: events.iter().zip(sizes).zip(verdicts).map(change).collect(),
-            fit: signal.fit(&pass),
-            cycle: None,
-        })
-    }
+    pipeline::run(values, settings, Clock::Seconds(seconds), &mut progress)
 }

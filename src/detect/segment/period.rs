@@ -1,8 +1,8 @@
 //! Finding a recording's cycle unaided: a day or a week by the clock, or any number of readings.
 
 use super::cycle::Cycle;
-use super::filter::Series;
 use super::prepare::{Scale, bound_spikes, steps};
+use super::series::Series;
 use crate::detect::change;
 use crate::detect::cycle::strongest_period;
 use crate::stats::sampled_quantile;
@@ -15,8 +15,13 @@ const BLOCKS: usize = 256;
 /// A cycle is adopted if it leaves less than this share of the variance within a period. The
 /// streaming detector asks about the same of a day.
 const LEFT: f64 = 0.5;
-/// A week is preferred to a day if it leaves less than this share of what the day leaves.
+/// A longer cycle, such as a week, is preferred if it leaves less than this share of what a shorter
+/// one leaves.
 const LONGER: f64 = 0.7;
+/// Long blocks can show a multiple of the period, up to this one.
+const MOST_MULTIPLES: u32 = 8;
+/// The most differences that one point of the variogram is taken from.
+const PAIRS: usize = 4096;
 
 /// The cycle of `values`, if they have a clear one. They have these `indexes`, and
 /// `seconds` are their times on the local clock.
@@ -80,15 +85,14 @@ fn periods(series: &Series) -> impl Iterator<Item = f64> {
             strongest_period(&(0..count).map(mean).collect::<Vec<_>>())
         })?;
         // A period of a few blocks may be the beat of a shorter one, which shorter blocks show.
-        (period >= 8.0 || width == 1).then(|| refine(series, period * width as f64))
+        (period >= 8.0 || width == 1)
+            .then(|| fundamental(series, refine(series, period * width as f64)))
     })
 }
 
 /// The period to the precision that the whole recording needs. The trough of the variogram at
 /// twice as many periods places it twice as well.
 fn refine(series: &Series, mut period: f64) -> f64 {
-    /// The most differences that one point of the variogram is taken from.
-    const PAIRS: usize = 4096;
     let length = series.values.len();
     let width = (period as usize / 16).max(1);
     let mut cycles = 1.0;
@@ -98,15 +102,11 @@ fn refine(series: &Series, mut period: f64) -> f64 {
             (cycles * period - reach).round() as usize,
             (cycles * period + reach).round() as usize,
         );
-        let starts = (0..length - high - width).step_by((length / PAIRS) | 1);
-        let variogram = |lag: usize| {
-            let difference =
-                |at| series.mean(at..at + width) - series.mean(at + lag..at + lag + width);
-            starts.clone().map(|at| difference(at).powi(2)).sum::<f64>()
-        };
+        let count = length - high - width;
+        let at = |lag| variogram(series, width, lag, count);
         while low < high {
             let third = (high - low) / 3;
-            if variogram(low + third) < variogram(high - third) {
+            if at(low + third) < at(high - third) {
                 high -= third + 1;
             } else {
                 low += third + 1;
@@ -122,4 +122,26 @@ fn refine(series: &Series, mut period: f64) -> f64 {
     } else {
         period
     }
+}
+
+/// The shortest whole fraction of `period` at which the variogram has a trough about as deep.
+fn fundamental(series: &Series, period: f64) -> f64 {
+    let width = (period as usize / 128).max(1);
+    let count = series.values.len() - period.ceil() as usize - width;
+    let at = |lag: f64| variogram(series, width, lag.round() as usize, count);
+    let ceiling = at(period) / LONGER;
+    let is_period =
+        |&part: &f64| part >= 3.0 && at(part) <= ceiling && at(part) < at(part / 2.0) / 2.0;
+    let mut parts = (2..=MOST_MULTIPLES)
+        .rev()
+        .map(|times| period / f64::from(times));
+    parts.find(is_period).unwrap_or(period)
+}
+
+/// The sum of squared differences between means of `width` values that are `lag` apart, sampled
+/// from the first `count` such pairs.
+fn variogram(series: &Series, width: usize, lag: usize, count: usize) -> f64 {
+    let starts = (0..count).step_by((series.values.len() / PAIRS) | 1);
+    let difference = |at| series.rise(&[at..at + width, at + lag..at + lag + width]);
+    starts.map(|at| difference(at).powi(2)).sum()
 }

@@ -9,7 +9,8 @@ use std::ops::Range;
 use rand::{RngExt, SeedableRng, seq::SliceRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::filter::{Band, Contrast, Filter, accumulate};
+use super::filter::{Band, Contrast, Filter};
+use super::series::accumulate;
 use super::shape::{SHORTEST, segments, segments_within};
 use crate::stats::quantile;
 
@@ -20,6 +21,8 @@ const MOST_PERMUTATIONS: usize = 4999;
 const TAIL: usize = 10;
 /// The filter is taken this many times an arm's length, which misses little of its peak.
 const STEPS_PER_ARM: usize = 32;
+/// Spikes are bounded within about this many standard deviations before the search.
+const SPIKE: f64 = 5.0;
 /// The smallest p-value reported. Below this the fitted tail is only a guess.
 pub(super) const LEAST_P_VALUE: f64 = 1e-6;
 
@@ -160,6 +163,13 @@ fn innovations(filter: &Filter, splits: &[usize]) -> Vec<f64> {
             let split = index.max(range.start + 1);
             *innovation *= restored / series.local_noise(split, &range, 1, noise);
         }
+    }
+    // The ragged top of a burst leaves huge residuals. Shuffled apart they would be spikes, which
+    // the filter never sees, and they would raise the threshold for the whole recording.
+    if noise.is_independent() {
+        let limit = SPIKE * noise.sigma.max(series.least_noise);
+        all.iter_mut()
+            .for_each(|value| *value = value.clamp(-limit, limit));
     }
     all
 }

@@ -13,7 +13,8 @@ const HALF: usize = SHORTEST - 1;
 const ORDINARY: f64 = 0.98;
 /// Spikes that are more common than that would set their own limit. So it is at most this many
 /// times this lower quantile, which in Gaussian noise is five standard deviations.
-const COMMON: (f64, f64) = (4.0, 0.8);
+const COMMON_TIMES: f64 = 4.0;
+const COMMON_QUANTILE: f64 = 0.8;
 /// A usual spike is this quantile of the distances: one reading in 500 goes farther.
 const USUAL_SPIKE: f64 = 0.998;
 /// Readings in each block that may raise the limit, to three times its own median step.
@@ -68,7 +69,7 @@ pub(super) fn bound_spikes(values: &mut [f64]) -> f64 {
     let usual_spike = sampled_quantile(distances(), USUAL_SPIKE);
     let mut limit = 1.25 * sampled_quantile(distances(), ORDINARY);
     if limit > 0.0 || distances().filter(|&distance| distance > 0.0).count() >= RECURRING {
-        let common = COMMON.0 * sampled_quantile(distances(), COMMON.1);
+        let common = COMMON_TIMES * sampled_quantile(distances(), COMMON_QUANTILE);
         // The flicker of a coarse sensor is its noise, however rare.
         limit = limit.min(common).max(resolution(values));
     }

@@ -53,14 +53,6 @@ impl Shape {
     }
 }
 
-/// The mean of the values on the later side, less that on the earlier.
-pub(super) fn rise(values: &[f64], sides: &[Range<usize>; 2]) -> f64 {
-    let [before, after] = sides
-        .clone()
-        .map(|side| Shape::Flat.fit(&values[side]).start);
-    after - before
-}
-
 /// The segments into which rising `splits` cut `length` readings.
 pub(super) fn segments(splits: &[usize], length: usize) -> impl Iterator<Item = Range<usize>> {
     (0..=splits.len()).map(move |number| segment(splits, number, length))
@@ -79,11 +71,16 @@ pub(super) fn around(splits: &[usize], number: usize, length: usize) -> Range<us
 
 /// The segments into which `splits` cut `range`, counted from its start.
 pub(super) fn segments_within(splits: &[usize], range: Range<usize>) -> Vec<Range<usize>> {
-    let [first, last] =
-        [range.start + 1, range.end].map(|at| splits.partition_point(|&split| split < at));
-    let inside: Vec<usize> = splits[first..last]
+    let inside: Vec<usize> = splits_inside(splits, &range)
         .iter()
         .map(|split| split - range.start)
         .collect();
     segments(&inside, range.len()).collect()
+}
+
+/// Those of the rising `splits` that cut `range`.
+pub(super) fn splits_inside<'a>(splits: &'a [usize], range: &Range<usize>) -> &'a [usize] {
+    let first = splits.partition_point(|&split| split <= range.start);
+    let count = splits[first..].partition_point(|&split| split < range.end);
+    &splits[first..first + count]
 }

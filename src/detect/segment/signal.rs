@@ -1,8 +1,9 @@
 //! The way from readings to the values that are searched, and back to sizes in the readings' units.
 //!
 //! Counts are searched as square roots (Anscombe's transform), which have the same noise at every
-//! rate. A known cycle is taken out first, and put back in the fit.
+//! rate. A cycle is taken out first, and put back in the fit.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::cycle::Cycle;
@@ -45,14 +46,14 @@ impl<'a> Signal<'a> {
     pub fn without(
         &self,
         cycle: &Cycle,
-        search: impl FnOnce(Vec<f64>) -> Result<Pass>,
+        search: impl FnOnce(&[f64]) -> Result<Pass>,
     ) -> Result<Self> {
         let values = self.searched();
         let rough = Self {
             cycle: Some(cycle.rough_shape(&values)),
             ..*self
         };
-        let shape = cycle.refined_shape(&values, &search(rough.searched())?);
+        let shape = cycle.refined_shape(&values, &search(&rough.searched())?);
         Ok(Self {
             cycle_power: shape.iter().map(|part| part * part).sum::<f64>() / shape.len() as f64,
             cycle: Some(shape),
@@ -74,7 +75,10 @@ impl<'a> Signal<'a> {
         value - self.cycle.as_ref().map_or(0.0, |cycle| cycle[position])
     }
 
-    pub fn searched(&self) -> Vec<f64> {
+    pub fn searched(&self) -> Cow<'a, [f64]> {
+        if !self.counts && self.cycle.is_none() {
+            return Cow::Borrowed(self.readings);
+        }
         (0..self.readings.len())
             .map(|at| self.searched_at(at))
             .collect()
@@ -118,13 +122,12 @@ impl<'a> Signal<'a> {
         match event.kind {
             Kind::Slope => (before.slope, after.slope),
             _ => {
-                // Without its cycle a level can lie beyond the readings, and its size still counts.
                 let (before, after) = (before.at(earlier.len()), after.start);
+                // Without its cycle a level can lie beyond the readings. Both move back together,
+                // so that the size of the change is kept.
+                let excess = |level| level - self.in_range(level);
                 let shift = match self.cycle {
-                    Some(_) => [before, after]
-                        .iter()
-                        .map(|&level| self.in_range(level) - level)
-                        .sum(),
+                    Some(_) => -excess(before) - excess(after),
                     None => 0.0,
                 };
                 (self.in_range(before + shift), self.in_range(after + shift))

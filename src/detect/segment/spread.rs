@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::decide::Question;
+use super::decide::Criteria;
 use super::events::Event;
 use super::pass::Pass;
 use super::prepare::steps;
@@ -22,14 +22,14 @@ pub(super) fn add(
     events: &mut Vec<Event>,
     signal: &Signal,
     pass: &Pass,
-    question: Question,
+    criteria: Criteria,
     progress: &mut dyn FnMut(f64),
 ) -> Result<()> {
     let values = signal.readings;
     if values.len() < 2 * SHORTEST {
         return Ok(());
     }
-    let mut residuals = signal.searched();
+    let mut residuals = signal.searched().into_owned();
     let largest = residuals
         .iter()
         .fold(0.0, |most, value| value.abs().max(most));
@@ -41,13 +41,13 @@ pub(super) fn add(
     // Each step is filed under the reading that it leads to, and the first reading borrows one.
     let sizes = steps(&residuals).take(1).chain(steps(&residuals));
     let roots = sizes.map(|size| size.max(rounding).sqrt());
-    let question = Question {
+    let criteria = Criteria {
         slopes: false,
         kinks: false,
         counts: false,
-        ..question
+        ..criteria
     };
-    let found = Pass::run(roots.collect(), question, progress)?.events;
+    let found = Pass::run(&roots.collect::<Vec<_>>(), criteria, progress)?.events;
     let places: Vec<usize> = found.iter().map(|event| event.place.index).collect();
     let (mut replaced, mut added) = (vec![false; events.len()], Vec::new());
     for (number, mut event) in found.into_iter().enumerate() {
