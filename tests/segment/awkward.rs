@@ -69,6 +69,21 @@ fn bursts_elsewhere_do_not_hide_a_plain_step() {
 }
 
 #[test]
+fn a_rough_level_begins_where_the_quiet_one_ends() {
+    let mut random = seeded(10);
+    let right = successes(20, || {
+        let values = draw(600, |at| match normal(&mut random) {
+            noise if at < 300.0 => noise,
+            noise => 10.0 + 40.0 * noise.abs(),
+        });
+        changes(&values)
+            .first()
+            .is_some_and(|change| change.index.abs_diff(300) <= 1)
+    });
+    assert!(right >= 18, "{right} of 20");
+}
+
+#[test]
 fn an_exact_square_wave_keeps_its_steps_at_any_length() {
     for length in [3000, 40_000] {
         let found = changes(&draw(length, |at| (at / 20.0).floor() % 2.0));

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::noise::{draw, gaussian, normal, seeded, with_steps};
-use crate::support::run;
+use crate::support::{Process, get, run};
 
 /// A table with a reading an hour from 2024-01-01, leaving out the hours in `absent`.
 fn table(header: &str, columns: &[&[f64]], absent: std::ops::Range<usize>) -> String {
@@ -354,6 +354,41 @@ fn the_plots_axis_is_the_time_or_the_elapsed_time() {
         format!("0 days 00:{:02}:{:02}", at / 60, at % 60)
     });
     assert!(clock.contains("\n0:40:00\n"));
+}
+
+#[test]
+fn a_drift_is_mentioned_though_it_is_no_change() {
+    let mut random = seeded(7);
+    let mut summary = |slope: f64| {
+        let values = draw(600, |at| 20.0 + slope * at + normal(&mut random));
+        run(&["segment"], table("temp", &[&values], 0..0)).stderr
+    };
+    let (steady, drifting) = (summary(0.0), summary(0.1));
+    assert_eq!(steady, "No change in 600 readings of 1 series.\n");
+    assert!(
+        drifting.starts_with(&steady) && drifting.contains("There is a drift from"),
+        "{drifting}"
+    );
+}
+
+#[test]
+fn a_recording_can_be_browsed_after_its_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("recording.csv");
+    std::fs::write(&path, recording("temp,calm")).unwrap();
+    let arguments = [
+        "watch",
+        path.to_str().unwrap(),
+        "--json",
+        "--stay",
+        "--listen",
+        "127.0.0.1:0",
+    ];
+    let process = Process::stepwatch(&arguments);
+    process.wait_for_log("still serving");
+    process.wait_for_events(1);
+    assert!(get(&process.url("/api/v1/series")).body.contains("temp"));
+    assert_eq!(process.terminate().code, Some(0));
 }
 
 #[test]

@@ -59,3 +59,23 @@ fn a_missing_morning_is_the_news_among_routine_switches() {
     );
     assert!(find_at_times(&values, &Settings::default(), &seconds[1..], |_| {}).is_err());
 }
+
+#[test]
+fn a_clean_sine_has_no_change() {
+    let found = find(&draw(3000, |at| (at / 50.0).sin()), &Settings::default()).unwrap();
+    assert!(
+        found.cycle.is_some() && found.changes.is_empty(),
+        "{:?}",
+        found.changes
+    );
+}
+
+#[test]
+fn the_period_is_not_a_multiple_of_the_true_one() {
+    let mut random = seeded(4);
+    let values = draw(12_960, |at| {
+        10.0 * f64::from(at % 288.0 < 40.0) + (at % 288.0) / 50.0 + normal(&mut random)
+    });
+    let found = find(&values, &Settings::default()).unwrap();
+    assert_eq!(found.cycle, Some(Cycle::Readings(288.0)));
+}

@@ -49,3 +49,42 @@ fn a_gradual_change_does_not_hide_a_step() {
     assert!(are_at(&found, &[600, 1817], 3), "{found:?}");
     assert_eq!(found[0].began, found[0].ended);
 }
+
+/// A rise of 140 from reading 1,000 on, with this time constant.
+fn lag(at: f64, constant: f64) -> f64 {
+    140.0 * (1.0 - (-(at - 1000.0).max(0.0) / constant).exp())
+}
+
+#[test]
+fn a_recording_may_end_before_the_new_level_is_reached() {
+    let mut random = seeded(4);
+    let found = changes(&draw(1400, |at| lag(at, 240.0) + normal(&mut random)));
+    let [change] = found[..] else {
+        panic!("{found:?}")
+    };
+    assert!(
+        change.began.abs_diff(1000) < 10 && change.ended > 1350,
+        "{change:?}"
+    );
+    assert!(
+        (change.after - lag(1399.0, 240.0)).abs() < 5.0,
+        "{change:?}"
+    );
+}
+
+#[test]
+fn the_increments_of_a_coarse_sensor_are_one_change() {
+    let found = changes(&draw(2500, |at| (lag(at, 100.0) / 10.0).round()));
+    let [change] = found[..] else {
+        panic!("{found:?}")
+    };
+    assert!(change.before < 0.1 && change.after > 13.0, "{change:?}");
+}
+
+#[test]
+fn a_small_sharp_step_in_the_tail_is_a_change_of_its_own() {
+    let mut random = seeded(5);
+    let rise = draw(2500, |at| lag(at, 60.0) + 0.3 * normal(&mut random));
+    let found = changes(&with_steps(rise, &[(1400, 4.0)]));
+    assert!(are_at(&found, &[1017, 1400], 2), "{found:?}");
+}

@@ -46,3 +46,12 @@ fn a_slight_step_beside_a_large_one_is_routine_only_in_a_wandering_series() {
         .collect();
     assert_eq!(routine(wander), [true, false]);
 }
+
+#[test]
+fn a_lasting_move_is_not_routine_for_a_level_that_brief_ones_have_visited() {
+    let dips = (1..=8).flat_map(|dip| [(200 * dip, -20.0), (200 * dip + 20, 20.0)]);
+    let steps: Vec<_> = dips.chain([(2400, -20.0)]).collect();
+    let found = changes(&with_steps(gaussian(&mut seeded(3), 4000), &steps));
+    assert_eq!(found.len(), steps.len());
+    assert!(found[14].routine && !found[16].routine, "{found:?}");
+}

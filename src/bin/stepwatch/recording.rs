@@ -7,17 +7,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 
+use crate::engine::Counter;
 use crate::format::{self, Decoder, Description, Mode, Options};
 use crate::types::Usage;
 use crate::types::sample::{Batch, Problem, SeriesKey};
 
 /// Bad lines that are reported one by one.
 const SHOWN: usize = 10;
-
-pub struct Recording {
-    /// In the order of their first appearance.
-    pub series: Vec<Series>,
-}
 
 pub struct Series {
     pub key: SeriesKey,
@@ -44,6 +40,14 @@ impl Series {
             values: Vec::new(),
             times: Vec::new(),
             elapsed: None,
+        }
+    }
+
+    /// Replaces the readings of a cumulative counter by its rate, as the monitor does.
+    pub fn take_rate(&mut self) {
+        let mut counter = Counter::default();
+        for (index, (value, &time)) in (0..).zip(self.values.iter_mut().zip(&self.times)) {
+            *value = counter.rate(*value, time, index);
         }
     }
 
@@ -98,9 +102,9 @@ pub struct Outcome {
     pub skipped: u64,
 }
 
-/// Reads the files as one recording, in order of time. `-` is standard input. It is an error if a
-/// file has no reading at all.
-pub fn read(paths: &[PathBuf], options: &Options) -> anyhow::Result<Recording> {
+/// Reads the files as one recording, with each series in order of time and the series in the order
+/// of their first appearance. `-` is standard input. It is an error if a file has no reading at all.
+pub fn read(paths: &[PathBuf], options: &Options) -> anyhow::Result<Vec<Series>> {
     let mut parts: Vec<Vec<Series>> = Vec::new();
     let mut positions: HashMap<SeriesKey, usize> = HashMap::new();
     for path in paths {
@@ -113,13 +117,14 @@ pub fn read(paths: &[PathBuf], options: &Options) -> anyhow::Result<Recording> {
     let mut mixed = None;
     let join = |mut parts: Vec<Series>| {
         parts.sort_by_key(Series::span);
-        parts.into_iter().reduce(|mut whole, part| {
+        let mut whole = parts.into_iter().reduce(|mut whole, part| {
             if whole.append(part) {
-                whole.sort();
                 mixed.get_or_insert_with(|| whole.key.clone());
             }
             whole
-        })
+        })?;
+        whole.sort();
+        Some(whole)
     };
     let series = parts.into_iter().filter_map(join).collect();
     if let Some(key) = mixed {
@@ -128,7 +133,7 @@ pub fn read(paths: &[PathBuf], options: &Options) -> anyhow::Result<Recording> {
              different sensors, give one at a time"
         );
     }
-    Ok(Recording { series })
+    Ok(series)
 }
 
 fn read_one(path: &Path, options: &Options) -> anyhow::Result<Vec<Series>> {

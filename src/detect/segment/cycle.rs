@@ -18,6 +18,8 @@ const REFITTED_CYCLES: usize = 48;
 /// The slot of each reading.
 pub(super) struct Cycle {
     period: usize,
+    /// The whole cycles in the recording.
+    count: usize,
     /// Positions of the readings, grouped by slot.
     slots: Vec<Vec<usize>>,
 }
@@ -32,7 +34,9 @@ impl Cycle {
             );
             return Err(Error::invalid("period", reason));
         }
-        let mut exact = vec![Vec::new(); period];
+        let mut exact: Vec<Vec<usize>> = (0..period)
+            .map(|_| Vec::with_capacity(length / period + 1))
+            .collect();
         for (position, phase) in phases.enumerate() {
             exact[(phase * period as f64).round() as usize % period].push(position);
         }
@@ -48,7 +52,11 @@ impl Cycle {
                 _ => slots.push(slot),
             }
         }
-        Ok(Self { period, slots })
+        Ok(Self {
+            period,
+            count: length / period,
+            slots,
+        })
     }
 
     /// A first guess at the shape, around the mean of the cycle centred on each reading. That
@@ -83,13 +91,18 @@ impl Cycle {
         (0..values.len()).map(level).collect()
     }
 
+    /// Whether there are so few cycles that a change can distort the rough shape.
+    pub fn needs_refining(&self) -> bool {
+        self.count < REFITTED_CYCLES
+    }
+
     /// The shape around the changes of `pass`, which searched `values` less the rough shape.
     ///
     /// With few cycles, the errors of the rough shape are found as changes, and their levels would
     /// keep those errors. Fitting levels and shape in turn takes them out of both.
     pub fn refined_shape(&self, values: &[f64], pass: &Pass) -> Vec<f64> {
         let mut shape = self.shape(values, &pass.fit());
-        for _ in 0..REFITTED_CYCLES / (values.len() / self.period) {
+        for _ in 0..REFITTED_CYCLES / self.count {
             let mut levels: Vec<f64> = values.iter().zip(&shape).map(|(y, s)| y - s).collect();
             bound_spikes(&mut levels);
             for (range, form) in pass.pieces() {

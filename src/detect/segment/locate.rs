@@ -19,14 +19,15 @@ pub(super) struct Place {
 }
 
 /// Places one change of `kind` among the indexes `allowed` of `values`, which are not empty and
-/// lie strictly inside. Between sloped segments a step may change the slope as well.
+/// lie strictly inside. Between sloped segments a step may change the slope as well. Also gives
+/// twice the log likelihood ratio of the likeliest place against no change.
 pub(super) fn locate(
     values: &[f64],
     allowed: Range<usize>,
     shape: Shape,
     kind: Kind,
     noise: &Noise,
-) -> Place {
+) -> (Place, f64) {
     let length = values.len();
     let whitened = |mut vector: Vec<f64>| {
         noise.whiten(vector.iter_mut());
@@ -69,7 +70,8 @@ pub(super) fn locate(
             *gain = explained(norms, &products, shape, kind) / noise.sigma.powi(2);
         }
     }
-    summarise(gains, allowed.start)
+    let best = gains.iter().copied().fold(0.0, f64::max);
+    (summarise(gains, allowed.start), best)
 }
 
 /// The sum of squares that a change explains. `norms` are the products of the step and the hinge

@@ -92,7 +92,7 @@ impl Pass {
         let steps = self
             .events
             .drain(..)
-            .filter_map(|step| curves.admit(step, &levelled));
+            .filter_map(|step| curves.admit(step, &levelled, series));
         self.events = steps.chain(changes).collect();
         self.events.sort_by_key(|event| event.place.index);
         self.curves = curves;

@@ -62,7 +62,7 @@ pub(super) fn find(
         }
         let series = Series::new(&filled);
         periods(&series).find_map(|period| {
-            let mut phases = indexes.clone().map(|at| at as f64 % period / period);
+            let mut phases = indexes.clone().map(|at| (at as f64 / period).fract());
             judged(change::Cycle::Readings(period), period, &mut phases)
         })
     };

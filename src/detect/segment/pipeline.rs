@@ -14,6 +14,9 @@ use crate::error::Result;
 
 /// A cycle is made of steps if steps alone leave at most this many times its own residuals.
 const SWITCHING: f64 = 1.5;
+/// A period that is found unaided is never exact. In a clean recording its errors look like steps,
+/// of up to this share of the cycle's root mean square.
+const CYCLE_ERROR: f64 = 0.02;
 
 /// What is known of when each reading was taken.
 #[derive(Clone, Copy)]
@@ -35,16 +38,26 @@ pub(super) fn run(
     let readings = Readings::new(values, settings)?;
     let signal = Signal::new(&readings.values, settings.counts);
     let cycle = cycle(&readings, &signal, settings.period, clock)?;
-    let mut searches = Searches::new(&readings, settings, cycle.is_some(), progress);
+    let mut searches = Searches::new(
+        &readings,
+        settings,
+        cycle.as_ref().map(|found| &found.1),
+        progress,
+    );
     let mut found = match cycle {
         None => searches.describe(&signal)?,
         Some((name, cycle)) => {
             let rest = signal.without(&cycle, |rough| searches.pass(rough))?;
             let mut cyclic = searches.describe(&rest)?;
             cyclic.cycle = Some(name);
-            match settings.period {
-                Some(_) => cyclic,
-                None => choose(&readings.values, cyclic, searches.describe(&signal)?),
+            if settings.period.is_some() {
+                cyclic
+            } else {
+                let error = CYCLE_ERROR * rest.cycle_power.sqrt();
+                cyclic.changes.retain(|change| {
+                    change.kind != Kind::Level || (change.after - change.before).abs() > error
+                });
+                choose(&readings.values, cyclic, searches.describe(&signal)?)
             }
         }
     };
@@ -148,14 +161,14 @@ impl<'a> Searches<'a> {
     fn new(
         readings: &'a Readings,
         settings: &'a Settings,
-        has_cycle: bool,
+        cycle: Option<&Cycle>,
         progress: &'a mut dyn FnMut(f64),
     ) -> Self {
         let wants = |kind| settings.kinds.contains(kind);
         let spread = usize::from(wants(Kind::Spread));
         let tests = (usize::from(wants(Kind::Level) || wants(Kind::Slope)) + spread) as f64;
-        // A cycle takes a pass to learn, and one found unaided is compared with none.
-        let descriptions = 1 + usize::from(has_cycle && settings.period.is_none());
+        // A cycle may take a pass to learn, and one found unaided is compared with none.
+        let descriptions = 1 + usize::from(cycle.is_some() && settings.period.is_none());
         Self {
             readings,
             settings,
@@ -168,7 +181,8 @@ impl<'a> Searches<'a> {
             },
             tests,
             begun: 0,
-            passes: usize::from(has_cycle) + descriptions * (1 + spread),
+            passes: usize::from(cycle.is_some_and(Cycle::needs_refining))
+                + descriptions * (1 + spread),
             progress,
         }
     }

@@ -106,7 +106,9 @@ fn add_peaks(
         // The sloped contrasts have side lobes, so their peak can be half an arm from the change.
         if filter.shape == Shape::Sloped {
             let end = peaks.peek().copied().unwrap_or(within.end);
-            peak = refine(filter, peak, &(start..end), 2 * apart, Kind::Level).index;
+            peak = refine(filter, peak, &(start..end), 2 * apart, Kind::Level)
+                .0
+                .index;
         }
         splits.push(peak);
         start = peak;
@@ -159,14 +161,10 @@ pub(super) fn place(
     within: Range<usize>,
     threshold: f64,
 ) -> (Kind, Place) {
+    let separates = |at| filter.series.separation(at, &within, threshold).is_some();
     let narrowest = filter.passing(split, within.clone(), threshold).next();
     // The noise model does not hold for a step that only its separation shows.
-    if narrowest.is_none()
-        && filter
-            .series
-            .separation(split, &within, threshold)
-            .is_some()
-    {
+    if narrowest.is_none() && separates(split) {
         return (
             Kind::Level,
             Place {
@@ -179,32 +177,38 @@ pub(super) fn place(
     let narrowest = narrowest.or_else(|| filter.clearest(split, within.clone()));
     // A change that shows at some bandwidth is never uncertain by more than a few times that.
     let reach = narrowest.map_or(within.len(), |(band, _)| 64 + 8 * band.width);
-    let step = refine(filter, split, &within, reach, Kind::Level);
-    // A misplaced kink, or a bend, looks like a step between lines that cross nearby.
-    let is_step = |(band, _): (&Band, f64)| {
+    let (step, step_gain) = refine(filter, split, &within, reach, Kind::Level);
+    if filter.shape == Shape::Flat || separates(step.index) {
+        return (Kind::Level, step);
+    }
+    // A misplaced kink, or a bend, looks like a step between lines that cross nearby. So a step
+    // must be too tall for that, and must fit clearly better than the best kink.
+    let (kink, kink_gain) = refine(filter, split, &within, reach, Kind::Slope);
+    let is_tall = |(band, _): (&Band, f64)| {
         let size = |kind| filter.size(kind, band.width, step.index, &within);
         let nearby = (band.width.min(within.len() / 2) / 2).max(2) as f64;
         band.kind == Kind::Level && size(Kind::Level) > nearby * size(Kind::Slope)
     };
-    if filter.shape == Shape::Flat
-        || filter
-            .series
-            .separation(step.index, &within, threshold)
-            .is_some()
-        || filter
+    let fits_better = step_gain - kink_gain > threshold.powi(2) / 2.0;
+    if fits_better
+        && filter
             .passing(step.index, within.clone(), threshold)
-            .any(is_step)
+            .any(is_tall)
     {
-        return (Kind::Level, step);
+        (Kind::Level, step)
+    } else {
+        (Kind::Slope, kink)
     }
-    (
-        Kind::Slope,
-        refine(filter, split, &within, reach, Kind::Slope),
-    )
 }
 
 /// Locates a change from the readings within `reach` of `split`, no farther than half that away.
-fn refine(filter: &Filter, split: usize, within: &Range<usize>, reach: usize, kind: Kind) -> Place {
+fn refine(
+    filter: &Filter,
+    split: usize,
+    within: &Range<usize>,
+    reach: usize,
+    kind: Kind,
+) -> (Place, f64) {
     let start = within.start.max(split.saturating_sub(reach));
     let end = within.end.min(split + reach);
     let first = (start + SHORTEST).max(split.saturating_sub(reach / 2));
@@ -217,16 +221,17 @@ fn refine(filter: &Filter, split: usize, within: &Range<usize>, reach: usize, ki
         ..filter.noise
     };
     let values = &filter.series.values[start..end];
-    let found = locate(
+    let (found, gain) = locate(
         values,
         first - start..last + 1 - start,
         filter.shape,
         kind,
         &noise,
     );
-    Place {
+    let place = Place {
         index: start + found.index,
         low: start + found.low,
         high: start + found.high,
-    }
+    };
+    (place, gain)
 }

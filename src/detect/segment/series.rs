@@ -20,9 +20,8 @@ const NEAR_ARMS: [usize; 3] = [8, 16, 32];
 const STEADIEST: f64 = 1.8;
 /// A shorter recording does not show what deviation is usual in it.
 const FEWEST_FOR_USUAL: usize = 256;
-/// A step with this separation is sharp. Stairs cut from a slope stay below 2, and the single
-/// increments of a coarse sensor below √12.
-const SHARP: f64 = 5.0;
+/// A step with this separation is sharp. Stairs cut from a slope stay below 4, unless noise helps.
+const SHARP: f64 = 7.0;
 
 /// Readings with the running totals that make any contrast take constant time.
 pub(super) struct Series<'a> {
@@ -35,7 +34,9 @@ pub(super) struct Series<'a> {
     usual_deviation: f64,
     /// The factor, at least 1, by which means of a few readings are steadier than single ones.
     steadiness: f64,
-    /// The standard deviation of rounding to the sensor's resolution.
+    /// The least difference between neighbours that differ.
+    pub resolution: f64,
+    /// The standard deviation of rounding to that.
     pub least_noise: f64,
 }
 
@@ -53,8 +54,8 @@ impl<'a> Series<'a> {
             steps(block).map(|step| step * step).sum::<f64>() / (2 * NEAR_ARMS[1] - 2) as f64
         };
         let independence = sampled_quantile(blocks.map(half_square), 0.5) / usual.powi(2);
-        let least_noise =
-            (resolution(values) / 12.0_f64.sqrt()).max(least_sigma(values.len() as f64));
+        let resolution = resolution(values);
+        let least_noise = (resolution / 12.0_f64.sqrt()).max(least_sigma(values.len() as f64));
         Self {
             values,
             sums,
@@ -65,6 +66,7 @@ impl<'a> Series<'a> {
                 usual.max(least_noise)
             },
             steadiness: (STEADIEST * independence.min(1.0)).max(1.0),
+            resolution,
             least_noise,
         }
     }
@@ -79,10 +81,16 @@ impl<'a> Series<'a> {
         self.mean(later.clone()) - self.mean(earlier.clone())
     }
 
-    /// Whether there is a step at `split` that is plain without any model of the noise.
+    /// The size of the step at `split`, by the two readings on each side.
+    pub fn jump(&self, split: usize) -> f64 {
+        self.rise(&[split - 2..split, split..split + 2]).abs()
+    }
+
+    /// Whether there is a step at `split` that is plain without any model of the noise, and is
+    /// more than one increment of a coarse sensor.
     pub fn is_sharp(&self, split: usize) -> bool {
-        self.separation(split, &(0..self.values.len()), SHARP)
-            .is_some()
+        let all = 0..self.values.len();
+        self.jump(split) > 1.5 * self.resolution && self.separation(split, &all, SHARP).is_some()
     }
 
     /// The step at `split`, in standard deviations of the single readings beside it, if that

@@ -24,7 +24,7 @@ pub(super) struct Signal<'a> {
     /// The cycle's part in each searched value, if there is a cycle.
     cycle: Option<Vec<f64>>,
     /// The mean square of that. A cycle in the square roots adds this much to the mean rate.
-    cycle_power: f64,
+    pub cycle_power: f64,
     /// The least and the greatest reading. No level lies outside them.
     range: (f64, f64),
 }
@@ -49,11 +49,15 @@ impl<'a> Signal<'a> {
         search: impl FnOnce(&[f64]) -> Result<Pass>,
     ) -> Result<Self> {
         let values = self.searched();
-        let rough = Self {
-            cycle: Some(cycle.rough_shape(&values)),
-            ..*self
-        };
-        let shape = cycle.refined_shape(&values, &search(&rough.searched())?);
+        let mut shape = cycle.rough_shape(&values);
+        if cycle.needs_refining() {
+            let rest: Vec<f64> = values
+                .iter()
+                .zip(&shape)
+                .map(|(y, part)| y - part)
+                .collect();
+            shape = cycle.refined_shape(&values, &search(&rest)?);
+        }
         Ok(Self {
             cycle_power: shape.iter().map(|part| part * part).sum::<f64>() / shape.len() as f64,
             cycle: Some(shape),

@@ -180,16 +180,4 @@ impl Answer {
             .map(is_counter)
             .collect()
     }
-
-    /// The series, with each counter replaced by its rate a second.
-    pub fn into_rates(mut self) -> Vec<Series> {
-        let counters = self.counters();
-        for (series, _) in self.series.iter_mut().zip(counters).filter(|(_, is)| *is) {
-            let mut counter = Counter::default();
-            for (index, (value, &time)) in (0..).zip(series.values.iter_mut().zip(&series.times)) {
-                *value = counter.rate(*value, time, index);
-            }
-        }
-        self.series
-    }
 }

@@ -185,7 +185,11 @@ impl Service {
             tokio::select! {
                 () = self.stop.cancelled() => break,
                 () = failure.cancelled() => break,
-                () = self.sources.next_end(outlives_sources) => {}
+                () = self.sources.next_end(outlives_sources) => {
+                    if outlives_sources && !is_service && !self.sources.any_running() {
+                        tracing::info!("the input has ended; still serving until Ctrl-C");
+                    }
+                }
                 () = hangups.next() => self.reload().await,
                 _ = pulse.tick() => {}
             }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::rounding_step;
 use crate::detect::segment::events::Event;
 use crate::detect::segment::series::Series;
 use crate::detect::segment::shape::{SHORTEST, Shape};
@@ -23,7 +24,8 @@ struct Curve {
     range: Range<usize>,
     /// The first reading at the new level.
     arrived: usize,
-    size: f64,
+    /// The largest step that an error of its ends, or the sensor's rounding, can leave.
+    error: f64,
 }
 
 impl Curve {
@@ -40,16 +42,19 @@ impl Curve {
     fn explains(&self, at: usize, size: f64) -> bool {
         let reach = self.range.len().max(ERROR_REACH);
         let near = self.range.start.saturating_sub(reach)..self.range.end + reach;
-        near.contains(&at) && size.abs() < ERROR_SIZE * self.size.abs()
+        near.contains(&at) && size.abs() < self.error
     }
 }
 
 impl Curves {
     pub fn new(changes: &[Event], series: &Series) -> Self {
-        let curve = |change: &Event| Curve {
-            range: change.span.start..change.sides[1].end,
-            arrived: change.span.end,
-            size: series.rise(&change.sides),
+        let curve = |change: &Event| {
+            let size = series.rise(&change.sides);
+            Curve {
+                range: change.span.start..change.sides[1].end,
+                arrived: change.span.end,
+                error: rounding_step(series, size).max(ERROR_SIZE * size.abs()),
+            }
         };
         Self(changes.iter().map(curve).collect())
     }
@@ -81,8 +86,7 @@ impl Curves {
         })
     }
 
-    /// The values as they would be if the level stood still through the curves. A step at the end
-    /// of one stays.
+    /// The values as they would be if the level stood still through the curves.
     pub fn level(&self, values: &[f64]) -> Vec<f64> {
         let (mut levelled, mut shift) = (Vec::with_capacity(values.len()), 0.0);
         for curve in &self.0 {
@@ -104,16 +108,16 @@ impl Curves {
         levelled
     }
 
-    /// A step of the `levelled` values with sides that stop at the gradual changes, unless it is
-    /// part of a curve or one of its errors.
-    pub fn admit(&self, mut step: Event, levelled: &Series) -> Option<Event> {
+    /// A step that was found in the `levelled` form of `series`, with sides that stop at the
+    /// gradual changes. None if it is part of a curve, or one of its errors.
+    pub fn admit(&self, mut step: Event, levelled: &Series, series: &Series) -> Option<Event> {
         let (at, size) = (step.place.index, levelled.rise(&step.sides));
         let [previous, next] = self.beside(at);
         let is_error = [previous, next]
             .iter()
             .flatten()
             .any(|curve| curve.explains(at, size));
-        if !self.leave_room(at) || (is_error && !levelled.is_sharp(at)) {
+        if !self.leave_room(at) || (is_error && !series.is_sharp(at)) {
             return None;
         }
         let [earlier, later] = &mut step.sides;

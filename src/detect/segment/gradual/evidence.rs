@@ -13,6 +13,9 @@ use crate::stats::{median, quantile};
 
 /// The recording must go on for this share of a change's length on either side.
 const LEAST_SIDE: f64 = 1.0 / 6.0;
+/// But it may end on a move that is levelling off: one that is half done within this share of its
+/// length, as a lag is after one time constant. A move that keeps its pace is a change of slope.
+const LEVELLING: f64 = 0.4;
 /// A move is a matter of steps unless this share of it happens between them.
 const BETWEEN_STEPS: f64 = 0.4;
 /// A change is this many times the standard deviation of the readings around their course.
@@ -34,9 +37,15 @@ impl Search<'_> {
     /// Whether the move is gradual, and stands out from the noise and from its surroundings.
     pub(super) fn is_plain(&self, span: &Range<usize>, sides: &[Range<usize>; 2]) -> bool {
         let size = self.series.rise(sides);
-        let room = span.start.min(self.series.values.len() - span.end);
-        room >= SHORTEST.max((LEAST_SIDE * span.len() as f64) as usize)
-            && self.rise_between_steps(span) / size >= BETWEEN_STEPS
+        let least_side = SHORTEST.max((LEAST_SIDE * span.len() as f64) as usize);
+        let levels_off = || {
+            let level = self.series.mean(sides[0].clone()) + size / 2.0;
+            let half_done = self.crossing(span.clone(), level, size) - span.start;
+            half_done as f64 <= LEVELLING * span.len() as f64
+        };
+        span.start >= least_side
+            && (self.series.values.len() - span.end >= least_side || levels_off())
+            && self.rise_between_steps(span, size) / size >= BETWEEN_STEPS
             && size.abs() >= CLEARANCE * self.scatter(span, sides)
             && size.abs() >= PROMINENCE * self.range_around(span)
     }

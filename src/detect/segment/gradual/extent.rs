@@ -9,10 +9,10 @@ use crate::detect::segment::shape::{SHORTEST, splits_inside};
 const FEWEST: usize = 12;
 /// A move that grows to this many arms' lengths is left to wider arms.
 const LONGEST: usize = 8;
-/// A span has settled when its ends move by less than this share of it,
+/// A span has settled when it grows by less than this share in two rounds,
 const SETTLED: f64 = 1.0 / 32.0;
 /// which must happen within this many rounds.
-const MOST_ROUNDS: usize = 16;
+const MOST_ROUNDS: usize = 40;
 /// A step of this share of a change's size ends the level beside it.
 const LARGE_STEP: f64 = 0.2;
 
@@ -29,7 +29,7 @@ impl Search<'_> {
         if !free.contains(&peak) {
             return None;
         }
-        let mut span = peak..peak;
+        let (mut span, mut former) = (peak..peak, 0);
         for _ in 0..MOST_ROUNDS {
             let sides = self.sides(&span, span.len().max(width) / 2, free)?;
             let (before, size) = (self.series.mean(sides[0].clone()), self.series.rise(&sides));
@@ -44,9 +44,9 @@ impl Search<'_> {
             if !(start..=end).contains(&middle) || end - start > LONGEST * width {
                 return None;
             }
-            let moved = start.abs_diff(span.start) + end.abs_diff(span.end);
-            span = start..end;
-            if moved as f64 <= SETTLED * span.len() as f64 {
+            let growth = (end - start).saturating_sub(former);
+            (former, span) = (span.len(), start..end);
+            if growth as f64 <= SETTLED * span.len() as f64 {
                 return (span.len() >= FEWEST).then_some(span);
             }
         }
@@ -82,7 +82,7 @@ impl Search<'_> {
         // Beside a span of no length, the steps are the move itself.
         if !span.is_empty() {
             let least = LARGE_STEP * self.series.rise(&[earlier.clone(), later.clone()]).abs();
-            let is_large = |&at: &usize| self.series.rise(&[at - 2..at, at..at + 2]).abs() > least;
+            let is_large = |&at: &usize| self.series.jump(at) > least;
             let steps = |side: &Range<usize>| splits_inside(self.splits, side).iter().copied();
             earlier.start = steps(&earlier).rfind(is_large).unwrap_or(earlier.start);
             later.end = steps(&later).find(is_large).unwrap_or(later.end);

@@ -35,6 +35,8 @@ const QUIET_SIZE: f64 = 0.385;
 const STILL_MOVING: f64 = 0.2;
 /// A change has a tail if the level goes on by no more than this share of its size.
 const TAIL: f64 = 0.1;
+/// A move over this many of a coarse sensor's increments may be smooth. Fewer are steps.
+const INCREMENTS: f64 = 7.5;
 
 /// The gradual changes in order. `splits` are the steps that have been found without them.
 pub(super) fn find(series: &Series, splits: &[usize], alpha: f64) -> Vec<Event> {
@@ -145,7 +147,7 @@ impl Search<'_> {
         let lengths = last.span.len() + next.span.len();
         let rate = (one + other) / lengths as f64;
         let keeps_moving =
-            || self.rise_between_steps(&gap) / gap.len() as f64 / rate > STILL_MOVING;
+            || self.rise_between_steps(&gap, one + other) / gap.len() as f64 / rate > STILL_MOVING;
         one * other > 0.0
             && (gap.len() < lengths / 4 || (gap.len() < 2 * lengths && keeps_moving()))
     }
@@ -179,14 +181,27 @@ impl Search<'_> {
         }
     }
 
-    /// How far the readings climb in `range` apart from its steps. A true level between two steps
-    /// is flat, whereas a stair cut from a slope keeps climbing.
-    fn rise_between_steps(&self, range: &Range<usize>) -> f64 {
+    /// How far the readings climb in `range` apart from its steps, during a move of `size`. A true
+    /// level between two steps is flat, whereas a stair cut from a slope keeps climbing.
+    fn rise_between_steps(&self, range: &Range<usize>, size: f64) -> f64 {
+        let rounding = rounding_step(self.series, size);
+        let inside = splits_inside(self.splits, range).iter().copied();
+        let steps: Vec<usize> = inside
+            .filter(|&at| self.series.jump(at) > rounding)
+            .collect();
         let values = &self.series.values[range.clone()];
         let rise = |part: Range<usize>| part.len() as f64 * Shape::Sloped.fit(&values[part]).slope;
-        segments_within(self.splits, range.clone())
+        segments_within(&steps, range.clone())
             .into_iter()
             .map(rise)
             .sum()
+    }
+}
+
+/// The largest step that is only the sensor's rounding of a smooth move of `size`.
+fn rounding_step(series: &Series, size: f64) -> f64 {
+    match size.abs() >= INCREMENTS * series.resolution {
+        true => 1.5 * series.resolution,
+        false => 0.0,
     }
 }

@@ -4,7 +4,7 @@ use anyhow::{Context, ensure};
 use serde::Serialize;
 use stepwatch::{Cycle, Direction, Kind, MinChange, paper, segment};
 
-use crate::engine::{self, Counter, Span};
+use crate::engine::{self, Span};
 use crate::recording::Series;
 use crate::types::Pattern;
 
@@ -61,21 +61,11 @@ pub struct Change {
     pub size: f64,
 }
 
-fn is_among(patterns: &[Pattern], series: &Series) -> bool {
+pub fn is_among(patterns: &[Pattern], series: &Series) -> bool {
     patterns.iter().any(|pattern| pattern.matches(&series.key))
 }
 
 impl Job {
-    /// Replaces a cumulative counter by its rate.
-    pub fn prepare(&self, series: &mut Series) {
-        if is_among(&self.rates, series) {
-            let mut counter = Counter::default();
-            for (index, (value, &time)) in (0..).zip(series.values.iter_mut().zip(&series.times)) {
-                *value = counter.rate(*value, time, index);
-            }
-        }
-    }
-
     pub fn run<'a>(
         &self,
         series: &'a Series,
@@ -85,7 +75,7 @@ impl Job {
             series.values.iter().any(|value| value.is_finite()),
             "all its readings are missing"
         );
-        let (changes, fit, cycle) = match &self.search {
+        let mut outcome = match &self.search {
             Search::Adaptive {
                 settings,
                 period,
@@ -93,22 +83,9 @@ impl Job {
                 angles,
             } => {
                 let mut settings = settings.clone();
-                (settings.counts, settings.angle) =
-                    (is_among(counts, series), is_among(angles, series));
-                let local = |time: &Option<i64>| time.map(engine::local_seconds);
-                let found = if let Some(period) = period {
-                    let (readings, phases) = cycle(series, *period)?;
-                    settings.period = Some(readings);
-                    segment::find_with(&series.values, &settings, Some(&phases), progress)?
-                } else if let Some(seconds) =
-                    series.times.iter().map(local).collect::<Option<Vec<_>>>()
-                {
-                    segment::find_at_times(&series.values, &settings, &seconds, progress)?
-                } else {
-                    segment::find_with(&series.values, &settings, None, progress)?
-                };
-                let changes = found.changes.iter().map(Change::from).collect();
-                (changes, found.fit, found.cycle.filter(|_| period.is_none()))
+                settings.counts = is_among(counts, series);
+                settings.angle = is_among(angles, series);
+                adaptive(series, settings, *period, progress)?
             }
             Search::Paper {
                 settings,
@@ -116,17 +93,51 @@ impl Job {
             } => {
                 let (mut changes, fit) = by_paper(&series.values, settings, progress)?;
                 changes.retain(|change| min_change.admits(change.before, change.after));
-                (changes, fit, None)
+                Outcome {
+                    series,
+                    changes,
+                    fit,
+                    cycle: None,
+                    is_angle: false,
+                }
             }
         };
-        Ok(Outcome {
-            series,
-            changes,
-            cycle,
-            is_angle: matches!(&self.search, Search::Adaptive { angles, .. } if is_among(angles, series)),
-            fit: if self.keep_fit { fit } else { Vec::new() },
-        })
+        if !self.keep_fit {
+            outcome.fit = Vec::new();
+        }
+        Ok(outcome)
     }
+}
+
+fn adaptive(
+    series: &Series,
+    mut settings: segment::Settings,
+    period: Option<Span>,
+    progress: impl FnMut(f64),
+) -> anyhow::Result<Outcome<'_>> {
+    let seconds = || -> Option<Vec<f64>> {
+        series
+            .times
+            .iter()
+            .map(|time| time.map(engine::local_seconds))
+            .collect()
+    };
+    let found = if let Some(period) = period {
+        let (readings, phases) = cycle(series, period)?;
+        settings.period = Some(readings);
+        segment::find_with(&series.values, &settings, Some(&phases), progress)?
+    } else if let Some(seconds) = seconds() {
+        segment::find_at_times(&series.values, &settings, &seconds, progress)?
+    } else {
+        segment::find_with(&series.values, &settings, None, progress)?
+    };
+    Ok(Outcome {
+        series,
+        changes: found.changes.iter().map(Change::from).collect(),
+        fit: found.fit,
+        cycle: found.cycle.filter(|_| period.is_none()),
+        is_angle: settings.angle,
+    })
 }
 
 impl Outcome<'_> {
@@ -161,6 +172,7 @@ impl From<&segment::Change> for Change {
             routine: change.routine,
             began_index: change.began,
             ended_index: change.ended,
+            // Only an angle that crosses north can go against its direction.
             size: match (change.after - change.before, change.direction) {
                 (size @ ..0.0, Direction::Up) => size + 360.0,
                 (size, Direction::Down) if size > 0.0 => size - 360.0,

@@ -8,24 +8,23 @@ mod flags;
 mod job;
 mod output;
 mod progress;
+mod summary;
 mod table;
 
 use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Context;
-use stepwatch::Cycle;
 
 pub use self::flags::Args;
 use self::job::{Job, Outcome, Search};
 use self::progress::Progress;
+use crate::format::Options;
 use crate::recording::{self, Series};
 use crate::source;
+use crate::view::harmless;
 use crate::view::plot::{self, Mark, Panel};
-use crate::view::{counted, harmless, number};
-
-/// The default method needs five readings on each side of a change.
-const FEWEST_READINGS: usize = 10;
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let job = args.job()?;
@@ -37,22 +36,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let paths = source::expand(&args.files)?;
     args.check_outputs(&paths)?;
     let progress = Progress::new();
-    let mut recording = match args.query.read(&options)? {
-        Some(answer) => recording::Recording {
-            series: answer.into_rates(),
-        },
-        None => recording::read(&paths, &options)?,
-    };
-    recording
-        .series
-        .iter_mut()
-        .for_each(|series| job.prepare(series));
-    let results = segment_all(&recording.series, &job, &progress);
+    let recording = read(&args, &paths, &options, &job)?;
+    let results = segment_all(&recording, &job, &progress);
     drop(progress);
 
     let any_worked = results.iter().any(Result::is_ok);
     let mut outcomes = Vec::new();
-    for (series, result) in recording.series.iter().zip(results) {
+    for (series, result) in recording.iter().zip(results) {
         match result.with_context(|| format!("cannot segment {}", series.key)) {
             Ok(outcome) => outcomes.push(outcome),
             Err(error) if any_worked => tracing::warn!("{error:#}"),
@@ -60,7 +50,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         }
     }
     if matches!(job.search, Search::Adaptive { .. }) {
-        warn_of_short_series(&outcomes);
+        summary::warn_of_short_series(&outcomes);
     }
     // The files come first, so that a reader who closes the pipe still gets them.
     if let Some(picture) = picture {
@@ -80,10 +70,30 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     } else {
         let listed = table::write(&outcomes, args.all, &mut out)?;
         out.flush()?;
-        let _ = writeln!(io::stderr(), "{}", summary(&outcomes, listed));
+        let _ = writeln!(io::stderr(), "{}", summary::text(&outcomes, listed));
     }
     out.flush()?;
     Ok(())
+}
+
+/// The series of the queries or else the files, with counters as rates. A query's counters are
+/// known without `--rate`.
+fn read(
+    args: &Args,
+    paths: &[PathBuf],
+    options: &Options,
+    job: &Job,
+) -> anyhow::Result<Vec<Series>> {
+    let (counters, mut recording) = match args.query.read(options)? {
+        Some(answer) => (answer.counters(), answer.series),
+        None => (Vec::new(), recording::read(paths, options)?),
+    };
+    for (number, series) in recording.iter_mut().enumerate() {
+        if counters.get(number) == Some(&true) || job::is_among(&job.rates, series) {
+            series.take_rate();
+        }
+    }
+    Ok(recording)
 }
 
 /// One result for each series, in order.
@@ -123,24 +133,6 @@ fn segment_all<'a>(
     results.into_iter().map(|(_, result)| result).collect()
 }
 
-/// Without this, "No change" would be taken for a finding.
-fn warn_of_short_series(outcomes: &[Outcome]) {
-    let is_short = |outcome: &&Outcome| {
-        let values = outcome.series.values.iter();
-        let mut readings = values.filter(|value| value.is_finite());
-        readings.nth(FEWEST_READINGS - 1).is_none()
-    };
-    let mut short = outcomes.iter().filter(is_short);
-    if let Some(first) = short.next() {
-        let key = &first.series.key;
-        let subject = match short.count() {
-            0 => format!("{key} has"),
-            others => format!("{key} and {others} more series have"),
-        };
-        tracing::warn!("{subject} fewer than {FEWEST_READINGS} readings, too few to show a change");
-    }
-}
-
 fn panel<'a>(outcome: &'a Outcome) -> Panel<'a> {
     let mark = |(change, notable): (&job::Change, bool)| Mark {
         routine: !notable,
@@ -160,42 +152,4 @@ fn panel<'a>(outcome: &'a Outcome) -> Panel<'a> {
         fit: &outcome.fit,
         marks: outcome.notable().map(mark).collect(),
     }
-}
-
-/// What was found, of which the table has `listed` changes.
-fn summary(outcomes: &[Outcome], listed: usize) -> String {
-    let all: usize = outcomes.iter().map(|outcome| outcome.changes.len()).sum();
-    let values = outcomes.iter().flat_map(|outcome| &outcome.series.values);
-    let readings = values.filter(|value| value.is_finite()).count();
-    let changes = match (listed, all) {
-        (_, 0) => "No change".to_owned(),
-        (0, _) => "No unusual change".to_owned(),
-        _ => counted(listed as u64, "change"),
-    };
-    let readings = counted(readings as u64, "reading");
-    let mut text = format!("{changes} in {readings} of {} series.", outcomes.len());
-    if all > listed {
-        let routine = counted((all - listed) as u64, "routine change");
-        text += &format!(" {routine} left out: see --all.");
-    }
-    let mut cyclic = outcomes
-        .iter()
-        .filter_map(|outcome| Some((outcome.series, outcome.cycle?)));
-    if let Some((series, cycle)) = cyclic.next() {
-        let cycle = match cycle {
-            Cycle::Day => "a daily cycle".to_owned(),
-            Cycle::Week => "a weekly cycle".to_owned(),
-            Cycle::Readings(readings) => format!("a cycle of {} readings", number(readings)),
-            _ => "a cycle".to_owned(),
-        };
-        text += &format!(
-            "\nSet aside {cycle} in {}",
-            harmless(&series.key.to_string())
-        );
-        text += &match cyclic.count() {
-            0 => ".".to_owned(),
-            others => format!(", and cycles in {others} more series."),
-        };
-    }
-    text
 }
