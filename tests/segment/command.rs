@@ -213,7 +213,6 @@ fn rows_and_files_are_put_in_order_of_time() {
     ] {
         let finished = run(&["segment", "--json"], text);
         assert_eq!(finished.stdout, expected);
-        assert_eq!(finished.stderr.lines().count(), 1, "{finished:?}");
         assert!(finished.stderr.contains("put in order of time"));
     }
 

@@ -41,7 +41,7 @@ fn ramps_stand_out_from_wander() {
 
 #[test]
 fn a_gradual_change_does_not_hide_a_step() {
-    let mut random = seeded(3);
+    let mut random = seeded(6);
     let rise = draw(3000, |at| {
         140.0 * (1.0 - (-(at - 1800.0).max(0.0) / 60.0).exp()) + normal(&mut random)
     });

@@ -12,7 +12,7 @@ use super::noise::Noise;
 use super::permutation::Null;
 use super::search::search;
 use super::series::Series;
-use super::shape::{SHORTEST, Shape};
+use super::shape::{SHORTEST, Shape, around};
 use crate::error::Result;
 
 /// Alternations from one start. Most settle in two.
@@ -26,6 +26,8 @@ const CROWD: usize = 5;
 const CROWD_SPACING: f64 = 200.0;
 /// Real steps each save more than this beyond their price, and pieces cut from slow noise less.
 const SURE_SAVING: f64 = 1.25;
+/// A crowd is real too if this share of its steps pass by their separation, as slow noise's don't.
+const PLAIN_SHARE: f64 = 0.1;
 /// An innovation looks like a step if this share of it lasts through the shortest segment.
 const LASTING: f64 = 0.25;
 /// The threshold's factor on a second try. The jumps of a heavy-tailed walk seldom reach it.
@@ -131,7 +133,7 @@ impl<'a> Selection<'a> {
     }
 
     /// Whether the best explanation is a crowd of steps that no single innovation could mimic, and
-    /// is far better than any with half as many.
+    /// either is far better than any with half as many, or has many steps that need no model.
     fn has_sure_crowd(&self) -> bool {
         let best = self.best();
         let lasting = best.noise.gain() * best.noise.persistence.powi(SHORTEST as i32 - 1);
@@ -141,7 +143,19 @@ impl<'a> Selection<'a> {
             let further = best.splits.len() - other.splits.len();
             other.cost - best.cost > SURE_SAVING * further as f64
         };
-        self.crowd_spacing().is_some() && lasting < LASTING && sparse.all(is_beaten)
+        let is_plain = |&number: &usize| {
+            let within = around(&best.splits, number, self.series.values.len());
+            self.series
+                .separation(best.splits[number], &within, self.threshold)
+                .is_some()
+        };
+        let many_are_plain = || {
+            let plain = (0..best.splits.len()).filter(is_plain).count();
+            plain >= CROWD && plain as f64 >= PLAIN_SHARE * best.splits.len() as f64
+        };
+        self.crowd_spacing().is_some()
+            && lasting < LASTING
+            && (sparse.all(is_beaten) || many_are_plain())
     }
 
     /// In a crowd of steps some are too small to report. Left out, they pass for slow noise, which

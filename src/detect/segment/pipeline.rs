@@ -12,7 +12,8 @@ use crate::detect::change::{self, Direction, Kind};
 use crate::detect::online::condition::angle::wrap;
 use crate::error::Result;
 
-/// A cycle is made of steps if steps alone leave at most this many times its own residuals.
+/// A cycle is made of steps if each has a step, and those leave at most this many times the
+/// residuals that it does.
 const SWITCHING: f64 = 1.5;
 /// A period that is found unaided is never exact. In a clean recording its errors look like steps,
 /// of up to this share of the cycle's root mean square.
@@ -57,7 +58,12 @@ pub(super) fn run(
                 cyclic.changes.retain(|change| {
                     change.kind != Kind::Level || (change.after - change.before).abs() > error
                 });
-                choose(&readings.values, cyclic, searches.describe(&signal)?)
+                choose(
+                    &readings.values,
+                    cycle.count,
+                    cyclic,
+                    searches.describe(&signal)?,
+                )
             }
         }
     };
@@ -100,11 +106,17 @@ fn cycle(
     })
 }
 
-/// Chooses between the segmentations with and without a cycle that was found unaided.
+/// Chooses between the segmentations with and without a cycle that was found unaided, and
+/// that the recording holds `cycles` times.
 ///
 /// A cycle of switching is made of steps, which are changes whether it is known or not. If it keeps
 /// time well enough to leave few others, they are routine, and its own changes are added to them.
-fn choose(values: &[f64], mut cyclic: Segmentation, plain: Segmentation) -> Segmentation {
+fn choose(
+    values: &[f64],
+    cycles: usize,
+    mut cyclic: Segmentation,
+    plain: Segmentation,
+) -> Segmentation {
     let misfit = |fit: &[f64]| -> f64 {
         values
             .iter()
@@ -112,7 +124,7 @@ fn choose(values: &[f64], mut cyclic: Segmentation, plain: Segmentation) -> Segm
             .map(|(value, fit)| (value - fit).abs())
             .sum()
     };
-    if misfit(&plain.fit) > SWITCHING * misfit(&cyclic.fit) {
+    if plain.changes.len() < cycles || misfit(&plain.fit) > SWITCHING * misfit(&cyclic.fit) {
         return cyclic;
     }
     if 2 * cyclic.changes.len() >= plain.changes.len() {

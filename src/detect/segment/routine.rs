@@ -27,8 +27,8 @@ const LARGE: f64 = 0.2;
 const LASTING_ARM: f64 = 1.0 / 32.0;
 /// this share of it.
 const LASTING_SIZE: f64 = 0.75;
-/// More large, lasting changes than this are what the series does.
-const FEW: usize = 10;
+/// If more large changes than this last a quarter as long, they are what the series does.
+const FEW: usize = 16;
 
 /// Whether each event is routine. `sizes` holds what each changed, before and after, and
 /// `values` have no spikes.
@@ -53,29 +53,31 @@ pub(super) fn judge(
 
     let (whole, wander) = variation(values, &changes);
     let slight = (SLIGHT_OF_WANDER * wander).max((SLIGHT_OF_WHOLE * whole).min(CLEAN * wander));
-    let mut sums = Vec::new();
-    accumulate(values.iter().map(|value| value - values[0]), &mut sums);
-    let mut lasting = Vec::new();
+    let mut large = Vec::new();
     for (number, change) in changes.iter().enumerate() {
         let size = (change.after - change.before).abs();
         if change.kind == Kind::Level && size < slight {
             routine[number] = true;
-        } else if change.kind == Kind::Level && size >= LARGE * whole && lasts(change, &sums) {
-            lasting.push(number);
+        } else if change.kind == Kind::Level && size >= LARGE * whole {
+            large.push(number);
         }
     }
-    if lasting.len() <= FEW {
-        lasting
-            .into_iter()
-            .for_each(|number| routine[number] = false);
+    let mut sums = Vec::new();
+    accumulate(values.iter().map(|value| value - values[0]), &mut sums);
+    large.retain(|&number| lasts(&changes[number], &sums, LASTING_ARM / 4.0));
+    if large.len() <= FEW {
+        for number in large {
+            routine[number] &= !lasts(&changes[number], &sums, LASTING_ARM);
+        }
     }
     routine
 }
 
-/// Whether a change of level still shows in long means. `sums` are the values' running totals.
-fn lasts(change: &Known, sums: &[f64]) -> bool {
+/// Whether a change of level still shows in means of this `share` of the recording. `sums` are
+/// the values' running totals.
+fn lasts(change: &Known, sums: &[f64], share: f64) -> bool {
     let length = sums.len() - 1;
-    let arm = (LASTING_ARM * length as f64).ceil() as usize;
+    let arm = (share * length as f64).ceil() as usize;
     let mean = |start: usize, end: usize| (sums[end] - sums[start]) / (end - start) as f64;
     let before = mean(change.began.saturating_sub(arm), change.began);
     let after = mean(change.arrived, length.min(change.arrived + arm));

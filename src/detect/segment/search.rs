@@ -163,15 +163,15 @@ pub(super) fn place(
 ) -> (Kind, Place) {
     let separates = |at| filter.series.separation(at, &within, threshold).is_some();
     let narrowest = filter.passing(split, within.clone(), threshold).next();
-    // The noise model does not hold for a step that only its separation shows.
-    if narrowest.is_none() && separates(split) {
+    // The noise model does not hold for a step that only its separation shows, or where bursts
+    // elsewhere have inflated it.
+    let is_inflated = filter.noise.sigma > 2.0 * filter.series.usual_deviation;
+    if (narrowest.is_none() || is_inflated) && separates(split) {
+        let noise = Noise::independent(filter.series.usual_deviation);
+        let local = Filter::new(filter.series, Shape::Flat, noise);
         return (
             Kind::Level,
-            Place {
-                index: split,
-                low: split,
-                high: split,
-            },
+            refine(&local, split, &within, 16, Kind::Level).0,
         );
     }
     let narrowest = narrowest.or_else(|| filter.clearest(split, within.clone()));

@@ -31,7 +31,7 @@ pub(super) struct Series<'a> {
     /// Entry `i` is the total of the squared differences that end before reading `i`.
     roughness: Vec<f64>,
     /// The standard deviation within a few readings that is usual in the recording.
-    usual_deviation: f64,
+    pub usual_deviation: f64,
     /// The factor, at least 1, by which means of a few readings are steadier than single ones.
     steadiness: f64,
     /// The least difference between neighbours that differ.

@@ -82,7 +82,9 @@ impl Search<'_> {
         // Beside a span of no length, the steps are the move itself.
         if !span.is_empty() {
             let least = LARGE_STEP * self.series.rise(&[earlier.clone(), later.clone()]).abs();
-            let is_large = |&at: &usize| self.series.jump(at) > least;
+            // A split on a steep slope is no step: the readings jump half as far just beside it.
+            let jump = |at| self.series.jump(at);
+            let is_large = |&at: &usize| jump(at) > least.max(2.0 * jump(at - 3).max(jump(at + 3)));
             let steps = |side: &Range<usize>| splits_inside(self.splits, side).iter().copied();
             earlier.start = steps(&earlier).rfind(is_large).unwrap_or(earlier.start);
             later.end = steps(&later).find(is_large).unwrap_or(later.end);

@@ -174,7 +174,10 @@ impl Search<'_> {
         change.place.index = self.crossing(span.clone(), before + size / 4.0, size);
         // A lag has a tail, so the level that it settles at shows better farther on.
         if let Some([_, farther]) = self.sides(span, 2 * span.len(), &free) {
-            let longer = [change.sides[0].clone(), farther];
+            let longer = [
+                change.sides[0].clone(),
+                farther.start.midpoint(farther.end)..farther.end,
+            ];
             if (1.0..1.0 + TAIL).contains(&(series.rise(&longer) / size)) {
                 change.sides = longer;
             }

@@ -102,9 +102,9 @@ fn cells(outcome: &Outcome, change: &Change, notable: bool, zone: &TimeZone) -> 
         Direction::Up => ("▲", "+"),
         Direction::Down => ("▼", "-"),
     };
-    // A slope mostly starts from about zero, of which any share is meaningless. So is that of an angle.
-    let share = percent(change.before, change.after)
-        .filter(|_| change.kind != Kind::Slope && !outcome.is_angle);
+    // A share means nothing for an angle, or from about zero, where a slope mostly starts.
+    let is_from_zero = change.kind == Kind::Slope || change.size > 10.0 * change.before;
+    let share = percent(change.before, change.after).filter(|_| !is_from_zero && !outcome.is_angle);
     [
         harmless(&series.key.to_string()).into_owned(),
         local(change.index).map_or_else(String::new, |time| {
