@@ -19,7 +19,7 @@ fn a_cycle_of_any_length_is_set_aside_and_shows_a_small_step() {
             "{:?}",
             found.cycle
         );
-        assert!(are_at(&found.changes, &[2500], 10), "{:?}", found.changes);
+        assert!(are_at(&found.changes, &[2500], 15), "{:?}", found.changes);
     }
 }
 

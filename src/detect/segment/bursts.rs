@@ -21,8 +21,10 @@ const BRIEF: usize = 16;
 const OF_SPIKE: f64 = 0.5;
 /// The level and the noise on each side of a step are measured on this many readings.
 const ARM: usize = 32;
-/// A step is placed again if one side is this many times as rough as the other.
+/// A step is placed again if one side is this many times as rough as the other,
 const ROUGHER: f64 = 2.5;
+/// and the step is this many standard deviations of the quiet side. A smaller one needs long arms.
+const CLEAR: f64 = 4.0;
 /// The degrees of freedom of the Student's t that stands for noise with spikes.
 const FREEDOM: f64 = 3.0;
 
@@ -81,7 +83,7 @@ pub(super) fn place_edges(events: &mut [Event], splits: &mut [usize], readings: 
 }
 
 /// The likeliest place of the step near `split` if each side has noise of its own size, unless
-/// they are about equally rough.
+/// they are about equally rough or the step is small.
 fn edge(readings: &[f64], split: usize, within: Range<usize>) -> Option<Place> {
     let earlier = &readings[within.start.max(split.saturating_sub(ARM))..split];
     let later = &readings[split..within.end.min(split + ARM)];
@@ -92,6 +94,9 @@ fn edge(readings: &[f64], split: usize, within: Range<usize>) -> Option<Place> {
         return None;
     }
     let (before, after) = (Side::fit(earlier)?, Side::fit(later)?);
+    if (after.level - before.level).abs() < CLEAR * before.scale.min(after.scale) {
+        return None;
+    }
     let mut gains = vec![0.0];
     for &reading in &readings[first..last] {
         gains.push(gains[gains.len() - 1] + after.deviance(reading) - before.deviance(reading));

@@ -12,7 +12,7 @@ use crate::detect::change::{self, Direction, Kind};
 use crate::detect::online::condition::angle::wrap;
 use crate::error::Result;
 
-/// A cycle is made of steps if each has a step, and those leave at most this many times the
+/// A cycle is made of steps if most have a step, and those leave at most this many times the
 /// residuals that it does.
 const SWITCHING: f64 = 1.5;
 /// A period that is found unaided is never exact. In a clean recording its errors look like steps,
@@ -124,7 +124,7 @@ fn choose(
             .map(|(value, fit)| (value - fit).abs())
             .sum()
     };
-    if plain.changes.len() < cycles || misfit(&plain.fit) > SWITCHING * misfit(&cyclic.fit) {
+    if 2 * plain.changes.len() < cycles || misfit(&plain.fit) > SWITCHING * misfit(&cyclic.fit) {
         return cyclic;
     }
     if 2 * cyclic.changes.len() >= plain.changes.len() {

@@ -34,7 +34,7 @@ const QUIET_SIZE: f64 = 0.385;
 /// Two changes are one if the readings between them keep this share of their rate.
 const STILL_MOVING: f64 = 0.2;
 /// A change has a tail if the level goes on by no more than this share of its size.
-const TAIL: f64 = 0.1;
+const TAIL: f64 = 0.25;
 /// A move over this many of a coarse sensor's increments may be smooth. Fewer are steps.
 const INCREMENTS: f64 = 7.5;
 
