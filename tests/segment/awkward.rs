@@ -84,6 +84,20 @@ fn a_rough_level_begins_where_the_quiet_one_ends() {
 }
 
 #[test]
+fn tall_spikes_do_not_hide_the_only_excursion() {
+    let mut values = with_steps(
+        gaussian(&mut seeded(11), 1200),
+        &[(800, 40.0), (812, -40.0)],
+    );
+    values
+        .iter_mut()
+        .skip(50)
+        .step_by(100)
+        .for_each(|value| *value += 250.0);
+    assert!(are_at(&changes(&values), &[800, 812], 0));
+}
+
+#[test]
 fn an_exact_square_wave_keeps_its_steps_at_any_length() {
     for length in [3000, 40_000] {
         let found = changes(&draw(length, |at| (at / 20.0).floor() % 2.0));

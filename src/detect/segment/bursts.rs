@@ -17,8 +17,10 @@ use crate::stats::median;
 
 /// An excursion is one more spike if it is shorter than this many readings,
 const BRIEF: usize = 16;
-/// and below this share of the height of the recording's usual spikes.
+/// below this share of the height of the recording's usual spikes,
 const OF_SPIKE: f64 = 0.5;
+/// and below this share of its range without them, so that its largest moves always count.
+const OF_RANGE: f64 = 0.5;
 /// The level and the noise on each side of a step are measured on this many readings.
 const ARM: usize = 32;
 /// A step is placed again if one side is this many times as rough as the other,
@@ -35,6 +37,9 @@ pub(super) fn drop_brief(events: &mut Vec<Event>, series: &Series, spike: f64) {
     if 4 * BRIEF * events.len() > length {
         return;
     }
+    let values = || series.values.iter().copied();
+    let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
+    let height = (OF_SPIKE * spike).min(OF_RANGE * range);
     let places: Vec<usize> = events.iter().map(|event| event.place.index).collect();
     let mut kept = vec![true; events.len()];
     for number in 1..events.len() {
@@ -51,7 +56,7 @@ pub(super) fn drop_brief(events: &mut Vec<Event>, series: &Series, spike: f64) {
             series.rise(&[middle, after]),
         );
         let returns = (out + back).abs() < out.abs().max(back.abs()) / 2.0;
-        if returns && out.abs() < OF_SPIKE * spike {
+        if returns && out.abs() < height {
             kept[number - 1..=number].fill(false);
         }
     }

@@ -19,7 +19,7 @@ const REFITTED_CYCLES: usize = 48;
 pub(super) struct Cycle {
     period: usize,
     /// The whole cycles in the recording.
-    pub count: usize,
+    count: usize,
     /// Positions of the readings, grouped by slot.
     slots: Vec<Vec<usize>>,
 }

@@ -27,7 +27,7 @@ const CROWD_SPACING: f64 = 200.0;
 /// Real steps each save more than this beyond their price, and pieces cut from slow noise less.
 const SURE_SAVING: f64 = 1.25;
 /// A crowd is real too if this share of its steps pass by their separation, as slow noise's don't.
-const PLAIN_SHARE: f64 = 0.1;
+const PLAIN_SHARE: f64 = 0.15;
 /// An innovation looks like a step if this share of it lasts through the shortest segment.
 const LASTING: f64 = 0.25;
 /// The threshold's factor on a second try. The jumps of a heavy-tailed walk seldom reach it.

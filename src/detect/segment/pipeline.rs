@@ -12,9 +12,10 @@ use crate::detect::change::{self, Direction, Kind};
 use crate::detect::online::condition::angle::wrap;
 use crate::error::Result;
 
-/// A cycle is made of steps if most have a step, and those leave at most this many times the
-/// residuals that it does.
+/// A cycle is one of switching if a fit without it leaves at most this many times its residuals,
 const SWITCHING: f64 = 1.5;
+/// and makes this share of its moves in steps. A sawtooth makes half.
+const IN_STEPS: f64 = 0.45;
 /// A period that is found unaided is never exact. In a clean recording its errors look like steps,
 /// of up to this share of the cycle's root mean square.
 const CYCLE_ERROR: f64 = 0.02;
@@ -58,12 +59,7 @@ pub(super) fn run(
                 cyclic.changes.retain(|change| {
                     change.kind != Kind::Level || (change.after - change.before).abs() > error
                 });
-                choose(
-                    &readings.values,
-                    cycle.count,
-                    cyclic,
-                    searches.describe(&signal)?,
-                )
+                choose(&readings.values, cyclic, searches.describe(&signal)?)
             }
         }
     };
@@ -106,25 +102,20 @@ fn cycle(
     })
 }
 
-/// Chooses between the segmentations with and without a cycle that was found unaided, and
-/// that the recording holds `cycles` times.
+/// Chooses between the segmentations with and without a cycle that was found unaided.
 ///
 /// A cycle of switching is made of steps, which are changes whether it is known or not. If it keeps
 /// time well enough to leave few others, they are routine, and its own changes are added to them.
-fn choose(
-    values: &[f64],
-    cycles: usize,
-    mut cyclic: Segmentation,
-    plain: Segmentation,
-) -> Segmentation {
-    let misfit = |fit: &[f64]| -> f64 {
-        values
-            .iter()
-            .zip(fit)
-            .map(|(value, fit)| (value - fit).abs())
-            .sum()
+fn choose(values: &[f64], mut cyclic: Segmentation, plain: Segmentation) -> Segmentation {
+    let distance = |one: &[f64], other: &[f64]| -> f64 {
+        one.iter().zip(other).map(|(a, b)| (a - b).abs()).sum()
     };
-    if 2 * plain.changes.len() < cycles || misfit(&plain.fit) > SWITCHING * misfit(&cyclic.fit) {
+    let is_step = |change: &&Change| change.kind == Kind::Level && change.began == change.ended;
+    let steps = plain.changes.iter().filter(is_step);
+    let in_steps: f64 = steps.map(|step| (step.after - step.before).abs()).sum();
+    let is_switching = distance(values, &plain.fit) <= SWITCHING * distance(values, &cyclic.fit)
+        && in_steps > IN_STEPS * distance(&plain.fit, &plain.fit[1..]);
+    if !is_switching {
         return cyclic;
     }
     if 2 * cyclic.changes.len() >= plain.changes.len() {
