@@ -170,3 +170,24 @@ fn filters_change_without_loss_of_what_was_learned() {
     assert_eq!(changes, story(&values, &Settings::default()).alerts);
     assert_eq!(changes.len(), 1);
 }
+
+#[test]
+fn a_step_back_ends_an_alert_though_the_swing_has_moved_on() {
+    mostly("swing", |random| {
+        let fault = |at: f64| 6.0 * f64::from((8000.0..8250.0).contains(&at));
+        let swing = |at: f64| 2.5 * (at * std::f64::consts::TAU / 1000.0).cos();
+        let values = draw(8400, |at| swing(at) + fault(at) + 0.1 * normal(random));
+        let story = story(&values, &Settings::default());
+        (story.progress.last())
+            .is_some_and(|last| last.index == 8000 && last.outcome == Some(Outcome::Reverted))
+    });
+}
+
+#[test]
+fn the_end_of_a_burst_that_was_too_brief_is_no_alert() {
+    let settings = settings(|settings| settings.min_duration = 60);
+    mostly("burst", |random| {
+        let values = with_steps(gaussian(random, 3500), &[(3000, 20.0), (3025, -20.0)]);
+        story(&values, &settings).alerts.is_empty()
+    });
+}

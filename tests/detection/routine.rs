@@ -257,3 +257,15 @@ fn a_sensor_that_freezes_in_its_cycle_is_told() {
         "{alerts:?}"
     );
 }
+
+#[test]
+fn a_panel_that_stops_after_cloudy_days_is_an_alert() {
+    crate::mostly("solar panel", |random| {
+        let values = draw(LENGTH, |at| {
+            let sun = ((hour(at) - 6.0) / 12.0 * std::f64::consts::PI).sin();
+            let clouds = random.random_range(0.1..1.0);
+            sun.max(0.0) * clouds * f64::from(at < FAULT) + 0.001 * normal(random)
+        });
+        (alerts(&watch_timed(&values).0, FAULT).first()).is_some_and(|&at| at < FAULT + 2.0 * DAY)
+    });
+}
