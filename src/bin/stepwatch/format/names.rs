@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
+use unicode_normalization::UnicodeNormalization;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::allowance::Allowance;
@@ -345,8 +346,7 @@ fn composed(text: String) -> String {
     if text.is_ascii() {
         return text;
     }
-    let composer = icu_normalizer::ComposingNormalizerBorrowed::new_nfc();
-    composer.normalize(&text).into_owned()
+    text.nfc().collect()
 }
 
 fn patterns(texts: &[String]) -> Result<Vec<InputPattern>, Error> {

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use anyhow::{anyhow, bail, ensure};
-use icu_normalizer::ComposingNormalizerBorrowed;
 use stepwatch::fit::graph::Graph;
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::readings::{self, quoted};
 use super::sheet::{Row, Sheet, is_text};
@@ -79,7 +79,10 @@ pub(super) fn read(nodes: &Sheet, edges: &Sheet, options: &Options) -> anyhow::R
 
 /// A name in one spelling, however its accents were typed.
 fn composed(name: &str) -> Cow<'_, str> {
-    ComposingNormalizerBorrowed::new_nfc().normalize(name)
+    if is_nfc(name) {
+        return Cow::Borrowed(name);
+    }
+    Cow::Owned(name.nfc().collect())
 }
 
 /// The distinct edges in `sheet`, between the nodes that the file `listed_in` has `numbers` for.
