@@ -116,7 +116,7 @@ fn changes_of_one_process(feed: &Feed) -> Vec<Value> {
     let folder = TempDir::new().unwrap();
     let single = Process::service(
         folder.path(),
-        "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\nhistory_after = 'never'\n\
+        "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\n\
          [[sink]]\ntype = 'file'\npath = 'out'",
     );
     feed.send(&single, 0..ROUNDS);

@@ -69,7 +69,7 @@ impl Nats {
     /// metrics of their own, since `/metrics` is polled all the time.
     pub fn config(&self, node: &str, rest: &str) -> String {
         format!(
-            "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\nhistory_after = 'never'\n\
+            "[http]\nlisten = '127.0.0.1:0'\n[engine]\nmax_series_metrics = 0\n\
              [cluster]\nnode = '{node}'\nnats.servers = {:?}\n{rest}\n",
             self.urls()
         )

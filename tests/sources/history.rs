@@ -3,7 +3,8 @@
 use crate::observe::Folder;
 use crate::support::{lines, post, steps};
 
-const SINK: &str = "[[sink]]\ntype = 'file'\npath = 'alerts'";
+const SINKS: &str = "[[sink]]\ntype = 'file'\npath = 'record'\n\
+    [[sink]]\ntype = 'command'\ncommand = ['sh', '-c', 'cat >> pages']";
 
 fn a_step() -> Vec<f64> {
     steps(7, &[(100, 20.0), (20, 40.0)])
@@ -17,13 +18,13 @@ fn aged(name: &str, hours: i64) -> String {
 }
 
 #[test]
-fn old_times_and_a_replay_raise_events_that_no_sink_is_sent() {
+fn old_times_and_a_replay_page_nobody_and_only_the_old_times_are_recorded() {
     let folder = Folder::new();
     folder.append("old", aged("old_file", 48));
     folder.append("replayed", lines("replayed_file", &a_step()));
     let file = "[[source]]\ntype = 'file'\nfollow = false\npaths";
     let process = folder.service(&format!(
-        "{file} = ['old']\n{file} = ['replayed']\ninput.learn_only = true\n{SINK}"
+        "{file} = ['old']\n{file} = ['replayed']\ninput.learn_only = true\n{SINKS}"
     ));
     let send = |query: &str, body| post(&process.url(&format!("/api/v1/samples{query}")), body);
     assert_eq!(send("", aged("old", 48)).status, 204);
@@ -33,5 +34,8 @@ fn old_times_and_a_replay_raise_events_that_no_sink_is_sent() {
     assert!(events.iter().all(|event| event["historical"] == true));
 
     send("", aged("delayed", 2));
-    assert_eq!(folder.alerts_until("alerts", "delayed"), ["delayed"]);
+    assert_eq!(folder.alerts_until("pages", "delayed"), ["delayed"]);
+    let mut recorded = folder.alerts_until("record", "delayed");
+    recorded.sort();
+    assert_eq!(recorded, ["delayed", "old", "old_file"]);
 }

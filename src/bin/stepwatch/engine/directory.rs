@@ -178,6 +178,7 @@ impl Directory {
             deduplicate: origin.deduplicate,
             metric_type: origin.metric_type,
             historical: origin.learn_only || reading.time().is_some_and(|time| time < horizon),
+            learn_only: origin.learn_only,
             replayable,
         };
         let mut refused = 0;

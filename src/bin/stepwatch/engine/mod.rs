@@ -75,7 +75,7 @@ pub struct Settings {
     pub forget_after: Duration,
     /// How many series get metrics of their own.
     pub max_series_metrics: usize,
-    /// A reading that is older than this when it comes is history, and its events reach no sink.
+    /// A reading that is older than this when it comes is history, and its events page nobody.
     #[serde(deserialize_with = "duration_or_never")]
     pub history_after: Option<Duration>,
 }

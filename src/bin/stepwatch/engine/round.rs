@@ -54,6 +54,8 @@ pub(super) struct Reading {
     pub metric_type: MetricType,
     /// Its events are marked as history.
     pub historical: bool,
+    /// It is history because its source says so, whatever its age.
+    pub learn_only: bool,
     /// Its source reads it again after a crash, from the position in the checkpoint.
     pub replayable: bool,
 }

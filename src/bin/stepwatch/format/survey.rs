@@ -78,10 +78,10 @@ impl Track {
         let near = last.0.abs_diff(first.0) / (10 * self.timed.len() as u64);
         let (mut groups, mut gaps, mut steps, mut lowest) = (0, Vec::new(), 0.0, None);
         for group in self.timed.chunk_by(|a, b| a.0.abs_diff(b.0) <= near) {
-            let mut values: Vec<_> = group.iter().map(|&(_, value)| value).collect();
-            values.sort_by(f64::total_cmp);
             groups += 1;
-            if values.len() > 1 {
+            if group.len() > 1 {
+                let mut values: Vec<_> = group.iter().map(|&(_, value)| value).collect();
+                values.sort_by(f64::total_cmp);
                 gaps.push(
                     values
                         .windows(2)

@@ -34,6 +34,11 @@ impl Config {
             Self::Command(_) => "command",
         }
     }
+
+    /// Whether it only keeps a record of events, and so can page nobody.
+    pub fn is_record(&self) -> bool {
+        matches!(self, Self::File(_) | Self::Grafana(_))
+    }
 }
 
 pub enum Destination {

@@ -33,12 +33,17 @@ impl Config {
 
     pub(super) fn takes(&self, event: &Event) -> bool {
         self.events.contains(&event.event_type)
-            && !event.historical
+            && (!event.historical || self.records_history(event))
             && !event.muted
             && match &event.incident {
                 Some(incident) => self.takes_a_member(incident),
                 None => self.takes_series(&event.key()),
             }
+    }
+
+    /// A record has no gap for readings that came late, such as a file's backlog after downtime.
+    fn records_history(&self, event: &Event) -> bool {
+        self.destination.is_record() && !event.learn_only && event.incident.is_none()
     }
 
     fn takes_a_member(&self, incident: &Incident) -> bool {
@@ -104,12 +109,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn muted_and_historical_events_and_the_journals_own_are_never_taken() {
+    fn muted_and_replayed_events_and_the_journals_own_are_never_taken() {
         let config: Config = toml::from_str("type = 'file'\npath = 'a'").unwrap();
         assert!(config.takes(&Event::example("a")));
         let spoilers: [fn(&mut Event); 4] = [
             |event| event.muted = true,
-            |event| event.historical = true,
+            |event| (event.historical, event.learn_only) = (true, true),
             |event| event.event_type = EventType::Progress,
             |event| event.event_type = EventType::Incident,
         ];

@@ -85,9 +85,12 @@ pub struct Event {
     /// The table, topic or scrape target that the series came from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
-    /// The event was raised by readings from the past, so no sink is sent it.
+    /// The event was raised by readings from the past, so it must page nobody.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub historical: bool,
+    /// Those readings were replayed only to be learned from, so no sink is sent it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub learn_only: bool,
     /// Its series was muted when it was raised, so no sink is sent it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub muted: bool,
@@ -132,6 +135,7 @@ impl Event {
             directive: None,
             source: None,
             historical: false,
+            learn_only: false,
             muted: false,
             more: false,
             time: None,

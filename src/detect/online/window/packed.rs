@@ -133,7 +133,10 @@ impl Packed {
 /// The integer that gives back `value` when divided by `scale`, if there is one.
 #[inline]
 fn digits_of(value: f64, scale: f64) -> Option<i32> {
-    let digits = (value * scale + 0.5f64.copysign(value)) as i32;
+    // Adding this rounds to an integer in the low bits, sooner than a saturating cast does. Where
+    // that overflows, the check fails.
+    const ROUNDER: f64 = (3u64 << 51) as f64;
+    let digits = (value * scale + ROUNDER).to_bits() as i32;
     (f64::from(digits) / scale == value).then_some(digits)
 }
 

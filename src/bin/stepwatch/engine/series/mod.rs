@@ -192,7 +192,7 @@ impl Series {
                 self.progress_event(progress)
             }
         };
-        event.historical = reading.historical;
+        (event.historical, event.learn_only) = (reading.historical, reading.learn_only);
         Some(event)
     }
 
