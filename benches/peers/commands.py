@@ -18,7 +18,7 @@ from river.drift import ADWIN
 
 from feed import LEVEL, Feed
 from measure import SCRATCH, Samples, binary, command_time, each_time, run
-from result import Result, faster
+from result import Result, dearer, faster
 
 # The quickest first, since each is stopped once it has taken longer than the best so far.
 RUPTURES: dict[str, Callable[[], Any]] = {
@@ -127,6 +127,20 @@ def segment() -> Iterator[Result]:
     if peer is None:
         raise RuntimeError("no method of ruptures ended in time")
     yield faster(f"`segment`, 10⁶ readings, 100 changes ({found} found)", ours, peer, best, 20)
+
+
+def awkward() -> Iterator[Result]:
+    """Clean signals, in which every reading is a knot, must cost no more when they are long."""
+
+    def cost(values: Samples, *arguments: str) -> float:
+        with file_of("".join(f"{value:.6f}\n" for value in values.tolist()).encode()) as path:
+            return command_time([*arguments, "--json", path], cores=1)[0] / len(values)
+
+    sine, ramp = np.sin(np.arange(700_000) / 300), np.arange(300_000.0)
+    long, short = (cost(part, "segment", "--detect=level,slope") for part in (sine, sine[:100_000]))
+    yield dearer("`segment` with slopes, a sine of 700,000", long, "100,000", short, 2)
+    long, short = (cost(ramp, "watch", f"--window={size}") for size in (131_072, 1024))
+    yield dearer("`watch` on a ramp, window of 131,072", long, "1,024", short, 5)
 
 
 def cores() -> Iterator[Result]:

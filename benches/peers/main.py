@@ -28,6 +28,7 @@ ROWS: dict[str, Callable[[], Iterator[Result]]] = {
     "watch": commands.watch,
     "delay": commands.delay,
     "segment": commands.segment,
+    "awkward": commands.awkward,
     "remote-write": remote_write.compare,
     "series": scale.series,
     "memory": scale.memory,

@@ -75,6 +75,18 @@ fn angles_wrap_around_north() {
 }
 
 #[test]
+fn an_angle_that_stays_in_one_quarter_is_judged_as_any_series() {
+    let steps = [(0, 290.0), (700, 8.0), (1700, -8.0), (2100, -7.0)];
+    let values = with_steps(gaussian(&mut seeded(1), 3000), &steps);
+    let told = |angle: bool| {
+        let changes = watch(&values, &settings(|settings| settings.angle = angle));
+        Vec::from_iter(changes.iter().map(|one| (one.index, one.routine)))
+    };
+    assert_eq!(told(true), told(false));
+    assert_eq!(told(true).last(), Some(&(2100, false)));
+}
+
+#[test]
 fn a_sensor_that_sticks_at_a_whole_number_has_only_stalled() {
     for value in [21.0, 21.01] {
         let mut values = with_steps(gaussian(&mut seeded(1), 1500), &[(0, 20.0)]);
@@ -85,6 +97,8 @@ fn a_sensor_that_sticks_at_a_whole_number_has_only_stalled() {
 
 #[test]
 fn a_noise_free_ramp_has_no_step_in_the_longest_arms() {
-    let settings = settings(|settings| settings.window = 65_536);
-    assert_eq!(watch(&draw(70_000, |at| at), &settings), []);
+    for window in [65_536, 131_072] {
+        let settings = settings(|settings| settings.window = window);
+        assert_eq!(watch(&draw(2 * window, |at| at), &settings), []);
+    }
 }

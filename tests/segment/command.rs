@@ -356,6 +356,17 @@ fn the_plots_axis_is_the_time_or_the_elapsed_time() {
 }
 
 #[test]
+fn the_fit_is_exported_with_its_elapsed_times() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("fit.csv");
+    let rows = (0..300).map(|at| format!("{},{}.5\n", f64::from(at) / 8.0, at * at % 7));
+    let input = format!("Time (s),temp\n{}", rows.collect::<String>());
+    run(&["segment", "--fit", path.to_str().unwrap()], input);
+    let fit = std::fs::read_to_string(&path).unwrap();
+    assert!(fit.contains("\ntemp,100,12.5,"), "{fit}");
+}
+
+#[test]
 fn a_drift_is_mentioned_though_it_is_no_change() {
     let mut random = seeded(7);
     let mut summary = |slope: f64| {

@@ -86,6 +86,8 @@ pub const LAMBDA: f64 = 4.0;
 pub const NEAR_THRESHOLD: f64 = 0.7;
 /// Otherwise the knots are scanned once in so many readings. Noise: delay against cost.
 pub const IDLE_SCAN: u64 = 4;
+/// No older knot is followed at every reading. Convention: twice the default window.
+pub const OLDEST_FOLLOWED: u64 = 2048;
 /// The permutations of normal scores, and the score whose passings they count. Noise: the count
 /// is then within a tenth.
 pub const PERMUTATIONS: usize = 32;

@@ -20,32 +20,39 @@ const LEFT: f64 = 0.5;
 const LONGER: f64 = 0.7;
 /// Long blocks can show a multiple of the period, up to this one.
 const MOST_MULTIPLES: u32 = 8;
+/// A longer cycle is judged on a sample with about this many readings in each turn.
+const JUDGED_SLOTS: usize = 1024;
 /// The most differences that one point of the variogram is taken from.
 const PAIRS: usize = 4096;
 
-/// The cycle of `values`, if they have a clear one. They have these `indexes`, and
-/// `seconds` are their times on the local clock.
+/// The cycle of `values`, if they have a clear one. `index` gives the index at each
+/// position, and `seconds` are their times on the local clock.
 pub(super) fn find(
     values: &[f64],
-    indexes: impl ExactSizeIterator<Item = usize> + Clone,
+    index: impl Fn(usize) -> usize,
     seconds: Option<&[f64]>,
 ) -> Option<(change::Cycle, Cycle)> {
     let mut values = values.to_vec();
     bound_spikes(&mut values);
     Scale::apply(&mut values);
-    let judged = |name, period: f64, phases: &mut dyn ExactSizeIterator<Item = f64>| {
-        let fits = period >= 3.0 && REPEATS as f64 * period <= values.len() as f64;
-        let cycle = fits
-            .then(|| Cycle::new(period.round() as usize, phases))?
-            .ok()?;
-        let left = cycle.share_left(&values);
-        (left < LEFT).then_some((left, name, cycle))
+    let judged = |name, period: f64, phase: &dyn Fn(usize) -> f64| {
+        if !(3.0..=values.len() as f64 / REPEATS as f64).contains(&period) {
+            return None;
+        }
+        let cycle = |stride: usize| {
+            let phases = (0..values.len()).step_by(stride).map(phase);
+            Cycle::new((period / stride as f64).round() as usize, phases).ok()
+        };
+        let stride = (period as usize / JUDGED_SLOTS).max(1);
+        let sampled: Vec<f64> = values.iter().copied().step_by(stride).collect();
+        let left = cycle(stride)?.share_left(&sampled);
+        (left < LEFT).then(|| Some((left, name, cycle(1)?)))?
     };
     let by_clock = seconds.and_then(|seconds| {
         let spacing = sampled_quantile(steps(seconds), 0.5);
         let of_length = |name, length: f64| {
-            let mut phases = seconds.iter().map(|time| time.rem_euclid(length) / length);
-            judged(name, length / spacing, &mut phases)
+            let phase = |at: usize| seconds[at].rem_euclid(length) / length;
+            judged(name, length / spacing, &phase)
         };
         let (day, week) = (
             of_length(change::Cycle::Day, DAY),
@@ -57,13 +64,13 @@ pub(super) fn find(
     let by_count = || {
         // A missing reading keeps its place in the cycle, and takes the next one's value.
         let mut filled = Vec::with_capacity(values.len());
-        for (index, &value) in indexes.clone().zip(&values) {
-            filled.resize(index + 1, value);
+        for (at, &value) in values.iter().enumerate() {
+            filled.resize(index(at) + 1, value);
         }
         let series = Series::new(&filled);
         periods(&series).find_map(|period| {
-            let mut phases = indexes.clone().map(|at| (at as f64 / period).fract());
-            judged(change::Cycle::Readings(period), period, &mut phases)
+            let phase = |at| (index(at) as f64 / period).fract();
+            judged(change::Cycle::Readings(period), period, &phase)
         })
     };
     by_clock

@@ -81,7 +81,8 @@ fn cycle(
     given: Option<usize>,
     clock: Clock,
 ) -> Result<Option<(change::Cycle, Cycle)>> {
-    let indexes = (0..readings.values.len()).map(|position| readings.index(position));
+    let index = |position| readings.index(position);
+    let indexes = (0..readings.values.len()).map(index);
     Ok(match (given, clock) {
         (Some(period), Clock::Phases(phases)) => {
             let phases = indexes.map(|index| phases[index]);
@@ -95,10 +96,10 @@ fn cycle(
             ))
         }
         (None, Clock::Seconds(all)) => {
-            let seconds: Vec<f64> = indexes.clone().map(|index| all[index]).collect();
-            period::find(&signal.searched(), indexes, Some(&seconds))
+            let seconds: Vec<f64> = indexes.map(|index| all[index]).collect();
+            period::find(&signal.searched(), index, Some(&seconds))
         }
-        (None, _) => period::find(&signal.searched(), indexes, None),
+        (None, _) => period::find(&signal.searched(), index, None),
     })
 }
 

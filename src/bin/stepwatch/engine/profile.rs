@@ -12,7 +12,7 @@ use super::stored;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
-    /// Learns the noise of each series, and keeps the false-alarm promise.
+    /// Learns the noise of each series, and keeps to the false-alarm budget.
     #[default]
     Adaptive,
     /// The method as published, for comparison. It assumes independent noise.

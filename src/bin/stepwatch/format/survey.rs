@@ -211,7 +211,8 @@ impl Survey {
             cx.warn(batch, "out of order", || {
                 format!(
                     "the times of {} are out of order. If several sensors share the name, give \
-                     --label-column; if the times are misread, --date-order or --timezone",
+                     --label-column; if the times are misread, --date-order or --timezone; if the \
+                     rows are only shuffled, `segment` sorts them",
                     name(track)
                 )
             });

@@ -66,6 +66,9 @@ fn closed(record: &Record, outcome: Outcome, members: &[Member]) -> String {
         _ if record.series_count == 1 => clause(lead),
         Outcome::Reverted if only_silent => format!("{all} series {scope} are reporting again"),
         Outcome::Reverted => format!("All {all} series {scope} are back where they were"),
+        Outcome::Settled if members.len() == 2 && record.series_count == 2 => {
+            format!("{}; {}", clause(&members[0]), clause(&members[1]))
+        }
         Outcome::Settled => format!(
             "{}; {} of {all} series {scope} did not come back",
             clause(lead),

@@ -174,6 +174,17 @@ fn a_spreading_fault_is_one_incident_in_the_order_of_moving() {
 }
 
 #[test]
+fn an_incident_of_two_says_how_each_ended() {
+    let service = Service::new();
+    service.told([step("plant/a", 100), step("plant/b", 110)]);
+    let told = service.told([back("plant/b", 1000), settled("plant/a", 1001, 7.0)]);
+    assert_eq!(
+        told[0].summary,
+        "a settled at 7.00, from 0.00; b is back at 0"
+    );
+}
+
+#[test]
 fn a_series_that_moves_after_a_lull_is_named() {
     let said = Service::new().said([step("a/x", 100), step("a/y", 900)]);
     assert!(

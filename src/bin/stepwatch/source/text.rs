@@ -161,7 +161,10 @@ impl Text {
         let tally = &self.state.tally;
         if tally.samples == 0 {
             ensure!(tally.bad_lines == 0, tally.only_bad_lines(&self.place));
-            tracing::warn!("{} has no samples", self.place);
+            let place = &self.place;
+            tracing::warn!(
+                "{place} has no readings, or none that --series and --exclude let through"
+            );
         }
         Ok(())
     }

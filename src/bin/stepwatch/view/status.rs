@@ -198,7 +198,7 @@ impl Summary {
             ));
         } else if tally.changes == 0 && judged == 0 {
             parts.push(format!(
-                "nothing was judged: with {samples} in {series} series, each had too few readings to judge ({elapsed})"
+                "nothing was judged: with {samples} in {series} series, each had too few readings to judge; missing ones and a first --period do not count ({elapsed})"
             ));
         } else if tally.changes == 0 && self.learning > 0 {
             parts.push(format!(

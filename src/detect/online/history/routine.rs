@@ -10,6 +10,8 @@ use super::{FARTHEST, Memory};
 use crate::detect::change::Kind;
 use crate::detect::online::tuning;
 
+const HALF_TURN: f32 = 180.0;
+
 /// The changes that a series has made.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Routine {
@@ -75,7 +77,7 @@ impl Memory {
     }
 
     /// Says whether a change that has lasted `length` readings is routine, and remembers it.
-    /// `error` is the standard error of its size. On a circle no level is out of range.
+    /// `error` is the standard error of its size. An angle that goes all round has no new level.
     pub fn judge(
         &mut self,
         kind: Kind,
@@ -107,7 +109,8 @@ impl Memory {
         let bound = record.usual.max(self.signal(order).bound(rises));
         let out_of_range = sign * after > bound + margin + error;
         let unfamiliar = (self.routine.levels).visit(after, tuning::SAME_LEVEL * range + error);
-        let new_level = (out_of_range || unfamiliar) && size > margin && !circular;
+        let goes_round = circular && range >= HALF_TURN;
+        let new_level = (out_of_range || unfamiliar) && size > margin && !goes_round;
 
         self.routine.steps.note(after, after - before);
         self.routine.steps.note(before, f32::NAN);

@@ -39,10 +39,11 @@ impl Schedule {
         }
     }
 
-    /// Follows a knot of this age, and its rivals.
+    /// Follows a knot of this age, and its rivals. A verdict costs as much as its knot is old, so
+    /// the oldest keep their usual turns, and the cost of a reading does not grow with the window.
     #[inline]
     pub fn follow(&mut self, age: u64) {
-        self.followed = self.followed.max(16 + 3 * age);
+        self.followed = (self.followed.max(16 + 3 * age)).min(tuning::OLDEST_FOLLOWED);
     }
 
     #[inline]

@@ -6,7 +6,8 @@ use anyhow::Context;
 use stepwatch::Kind;
 
 use super::job::Outcome;
-use super::output::{as_text, time};
+use super::output::{self, as_text};
+use crate::recording::Series;
 
 type Writer = csv::Writer<std::fs::File>;
 
@@ -66,6 +67,14 @@ pub fn segments(outcomes: &[Outcome], path: &Path) -> anyhow::Result<()> {
         }
         Ok(())
     })
+}
+
+/// The time of a reading, or else its elapsed time.
+fn time(series: &Series, index: usize) -> Option<String> {
+    match &series.elapsed {
+        Some(elapsed) => Some(elapsed.values[index].to_string()),
+        None => output::time(series, index).map(|time| time.to_string()),
+    }
 }
 
 fn known(value: f64) -> Option<f64> {

@@ -32,7 +32,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut options = args.input.options()?;
     options.sorts = true;
     options.suggest_rate = job.rates.is_empty();
-    options.elapsed = picture.is_some();
+    options.elapsed = picture.is_some() || args.fit.is_some() || args.segments.is_some();
     let paths = source::expand(&args.files)?;
     args.check_outputs(&paths)?;
     let progress = Progress::new();

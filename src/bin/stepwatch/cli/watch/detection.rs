@@ -10,7 +10,7 @@ use crate::types::Pattern;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Detection")]
 pub struct Detection {
-    /// The promise: on average at most one false event per series in this many readings, or in a
+    /// The budget: on average at most one false event per series in this many readings, or in a
     /// time such as 30d (s, min, h, d) [default: 1000000]
     #[arg(long, value_name = "N|DURATION")]
     false_alarm_every: Option<Span>,

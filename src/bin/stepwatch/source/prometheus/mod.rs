@@ -85,7 +85,7 @@ impl Config {
     /// What to say when the query has given nothing.
     pub fn no_readings(&self) -> String {
         let advice = match self.input.series.is_empty() && self.input.exclude.is_empty() {
-            true => "check its names and labels",
+            true => "check its names and labels, and that its series are older than one step",
             false => "check it, and the patterns that choose its series",
         };
         format!(

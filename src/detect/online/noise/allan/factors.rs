@@ -85,7 +85,9 @@ impl AllanGrid {
                 let prior = &mut priors[column];
                 *prior = prior.max(least);
                 *prior += (ratio - *prior) * freedom / (freedom + tuning::PRIOR_CONTRASTS);
-                let factor = if arms >= onset && plateau.is_none() {
+                let factor = if cell.count == 0.0 {
+                    UNUSABLE.into()
+                } else if arms >= onset && plateau.is_none() {
                     ratio.max(1.0) * t_inflation(apart * 1.2, threshold).max(known)
                 } else {
                     // Dependence that few contrasts could not yet have shown.
