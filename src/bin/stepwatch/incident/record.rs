@@ -32,6 +32,12 @@ const LEADERS: usize = 3;
 /// judgement: longer than a fault takes to spread through a plant, and shorter than one takes to settle.
 const LULL: f64 = 300.0;
 
+/// An incident has stopped spreading when no series has joined for these readings and seconds.
+/// Stragglers still join it, but [`WAVE`] series that then move together have another fault. These
+/// were chosen on a node exporter and on the Tennessee Eastman plant.
+const PAUSE: (f64, f64) = (40.0, 300.0);
+const WAVE: u32 = 3;
+
 /// An incident takes further series until it has not grown markedly for this many readings. A
 /// lasting step has settled by then, so what keeps it open is a series that never comes to rest.
 const INTAKE: f64 = 1000.0;
@@ -164,6 +170,8 @@ pub(super) struct Record {
     grew: Moment,
     joined: Moment,
     pub latest: Moment,
+    /// When a series joined after a pause, and how many have joined together with it.
+    after_pause: Option<(Moment, u32)>,
     /// By the hash of the series.
     pub parts: BTreeMap<u64, Part>,
     pub series_count: u64,
@@ -188,6 +196,7 @@ impl Record {
             grew: Moment::detected(event),
             joined: Moment::detected(event),
             latest: Moment::detected(event),
+            after_pause: None,
             parts: BTreeMap::new(),
             series_count: 0,
             active: 0,
@@ -212,15 +221,27 @@ impl Record {
             && (now.seconds_from(self.latest)).is_none_or(|seconds| seconds > STALE.1)
     }
 
-    /// Whether further series of its groups still join it. A series that drifts for ever, or has
-    /// stopped for good, must not hide its group's next fault.
+    /// Whether further series of its groups still join it. One that has yet to settle, drifts for
+    /// ever or has stopped for good must not hide its group's next fault.
     pub fn is_joinable(&self, now: Moment) -> bool {
         let limit = if self.active == self.silent {
             LULL
         } else {
             INTAKE
         };
-        now.readings_from(self.grew) <= limit
+        let is_wave = |(at, count): (Moment, u32)| now.is_with(at) && count + 1 >= WAVE;
+        now.readings_from(self.grew) <= limit && !self.after_pause.is_some_and(is_wave)
+    }
+
+    fn note_joining(&mut self, now: Moment) {
+        let has_paused = now.readings_from(self.joined) > PAUSE.0
+            && (now.seconds_from(self.joined)).is_none_or(|seconds| seconds > PAUSE.1);
+        self.after_pause = match self.after_pause {
+            _ if has_paused => Some((now, 1)),
+            Some((at, count)) if now.is_with(at) => Some((at, count + 1)),
+            _ => None,
+        };
+        self.joined = now;
     }
 
     /// Takes an event of a series that is a member or becomes one, and gives the event that is
@@ -240,7 +261,7 @@ impl Record {
         let after_lull = joins && now.readings_from(self.joined) > LULL;
         self.latest = now;
         if joins {
-            self.joined = now;
+            self.note_joining(now);
         }
         if self.active == 0 {
             return self.close(event);

@@ -194,6 +194,20 @@ fn a_series_that_moves_after_a_lull_is_named() {
 }
 
 #[test]
+fn series_that_move_together_after_a_pause_open_another_incident() {
+    let opened = |indexes: [u64; 4]| {
+        let names = ["a/w", "a/x", "a/y", "a/z"];
+        let alerts = std::iter::zip(names, indexes).map(|(name, index)| step(name, index));
+        let said = Service::new().said(alerts);
+        let openings = said.iter().filter(|line| line.starts_with("Opened"));
+        openings.count()
+    };
+    assert_eq!(opened([100, 170, 170, 171]), 2);
+    assert_eq!(opened([100, 170, 180, 190]), 1);
+    assert_eq!(opened([100, 120, 120, 121]), 1);
+}
+
+#[test]
 fn a_series_that_never_rests_hides_no_later_fault() {
     let told = Service::new().told([
         step("a/x", 100),
