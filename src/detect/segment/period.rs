@@ -2,7 +2,7 @@
 
 use super::cycle::Cycle;
 use super::prepare::{Scale, bound_spikes, steps};
-use super::series::Series;
+use super::series::accumulate;
 use crate::detect::change;
 use crate::detect::cycle::strongest_period;
 use crate::stats::sampled_quantile;
@@ -23,7 +23,7 @@ const MOST_MULTIPLES: u32 = 8;
 /// A longer cycle is judged on a sample with about this many readings in each turn.
 const JUDGED_SLOTS: usize = 1024;
 /// The most differences that one point of the variogram is taken from.
-const PAIRS: usize = 4096;
+const PAIRS: usize = 2048;
 
 /// The cycle of `values`, if they have a clear one. `index` gives the index at each
 /// position, and `seconds` are their times on the local clock.
@@ -63,12 +63,13 @@ pub(super) fn find(
     });
     let by_count = || {
         // A missing reading keeps its place in the cycle, and takes the next one's value.
-        let mut filled = Vec::with_capacity(values.len());
-        for (at, &value) in values.iter().enumerate() {
-            filled.resize(index(at) + 1, value);
-        }
-        let series = Series::new(&filled);
-        periods(&series).find_map(|period| {
+        let filled = values.iter().enumerate().flat_map(|(at, &value)| {
+            let first = at.checked_sub(1).map_or(0, |before| index(before) + 1);
+            std::iter::repeat_n(value, index(at) + 1 - first)
+        });
+        let mut sums = Vec::with_capacity(values.len() + 1);
+        accumulate(filled, &mut sums);
+        periods(&sums).find_map(|period| {
             let phase = |at| (index(at) as f64 / period).fract();
             judged(change::Cycle::Readings(period), period, &phase)
         })
@@ -79,28 +80,29 @@ pub(super) fn find(
 }
 
 /// The strongest period at each length of block, longest blocks first. It is sought at the start
-/// and at the end of the recording, since a change may hide it in one.
-fn periods(series: &Series) -> impl Iterator<Item = f64> {
-    let length = series.values.len();
+/// and at the end of the recording, since a change may hide it in one. `sums` are the running
+/// totals of the values, from 0.
+fn periods(sums: &[f64]) -> impl Iterator<Item = f64> {
+    let length = sums.len() - 1;
     let widths = std::iter::successors(Some(length.div_ceil(BLOCKS)), |&width| {
         (width > 1).then(|| width.div_ceil(2))
     });
     widths.filter_map(move |width| {
         let count = (length / width).min(BLOCKS);
         let period = [0, length - count * width].into_iter().find_map(|start| {
-            let mean = |block| series.mean(start + block * width..start + (block + 1) * width);
-            strongest_period(&(0..count).map(mean).collect::<Vec<_>>())
+            let total = |block| sums[start + (block + 1) * width] - sums[start + block * width];
+            strongest_period(&(0..count).map(total).collect::<Vec<_>>())
         })?;
         // A period of a few blocks may be the beat of a shorter one, which shorter blocks show.
         (period >= 8.0 || width == 1)
-            .then(|| fundamental(series, refine(series, period * width as f64)))
+            .then(|| fundamental(sums, refine(sums, period * width as f64)))
     })
 }
 
 /// The period to the precision that the whole recording needs. The trough of the variogram at
 /// twice as many periods places it twice as well.
-fn refine(series: &Series, mut period: f64) -> f64 {
-    let length = series.values.len();
+fn refine(sums: &[f64], mut period: f64) -> f64 {
+    let length = sums.len() - 1;
     let width = (period as usize / 16).max(1);
     let mut cycles = 1.0;
     while (cycles + 0.25) * period < 0.75 * length as f64 {
@@ -110,7 +112,7 @@ fn refine(series: &Series, mut period: f64) -> f64 {
             (cycles * period + reach).round() as usize,
         );
         let count = length - high - width;
-        let at = |lag| variogram(series, width, lag, count);
+        let at = |lag| variogram(sums, width, lag, count);
         while low < high {
             let third = (high - low) / 3;
             if at(low + third) < at(high - third) {
@@ -132,10 +134,10 @@ fn refine(series: &Series, mut period: f64) -> f64 {
 }
 
 /// The shortest whole fraction of `period` at which the variogram has a trough about as deep.
-fn fundamental(series: &Series, period: f64) -> f64 {
+fn fundamental(sums: &[f64], period: f64) -> f64 {
     let width = (period as usize / 128).max(1);
-    let count = series.values.len() - period.ceil() as usize - width;
-    let at = |lag: f64| variogram(series, width, lag.round() as usize, count);
+    let count = sums.len() - 1 - period.ceil() as usize - width;
+    let at = |lag: f64| variogram(sums, width, lag.round() as usize, count);
     let ceiling = at(period) / LONGER;
     let is_period =
         |&part: &f64| part >= 3.0 && at(part) <= ceiling && at(part) < at(part / 2.0) / 2.0;
@@ -145,10 +147,11 @@ fn fundamental(series: &Series, period: f64) -> f64 {
     parts.find(is_period).unwrap_or(period)
 }
 
-/// The sum of squared differences between means of `width` values that are `lag` apart, sampled
+/// The sum of squared differences between totals of `width` values that are `lag` apart, sampled
 /// from the first `count` such pairs.
-fn variogram(series: &Series, width: usize, lag: usize, count: usize) -> f64 {
-    let starts = (0..count).step_by((series.values.len() / PAIRS) | 1);
-    let difference = |at| series.rise(&[at..at + width, at + lag..at + lag + width]);
+fn variogram(sums: &[f64], width: usize, lag: usize, count: usize) -> f64 {
+    let starts = (0..count).step_by((sums.len() / PAIRS) | 1);
+    let total = |at: usize| sums[at + width] - sums[at];
+    let difference = |at| total(at + lag) - total(at);
     starts.map(|at| difference(at).powi(2)).sum()
 }

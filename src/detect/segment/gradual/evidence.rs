@@ -40,7 +40,7 @@ impl Search<'_> {
         let least_side = SHORTEST.max((LEAST_SIDE * span.len() as f64) as usize);
         let levels_off = || {
             let level = self.series.mean(sides[0].clone()) + size / 2.0;
-            let half_done = self.crossing(span.clone(), level, size) - span.start;
+            let half_done = self.crossings(span.clone(), [level], size)[0] - span.start;
             half_done as f64 <= LEVELLING * span.len() as f64
         };
         span.start >= least_side

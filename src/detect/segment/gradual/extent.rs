@@ -34,8 +34,8 @@ impl Search<'_> {
             let sides = self.sides(&span, span.len().max(width) / 2, free)?;
             let (before, size) = (self.series.mean(sides[0].clone()), self.series.rise(&sides));
             let window = sides[0].start..sides[1].end;
-            let [first, early, middle, late, last] = [0.05, 0.25, 0.5, 0.75, 0.95]
-                .map(|share| self.crossing(window.clone(), before + share * size, size));
+            let levels = [0.05, 0.25, 0.5, 0.75, 0.95].map(|share| before + share * size);
+            let [first, early, middle, late, last] = self.crossings(window, levels, size);
             // The first and last twentieth are lost in the noise, and are extrapolated.
             let start = first
                 .saturating_sub(early.saturating_sub(first) / 4)
@@ -53,17 +53,24 @@ impl Search<'_> {
         None
     }
 
-    /// The split of `window` that best parts the readings short of `level` from those past it, going
-    /// the way of `size`. This is where their isotonic regression crosses it.
-    pub(super) fn crossing(&self, window: Range<usize>, level: f64, size: f64) -> usize {
-        let (mut total, mut best) = (0.0, (0.0, window.start));
-        for at in window {
-            total += (self.series.values[at] - level) * size.signum();
-            if total < best.0 {
-                best = (total, at + 1);
+    /// For each level, the split of `window` that best parts the readings short of it from those past
+    /// it, going the way of `size`. This is where their isotonic regression crosses it.
+    pub(super) fn crossings<const N: usize>(
+        &self,
+        window: Range<usize>,
+        levels: [f64; N],
+        size: f64,
+    ) -> [usize; N] {
+        let (mut totals, mut least, mut splits) = ([0.0; N], [0.0; N], [window.start; N]);
+        for (next, value) in (window.start + 1..).zip(&self.series.values[window]) {
+            for lane in 0..N {
+                totals[lane] += (value - levels[lane]) * size.signum();
+                if totals[lane] < least[lane] {
+                    (least[lane], splits[lane]) = (totals[lane], next);
+                }
             }
         }
-        best.1
+        splits
     }
 
     /// Up to `reach` readings on each side of `span`, which stay `free` and stop at a large step.

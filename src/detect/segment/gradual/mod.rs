@@ -171,7 +171,7 @@ impl Search<'_> {
             series.mean(change.sides[0].clone()),
             series.rise(&change.sides),
         );
-        change.place.index = self.crossing(span.clone(), before + size / 4.0, size);
+        [change.place.index] = self.crossings(span.clone(), [before + size / 4.0], size);
         // A lag has a tail, so the level that it settles at shows better farther on.
         if let Some([_, farther]) = self.sides(span, 2 * span.len(), &free) {
             let longer = [
