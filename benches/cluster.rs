@@ -156,6 +156,8 @@ fn main() {
         nats,
         round: 0,
     };
+    let ready = bench.publisher.url("/readyz");
+    wait_until("the publisher", || support::get(&ready).status == 200);
     (0..WARM_UP).for_each(|_| bench.send(SERIES));
     wait_until("the warm-up", || {
         bench.total(PROCESSED) == (WARM_UP * SERIES) as f64
