@@ -8,10 +8,11 @@ mod format;
 #[allow(dead_code, unused_imports, reason = "parts serve only the binary")]
 #[path = "../../src/bin/stepwatch/types"]
 mod types {
+    pub mod event;
     mod pattern;
     pub mod sample;
 
-    pub use self::pattern::InputPattern;
+    pub use self::pattern::{InputPattern, Pattern};
 }
 
 use format::{Decoder, Messages, Mode, Options};
