@@ -45,8 +45,9 @@ pub(super) fn find(
         };
         let stride = (period as usize / JUDGED_SLOTS).max(1);
         let sampled: Vec<f64> = values.iter().copied().step_by(stride).collect();
-        let left = cycle(stride)?.share_left(&sampled);
-        (left < LEFT).then(|| Some((left, name, cycle(1)?)))?
+        let tried = cycle(stride)?;
+        let left = Some(tried.share_left(&sampled)).filter(|&left| left < LEFT)?;
+        Some((left, name, if stride == 1 { tried } else { cycle(1)? }))
     };
     let by_clock = seconds.and_then(|seconds| {
         let spacing = sampled_quantile(steps(seconds), 0.5);

@@ -37,6 +37,7 @@ mod time;
 
 pub use decoder::{Checkpoint, Decoder, Description, Mode};
 pub use message::Messages;
+pub use names::composed;
 pub use options::{DateOrder, Decimal, Delimiter, Format, Options, TimeUnit};
 pub use protocol::influx::influx_precision;
 pub use protocol::query::complaint;

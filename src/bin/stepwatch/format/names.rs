@@ -342,7 +342,7 @@ pub fn spell(spelling: &mut Vec<u8>, text: &str) {
 }
 
 /// An accent may be stored with its letter or after it; both spell one name.
-fn composed(text: String) -> String {
+pub fn composed(text: String) -> String {
     if text.is_ascii() {
         return text;
     }

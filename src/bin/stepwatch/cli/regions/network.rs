@@ -1,16 +1,14 @@
 //! Reads a network: a list of named nodes with their readings, and a list of edges between them.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 
 use anyhow::{anyhow, bail, ensure};
 use stepwatch::fit::graph::Graph;
-use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::readings::{self, quoted};
 use super::sheet::{Row, Sheet, is_text};
 use super::{Layout, Survey};
-use crate::format::Options;
+use crate::format::{Options, composed};
 use crate::view::counted;
 
 /// Headings of an edge list's first column that need no remark.
@@ -51,7 +49,7 @@ pub(super) fn read(nodes: &Sheet, edges: &Sheet, options: &Options) -> anyhow::R
             place(),
             row.width()
         );
-        if let Some(earlier) = numbers.insert(composed(name), number) {
+        if let Some(earlier) = numbers.insert(composed(name.into()), number) {
             bail!(
                 "{}: {} already has a reading on line {}",
                 place(),
@@ -77,25 +75,17 @@ pub(super) fn read(nodes: &Sheet, edges: &Sheet, options: &Options) -> anyhow::R
     })
 }
 
-/// A name in one spelling, however its accents were typed.
-fn composed(name: &str) -> Cow<'_, str> {
-    if is_nfc(name) {
-        return Cow::Borrowed(name);
-    }
-    Cow::Owned(name.nfc().collect())
-}
-
 /// The distinct edges in `sheet`, between the nodes that the file `listed_in` has `numbers` for.
 fn read_edges(
     sheet: &Sheet,
-    numbers: &HashMap<Cow<'_, str>, usize>,
+    numbers: &HashMap<String, usize>,
     listed_in: &str,
 ) -> anyhow::Result<Vec<(usize, usize)>> {
     let top = &sheet.rows[0];
     let has_header = sheet.rows.len() > 1
         && [0, 1]
             .iter()
-            .all(|&end| !numbers.contains_key(&composed(top.cell(end))));
+            .all(|&end| !numbers.contains_key(&composed(top.cell(end).into())));
     let mut edges = Vec::new();
     for row in sheet.rows[usize::from(has_header)..]
         .iter()
@@ -104,7 +94,7 @@ fn read_edges(
         let end = |column| {
             match row.cell(column) {
             "" => Err(anyhow!("{}: an edge needs the names of two nodes", sheet.place(row))),
-            name => numbers.get(&composed(name)).copied().ok_or_else(|| {
+            name => numbers.get(&composed(name.into())).copied().ok_or_else(|| {
                 anyhow!(
                     "{}: {} is not a node in {listed_in}; correct the name, or list it there with an empty reading",
                     sheet.place(row),
