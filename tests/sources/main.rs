@@ -14,6 +14,7 @@ mod history;
 mod http;
 mod influx;
 mod logrotate;
+mod merge;
 mod mqtt;
 mod nats;
 mod observe;

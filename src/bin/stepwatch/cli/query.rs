@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use jiff::Timestamp;
 use url::Url;
 
 use crate::engine::Counter;
@@ -13,6 +14,7 @@ use crate::recording::Series;
 use crate::source::Login;
 use crate::source::prometheus::{Config, Query};
 use crate::source::report::{Report, Tally};
+use crate::types::period::{Bound, Period};
 use crate::types::sample::MetricType;
 use crate::types::{Duration, Usage};
 
@@ -32,11 +34,14 @@ pub struct QueryArgs {
         allow_hyphen_values = true
     )]
     query: Vec<String>,
-    /// How far back to read [default: 7d]
-    #[arg(long, value_name = "DURATION", requires = "prometheus")]
-    since: Option<Duration>,
+    /// How far back to read, or the time to read from [default: 7d]
+    #[arg(long, value_name = "WHEN")]
+    since: Option<Bound>,
+    /// The time to read up to, such as '2025-03-01 14:30', or how long ago that is [default: now]
+    #[arg(long, value_name = "WHEN")]
+    until: Option<Bound>,
     /// The time between readings [default: 1min]
-    #[arg(long, value_name = "DURATION", requires = "prometheus")]
+    #[arg(long, value_name = "DURATION")]
     step: Option<Duration>,
     #[command(flatten)]
     login: LoginArgs,
@@ -99,19 +104,47 @@ impl QueryArgs {
 
     /// A validated source for each query.
     pub fn sources(&self, follow: bool, input: &Options) -> Result<Vec<Config>, Usage> {
+        if self.prometheus.is_none() && self.names_a_range() {
+            let message =
+                "--since, --until and --step are for a query: give --prometheus and --query";
+            return Err(Usage(message.into()));
+        }
+        if follow && self.until.is_some() {
+            return Err(Usage("--until cannot be used with --follow".into()));
+        }
         let mut sources = Vec::new();
         for (url, query) in self.prometheus.iter().cycle().zip(&self.query) {
             let mut source = Config::new(url.clone(), query.clone(), self.login(), input.clone());
-            source.since = self.since.unwrap_or(DEFAULT_SINCE);
-            source.step = self.step.unwrap_or(source.step);
-            source.follow = follow;
-            (source.validate()).map_err(|error| Usage(format!("--prometheus: {error:#}")))?;
+            (source.since, source.follow) = (DEFAULT_SINCE, follow);
             if sources.contains(&source) {
                 return Err(Usage(format!("{source} is named twice")));
             }
             sources.push(source);
         }
+        sources.iter_mut().try_for_each(|it| self.set_range(it))?;
         Ok(sources)
+    }
+
+    pub fn names_a_range(&self) -> bool {
+        self.since.is_some() || self.until.is_some() || self.step.is_some()
+    }
+
+    /// Applies `--since`, `--until` and `--step` to a query, and validates it.
+    pub fn set_range(&self, source: &mut Config) -> Result<(), Usage> {
+        let period = Period::new(self.since, self.until).map_err(Usage)?;
+        source.until = period.until;
+        source.step = self.step.unwrap_or(source.step);
+        match (self.since, period.since) {
+            (Some(Bound::Back(since)), _) if period.until.is_none() => source.since = since,
+            (_, Some(since)) => {
+                let end = period.until.unwrap_or(Timestamp::MAX).min(Timestamp::now());
+                let length = end.duration_since(since).try_into();
+                let length = length.map_err(|_| Usage("--since is in the future".into()))?;
+                source.since = Duration(length);
+            }
+            _ => {}
+        }
+        (source.validate()).map_err(|error| Usage(format!("--prometheus: {error:#}")))
     }
 
     /// Reads the history of the queries, if there are any. It is an error if one gives nothing.

@@ -104,8 +104,9 @@ impl Gatherer {
         while let Some((intake, mut done)) = next.take() {
             let (batch, partitions) = (&intake.batch, self.encoders.len());
             for sample in batch.iter().skip(done) {
+                let source = batch.source_of(batch.readings()[done].series as usize);
                 let encoder = &mut self.encoders[partition_of(sample.series, partitions)];
-                bytes += encoder.push(sample, intake.origin, &batch.source);
+                bytes += encoder.push(sample, intake.origin, source);
                 done += 1;
                 if bytes >= ROUND_BYTES {
                     break;

@@ -222,7 +222,7 @@ impl Directory {
     fn locate(&mut self, batch: &Batch, origin: Origin, round: &mut Round) {
         self.targets.clear();
         let mut next = 0;
-        for key in batch.series() {
+        for (position, key) in batch.series().iter().enumerate() {
             // Series tend to come in the same order every time. Trying the next id first makes
             // that a walk through memory, where the map would miss the cache at every step.
             let id = match self.entries.get(next as usize) {
@@ -240,9 +240,10 @@ impl Directory {
                 round.series += usize::from(entry.round != round.number);
                 entry.round = round.number;
                 let place = Place::of(id, self.shards);
-                if entry.source != batch.source {
-                    entry.source.clone_from(&batch.source);
-                    round.set_source(place, batch.source.clone());
+                let source = batch.source_of(position);
+                if entry.source != *source {
+                    entry.source.clone_from(source);
+                    round.set_source(place, source.clone());
                 }
                 Some(Target {
                     place,

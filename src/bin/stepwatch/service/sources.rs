@@ -13,7 +13,7 @@ use tokio_stream::{StreamExt, StreamMap};
 use tokio_util::sync::CancellationToken;
 
 use crate::engine::Handle;
-use crate::source::{self, Config, Source};
+use crate::source::{self, Config, Merge, Outlet, Source};
 
 /// A source that is bound or open, but not yet read.
 pub type Opened = (Config, Source);
@@ -25,6 +25,15 @@ pub async fn open(configs: &[Config]) -> Result<Vec<Opened>> {
         opened.push((config.clone(), source::open(config).await?));
     }
     Ok(opened)
+}
+
+/// Makes these sources send to each of the engines, in time order.
+pub fn merge<'a>(opened: impl IntoIterator<Item = &'a mut Opened>, engines: Vec<Handle>) {
+    let mut merge = Merge::default();
+    for (_, source) in opened {
+        (source.lane, source.replays) = (Some(merge.lane()), false);
+    }
+    tokio::spawn(merge.run(engines.into_iter().map(Outlet::Engine).collect()));
 }
 
 struct Entry {
@@ -55,7 +64,13 @@ impl Sources {
         }
     }
 
-    pub fn start(&mut self, opened: Vec<Opened>) {
+    /// Starts sources. The history of those that replay one is merged in time order.
+    pub fn start(&mut self, mut opened: Vec<Opened>) {
+        let replaying = opened.iter_mut().filter(|(_, source)| source.replays);
+        let replaying: Vec<_> = replaying.collect();
+        if replaying.len() > 1 {
+            merge(replaying, vec![self.handle.clone()]);
+        }
         let running = self.entries.iter().map(|entry| &entry.config);
         let all = running.chain(opened.iter().map(|(config, _)| config));
         let paths: Arc<[_]> = all.flat_map(Config::paths).cloned().collect();

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::merge::Outlet;
 use super::report::Report;
-use crate::engine::{Handle, Origin, Position};
+use crate::engine::{Handle, Intake as Parcel, Origin, Position};
 use crate::format::{Mode, Options};
 use crate::metrics;
 use crate::types::sample::{Batch, MetricType, NOT_READINGS, SeriesKey};
@@ -16,6 +17,7 @@ use crate::types::sample::{Batch, MetricType, NOT_READINGS, SeriesKey};
 #[derive(Clone)]
 pub struct Intake {
     engine: Handle,
+    outlet: Outlet,
     report: Arc<Report>,
     configured_paths: Arc<[PathBuf]>,
     learn_only: bool,
@@ -25,6 +27,7 @@ impl Intake {
     pub fn new(source: String, engine: Handle, input: &Options) -> Self {
         let report = Arc::new(Report::new(source));
         Self {
+            outlet: Outlet::Engine(engine.clone()),
             engine,
             report,
             learn_only: input.learn_only,
@@ -38,6 +41,22 @@ impl Intake {
             configured_paths,
             ..self
         }
+    }
+
+    /// Sends through a lane of a merge.
+    pub fn through(self, outlet: Outlet) -> Self {
+        Self { outlet, ..self }
+    }
+
+    pub fn outlet(&self) -> Outlet {
+        self.outlet.clone()
+    }
+
+    /// Lets the other sources go on without waiting for this one, which now sends straight to the
+    /// engine.
+    pub async fn leave_merge(&mut self) {
+        self.outlet.close().await;
+        self.outlet = Outlet::Engine(self.engine.clone());
     }
 
     /// The paths and globs of all the service's file sources.
@@ -92,7 +111,13 @@ impl Intake {
     ) -> Result<()> {
         origin.learn_only |= self.learn_only;
         if !batch.is_empty() || position.is_some() {
-            self.engine.send(batch, origin, position).await?;
+            self.outlet
+                .send(Parcel {
+                    batch,
+                    origin,
+                    position,
+                })
+                .await?;
         }
         Ok(())
     }
@@ -110,7 +135,11 @@ impl Intake {
         };
         origin.learn_only = self.learn_only;
         if !batch.is_empty() || position.is_some() {
-            self.engine.blocking_send(batch, origin, position)?;
+            self.outlet.blocking_send(Parcel {
+                batch,
+                origin,
+                position,
+            })?;
         }
         Ok(())
     }

@@ -14,9 +14,11 @@ mod home;
 mod intake;
 mod link;
 mod listener;
+mod merge;
 mod messages;
 mod mqtt;
 mod nats;
+mod progress;
 pub mod prometheus;
 pub mod report;
 mod scrape;
@@ -40,8 +42,10 @@ use crate::format::Options;
 
 pub use argument::{Address, Remote};
 pub use fetch::Login;
-pub use file::{expand, progress};
+pub use file::expand;
 pub use intake::Intake;
+pub use merge::{Merge, Outlet};
+pub use progress::progress;
 pub use report::DROP_REASONS;
 
 /// One `[[source]]` of the configuration.
@@ -103,7 +107,7 @@ impl Config {
         matches!((self, other), (Self::Scrape(one), Self::Scrape(other)) if one.merges_with(other))
     }
 
-    fn input(&self) -> &Options {
+    pub fn input(&self) -> &Options {
         match self {
             Self::Stdin(config) => &config.input,
             Self::File(config) => &config.input,
@@ -141,6 +145,10 @@ type Run = Box<dyn FnOnce(Intake, CancellationToken) -> BoxFuture<'static, Resul
 pub struct Source {
     config: Config,
     run: Run,
+    /// Whether it starts with readings from the past, which other sources can wait for.
+    pub replays: bool,
+    /// The lane of a merge that it is to send through.
+    pub lane: Option<Outlet>,
 }
 
 /// Binds or opens a source. Brokers and exporters need not be up yet.
@@ -152,9 +160,14 @@ pub async fn open(config: &Config) -> Result<Source> {
         Box::new(move |intake, stop| run(source, intake, stop).boxed())
     }
 
+    let mut replays = matches!(config, Config::Prometheus(_));
     let run = match config {
         Config::Stdin(config) => ready(stream::Stream::stdin(config)?, stream::Stream::run),
-        Config::File(config) => ready(file::Files::open(config)?, file::Files::run),
+        Config::File(config) => {
+            let files = file::Files::open(config)?;
+            replays = files.are_finished();
+            ready(files, file::Files::run)
+        }
         Config::Tcp(config) => ready(config.bind().await?, listener::Listener::run),
         Config::Unix(config) => ready(config.bind().await?, listener::Listener::run),
         Config::Udp(config) => ready(udp::Socket::bind(config).await?, udp::Socket::run),
@@ -169,7 +182,12 @@ pub async fn open(config: &Config) -> Result<Source> {
         }
     };
     let config = config.clone();
-    Ok(Source { config, run })
+    Ok(Source {
+        config,
+        run,
+        replays,
+        lane: None,
+    })
 }
 
 impl Source {
@@ -185,6 +203,9 @@ impl Source {
         stop: CancellationToken,
     ) -> Result<()> {
         let intake = Intake::new(self.config.to_string(), engine, self.config.input());
-        (self.run)(intake.beside(paths), stop).await
+        let outlet = self.lane.unwrap_or_else(|| intake.outlet());
+        let outcome = (self.run)(intake.beside(paths).through(outlet.clone()), stop).await;
+        outlet.close().await;
+        outcome
     }
 }

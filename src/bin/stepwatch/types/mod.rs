@@ -4,6 +4,7 @@ pub mod api;
 pub mod duration;
 pub mod event;
 mod pattern;
+pub mod period;
 pub mod sample;
 mod throttle;
 

@@ -6,6 +6,7 @@
 use std::cmp::Ordering;
 use std::fmt::{self, Write};
 use std::hash::{Hash, Hasher};
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -224,7 +225,10 @@ pub struct Batch {
     /// Guesses that the user should know of, each given once. The source logs them.
     pub warnings: Vec<String>,
     /// The table, topic or scrape target that the readings came from, named alike in every run.
+    /// A merged batch has several, so readers ask [`source_of`](Self::source_of).
     pub source: Option<Arc<str>>,
+    /// In a merged batch, the source of each series.
+    sources: Vec<Option<Arc<str>>>,
     /// For each row with an elapsed time, the position of its first reading and that time. Only
     /// filled when the decoder is asked to.
     pub elapsed: Vec<(usize, f64)>,
@@ -251,6 +255,32 @@ impl Batch {
             value: if value.is_finite() { value } else { f64::NAN },
             time: time.unwrap_or(NO_TIME),
         });
+    }
+
+    /// Adds some readings of another batch, which keep their source. `slots` has a slot for each
+    /// of its series, as [`push_at`](Self::push_at) takes them.
+    pub fn push_from(&mut self, other: &Self, readings: Range<usize>, slots: &mut [u32]) {
+        for reading in &other.readings[readings] {
+            let at = reading.series as usize;
+            let series = &other.series[at];
+            self.push_at(series, &mut slots[at], reading.value, reading.time());
+            if self.sources.len() < self.series.len() {
+                self.sources.push(other.source_of(at).clone());
+            }
+        }
+    }
+
+    /// The source of the series at this position of [`series`](Self::series).
+    pub fn source_of(&self, series: usize) -> &Option<Arc<str>> {
+        self.sources.get(series).unwrap_or(&self.source)
+    }
+
+    /// Gives every series a label, unless it has one of that name.
+    pub fn label(&mut self, name: &str, value: &str) {
+        for key in &mut self.series {
+            let labels = [key.labels(), &[(name.to_owned(), value.to_owned())]].concat();
+            *key = SeriesKey::new(key.name(), labels);
+        }
     }
 
     /// The series that the readings refer to. One series may be listed more than once.
@@ -315,6 +345,7 @@ impl Batch {
     /// Empties the batch and keeps its memory.
     pub fn clear(&mut self) {
         self.series.clear();
+        self.sources.clear();
         self.readings.clear();
         self.problems.clear();
         self.warnings.clear();

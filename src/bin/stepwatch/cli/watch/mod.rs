@@ -38,6 +38,10 @@ pub struct Args {
     #[arg(long)]
     follow: bool,
 
+    /// Give each series the label `file`, to keep apart files whose columns have the same names
+    #[arg(long)]
+    label_files: bool,
+
     /// The time between scrapes of an exporter [default: 15s]
     #[arg(long, value_name = "DURATION")]
     interval: Option<Duration>,
@@ -132,6 +136,11 @@ fn sources(args: &Args, input: &Options) -> Result<Vec<source::Config>, Usage> {
     if sources.is_empty() || !args.sources.is_empty() {
         let named = source::Config::from_arguments(&args.sources, args.follow, &remote, input);
         sources.extend(named.map_err(Usage)?);
+    }
+    for source in &mut sources {
+        if let source::Config::File(files) = source {
+            files.label_files = args.label_files;
+        }
     }
     if remote.login != Login::default() && !sources.iter().any(source::Config::is_remote) {
         let message = "a login and certificates are for --prometheus, mqtt://, nats:// and http://";

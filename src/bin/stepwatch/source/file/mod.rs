@@ -1,13 +1,13 @@
 //! Paths and globs: regular files, read once or followed, and FIFOs and serial devices.
 //!
-//! Regular files are read one after another in the order given, so the same files give the same
-//! events. Each FIFO or device is read beside them.
+//! Finished files are merged in time order, and followed ones are read in the order given, so the
+//! same files give the same events. Each FIFO or device is read beside them.
 
+mod chains;
 mod cursor;
 mod listing;
 mod log;
 mod pattern;
-mod progress;
 mod reading;
 mod rotation;
 mod saved;
@@ -35,7 +35,6 @@ use super::stream::Stream;
 use crate::format::{Mode, Options};
 
 pub use pattern::expand;
-pub use progress::progress;
 
 /// The keys of `type = "file"`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -43,7 +42,10 @@ pub use progress::progress;
 pub struct Config {
     pub paths: Vec<PathBuf>,
     #[serde(default = "service_follows")]
-    follow: bool,
+    pub(super) follow: bool,
+    /// Give each series the label `file`, which keeps like columns of different files apart.
+    #[serde(default)]
+    pub label_files: bool,
     /// The speed of serial devices.
     baud: Option<NonZeroU32>,
     #[serde(default)]
@@ -59,6 +61,7 @@ impl Config {
         Self {
             paths,
             follow,
+            label_files: false,
             baud: None,
             input,
         }
@@ -135,6 +138,11 @@ impl Files {
         })
     }
 
+    /// Whether there are only regular files, each of which is read once.
+    pub fn are_finished(&self) -> bool {
+        !self.config.follow && self.devices.is_empty()
+    }
+
     pub async fn run(self, intake: Intake, stop: CancellationToken) -> Result<()> {
         // If one part fails the others are drained, and the source ends.
         let stop = stop.child_token();
@@ -146,6 +154,7 @@ impl Files {
         let (found, mut appeared) = tokio::sync::mpsc::unbounded_channel();
         let Config {
             follow,
+            label_files,
             baud,
             input,
             ..
@@ -153,14 +162,15 @@ impl Files {
         if !self.patterns.is_empty() {
             let (tables, input) = (self.tables.clone(), input.clone());
             let (intake, stop) = (intake.clone(), stop.clone());
+            let runtime = tokio::runtime::Handle::current();
             let read = move || {
                 let mode = if follow { Mode::Live } else { Mode::Finished };
                 let set = Set::restore(self.patterns, input, mode, &intake)?;
-                let reading = Reading::new(set, tables, intake, stop);
+                let reading = Reading::new(set, tables, label_files, intake, stop);
                 if follow {
                     reading.follow(found)
                 } else {
-                    reading.once()
+                    reading.once(&runtime)
                 }
             };
             parts.push(on_thread(read).boxed());

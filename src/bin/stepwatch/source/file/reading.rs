@@ -11,19 +11,26 @@ use anyhow::{Result, anyhow};
 use tokio::sync::mpsc::UnboundedSender;
 use tokio_util::sync::CancellationToken;
 
-use super::listing::Listings;
+use super::chains;
 use super::log::{Log, shown};
 use super::pattern::TableNames;
-use super::progress;
 use super::set::Set;
 use super::trail::Next;
 use crate::format::Mode;
 use crate::source::intake::Intake;
+use crate::source::merge::Merge;
+use crate::source::progress;
 use crate::source::report::UNREADABLE;
 use crate::source::text::{Decoded, Text};
 use crate::types::sample::Batch;
 
 const CHUNK_BYTES: usize = 1 << 18;
+
+/// Files that are merged share one chunk's worth, but each reads at least this much at a time.
+const LEAST_CHUNK_BYTES: usize = 1 << 12;
+
+/// How many followed files are looked into at the start, for series that they share by accident.
+const MOST_COMPARED: usize = 64;
 
 /// How often followed files are looked at, and how often globs are matched again.
 const ROUND: Duration = Duration::from_millis(100);
@@ -38,6 +45,8 @@ const LAST_LINE_SECONDS: i64 = 2;
 pub struct Reading {
     set: Set,
     tables: TableNames,
+    /// Whether each series gets its table's name as a label.
+    labelled: bool,
     intake: Intake,
     stop: CancellationToken,
     buffer: Vec<u8>,
@@ -49,10 +58,17 @@ pub struct Reading {
 type Io<T> = io::Result<T>;
 
 impl Reading {
-    pub fn new(set: Set, tables: TableNames, intake: Intake, stop: CancellationToken) -> Self {
+    pub fn new(
+        set: Set,
+        tables: TableNames,
+        labelled: bool,
+        intake: Intake,
+        stop: CancellationToken,
+    ) -> Self {
         Self {
             set,
             tables,
+            labelled,
             intake,
             stop,
             buffer: vec![0; CHUNK_BYTES],
@@ -61,8 +77,41 @@ impl Reading {
     }
 
     /// Reads every file to its end, once.
-    pub fn once(mut self) -> Result<()> {
+    pub fn once(mut self, runtime: &tokio::runtime::Handle) -> Result<()> {
         progress::expect(self.scan()?.0);
+        let logs = std::mem::take(&mut self.set.logs);
+        let mut chains = chains::split(logs, &self.set.input, self.labelled);
+        if chains.len() == 1 {
+            self.set.logs = chains.remove(0);
+            return self.read_through();
+        }
+        // The merge cannot divide a batch that has a position, so such batches are kept small.
+        let chunk = match self.intake.keeps_positions() {
+            true => LEAST_CHUNK_BYTES,
+            false => LEAST_CHUNK_BYTES.max(CHUNK_BYTES / chains.len()),
+        };
+        let (mut merge, mut readers) = (Merge::default(), Vec::new());
+        for logs in chains {
+            let chain = Self {
+                set: self.set.part(logs),
+                tables: self.tables.clone(),
+                labelled: self.labelled,
+                intake: self.intake.clone().through(merge.lane()),
+                stop: self.stop.clone(),
+                buffer: vec![0; chunk],
+                failure: None,
+            };
+            readers.push(std::thread::Builder::new().spawn(|| chain.read_through())?);
+        }
+        runtime.block_on(merge.run(vec![self.intake.outlet()]));
+        for reader in readers {
+            let crashed = |_| Err(anyhow!("the thread that read a file has crashed"));
+            self.judge(reader.join().unwrap_or_else(crashed));
+        }
+        self.failure.map_or(Ok(()), Err)
+    }
+
+    fn read_through(mut self) -> Result<()> {
         self.round(true)?;
         self.failure.map_or(Ok(()), Err)
     }
@@ -77,14 +126,25 @@ impl Reading {
             if thorough {
                 // Nobody listens once the source is ending.
                 let _ = devices.send(self.scan()?.1);
-                scanned = Some(Instant::now());
+                if scanned.replace(Instant::now()).is_none() {
+                    self.warn_of_shared_series();
+                }
             }
             let started = Instant::now();
+            self.set.known.listings = Default::default();
             self.round(thorough)?;
             if stopping {
                 return Ok(());
             }
             std::thread::sleep(ROUND.saturating_sub(started.elapsed()));
+        }
+    }
+
+    fn warn_of_shared_series(&self) {
+        let logs = self.set.logs.iter().take(MOST_COMPARED);
+        let paths: Vec<_> = logs.map(|log| log.trail.path()).collect();
+        if paths.len() > 1 && !self.labelled {
+            chains::link(&paths, &self.set.input);
         }
     }
 
@@ -98,7 +158,6 @@ impl Reading {
     }
 
     fn round(&mut self, thorough: bool) -> Result<()> {
-        self.set.known.listings = Listings::default();
         let mut index = 0;
         while index < self.set.logs.len() {
             let outcome = self.catch_up(&mut index, thorough)?;
@@ -225,7 +284,7 @@ impl Reading {
                 // A file that grows as fast as it is read must leave the others their turn.
                 return Ok(Ok(false));
             }
-            if self.stop.is_cancelled() && (length == CHUNK_BYTES || reached < size) {
+            if self.stop.is_cancelled() && (length == self.buffer.len() || reached < size) {
                 return Ok(Ok(false));
             }
         }
@@ -251,7 +310,11 @@ impl Reading {
 
     /// Sends samples to the engine, with the position after them if there is one to resume from.
     fn hand_over(&mut self, index: usize, mut batch: Batch, resumable: bool) -> Result<()> {
-        batch.source = Some(self.tables.of(self.set.logs[index].trail.path()));
+        let table = self.tables.of(self.set.logs[index].trail.path());
+        if self.labelled {
+            batch.label("file", &table);
+        }
+        batch.source = Some(table);
         let mut position = None;
         if resumable && self.intake.keeps_positions() {
             self.set.logs[index].encode()?;

@@ -4,6 +4,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::Result;
 
@@ -29,7 +30,7 @@ pub struct Scan {
 }
 
 pub struct Set {
-    patterns: Vec<Pattern>,
+    patterns: Arc<[Pattern]>,
     pub input: Options,
     pub mode: Mode,
     /// In the order in which they are read. Those that share a position stand together.
@@ -47,12 +48,23 @@ impl Set {
     ) -> Result<Self> {
         let logs = saved::restore(&patterns, &input, mode, intake)?;
         Ok(Self {
-            patterns,
+            patterns: patterns.into(),
             input,
             mode,
             logs,
             known: Known::default(),
         })
+    }
+
+    /// A set of the same source with these logs.
+    pub fn part(&self, logs: Vec<Log>) -> Self {
+        Self {
+            patterns: self.patterns.clone(),
+            input: self.input.clone(),
+            mode: self.mode,
+            logs,
+            known: self.known.clone(),
+        }
     }
 
     /// The position that holds the log at `index`.
@@ -83,7 +95,7 @@ impl Set {
         let names: HashMap<_, _> = entries()
             .map(|entry| (entry.identity, &entry.path))
             .collect();
-        self.known.matched = names.keys().copied().collect();
+        self.known.matched = Arc::new(names.keys().copied().collect());
         for log in &mut self.logs {
             if let Some(name) = log.trail.cursor().and_then(|at| names.get(&at.identity)) {
                 log.trail.moved_to(name);

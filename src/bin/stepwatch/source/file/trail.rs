@@ -10,8 +10,10 @@ use std::ffi::OsString;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::cursor::{self, Cursor, Identity, Reader, Stamp, Step};
@@ -24,14 +26,14 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// How much older, in seconds, a copy may be than the last line that was read from its original.
 const COPY_SLACK: i64 = 5;
 
-/// What a trail needs to know of the files of its source.
-#[derive(Default)]
+/// What a trail needs to know of the files of its source. Clones share what is large.
+#[derive(Clone, Default)]
 pub struct Known {
     /// Files that some trail is reading or has read.
     pub claimed: HashSet<Identity>,
     /// Files that the source's paths and globs name.
-    pub matched: HashSet<Identity>,
-    pub listings: Listings,
+    pub matched: Arc<HashSet<Identity>>,
+    pub listings: Arc<Mutex<Listings>>,
 }
 
 /// The file that a trail is to read next.
@@ -170,7 +172,7 @@ impl Trail {
         };
         let same = match Entry::at(self.location())? {
             Some(entry) if entry.identity == cursor.identity => Some(entry),
-            _ => known.listings.find(self.path(), cursor.identity)?,
+            _ => known.listings.lock().find(self.path(), cursor.identity)?,
         };
         if let Some(entry) = &same
             && let Some(mut reader) = self.open(entry)?
@@ -180,7 +182,7 @@ impl Trail {
             return Ok(());
         }
 
-        let mut copies = known.listings.parts(self.path())?;
+        let mut copies = known.listings.lock().parts(self.path())?;
         copies.retain(|part| {
             part.stamp.modified.0 >= cursor.stamp.modified.0 - COPY_SLACK
                 && !known.claimed.contains(&part.identity)
@@ -298,7 +300,7 @@ impl Trail {
 
     /// The rotated parts that come after the present file.
     fn later_parts(&self, known: &mut Known) -> io::Result<Vec<Entry>> {
-        let mut parts = known.listings.parts(self.path())?;
+        let mut parts = known.listings.lock().parts(self.path())?;
         if let Some(cursor) = &self.cursor {
             let own = parts
                 .iter()

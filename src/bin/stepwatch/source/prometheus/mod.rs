@@ -9,6 +9,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
@@ -18,6 +19,7 @@ pub use self::pages::Query;
 use super::fetch::{Login, public};
 use super::intake::Intake;
 use super::link::Link;
+use super::progress;
 use super::report::Tally;
 use crate::engine::{self, Origin, Position};
 use crate::format::Options;
@@ -35,6 +37,9 @@ pub struct Config {
     name: Option<String>,
     #[serde(default = "default_since")]
     pub since: Duration,
+    /// Where the history ends and `since` counts back from, if not now.
+    #[serde(skip)]
+    pub until: Option<Timestamp>,
     #[serde(default = "default_step")]
     pub step: Duration,
     #[serde(default = "default_follow")]
@@ -68,6 +73,7 @@ impl Config {
             query,
             name: None,
             since: default_since(),
+            until: None,
             step: default_step(),
             follow: default_follow(),
             token_file: login.token_file,
@@ -88,10 +94,11 @@ impl Config {
             true => "check its names and labels, and that its series are older than one step",
             false => "check it, and the patterns that choose its series",
         };
-        format!(
-            "{self}: the result is empty for the last {}: {advice}",
-            self.since
-        )
+        let period = match self.until {
+            Some(until) => format!("{} up to {until:.0}", self.since),
+            None => format!("last {}", self.since),
+        };
+        format!("{self}: the result is empty for the {period}: {advice}")
     }
 }
 
@@ -119,7 +126,7 @@ enum Saved {
 
 impl Query {
     /// Feeds the engine. A server that is down is waited for only if the query is followed.
-    pub async fn run(mut self, intake: Intake, stop: CancellationToken) -> Result<()> {
+    pub async fn run(mut self, mut intake: Intake, stop: CancellationToken) -> Result<()> {
         let config = self.config.clone();
         let source = format!("{} {}", public(&config.url), config.query);
         let saved = intake.position(&source);
@@ -136,6 +143,7 @@ impl Query {
         let mut is_new = self.next() <= history_until;
         let (mut link, mut backoff) = (Link::new(config.to_string()), Backoff::RECONNECT);
         let (mut tally, started) = (Tally::default(), self.latest());
+        let mut progress = progress::Span::new(self.next(), started);
         loop {
             let until = if config.follow {
                 self.latest()
@@ -152,6 +160,7 @@ impl Query {
                         if stop.is_cancelled() {
                             return Ok(());
                         }
+                        progress.reach(time);
                         let is_live = config.follow && time > history_until;
                         let origin = Origin {
                             arrival: is_live.then(engine::now),
@@ -171,6 +180,7 @@ impl Query {
                         (intake.send_typed(batch, origin, Some(position), |key| self.type_of(key)))
                             .await?;
                     }
+                    progress.reach(self.next());
                     continue;
                 }
                 Some(Ok(None)) => {
@@ -195,6 +205,7 @@ impl Query {
                 }
                 Some(Err(error)) => return Err(error).context(config.to_string()),
             };
+            intake.leave_merge().await;
             if stop.run_until_cancelled(sleep(pause)).await.is_none() {
                 return Ok(());
             }

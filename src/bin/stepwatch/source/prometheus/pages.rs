@@ -97,7 +97,7 @@ impl Query {
             progress: None,
             config: config.clone(),
         };
-        query.resume_at((now() - config.since.as_millis() as i64).max(0));
+        query.resume_at((query.end(now()) - config.since.as_millis() as i64).max(0));
         Ok(query)
     }
 
@@ -112,7 +112,12 @@ impl Query {
 
     /// The last step that can be read now.
     pub fn latest(&self) -> i64 {
-        (now() - self.step.min(SETTLING)) / self.step * self.step
+        self.end(now() - self.step.min(SETTLING)) / self.step * self.step
+    }
+
+    /// The earlier of `time` and the end of the history that was asked for.
+    fn end(&self, time: i64) -> i64 {
+        (self.config.until).map_or(time, |until| time.min(until.as_millisecond()))
     }
 
     pub(super) fn until_due(&self) -> Duration {
