@@ -3,6 +3,7 @@
 //! | To | Use |
 //! |---|---|
 //! | Watch a stream, a reading at a time | [`Detector`] |
+//! | Say how rare a value is | [`rarity`] |
 //! | Find the changes in a finished recording | [`segment`] |
 //! | Divide a grid or network of readings | [`regions`] |
 //! | Fit the fused lasso, at once or in a sliding window | [`fit`] |
@@ -19,12 +20,13 @@ pub mod fit;
 pub mod stats;
 
 pub use detect::change::{
-    Block, Change, Cycle, Direction, History, Kind, Outcome, Progress, Reason, Rejection, Status,
-    Window,
+    Band, Block, Change, Cycle, Direction, History, Kind, Outcome, Progress, Reason, Rejection,
+    Status, Window,
 };
 pub use detect::online::Detector;
+pub use detect::rarity::Sensitivity;
 pub use detect::settings::{Kinds, MinChange, Settings};
-pub use detect::{distance, haar, paper, regions, segment};
+pub use detect::{distance, haar, paper, rarity, regions, segment};
 pub use error::{Error, Result};
 
 #[cfg(doctest)]

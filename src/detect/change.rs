@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The property of a series that changed.
+/// The property of a series that changed. All but the first three are kinds of anomaly.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -13,15 +13,47 @@ pub enum Kind {
     Slope,
     /// The noise grew, shrank or stopped.
     Spread,
+    /// A few readings went far out. `before` is the expected level.
+    Burst,
+    /// The lowest readings rose. `before` and `after` are the lowest of a stretch.
+    Floor,
+    /// The highest readings fell. `before` and `after` are the highest of a stretch.
+    Ceiling,
+    /// The readings grew rougher or smoother. `before` and `after` are their typical moves.
+    Noise,
+    /// The sensor repeats one value. `before` is the usual level.
+    Stuck,
+    /// Equipment switches more or less often. `before` and `after` are readings between switches.
+    Cycling,
+    /// The series left what its relatives predict, which is `before`.
+    Relation,
+    /// The series left its peers, the same name under other labels, whose median is `before`.
+    Peers,
+    /// The level has been away for unusually long, or unusually far, and no change tells of it.
+    Shift,
 }
 
 impl Kind {
-    /// The name used in events: `level`, `slope` or `spread`.
+    /// Whether it is a kind of anomaly: something rare that needs no setting, and is always an alert.
+    pub fn is_anomaly(self) -> bool {
+        !matches!(self, Self::Level | Self::Slope | Self::Spread)
+    }
+
+    /// The name used in events, such as `level` or `burst`.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Level => "level",
             Self::Slope => "slope",
             Self::Spread => "spread",
+            Self::Burst => "burst",
+            Self::Floor => "floor",
+            Self::Ceiling => "ceiling",
+            Self::Noise => "noise",
+            Self::Stuck => "stuck",
+            Self::Cycling => "cycling",
+            Self::Relation => "relation",
+            Self::Peers => "peers",
+            Self::Shift => "shift",
         }
     }
 }
@@ -73,6 +105,9 @@ pub struct Change {
     /// Whether the series does this anyway. A change that is not routine is an *alert*.
     #[serde(default)]
     pub routine: bool,
+    /// The readings expected between things this unusual in its series. The paper's method has none.
+    #[serde(skip)]
+    pub rarity: Option<f64>,
 }
 
 /// How an alert ended.
@@ -188,6 +223,18 @@ pub struct History {
     pub usual: Option<(f64, f64)>,
 }
 
+/// What is expected of a reading, and the values beyond which a lasting move would be an alert.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Band {
+    /// The usual level, which follows the cycle if there is one.
+    pub expected: f64,
+    /// The lower end.
+    pub lower: f64,
+    /// The upper end.
+    pub upper: f64,
+}
+
 /// A run of readings in a [`History`].
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -198,6 +245,12 @@ pub struct Block {
     pub time: Option<f64>,
     /// The mean of its readings.
     pub mean: f64,
+    /// The lowest of them.
+    pub least: f64,
+    /// The highest of them.
+    pub most: f64,
+    /// What is now expected at that place of the cycle, once it is known.
+    pub band: Option<Band>,
 }
 
 /// A summary of a detector's present state.
@@ -218,6 +271,8 @@ pub struct Status {
     pub threshold: f64,
     /// The cycle that was found or given.
     pub cycle: Option<Cycle>,
+    /// What is expected of the latest reading, once it is known.
+    pub band: Option<Band>,
 }
 
 /// The readings that a detector holds, oldest first. The four vectors are equally long.

@@ -6,6 +6,7 @@ pub mod distance;
 pub mod haar;
 pub(crate) mod online;
 pub mod paper;
+pub mod rarity;
 pub mod regions;
 pub mod segment;
 pub(crate) mod settings;

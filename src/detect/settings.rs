@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::change::{Direction, Kind};
+use super::rarity::Sensitivity;
 use crate::error::{Error, Result};
 
 /// The smallest change of level worth reporting.
@@ -52,6 +53,9 @@ impl MinChange {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Kinds(u8);
 
+/// The bit that all kinds of anomaly share.
+const ANOMALIES: u8 = 3;
+
 impl Kinds {
     /// Whether `kind` is in the set.
     pub fn contains(self, kind: Kind) -> bool {
@@ -74,7 +78,7 @@ impl Default for Kinds {
 
 impl From<Kind> for Kinds {
     fn from(kind: Kind) -> Self {
-        Self(1 << kind as u8)
+        Self(1 << (kind as u8).min(ANOMALIES))
     }
 }
 
@@ -115,6 +119,13 @@ pub struct Settings {
     /// The readings are degrees on a circle, so that 359 and 1 are close.
     #[serde(default)]
     pub angle: bool,
+    /// How rare a thing must be to be an alert.
+    #[serde(default)]
+    pub sensitivity: Sensitivity,
+    /// A level that the series must not reach. An alert that heads for it says when it will get
+    /// there. Default: zero for a falling series that has never been negative.
+    #[serde(default)]
+    pub limit: Option<f64>,
 }
 
 impl Default for Settings {
@@ -130,6 +141,8 @@ impl Default for Settings {
             counts: false,
             period: None,
             angle: false,
+            sensitivity: Sensitivity::default(),
+            limit: None,
         }
     }
 }
@@ -150,6 +163,16 @@ impl Settings {
         self.min_change.validate()?;
         if self.kinds.iter().next().is_none() {
             return Err(Error::invalid("kinds", "must hold at least one kind"));
+        }
+        if self.kinds.contains(Kind::Burst) {
+            let reason = "can hold level, slope and spread: anomalies need no setting";
+            return Err(Error::invalid("kinds", reason));
+        }
+        if let Some(limit) = self.limit.filter(|limit| !limit.is_finite()) {
+            return Err(Error::invalid(
+                "limit",
+                format!("must be finite, not {limit}"),
+            ));
         }
         match self.period {
             Some(period) => check_range("period", period, 2, u32::MAX as usize),

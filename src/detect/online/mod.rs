@@ -86,6 +86,8 @@ pub struct Detector {
     reported: u64,
     learned: Learned,
     rejection: Option<Rejection>,
+    group_size: u32,
+    learning: bool,
 }
 
 /// What can be learned again from the readings.
@@ -145,6 +147,8 @@ impl Detector {
             reported: 0,
             learned: Learned::new(&settings, 1),
             rejection: None,
+            group_size: 1,
+            learning: true,
             settings,
         })
     }
@@ -377,6 +381,17 @@ impl Detector {
         (self.settings.min_change, self.settings.direction) = (min_change, direction);
         self.learned.level.set_min_change(min_change);
         Ok(())
+    }
+
+    /// Says how many series are watched together with this one, itself included. The more there
+    /// are, the rarer an alert must be. Default 1.
+    pub fn set_group_size(&mut self, series: u32) {
+        self.group_size = series;
+    }
+
+    /// Stops or resumes learning. While it is off, as during maintenance, nothing becomes usual.
+    pub fn set_learning(&mut self, learning: bool) {
+        self.learning = learning;
     }
 
     /// Says that about `missed` readings were never taken before the next one.

@@ -2,7 +2,7 @@
 
 use super::Detector;
 use super::tuning;
-use crate::detect::change::{Block, Cycle, History, Kind, Status, Window};
+use crate::detect::change::{Band, Block, Cycle, History, Kind, Status, Window};
 use crate::fit::Solver;
 use crate::stats::median;
 
@@ -29,7 +29,17 @@ impl Detector {
             score: self.learned.score_ratio().sqrt() * steps.threshold(),
             threshold: steps.threshold(),
             cycle: given.or(self.learned.memory.cycle()),
+            band: self.band(),
         }
+    }
+
+    fn band(&self) -> Option<Band> {
+        let (lower, upper) = self.learned.memory.usual()?;
+        Some(Band {
+            expected: lower.midpoint(upper),
+            lower,
+            upper,
+        })
     }
 
     /// The long memory of the series, and its usual range. A cycle that was given is left out of
@@ -43,6 +53,9 @@ impl Detector {
                 .map(|interval| now - (age + 1) as f64 * interval)
                 .filter(|time| time.is_finite()),
             mean: self.shown(Kind::Level, mean),
+            least: self.shown(Kind::Level, mean),
+            most: self.shown(Kind::Level, mean),
+            band: self.band(),
         };
         History {
             blocks: memory.blocks().into_iter().map(block).collect(),

@@ -136,6 +136,7 @@ impl Monitor {
             score: found.score,
             threshold: found.threshold,
             routine: false,
+            rarity: None,
         })
     }
 
@@ -201,6 +202,7 @@ impl Monitor {
             score: run.score,
             threshold: run.threshold,
             cycle: None,
+            band: None,
         }
     }
 

@@ -110,9 +110,17 @@ impl AnyDetector {
         }
     }
 
+    /// The detector that has a history, unless the paper's method is used.
+    pub fn adaptive(&mut self) -> Option<&mut Detector> {
+        match self {
+            Self::Adaptive(detector) => Some(detector),
+            Self::Paper(_) => None,
+        }
+    }
+
     /// The paper's method takes no notice of gaps.
     pub fn gap(&mut self, missed: u64) {
-        if let Self::Adaptive(detector) = self {
+        if let Some(detector) = self.adaptive() {
             detector.gap(missed);
         }
     }

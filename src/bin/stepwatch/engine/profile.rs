@@ -35,6 +35,8 @@ pub(super) struct Profile {
     /// `None` leaves it to the source to say which series only describe their sender.
     pub housekeeping: Option<bool>,
     pub silence: Silence,
+    /// No relations, and no allowance for the size of the group.
+    pub alone: bool,
 }
 
 impl Profile {
@@ -79,6 +81,8 @@ impl Profile {
         detector.min_duration = settings.min_duration.unwrap_or(detector.min_duration);
         detector.counts = settings.counts.unwrap_or(detector.counts);
         detector.angle = settings.angle.unwrap_or(detector.angle);
+        detector.sensitivity = settings.sensitivity.unwrap_or(detector.sensitivity);
+        detector.limit = settings.limit.or(detector.limit);
         let (paper, given) = (&mut self.paper, &settings.paper);
         paper.seed = detector.seed;
         paper.bandwidth = given.bandwidth.or(paper.bandwidth);
@@ -90,6 +94,7 @@ impl Profile {
             .map_or(paper.refit_lambda, |penalty| penalty.0);
         self.stride = given.stride.or(self.stride);
         self.method = settings.method.unwrap_or(self.method);
+        self.alone = settings.alone.unwrap_or(self.alone);
         self.rate = settings.rate.or(self.rate);
         self.housekeeping = settings.housekeeping.or(self.housekeeping);
         self.silence = settings.silent_after.unwrap_or(self.silence);

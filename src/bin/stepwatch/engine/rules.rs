@@ -6,7 +6,7 @@ use anyhow::{Context, ensure};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde::Deserialize;
-use stepwatch::{Direction, Kind};
+use stepwatch::{Direction, Kind, Sensitivity};
 
 use super::profile::{Method, Profile};
 use super::quantity::{Penalty, Silence, Size, Span};
@@ -20,6 +20,11 @@ pub struct SeriesSettings {
     /// The series that these settings are for. Only in `[[series]]`.
     #[serde(rename = "match")]
     pub pattern: Option<Pattern>,
+    pub sensitivity: Option<Sensitivity>,
+    /// Judge the series as if it were the only one.
+    pub alone: Option<bool>,
+    /// A level that the series must not reach.
+    pub limit: Option<f64>,
     pub false_alarm_every: Option<Span>,
     pub method: Option<Method>,
     pub detect: Option<Vec<Kind>>,

@@ -30,7 +30,9 @@ impl Moment {
             Some(seconds.as_secs_f64() / readings as f64)
         });
         let index = match event.event_type {
-            EventType::Change => event.change.map(|change| change.detected_index),
+            EventType::Change | EventType::Anomaly => {
+                event.change.map(|change| change.detected_index)
+            }
             EventType::Progress => event.readings.last().map(|&(index, _)| index),
             _ => None,
         };

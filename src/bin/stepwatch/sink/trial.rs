@@ -45,9 +45,13 @@ fn event(event_type: EventType) -> serde_json::Result<Event> {
                 }],
             }))?;
         }
-        EventType::Change => {
+        EventType::Change | EventType::Anomaly => {
+            let kind = match event_type {
+                EventType::Change => "level",
+                _ => "burst",
+            };
             event.change = serde_json::from_value(json!({
-                "kind": "level", "direction": "up", "before": 1.0, "after": 2.0,
+                "kind": kind, "direction": "up", "before": 1.0, "after": 2.0,
                 "index": 0, "index_low": 0, "index_high": 0, "detected_index": 0,
                 "score": 1.0, "threshold": 1.0,
             }))?;

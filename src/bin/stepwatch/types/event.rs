@@ -30,6 +30,8 @@ pub enum EventType {
     Forgotten,
     /// Someone has muted series or marked an incident; [`Event::directive`] says how.
     Directive,
+    /// The readings did something rare that is no change; [`Event::change`] says what.
+    Anomaly,
     /// A type from a newer version.
     #[serde(other)]
     Unknown,
@@ -40,12 +42,19 @@ impl EventType {
     pub const DEFAULT: [Self; 3] = [Self::Change, Self::Silent, Self::Resumed];
 
     /// The types that it can ask for. The others serve to rebuild the incidents.
-    pub const PUBLIC: [Self; 4] = [Self::Change, Self::Incident, Self::Silent, Self::Resumed];
+    pub const PUBLIC: [Self; 5] = [
+        Self::Change,
+        Self::Anomaly,
+        Self::Incident,
+        Self::Silent,
+        Self::Resumed,
+    ];
 
     /// The name used in JSON.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Change => "change",
+            Self::Anomaly => "anomaly",
             Self::Silent => "silent",
             Self::Resumed => "resumed",
             Self::Progress => "progress",
@@ -70,9 +79,12 @@ pub struct Event {
     pub series: String,
     #[serde(default)]
     pub labels: BTreeMap<String, String>,
-    /// Present exactly for [`EventType::Change`]. Its fields are the event's own in JSON.
+    /// Present exactly for a change or an anomaly. Its fields are the event's own in JSON.
     #[serde(flatten)]
     pub change: Option<Change>,
+    /// Why a change or an anomaly is an alert or routine, in words that can be checked on a chart.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
     /// Present exactly for [`EventType::Incident`]. Its fields are the event's own in JSON.
     #[serde(flatten)]
     pub incident: Option<Box<Incident>>,
@@ -130,6 +142,7 @@ impl Event {
             series: String::new(),
             labels: BTreeMap::new(),
             change: None,
+            reason: None,
             incident: None,
             progress: None,
             directive: None,
@@ -150,7 +163,7 @@ impl Event {
         SeriesKey::new(&self.series, self.labels.clone().into_iter().collect())
     }
 
-    /// Whether it is a change that is not routine.
+    /// Whether it is an anomaly, or a change that is not routine.
     pub fn is_alert(&self) -> bool {
         self.change.is_some_and(|change| !change.routine)
     }
@@ -163,7 +176,8 @@ impl Event {
     }
 }
 
-/// The fields of a `change` event. Indexes count a series' readings from 0, missing ones included.
+/// The fields of a `change` or `anomaly` event. Indexes count a series' readings from 0, missing
+/// ones included.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Change {
     pub kind: Kind,
@@ -183,6 +197,9 @@ pub struct Change {
     /// Whether the series does this anyway. A change that is not routine is an alert.
     #[serde(default)]
     pub routine: bool,
+    /// The readings expected between things this unusual in its series. The paper's method has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rarity: Option<f64>,
 }
 
 /// The fields of a `progress` event: the series' latest alert has gone further, or has ended.
@@ -194,8 +211,33 @@ pub struct Progress {
     pub before: f64,
     /// The level, slope or standard deviation now.
     pub after: f64,
+    /// An alert that has settled gets one more, `reverted`, if the series returns later.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub outcome: Option<Outcome>,
+    /// The highest rarity that the alert has reached.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rarity: Option<f64>,
+    /// The furthest that `after` has been from `before`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub furthest: Option<f64>,
+    /// Present while the series is heading for its limit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reaches: Option<Reaches>,
+    /// With an outcome: when the series came back or came to rest, which is before that was sure.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ended: Option<Timestamp>,
+}
+
+/// When a series will reach its limit, if it goes on as it is.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reaches {
+    /// The limit.
+    pub value: f64,
+    /// The index of the reading that will reach it.
+    pub index: u64,
+    /// The time of that reading, if the series has times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<Timestamp>,
 }
 
 /// The fields of an `incident` event. Its `series` and `labels` are those of the first member.
@@ -266,17 +308,40 @@ pub enum MemberKind {
     Slope,
     Spread,
     Silent,
+    Burst,
+    Floor,
+    Ceiling,
+    Noise,
+    Stuck,
+    Cycling,
+    Relation,
+    Peers,
+    Shift,
 }
 
 impl MemberKind {
+    /// The kind of change or anomaly. A silence has none.
+    pub fn kind(self) -> Option<Kind> {
+        Some(match self {
+            Self::Level => Kind::Level,
+            Self::Slope => Kind::Slope,
+            Self::Spread => Kind::Spread,
+            Self::Burst => Kind::Burst,
+            Self::Floor => Kind::Floor,
+            Self::Ceiling => Kind::Ceiling,
+            Self::Noise => Kind::Noise,
+            Self::Stuck => Kind::Stuck,
+            Self::Cycling => Kind::Cycling,
+            Self::Relation => Kind::Relation,
+            Self::Peers => Kind::Peers,
+            Self::Shift => Kind::Shift,
+            Self::Silent => return None,
+        })
+    }
+
     /// The name used in JSON.
     pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Level => "level",
-            Self::Slope => "slope",
-            Self::Spread => "spread",
-            Self::Silent => "silent",
-        }
+        self.kind().map_or("silent", Kind::as_str)
     }
 }
 
@@ -285,6 +350,15 @@ impl From<Kind> for MemberKind {
         match kind {
             Kind::Slope => Self::Slope,
             Kind::Spread => Self::Spread,
+            Kind::Burst => Self::Burst,
+            Kind::Floor => Self::Floor,
+            Kind::Ceiling => Self::Ceiling,
+            Kind::Noise => Self::Noise,
+            Kind::Stuck => Self::Stuck,
+            Kind::Cycling => Self::Cycling,
+            Kind::Relation => Self::Relation,
+            Kind::Peers => Self::Peers,
+            Kind::Shift => Self::Shift,
             _ => Self::Level,
         }
     }

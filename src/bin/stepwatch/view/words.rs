@@ -7,7 +7,7 @@ use stepwatch::{Direction, Kind, Outcome};
 
 use super::number::{counted, difference, duration, pair, signed};
 use super::text::harmless;
-use crate::types::event::{Change, Event, EventType, IncidentState, MemberKind};
+use crate::types::event::{Change, Event, EventType, IncidentState};
 
 /// The pieces of an alert. One that does not apply is empty.
 #[derive(Debug, Default)]
@@ -118,11 +118,7 @@ pub(super) fn opening_alert(event: &Event) -> Option<Event> {
     let first = incident.members.first()?;
     let index = first.index?;
     let change = Change {
-        kind: match first.kind {
-            MemberKind::Slope => Kind::Slope,
-            MemberKind::Spread => Kind::Spread,
-            MemberKind::Level | MemberKind::Silent => Kind::Level,
-        },
+        kind: first.kind.kind()?,
         direction: first.direction?,
         before: first.before?,
         after: first.after?,
@@ -133,6 +129,7 @@ pub(super) fn opening_alert(event: &Event) -> Option<Event> {
         score: 0.0,
         threshold: 0.0,
         routine: false,
+        rarity: None,
     };
     Some(Event {
         change: Some(change),

@@ -94,6 +94,7 @@ impl Detector {
             score,
             threshold,
             routine: false,
+            rarity: None,
         }
     }
 
@@ -155,7 +156,7 @@ impl Detector {
         match kind {
             Kind::Level => value + self.period.as_ref().map_or(0.0, |period| period.usual()),
             Kind::Slope => value / f64::from(self.hold.length()),
-            Kind::Spread => value,
+            _ => value,
         }
     }
 

@@ -77,6 +77,7 @@ impl Serialize for Detector {
             counts,
             period,
             angle,
+            ..
         } = self.settings;
         let header = Header {
             false_alarm_every,
@@ -211,6 +212,7 @@ fn restore<E: de::Error>(header: Header, record: Record) -> Result<Detector, E> 
         counts,
         period,
         angle,
+        ..Settings::default()
     };
     settings.validate().map_err(E::custom)?;
     let is_current = record.learned_version == LEARNED_VERSION;
@@ -228,6 +230,8 @@ fn restore<E: de::Error>(header: Header, record: Record) -> Result<Detector, E> 
         period: record.period.map(|period| Box::new(period.into_owned())),
         reported: record.reported,
         rejection: None,
+        group_size: 1,
+        learning: true,
     };
     if !is_current {
         detector.learn_again(record.found);

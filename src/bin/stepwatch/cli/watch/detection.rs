@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
-use stepwatch::{Direction, Kind};
+use stepwatch::{Direction, Kind, Sensitivity};
 
 use crate::engine::{Method, PaperSettings, Penalty, SeriesSettings, Silence, Size, Span};
 use crate::types::Pattern;
@@ -10,6 +10,15 @@ use crate::types::Pattern;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Detection")]
 pub struct Detection {
+    /// How rare a thing must be to be an alert. Changes are the same at every setting [default: normal]
+    #[arg(long, value_parser = one_of::<Sensitivity>(&["low", "normal", "high"]))]
+    sensitivity: Option<Sensitivity>,
+
+    /// Judge each series as if it were the only one: no relations, and no allowance for the size
+    /// of its group
+    #[arg(long)]
+    alone: bool,
+
     /// The budget: on average at most one false event per series in this many readings, or in a
     /// time such as 30d (s, min, h, d) [default: 1000000]
     #[arg(long, value_name = "N|DURATION")]
@@ -149,6 +158,8 @@ impl Detection {
             ..matching(pattern)
         });
         let defaults = SeriesSettings {
+            sensitivity: self.sensitivity,
+            alone: self.alone.then_some(true),
             false_alarm_every: self.false_alarm_every,
             min_change: self.min_change,
             min_duration: self.min_duration,

@@ -55,6 +55,10 @@ impl Alert {
                 true => Outcome::Reverted,
                 false => Outcome::Settled,
             }),
+            rarity: None,
+            furthest: Some(self.furthest),
+            reaches: None,
+            ended: None,
         }
     }
 }

@@ -222,6 +222,10 @@ impl Series {
                 before: news.before,
                 after: news.after,
                 outcome: news.outcome,
+                rarity: None,
+                furthest: None,
+                reaches: None,
+                ended: None,
             });
         }
         // The paper's method can say no more of a change once that has left its window.

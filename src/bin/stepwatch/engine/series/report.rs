@@ -64,6 +64,7 @@ impl Series {
             score: finite(found.score),
             threshold: finite(found.threshold),
             routine: found.routine,
+            rarity: found.rarity,
         };
         if !change.routine {
             self.alert = Some(Alert::raised(self.alert, &change));
