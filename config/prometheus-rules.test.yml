@@ -20,6 +20,44 @@ tests:
             exp_annotations: {summary: "An incident is open in lab, with 20 series."}
       - {eval_time: 3m, alertname: StepwatchIncident}
 
+  - name: a change fires for ten minutes
+    interval: 1m
+    input_series:
+      - series: stepwatch_series_last_change_timestamp_seconds{series="steady"}
+        values: 0x90
+      # Noticed at minute 60, half an hour after it began.
+      - series: stepwatch_series_last_change_timestamp_seconds{series="slow"}
+        values: 0x59 1800x30
+      # Changed before its first scrape, at minute 30.
+      - series: stepwatch_series_last_change_timestamp_seconds{series="young"}
+        values: _x30 1790x60
+    alert_rule_test:
+      - {eval_time: 29m, alertname: StepwatchChange}
+      - eval_time: 31m
+        alertname: StepwatchChange
+        exp_alerts:
+          - exp_labels: {severity: warning, series: young}
+            exp_annotations: {summary: young has changed.}
+      - eval_time: 61m
+        alertname: StepwatchChange
+        exp_alerts:
+          - exp_labels: {severity: warning, series: slow}
+            exp_annotations: {summary: slow has changed.}
+      - {eval_time: 72m, alertname: StepwatchChange}
+
+  - name: a silence fires until the series resumes
+    interval: 1m
+    input_series:
+      - series: stepwatch_series_silent{series="temp"}
+        values: 0 1 1 0
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: StepwatchSilent
+        exp_alerts:
+          - exp_labels: {severity: warning, series: temp}
+            exp_annotations: {summary: temp has stopped sending.}
+      - {eval_time: 3m, alertname: StepwatchSilent}
+
   - name: brief faults are quiet and lasting ones fire
     interval: 1m
     input_series:

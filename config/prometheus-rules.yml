@@ -12,6 +12,27 @@ groups:
         annotations:
           summary: "An incident is open in {{ $labels.group }}, with {{ $value }} series."
 
+  # An alert for each change and each silent series, routine ones too. If you route on incidents,
+  # or an alertmanager sink sends these two itself, remove this group.
+  - name: stepwatch-series
+    rules:
+      # The first half catches a change that took long to show. The second catches one that came
+      # before the series was first scraped.
+      - alert: StepwatchChange
+        expr: |
+          changes(stepwatch_series_last_change_timestamp_seconds[10m]) > 0
+          or time() - stepwatch_series_last_change_timestamp_seconds < 600
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} has changed."
+      - alert: StepwatchSilent
+        expr: stepwatch_series_silent == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} has stopped sending."
+
   # Whether stepwatch itself can be trusted to tell.
   - name: stepwatch-health
     rules:

@@ -29,7 +29,7 @@ use fleet::{Nats, wait_for_even_shares};
 use jetstream::JetStream;
 use support::{Process, get, json_lines, post, steps, wait_for, wait_until};
 
-const SERIES: usize = 320;
+const SERIES: usize = 1000;
 const ROUNDS: usize = 400;
 
 /// Each series steps up in the first half and down in the second, so some step in every round.
@@ -125,7 +125,7 @@ fn changes_of_one_process(feed: &Feed) -> Vec<Value> {
         (SERIES * ROUNDS) as f64,
     );
     wait_until("its sink", || {
-        single.metric("stepwatch_sink_delivered_total") >= single.metric("stepwatch_changes_total")
+        single.metric("stepwatch_sink_delivered_total") == single.metric("stepwatch_events_total")
     });
     assert_eq!(single.terminate().code, Some(0));
     let mut events = json_lines(&std::fs::read_to_string(folder.path().join("out")).unwrap());

@@ -77,10 +77,20 @@ impl Nats {
 
     /// Starts a stepwatch in `folder`, without waiting for it.
     pub fn join(&self, folder: &Path, node: &str, rest: &str) -> Process {
+        self.join_with_flags(folder, node, rest, &[])
+    }
+
+    pub fn join_with_flags(
+        &self,
+        folder: &Path,
+        node: &str,
+        rest: &str,
+        flags: &[&str],
+    ) -> Process {
         let path = folder.join(format!("{node}.toml"));
         std::fs::write(&path, self.config(node, rest)).unwrap();
         let mut command = crate::support::stepwatch(["run", "--config"]);
-        Process::spawn(command.arg(path).current_dir(folder))
+        Process::spawn(command.arg(path).args(flags).current_dir(folder))
     }
 }
 

@@ -57,7 +57,9 @@ fn a_restart_goes_on_from_the_checkpoint_and_the_file_position() {
 #[test]
 fn a_change_of_holder_is_not_taken_for_a_lost_event() {
     let (nats, folder) = (Nats::start(1), TempDir::new().unwrap());
-    let gateway = gateway(&nats, folder.path());
+    // Without the flag, it would print one incident for both changes.
+    let (config, flags) = (format!("{SMALL}\ndetect = false"), ["--events", "change"]);
+    let gateway = nats.join_with_flags(folder.path(), "gateway", &config, &flags);
     gateway.wait_for_log("info: ready");
     for (earlier, name) in ["one", "two"].into_iter().enumerate() {
         let worker = worker(&nats, folder.path(), "");
@@ -71,8 +73,8 @@ fn a_change_of_holder_is_not_taken_for_a_lost_event() {
         }
         worker.terminate();
     }
-    wait_until("the incident", || gateway.stdout().contains("one"));
     let finished = gateway.terminate();
+    assert_eq!(finished.stdout.lines().count(), 2);
     assert!(!finished.stderr.contains("behind"), "{}", finished.stderr);
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::support::{Certificates, Finished, Process, run};
+use crate::support::{Certificates, Finished, Process, lines, run, steps};
 use crate::{HTTP, TCP, places, send, step_feed};
 
 const EXAMPLE: &str = include_str!("../../config/stepwatch.toml");
@@ -22,6 +22,25 @@ fn the_example_runs() {
     assert_eq!(places(&service.wait_for_events(1)), [("a", 300)]);
     assert_eq!(service.terminate().code, Some(0));
     assert!(folder.path().join("state/events.jsonl").exists());
+}
+
+#[test]
+fn the_example_watches_the_rate_of_a_posted_counter() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = EXAMPLE.replace(":19473", ":0").replace(":19474", ":0");
+    let service = Process::service(folder.path(), &config);
+    let rises = steps(1, &[(300, 100.0), (50, 20.0)]).into_iter();
+    let counts = rises.scan(0.0, |count, rise| {
+        *count += rise;
+        Some(*count)
+    });
+    send(
+        &service.address("tcp"),
+        &lines("jobs_total", &Vec::from_iter(counts)),
+    );
+    let events = service.wait_for_events(1);
+    assert_eq!(places(&events), [("jobs_total", 300)]);
+    assert_eq!(events[0]["direction"], "down");
 }
 
 #[test]

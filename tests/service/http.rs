@@ -230,6 +230,22 @@ fn watch_on_loopback_answers_only_to_addresses_and_localhost() {
 }
 
 #[test]
+fn a_refused_host_is_told_the_setting_that_lets_it_in_and_so_is_the_log() {
+    let folder = tempfile::tempdir().unwrap();
+    let service = Process::service(folder.path(), &format!("{HTTP}allowed_hosts = []"));
+    let head = "GET / HTTP/1.1\r\nHost: Plant.example.org:443\r\nConnection: close\r\n\r\n";
+    let (answer, setting) = (
+        rest(connect(&service, head)),
+        r#"allowed_hosts = ["plant.example.org"]"#,
+    );
+    assert!(
+        answer.starts_with("HTTP/1.1 403") && answer.contains(setting),
+        "{answer}"
+    );
+    service.wait_for_log(setting);
+}
+
+#[test]
 fn allowed_hosts_takes_in_the_public_url_and_is_off_without_the_key() {
     let folder = tempfile::tempdir().unwrap();
     let config =

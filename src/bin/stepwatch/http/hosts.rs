@@ -6,6 +6,7 @@
 
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use axum::extract::{Request, State};
@@ -13,10 +14,16 @@ use axum::http::uri::Authority;
 use axum::http::{StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 
 use super::auth::REFUSED;
 use super::{Access, Config};
+use crate::types::Throttle;
+
+/// The limit of the DNS.
+const LONGEST_NAME: usize = 255;
+
+static WARNINGS: Mutex<Throttle> = Mutex::new(Throttle::new(3, Duration::from_secs(600)));
 
 /// The names by which the server may be called. `None` allows all.
 #[derive(Clone)]
@@ -27,10 +34,6 @@ impl Hosts {
         let listed = config.allowed_hosts.as_ref();
         let Some(listed) = listed.filter(|names| !names.iter().any(|name| name == "*")) else {
             return Ok(Self(None));
-        };
-        let is_name = |name: &str| {
-            let plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-            !name.is_empty() && name.chars().all(plain)
         };
         for name in listed {
             ensure!(
@@ -51,6 +54,11 @@ impl Hosts {
     }
 }
 
+fn is_name(host: &str) -> bool {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+    (1..=LONGEST_NAME).contains(&host.len()) && host.chars().all(plain)
+}
+
 fn is_address(host: &str) -> bool {
     host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
 }
@@ -66,11 +74,24 @@ pub(super) async fn guard(
     next: Next,
 ) -> Response {
     let host = request.headers().get(header::HOST);
-    if host.is_none_or(|host| access.read().hosts.allow(host.as_bytes())) {
+    let Some(host) = host.filter(|host| !access.read().hosts.allow(host.as_bytes())) else {
         return next.run(request).await;
-    }
+    };
     REFUSED.with_label_values(&["host"]).inc();
-    let advice =
-        "stepwatch does not answer to this name: add it to allowed_hosts (--allowed-hosts)\n";
-    (StatusCode::FORBIDDEN, advice).into_response()
+    let advice = advice(host.as_bytes());
+    if WARNINGS.lock().admit(Instant::now()).is_some() {
+        tracing::warn!("refused a request: {advice}");
+    }
+    (StatusCode::FORBIDDEN, advice + "\n").into_response()
+}
+
+/// The header is repeated only if it is a plain name, since anyone may have written it.
+fn advice(header: &[u8]) -> String {
+    let name = Authority::try_from(header).map(|it| canonical(it.host()));
+    let name = name.ok().filter(|name| is_name(name));
+    let name = name.as_deref().unwrap_or("NAME");
+    format!(
+        "stepwatch does not answer to the host {name}. If that name is yours, as behind a reverse \
+         proxy, set allowed_hosts = [\"{name}\"] in [http], or give watch --allowed-hosts {name}"
+    )
 }
