@@ -106,7 +106,7 @@ impl Site {
 /// A service that follows `*.csv` and keeps state.
 pub fn following(checkpoint_every: &str, threads: usize) -> String {
     format!(
-        "[http]\nlisten = '127.0.0.1:0'\n[engine]\nthreads = {threads}\nhistory_after = 'never'\n\
+        "[http]\nlisten = '127.0.0.1:0'\n[engine]\nthreads = {threads}\n\
          [state]\ndir = 'state'\ncheckpoint_every = '{checkpoint_every}'\n\
          [[source]]\ntype = 'file'\npaths = ['*.csv']\n"
     )

@@ -2,6 +2,7 @@
 
 #![cfg(feature = "service")]
 
+mod clocks;
 mod delivery;
 mod http;
 mod incidents;
@@ -24,8 +25,7 @@ const PUBLIC_URL: &str = "https://watch.example.org/plant";
 /// A configuration that keeps state and has these tables.
 fn config(tables: &str) -> String {
     format!(
-        "public_url = '{PUBLIC_URL}'\n[http]\nlisten = '127.0.0.1:0'\n[state]\ndir = 'state'\n\
-         [engine]\nhistory_after = 'never'\n{tables}\n"
+        "public_url = '{PUBLIC_URL}'\n[http]\nlisten = '127.0.0.1:0'\n[state]\ndir = 'state'\n{tables}\n"
     )
 }
 

@@ -24,7 +24,8 @@ fn old_times_and_a_replay_page_nobody_and_only_the_old_times_are_recorded() {
     folder.append("replayed", lines("replayed_file", &a_step()));
     let file = "[[source]]\ntype = 'file'\nfollow = false\npaths";
     let process = folder.service(&format!(
-        "{file} = ['old']\n{file} = ['replayed']\ninput.learn_only = true\n{SINKS}"
+        "{file} = ['old']\n{file} = ['replayed']\ninput.learn_only = true\n{SINKS}\n\
+         [engine]\nhistory_after = '3h'"
     ));
     let send = |query: &str, body| post(&process.url(&format!("/api/v1/samples{query}")), body);
     assert_eq!(send("", aged("old", 48)).status, 204);
@@ -38,4 +39,17 @@ fn old_times_and_a_replay_page_nobody_and_only_the_old_times_are_recorded() {
     let mut recorded = folder.alerts_until("record", "delayed");
     recorded.sort();
     assert_eq!(recorded, ["delayed", "old", "old_file"]);
+}
+
+#[test]
+fn without_history_after_every_sink_gets_an_old_change_but_no_replayed_one() {
+    let folder = Folder::new();
+    let process = folder.service(SINKS);
+    let send = |query: &str, body| post(&process.url(&format!("/api/v1/samples{query}")), body);
+    send("?learn_only=true", aged("replayed", 48));
+    send("", aged("old", 48));
+    for sink in ["pages", "record"] {
+        assert_eq!(folder.alerts_until(sink, "old"), ["old"]);
+    }
+    assert_eq!(process.wait_for_events(2)[1]["historical"], true);
 }

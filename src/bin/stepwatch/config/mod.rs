@@ -12,7 +12,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use self::diagnose::Fault;
-use crate::engine::{self, Rules, SeriesSettings};
+use crate::engine::{self, HistoryAfter, Rules, SeriesSettings};
 use crate::types::Usage;
 use crate::{cluster, http, incident, sink, source, state};
 
@@ -44,12 +44,16 @@ impl Config {
         let text = read(path).map_err(Usage)?;
         diagnose::parse::<Self>(&text)
             .and_then(|config| config.validate(&text).map(|()| config))
-            .map(Self::allowing_public_host)
+            .map(Self::connected)
             .map_err(|fault| Usage(fault.describe(&name, &text)))
     }
 
-    /// The links in alerts must work.
-    fn allowing_public_host(mut self) -> Self {
+    /// Gives each table what it needs to know of the others.
+    fn connected(mut self) -> Self {
+        for sink in &mut self.sinks {
+            sink.withholds_history = matches!(self.engine.history_after, HistoryAfter::Set(_));
+        }
+        // The links in alerts must work.
         let host = self.public_url.as_ref().and_then(url::Url::host_str);
         if let Some(allowed) = &mut self.http.allowed_hosts {
             allowed.extend(host.map(str::to_owned));

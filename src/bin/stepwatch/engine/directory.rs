@@ -10,7 +10,7 @@ use foldhash::HashMap;
 
 use super::quantity::Silence;
 use super::round::{Place, Reading, Round, Step};
-use super::time::{Lag, ListeningClock, NO_TIME, Presence};
+use super::time::{Clock, Lag, ListeningClock, NO_TIME, Presence, SenderClock};
 use super::{Origin, Rules, SERIES_LIMIT, Settings};
 use crate::metrics;
 use crate::types::sample::{self, Batch, SeriesKey};
@@ -38,6 +38,8 @@ struct Entry {
     round: u32,
     /// Present once its readings have come with old times.
     lag: Option<Box<Lag>>,
+    /// Followed only if its sender may retry.
+    clock: SenderClock,
 }
 
 /// What a checkpoint keeps of the directory, beside each series' [`Presence`].
@@ -55,6 +57,8 @@ struct Target {
     place: Place,
     /// Whether its presence is yet to be told of this batch.
     unheard: bool,
+    /// The latest time that the batch has for it, if its sender may retry.
+    latest: Option<i64>,
 }
 
 pub(super) struct Directory {
@@ -146,8 +150,16 @@ impl Directory {
             source,
             round: 0,
             lag: None,
+            clock: SenderClock::default(),
         });
         id
+    }
+
+    /// Says which time the sender of a restored series had reached.
+    pub fn resume_clock(&mut self, id: u32, newest: i64) {
+        if let Some(entry) = &mut self.entries[id as usize] {
+            entry.clock = SenderClock::at(newest);
+        }
     }
 
     pub fn reload(&mut self, rules: &Rules, settings: &Settings) {
@@ -168,8 +180,12 @@ impl Directory {
     pub fn stage(&mut self, batch: &Batch, origin: Origin, replayable: bool, round: &mut Round) {
         let listened = self.history.clock.elapsed();
         self.locate(batch, origin, round);
+        if let Some(arrival) = (origin.arrival).filter(|_| origin.deduplicate && !origin.learn_only)
+        {
+            self.check_clocks(batch, arrival, round);
+        }
         let wall = origin.arrival.unwrap_or(self.wall);
-        let history_after = self.settings.history_after.map(|age| age.as_nanos() as i64);
+        let history_after = (self.settings.history_after.limit()).map(|age| age.as_nanos() as i64);
         let horizon = history_after.map_or(i64::MIN, |age| wall.saturating_sub(age));
         let convert = |reading: &sample::Reading, horizon: i64| Reading {
             value: reading.value,
@@ -218,6 +234,27 @@ impl Directory {
         }
     }
 
+    /// Keeps a wrong clock from having all its readings dropped as repeats, unnoticed.
+    fn check_clocks(&mut self, batch: &Batch, arrival: i64, round: &mut Round) {
+        for reading in batch.readings() {
+            if let Some(target) = &mut self.targets[reading.series as usize] {
+                target.latest = target.latest.max(reading.time());
+            }
+        }
+        for target in self.targets.iter_mut().flatten() {
+            if let Some(time) = target.latest
+                && let Some(entry) = &mut self.entries[target.place.id(self.shards)]
+            {
+                match entry.clock.observe(time, arrival) {
+                    Clock::Runs => {}
+                    // A series that gets nothing but repeats is as good as silent.
+                    Clock::Stands => target.unheard = false,
+                    Clock::SetBack => round.push(target.place, Step::ClockSetBack(time)),
+                }
+            }
+        }
+    }
+
     /// Fills `targets` for the series of a batch, admitting new ones.
     fn locate(&mut self, batch: &Batch, origin: Origin, round: &mut Round) {
         self.targets.clear();
@@ -248,6 +285,7 @@ impl Directory {
                 Some(Target {
                     place,
                     unheard: origin.arrival.is_some(),
+                    latest: None,
                 })
             });
             self.targets.push(target);

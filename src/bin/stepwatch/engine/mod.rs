@@ -38,7 +38,7 @@ mod watchdog;
 
 use std::num::{NonZeroU8, NonZeroU32};
 
-use serde::{Deserialize, Deserializer, de};
+use serde::Deserialize;
 
 pub use self::dispatcher::Engine;
 pub use self::handle::Handle;
@@ -75,15 +75,39 @@ pub struct Settings {
     pub forget_after: Duration,
     /// How many series get metrics of their own.
     pub max_series_metrics: usize,
-    /// A reading that is older than this when it comes is history, and its events page nobody.
-    #[serde(deserialize_with = "duration_or_never")]
-    pub history_after: Option<Duration>,
+    pub history_after: HistoryAfter,
 }
 
-fn duration_or_never<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {
-    let text = String::deserialize(from)?;
-    let duration = (text != "never").then(|| text.parse()).transpose();
-    duration.map_err(de::Error::custom)
+/// How old a reading must be when it comes, for its events to be marked `historical`.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub enum HistoryAfter {
+    Unset,
+    Never,
+    /// The user has chosen an age, and so wants such events kept from the sinks that may page.
+    Set(Duration),
+}
+
+impl HistoryAfter {
+    pub fn limit(self) -> Option<Duration> {
+        match self {
+            // Prometheus sends what it has kept through an outage of up to two hours.
+            Self::Unset => Some(Duration::from_secs(3 * 3600)),
+            Self::Never => None,
+            Self::Set(age) => Some(age),
+        }
+    }
+}
+
+impl TryFrom<String> for HistoryAfter {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match text.as_str() {
+            "never" => Ok(Self::Never),
+            age => age.parse().map(Self::Set),
+        }
+    }
 }
 
 impl Default for Settings {
@@ -93,8 +117,7 @@ impl Default for Settings {
             max_series: const { NonZeroU32::new(200_000).unwrap() },
             forget_after: Duration::from_secs(7 * 86_400),
             max_series_metrics: 1000,
-            // Prometheus sends what it has kept through an outage of up to two hours.
-            history_after: Some(Duration::from_secs(3 * 3600)),
+            history_after: HistoryAfter::Unset,
         }
     }
 }

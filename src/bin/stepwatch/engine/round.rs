@@ -73,6 +73,8 @@ pub(super) enum Step {
     Begin(usize),
     /// Readings come from the source at this position of [`Work::sources`] from now on.
     Source(usize),
+    /// The sender's clock now shows this time, which it had passed before.
+    ClockSetBack(i64),
     Silent {
         millis: u64,
         now: i64,

@@ -256,6 +256,10 @@ impl State {
                 self.series(slot).source = work.sources[source].take();
                 return None;
             }
+            Step::ClockSetBack(time) => {
+                self.series(slot).set_clock_back(time);
+                return None;
+            }
             Step::Forget => {
                 let event = self.series(slot).end_alert();
                 self.set(slot, None);

@@ -181,6 +181,9 @@ pub(super) fn restore(
             });
             let presence = Presence::from(&record.presence);
             let id = directory.insert(key.clone(), presence, record.generation, source.clone());
+            if let Some(&(_, newest)) = record.coverage.last() {
+                directory.resume_clock(id, newest);
+            }
             let profile = rules.profile(&key);
             let (series, is_restarted) = Series::restore(key, source, record, detector, profile)?;
             restarted += usize::from(is_restarted);

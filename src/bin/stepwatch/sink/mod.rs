@@ -58,6 +58,9 @@ pub struct Config {
     /// The limit on one attempt.
     #[serde(default = "default_timeout")]
     timeout: types::Duration,
+    /// Whether `history_after` is set, so that late events go only to sinks that keep a record.
+    #[serde(skip)]
+    pub withholds_history: bool,
     #[serde(flatten)]
     destination: destination::Config,
 }

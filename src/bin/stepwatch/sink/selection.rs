@@ -33,7 +33,7 @@ impl Config {
 
     pub(super) fn takes(&self, event: &Event) -> bool {
         self.events.contains(&event.event_type)
-            && (!event.historical || self.records_history(event))
+            && (!event.historical || self.takes_history(event))
             && !event.muted
             && match &event.incident {
                 Some(incident) => self.takes_a_member(incident),
@@ -42,8 +42,10 @@ impl Config {
     }
 
     /// A record has no gap for readings that came late, such as a file's backlog after downtime.
-    fn records_history(&self, event: &Event) -> bool {
-        self.destination.is_record() && !event.learn_only && event.incident.is_none()
+    fn takes_history(&self, event: &Event) -> bool {
+        (self.destination.is_record() || !self.withholds_history)
+            && !event.learn_only
+            && event.incident.is_none()
     }
 
     fn takes_a_member(&self, incident: &Incident) -> bool {

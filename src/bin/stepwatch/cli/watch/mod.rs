@@ -195,6 +195,6 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     config.engine.max_series = max_series.unwrap_or(config.engine.max_series);
     config.engine.threads = threads;
     // Nobody is paged from here, so a recording's events need not depend on how old it is.
-    config.engine.history_after = None;
+    config.engine.history_after = crate::engine::HistoryAfter::Never;
     service::run(config, Role::Watch { stay }, args.output)
 }

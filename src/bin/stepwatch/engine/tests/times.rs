@@ -158,6 +158,40 @@ fn one_time_far_ahead_costs_no_reading_and_no_change() {
 }
 
 #[test]
+fn a_clock_that_is_set_back_is_followed_and_its_retries_still_count_once() {
+    for (error_before, error_after, lost) in [(7200, 0, 0), (0, -3600, 6)] {
+        let (mut rig, values) = (Rig::new(""), square_wave(8, 1300, 600));
+        for (row, value) in (0..).zip(values) {
+            if row == 1000 {
+                let events = std::mem::take(&mut rig.events);
+                rig = Rig::with("", "", Some(&rig.table.snapshot()));
+                rig.events = events;
+            }
+            let error = if row < 1000 {
+                error_before
+            } else {
+                error_after
+            };
+            for _ in 0..2 {
+                rig.push("a", retrying(row * 10), [(value, Some(row * 10 + error))]);
+            }
+        }
+        assert_eq!(indexes(&rig.events), [600, 1200 - lost]);
+        assert_eq!(rig.detail("a").summary.status.readings, 1300 - lost);
+    }
+}
+
+#[test]
+fn a_sender_whose_clock_has_stopped_falls_silent() {
+    let mut rig = Rig::new("");
+    for second in 0..200 {
+        rig.tick(second..second + 1);
+        rig.push("a", retrying(second), [(1.0, Some(second.min(30)))]);
+        assert_eq!(rig.events.len(), usize::from(second >= 120), "{second}");
+    }
+}
+
+#[test]
 fn a_sender_that_retries_is_given_time_to_back_off() {
     let mut rig = Rig::new("");
     for second in 0..300 {

@@ -42,6 +42,11 @@ impl Coverage {
         true
     }
 
+    /// Uncovers the stretches that reach `time`, which a clock that was set back will cross again.
+    pub fn forget_from(&mut self, time: i64) {
+        self.stretches.retain(|&(_, last)| last < time);
+    }
+
     /// A gap is the more likely to be filled the wider it is, and the nearer to the time at which
     /// readings now arrive. The one with the least squared width over distance is closed.
     fn close_a_gap(&mut self, now: i64) {

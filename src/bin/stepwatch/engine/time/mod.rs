@@ -11,6 +11,7 @@ mod coverage;
 mod lag;
 mod local;
 mod presence;
+mod sender;
 mod timeline;
 
 use jiff::Timestamp;
@@ -22,6 +23,7 @@ pub(super) use self::lag::Lag;
 pub(super) use self::local::from_local_seconds;
 pub use self::local::{local_seconds, phase};
 pub(super) use self::presence::{ListeningClock, Presence};
+pub(super) use self::sender::{Clock, LONGEST_DISORDER, SenderClock};
 pub(super) use self::timeline::Timeline;
 
 /// Stands for the time of a reading that has none.
