@@ -6,6 +6,8 @@ mod commands;
 mod configuration;
 mod http;
 mod incidents;
+mod markers;
+mod mutes;
 mod packaging;
 mod reload;
 mod signals;

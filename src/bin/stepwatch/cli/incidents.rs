@@ -1,5 +1,4 @@
-//! `stepwatch incidents`, `mute`, `unmute` and `expect`: what a running service has open, and the
-//! two ways to hear less from it.
+//! `stepwatch incidents` and `expect`: what a running service has open, and what is routine.
 
 use std::fmt::Write as _;
 use std::io::{self, Write};
@@ -8,17 +7,18 @@ use anyhow::{Result, bail};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use reqwest::Method;
-use serde_json::json;
 
-use super::tail::{instant, pattern};
+use super::{mark, mute};
 use crate::client::{self, Client, Failure};
-use crate::types::Duration;
 use crate::types::api::{Expected, Report};
-use crate::types::event::Mute;
+use crate::types::directive::Marker;
+use crate::types::mute::MuteStatus;
 use crate::view::{self, harmless};
 
 /// The characters of an incident's id that are shown. Any start that is unique names it.
 const SHORT_ID: usize = 8;
+
+const LISTED_MARKERS: usize = 5;
 
 #[derive(clap::Args)]
 pub struct ListArgs {
@@ -32,48 +32,6 @@ pub struct ListArgs {
     /// Print the incidents as one JSON object a line
     #[arg(long)]
     json: bool,
-}
-
-#[derive(clap::Args)]
-#[command(
-    group = clap::ArgGroup::new("what").required(true).multiple(true),
-    group = clap::ArgGroup::new("end").required(true),
-    after_help = "Examples:
-  stepwatch mute --series 'temp*{room=\"lab\"}' --for 2h
-  stepwatch mute --group host=web1 --until '2025-03-01 14:30' --comment 'new disks'"
-)]
-pub struct MuteArgs {
-    #[command(flatten)]
-    service: client::Args,
-
-    /// The series that match, such as 'temp*' or 'temp{room="lab"}'
-    #[arg(long, value_name = "PATTERN", group = "what", value_parser = pattern)]
-    series: Option<String>,
-
-    /// The series of this group, as `stepwatch incidents` names it
-    #[arg(long, value_name = "NAME", group = "what")]
-    group: Option<String>,
-
-    /// For this long, such as 2h (s, min, h, d)
-    #[arg(long = "for", value_name = "DURATION", group = "end")]
-    lasting: Option<Duration>,
-
-    /// Until this date, or date and time
-    #[arg(long, value_name = "WHEN", group = "end", value_parser = instant)]
-    until: Option<Timestamp>,
-
-    /// Why, for whoever finds the mute later
-    #[arg(long, value_name = "TEXT")]
-    comment: Option<String>,
-}
-
-#[derive(clap::Args)]
-pub struct UnmuteArgs {
-    /// The mute's id, or its start
-    id: String,
-
-    #[command(flatten)]
-    service: client::Args,
 }
 
 #[derive(clap::Args)]
@@ -109,12 +67,30 @@ pub fn list(args: ListArgs) -> Result<()> {
             let id = short(&incident.incident);
             writeln!(text, "  {id}  {state:8}  {time}{summary}  [{group}]")?;
         }
-        let mutes: Vec<Mute> = client.fetch("mutes", &[]).await?;
+        let mutes: Vec<MuteStatus> = client.fetch("mutes", &[]).await?;
         if !mutes.is_empty() {
             writeln!(text, "\nMuted")?;
         }
-        for mute in &mutes {
-            writeln!(text, "  {}  {}", harmless(&mute.id), describe(mute))?;
+        for status in &mutes {
+            let is_later = status.mute.is_planned() && !status.active;
+            let (id, state) = (
+                harmless(&status.mute.id),
+                if is_later { "later" } else { "now" },
+            );
+            writeln!(text, "  {id:12}  {state:5}  {}", mute::describe(status))?;
+        }
+        // An older service has none.
+        let markers: Vec<Marker> = client.fetch("markers", &[]).await.unwrap_or_default();
+        if !markers.is_empty() {
+            writeln!(text, "\nLatest markers")?;
+        }
+        for marker in markers.iter().rev().take(LISTED_MARKERS) {
+            writeln!(
+                text,
+                "  {}  {}",
+                harmless(&marker.id),
+                mark::describe(marker)
+            )?;
         }
         let expected: Vec<Expected> = client.fetch("expected", &[]).await?;
         if !expected.is_empty() {
@@ -129,32 +105,6 @@ pub fn list(args: ListArgs) -> Result<()> {
             )?;
         }
         Ok(text)
-    })
-}
-
-pub fn mute(args: MuteArgs) -> Result<()> {
-    let body = json!({
-        "series": args.series, "group": args.group, "comment": args.comment,
-        "for": args.lasting, "until": args.until,
-    });
-    talk(&args.service, async |client| {
-        let mute: Mute =
-            serde_json::from_value(client.call(Method::POST, "mutes", Some(body)).await?)?;
-        let (what, id) = (describe(&mute), harmless(&mute.id));
-        Ok(format!(
-            "muted {what}\nto end it sooner: stepwatch unmute {id}\n"
-        ))
-    })
-}
-
-pub fn unmute(args: UnmuteArgs) -> Result<()> {
-    talk(&args.service, async |client| {
-        let mutes: Vec<Mute> = client.fetch("mutes", &[]).await?;
-        let mute = pick(&mutes, |mute| &mute.id, &args.id, "mute in force")?;
-        client
-            .call(Method::DELETE, &format!("mutes/{}", mute.id), None)
-            .await?;
-        Ok(format!("no longer muted: {}\n", describe(mute)))
     })
 }
 
@@ -190,7 +140,7 @@ pub fn expect(args: ExpectArgs) -> Result<()> {
 }
 
 /// Runs an exchange with the service, and prints the text that it gives.
-fn talk(
+pub(super) fn talk(
     service: &client::Args,
     exchange: impl AsyncFnOnce(&Client) -> Result<String>,
 ) -> Result<()> {
@@ -204,7 +154,12 @@ fn talk(
 }
 
 /// The one item whose id has this `start`.
-fn pick<'a, T>(items: &'a [T], id: fn(&T) -> &String, start: &str, what: &str) -> Result<&'a T> {
+pub(super) fn pick<'a, T>(
+    items: &'a [T],
+    id: fn(&T) -> &String,
+    start: &str,
+    what: &str,
+) -> Result<&'a T> {
     let mut found = (items.iter()).filter(|item| !start.is_empty() && id(item).starts_with(start));
     match (found.next(), found.next()) {
         (Some(item), None) => Ok(item),
@@ -217,22 +172,7 @@ fn short(id: &str) -> String {
     harmless(id).chars().take(SHORT_ID).collect()
 }
 
-fn local(time: Timestamp) -> String {
+pub(super) fn local(time: Timestamp) -> String {
     let local = TimeZone::system().to_datetime(time);
     local.strftime("%Y-%m-%d %H:%M:%S").to_string()
-}
-
-fn describe(mute: &Mute) -> String {
-    let what = [
-        mute.series.as_ref().map(ToString::to_string),
-        mute.group.as_ref().map(|name| format!("the group {name}")),
-    ];
-    let what = Vec::from_iter(what.into_iter().flatten()).join(" in ");
-    let comment = mute.comment.as_ref().map(|text| format!(" ({text})"));
-    let text = format!(
-        "{what} until {}{}",
-        local(mute.until),
-        comment.unwrap_or_default()
-    );
-    harmless(&text).into_owned()
 }

@@ -9,6 +9,8 @@ mod incidents;
 pub mod input;
 pub mod inspect;
 mod log;
+mod mark;
+mod mute;
 mod query;
 pub mod regions;
 mod run;
@@ -73,12 +75,16 @@ enum Command {
     Tail(tail::Args),
     /// Show a running service live in the terminal
     Top(top::Args),
-    /// List a running service's incidents and mutes
+    /// List a running service's incidents, mutes and markers
     Incidents(incidents::ListArgs),
-    /// Keep series or a group from opening incidents and reaching sinks, for a time
-    Mute(incidents::MuteArgs),
+    /// Keep series or a group from opening incidents and reaching sinks, now or at planned times
+    Mute(mute::MuteArgs),
     /// End a mute
-    Unmute(incidents::UnmuteArgs),
+    Unmute(mute::UnmuteArgs),
+    /// Record something that was done, such as a deploy, for the incidents that follow to name
+    Mark(mark::MarkArgs),
+    /// Take a marker back
+    Unmark(mark::UnmarkArgs),
     /// Mark an incident as expected, so that its like is routine from now on
     Expect(incidents::ExpectArgs),
     /// Write manual pages or shell completions
@@ -103,8 +109,10 @@ pub fn main() -> ExitCode {
         Command::Tail(args) => tail::run(args),
         Command::Top(args) => top::run(args),
         Command::Incidents(args) => incidents::list(args),
-        Command::Mute(args) => incidents::mute(args),
-        Command::Unmute(args) => incidents::unmute(args),
+        Command::Mute(args) => mute::mute(args),
+        Command::Unmute(args) => mute::unmute(args),
+        Command::Mark(args) => mark::mark(args),
+        Command::Unmark(args) => mark::unmark(args),
         Command::Expect(args) => incidents::expect(args),
         Command::Generate(args) => generate::run(args),
     };

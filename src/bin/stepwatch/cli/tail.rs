@@ -186,7 +186,7 @@ pub(super) fn instant(text: &str) -> Result<Timestamp, String> {
         .map_err(|_| "a time is written like \"2025-03-01 14:30\"".to_owned())
 }
 
-fn moment(text: &str) -> Result<Timestamp, String> {
+pub(super) fn moment(text: &str) -> Result<Timestamp, String> {
     let advice = match instant(text) {
         Ok(moment) => return Ok(moment),
         Err(advice) => advice,

@@ -14,6 +14,7 @@ use serde::Deserialize;
 use self::diagnose::Fault;
 use crate::engine::{self, HistoryAfter, Rules, SeriesSettings};
 use crate::types::Usage;
+use crate::types::mute::MuteRequest;
 use crate::{cluster, http, incident, sink, source, state};
 
 const MAX_FILE_BYTES: u64 = 4 << 20;
@@ -34,6 +35,9 @@ pub struct Config {
     pub sources: Vec<source::Config>,
     #[serde(rename = "sink")]
     pub sinks: Vec<sink::Config>,
+    /// Loading moves them to `incidents`.
+    #[serde(rename = "mute")]
+    pub mutes: Vec<MuteRequest>,
     pub cluster: Option<cluster::Config>,
 }
 
@@ -44,8 +48,18 @@ impl Config {
         let text = read(path).map_err(Usage)?;
         diagnose::parse::<Self>(&text)
             .and_then(|config| config.validate(&text).map(|()| config))
+            .and_then(|config| config.with_mutes(&text))
             .map(Self::connected)
             .map_err(|fault| Usage(fault.describe(&name, &text)))
+    }
+
+    fn with_mutes(mut self, text: &str) -> Result<Self, Fault> {
+        for (number, request) in self.mutes.drain(..).enumerate() {
+            let mute = request.resolve(format!("config-{}", number + 1), None);
+            let mute = mute.map_err(|cause| diagnose::locate(text, "mute", number, cause))?;
+            self.incidents.mutes.push(mute.into());
+        }
+        Ok(self)
     }
 
     /// Gives each table what it needs to know of the others.

@@ -21,6 +21,7 @@ mod grouping;
 mod handle;
 mod intake;
 mod method;
+mod mutes;
 mod profile;
 mod quantity;
 mod round;

@@ -10,6 +10,7 @@ use stepwatch::{Direction, Kind, Sensitivity};
 
 use super::profile::{Method, Profile};
 use super::quantity::{Penalty, Silence, Size, Span};
+use crate::incident::Incidents;
 use crate::types::Pattern;
 use crate::types::sample::SeriesKey;
 
@@ -63,7 +64,7 @@ pub struct PaperSettings {
 
 /// Validated settings for any series. Cheap to clone.
 #[derive(Clone, Default)]
-pub struct Rules(Arc<Inner>);
+pub struct Rules(Arc<Inner>, Option<Incidents>);
 
 #[derive(Default)]
 struct Inner {
@@ -98,11 +99,23 @@ impl Rules {
         let overrides = (1..).zip(overrides).map(|(number, settings)| {
             check(settings).with_context(|| format!("[[series]] number {number}"))
         });
-        Ok(Self(Arc::new(Inner {
-            overrides: overrides.collect::<anyhow::Result<_>>()?,
-            defaults: Arc::new(defaults),
-            profiles: Mutex::default(),
-        })))
+        Ok(Self(
+            Arc::new(Inner {
+                overrides: overrides.collect::<anyhow::Result<_>>()?,
+                defaults: Arc::new(defaults),
+                profiles: Mutex::default(),
+            }),
+            None,
+        ))
+    }
+
+    /// Makes series learn nothing while one of the mutes of `incidents` holds for them.
+    pub fn muted_by(self, incidents: &Incidents) -> Self {
+        Self(self.0, Some(incidents.clone()))
+    }
+
+    pub(super) fn incidents(&self) -> Option<&Incidents> {
+        self.1.as_ref()
     }
 
     pub(super) fn profile(&self, key: &SeriesKey) -> Arc<Profile> {

@@ -13,6 +13,7 @@ use super::round::{Reading, Step, Work};
 use super::series::{Repeated, Series};
 use super::snapshot::Saving;
 use super::{INTERNAL_ERROR, REPEATED, Rules};
+use crate::incident::MuteList;
 use crate::metrics;
 use crate::types::event::{Event, EventType};
 
@@ -36,7 +37,8 @@ pub(super) struct Shard {
 }
 
 pub(super) struct State {
-    rules: Rules,
+    pub rules: Rules,
+    pub mutes: MuteList,
     pub slots: Vec<Option<Series>>,
     /// How many of its series are still learning.
     pub learning: usize,
@@ -65,6 +67,7 @@ impl Shard {
         Self {
             state: Mutex::new(State {
                 rules,
+                mutes: MuteList::default(),
                 slots: Vec::new(),
                 learning: 0,
                 saving: None,
@@ -79,7 +82,9 @@ impl Shard {
         self.queries.fetch_add(1, Relaxed);
         let state = self.state.try_lock_for(QUERY_TIMEOUT);
         self.queries.fetch_sub(1, Relaxed);
-        state
+        let mut state = state?;
+        state.follow_mutes();
+        Some(state)
     }
 
     /// The slot that is being worked on, if one is.
@@ -93,6 +98,7 @@ impl Shard {
         let mut grouping = std::mem::take(&mut work.grouping);
         grouping.sort(&work.addresses);
         let mut state = self.state.lock();
+        state.follow_mutes();
         for (number, (slot, steps)) in grouping.groups().enumerate() {
             self.current.store(slot as u32, Relaxed);
             if state.saving.is_some() && steps.iter().any(|&at| work.needs_old_state(at)) {
@@ -147,6 +153,7 @@ impl State {
         self.learning += usize::from(is_learning(&series));
         self.learning -= usize::from(is_learning(&self.slots[slot]));
         self.slots[slot] = series;
+        self.find_mutes(slot);
     }
 
     /// Applies new rules, and returns how many series start learning again.
@@ -225,6 +232,9 @@ impl State {
                 tally.taken += 1;
                 let series = self.series(slot);
                 let was_learning = series.learning;
+                if let Some(event) = series.prepare(reading) {
+                    work.events.push((position, *event));
+                }
                 let outcome = series.read(reading);
                 self.learning += usize::from(series.learning && !was_learning);
                 match outcome {
@@ -254,6 +264,7 @@ impl State {
             }
             Step::Source(source) => {
                 self.series(slot).source = work.sources[source].take();
+                self.find_mutes(slot);
                 return None;
             }
             Step::ClockSetBack(time) => {

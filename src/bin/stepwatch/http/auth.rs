@@ -73,8 +73,8 @@ pub(super) async fn guard(
 /// Whether it is one of the requests that write which the service's own page makes.
 fn is_directive(request: &Request) -> bool {
     let path = request.uri().path();
-    !request.method().is_safe()
-        && (path.starts_with("/api/v1/mutes") || path.starts_with("/api/v1/expected"))
+    let routes = ["/api/v1/mutes", "/api/v1/expected", "/api/v1/markers"];
+    !request.method().is_safe() && routes.iter().any(|route| path.starts_with(route))
 }
 
 /// Browsers send `Sec-Fetch-Site` only over HTTPS and to loopback. Elsewhere, `Origin` tells.

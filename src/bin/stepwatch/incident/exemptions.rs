@@ -5,14 +5,15 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Objection;
+use super::mutes::Mutes;
 use super::record::{Movement, Part, Record};
+use super::{Objection, info};
 use crate::types::api::Expected;
-use crate::types::event::{Event, EventType, IncidentState, Mute};
+use crate::types::event::{Event, EventType, IncidentState};
+use crate::types::mute::Mute;
 use crate::types::sample::SeriesKey;
 
-/// The most mutes in force, and the most incidents marked as expected. Every event is tried
-/// against each.
+/// The most incidents that can be marked as expected. Every event is tried against each.
 const MOST: usize = 1000;
 
 /// The most series in all expected incidents together: the default of `max_series`.
@@ -30,38 +31,18 @@ struct Expectation {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Exemptions {
-    mutes: Vec<Mute>,
+    pub mutes: Mutes,
     expectations: Vec<Expectation>,
 }
 
 impl Exemptions {
+    /// The mutes that are in force.
     pub fn mutes(&self, now: Timestamp) -> impl Iterator<Item = &Mute> {
-        self.mutes.iter().filter(move |mute| mute.until > now)
+        (self.mutes.unfinished(now)).filter(move |mute| mute.covers(None, now))
     }
 
     pub fn is_muted(&self, key: &SeriesKey, group: &str, now: Timestamp) -> bool {
-        self.mutes(now).any(|mute| {
-            mute.group.as_ref().is_none_or(|muted| muted == group)
-                && (mute.series.as_ref()).is_none_or(|pattern| pattern.matches(key))
-        })
-    }
-
-    pub fn room_to_mute(&self, now: Timestamp) -> Result<(), Objection> {
-        match self.mutes(now).count() < MOST {
-            true => Ok(()),
-            false => Err(Objection::Full(format!(
-                "{MOST} mutes are in force, which is the limit: end some first"
-            ))),
-        }
-    }
-
-    pub fn mute(&mut self, mute: Mute, now: Timestamp) {
-        self.mutes.retain(|mute| mute.until > now);
-        self.mutes.push(mute);
-    }
-
-    pub fn unmute(&mut self, id: &str) {
-        self.mutes.retain(|mute| mute.id != id);
+        self.mutes.cover(key, group, None, now)
     }
 
     pub fn expected(&self) -> Vec<Expected> {
@@ -77,6 +58,7 @@ impl Exemptions {
         let mut parts = (self.expectations.iter()).filter_map(|one| one.parts.get(&hash));
         match Movement::of(event) {
             Some(news) => parts.any(|part| part.movement.is_some_and(|past| covers(past, news))),
+            None if info::is_retirement(event) => true,
             None => event.event_type == EventType::Silent && parts.any(|part| part.fell_silent),
         }
     }
@@ -87,7 +69,7 @@ impl Exemptions {
             self.expectations.len() < MOST && series + record.parts.len() <= MOST_EXPECTED_SERIES;
         match fits || self.expects(&record.id) {
             true => Ok(()),
-            false => Err(Objection::Full(format!(
+            false => Err(Objection::Conflict(format!(
                 "at most {MOST} incidents with {MOST_EXPECTED_SERIES} series in all can be expected: take some back first"
             ))),
         }

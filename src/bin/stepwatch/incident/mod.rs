@@ -7,8 +7,11 @@
 
 mod exemptions;
 mod group;
+mod info;
+mod markers;
 mod metrics;
 mod moment;
+mod mutes;
 mod record;
 mod summary;
 mod tracker;
@@ -21,9 +24,11 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 pub use self::metrics::{count, publish};
+pub use self::mutes::{MuteList, SeriesMutes};
 use self::tracker::Tracker;
 use crate::types::api::{Expected, Report};
-use crate::types::event::{Directive, Event, EventType, Mute};
+use crate::types::event::{Directive, Event, EventType};
+use crate::types::mute::Mute;
 
 /// The version of a snapshot's format.
 const VERSION: u32 = 1;
@@ -35,6 +40,9 @@ pub struct Settings {
     /// Series with the same values of these labels form a group. A series that has none of them
     /// is grouped by its host, device or source.
     pub group_by: Vec<String>,
+    /// The `[[mute]]` tables.
+    #[serde(skip)]
+    pub mutes: Vec<Arc<Mute>>,
 }
 
 /// A handle on the incidents, mutes and expectations of a service.
@@ -66,7 +74,7 @@ pub enum Unreadable {
 #[derive(Debug)]
 pub enum Objection {
     Unknown(String),
-    Full(String),
+    Conflict(String),
 }
 
 impl Incidents {
@@ -78,7 +86,9 @@ impl Incidents {
 
     /// Groups further alerts by these settings. Open incidents keep their members.
     pub fn reload(&self, settings: &Settings) {
-        self.0.lock().settings.clone_from(settings);
+        let mut shared = self.0.lock();
+        shared.settings.clone_from(settings);
+        shared.tracker.exemptions.mutes.configure(settings);
     }
 
     /// Marks new events that are muted or expected, and silences that more of their group follow.
@@ -90,7 +100,7 @@ impl Incidents {
                 continue;
             }
             let (key, group) = (event.key(), group::of(event, settings));
-            event.muted = tracker.exemptions.is_muted(&key, &group, now);
+            event.muted = (tracker.exemptions.mutes).cover(&key, &group, event.detected_time, now);
             let expected = tracker.exemptions.is_expected(key.stable_hash(), event);
             if let Some(change) = &mut event.change {
                 change.routine |= expected;
@@ -133,7 +143,9 @@ impl Incidents {
             return Err(Unreadable::Newer(version));
         }
         let Snapshot { state, .. } = serde_json::from_slice::<Snapshot<Tracker>>(bytes)?;
-        self.0.lock().tracker = state.indexed();
+        let Shared { settings, tracker } = &mut *self.0.lock();
+        *tracker = state.indexed();
+        tracker.exemptions.mutes.configure(settings);
         Ok(())
     }
 
@@ -157,10 +169,14 @@ impl Incidents {
         Some(tracker.report(record, Timestamp::now()))
     }
 
-    /// The mutes in force.
+    /// The mutes that are in force, or will be.
     pub fn mutes(&self) -> Vec<Mute> {
         let exemptions = &self.0.lock().tracker.exemptions;
-        exemptions.mutes(Timestamp::now()).cloned().collect()
+        exemptions
+            .mutes
+            .unfinished(Timestamp::now())
+            .cloned()
+            .collect()
     }
 
     /// The incidents that were marked as expected.

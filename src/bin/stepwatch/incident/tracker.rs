@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::exemptions::Exemptions;
+use super::markers::Markers;
 use super::moment::Moment;
 use super::record::{MOST_REMEMBERED, Record};
 use super::{Objection, Settings, group};
@@ -43,6 +44,8 @@ pub(super) struct Tracker {
     #[serde(skip)]
     by_series: HashMap<u64, u64>,
     pub exemptions: Exemptions,
+    #[serde(default)]
+    pub markers: Markers,
 }
 
 impl Tracker {
@@ -61,7 +64,13 @@ impl Tracker {
         match event.event_type {
             EventType::Incident | EventType::Unknown => {}
             EventType::Directive => told.extend(self.direct(event)),
-            _ => self.take(event, &group::of(event, settings), &mut told),
+            event_type => {
+                let group = group::of(event, settings);
+                self.markers.observe(event, &group);
+                if event_type != EventType::Info {
+                    self.take(event, &group, &mut told);
+                }
+            }
         }
         told
     }
@@ -156,8 +165,10 @@ impl Tracker {
         // Two requests may have been checked against the same state.
         self.check(directive, now).ok()?;
         match directive {
-            Directive::Mute(mute) => self.exemptions.mute(mute.clone(), now),
-            Directive::Unmute { id } => self.exemptions.unmute(id),
+            Directive::Mute(mute) => self.exemptions.mutes.add(mute.clone(), now),
+            Directive::Unmute { id } => self.exemptions.mutes.remove(id),
+            Directive::Mark(marker) => self.markers.add(marker.clone()),
+            Directive::Unmark { id } => self.markers.remove(id),
             Directive::Unexpect { incident } => self.exemptions.unexpect(incident),
             Directive::Expect { incident } => {
                 let mut all = self.open.values().chain(&self.closed);
@@ -175,10 +186,9 @@ impl Tracker {
     pub fn check(&self, directive: &Directive, now: Timestamp) -> Result<(), Objection> {
         let unknown = |what: String| Err(Objection::Unknown(what));
         match directive {
-            Directive::Mute(_) => self.exemptions.room_to_mute(now),
-            Directive::Unmute { id } if !self.exemptions.mutes(now).any(|mute| mute.id == *id) => {
-                unknown(format!("no mute with the id {id:?} is in force"))
-            }
+            Directive::Mute(_) => self.exemptions.mutes.check_room(now),
+            Directive::Unmute { id } => self.exemptions.mutes.check_removal(id, now),
+            Directive::Unmark { id } => self.markers.check_removal(id),
             Directive::Unexpect { incident } if !self.exemptions.expects(incident) => unknown(
                 format!("the incident {incident:?} is not marked as expected"),
             ),
@@ -188,7 +198,7 @@ impl Tracker {
                     "the incident {incident:?} is neither open nor among the last {MOST_CLOSED} that closed"
                 )),
             },
-            Directive::Unmute { .. } | Directive::Unexpect { .. } => Ok(()),
+            Directive::Mark(_) | Directive::Unexpect { .. } => Ok(()),
         }
     }
 

@@ -82,7 +82,10 @@ impl Service {
         let group_by = group_by.iter().map(|&label| label.to_owned()).collect();
         let (journal, incidents) = (
             Journal::open(folder).unwrap(),
-            Incidents::new(&Settings { group_by }),
+            Incidents::new(&Settings {
+                group_by,
+                mutes: Vec::new(),
+            }),
         );
         journal.fold_into(&incidents).unwrap();
         Self { journal, incidents }

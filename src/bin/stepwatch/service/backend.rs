@@ -27,7 +27,7 @@ pub enum Backend {
 impl Backend {
     /// Resumes from the state folder, or joins the cluster, which waits until NATS answers.
     pub async fn start(config: &Config, incidents: &Incidents) -> Result<Self> {
-        let rules = config.rules()?;
+        let rules = config.rules()?.muted_by(incidents);
         if let Some(cluster) = &config.cluster {
             return Ok(Self::Cluster(
                 Cluster::join(cluster, rules, &config.engine, incidents).await?,

@@ -62,7 +62,7 @@ impl Service {
             tracing::warn!("{warning}");
         }
 
-        let rules = new.rules()?;
+        let rules = new.rules()?.muted_by(&self.incidents);
         let access = self
             .web
             .as_ref()

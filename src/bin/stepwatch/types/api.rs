@@ -67,6 +67,8 @@ pub struct Row {
     pub readings: u64,
     pub learning: bool,
     pub silent: bool,
+    #[serde(default)]
+    pub muted: bool,
     pub level: Option<f64>,
     pub noise: Option<f64>,
     pub score: Option<f64>,

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use stepwatch::{Direction, Kind, Outcome};
 
-use super::Pattern;
+pub use super::directive::Directive;
 use super::sample::SeriesKey;
 
 /// What an event is about.
@@ -28,10 +28,12 @@ pub enum EventType {
     Incident,
     /// A silent series is no longer watched.
     Forgotten,
-    /// Someone has muted series or marked an incident; [`Event::directive`] says how.
+    /// Someone has muted series, marked an incident or set a marker; [`Event::directive`] says how.
     Directive,
     /// The readings did something rare that is no change; [`Event::change`] says what.
     Anomaly,
+    /// An info series has appeared. Markers are made from these.
+    Info,
     /// A type from a newer version.
     #[serde(other)]
     Unknown,
@@ -61,6 +63,7 @@ impl EventType {
             Self::Incident => "incident",
             Self::Forgotten => "forgotten",
             Self::Directive => "directive",
+            Self::Info => "info",
             Self::Unknown => "unknown",
         }
     }
@@ -362,38 +365,6 @@ impl From<Kind> for MemberKind {
             _ => Self::Level,
         }
     }
-}
-
-/// What someone has asked for. It goes through the journal, which orders it among the events.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(tag = "action", rename_all = "lowercase")]
-#[expect(clippy::large_enum_variant, reason = "an event holds it in a box")]
-pub enum Directive {
-    Mute(Mute),
-    Unmute {
-        id: String,
-    },
-    /// The like of this incident is routine from now on.
-    Expect {
-        incident: String,
-    },
-    Unexpect {
-        incident: String,
-    },
-}
-
-/// Series that open no incident and reach no sink for a time: those that match `series` and are
-/// in `group`, as far as either is given.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Mute {
-    pub id: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub series: Option<Pattern>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub group: Option<String>,
-    pub until: Timestamp,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub comment: Option<String>,
 }
 
 #[cfg(test)]

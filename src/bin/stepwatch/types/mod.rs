@@ -1,11 +1,14 @@
 //! The types that every part of the program shares. They import nothing from the rest of it.
 
 pub mod api;
+pub mod directive;
 pub mod duration;
 pub mod event;
+pub mod mute;
 mod pattern;
 pub mod period;
 pub mod sample;
+pub mod schedule;
 mod throttle;
 
 pub use self::duration::Duration;

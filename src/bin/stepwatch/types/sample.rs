@@ -63,6 +63,11 @@ impl SeriesKey {
         &self.parts.labels
     }
 
+    /// Whether it is named as those are that say something in their labels alone, such as a version.
+    pub fn is_info(&self) -> bool {
+        self.name().ends_with("_info") && !self.labels().is_empty()
+    }
+
     /// A hash that is the same in every run and on every machine.
     pub fn stable_hash(&self) -> u64 {
         self.hash

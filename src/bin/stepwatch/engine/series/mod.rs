@@ -5,6 +5,7 @@
 //! that is older than the last change counts as missing.
 
 mod alert;
+mod context;
 mod late;
 mod record;
 mod report;
@@ -15,6 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use stepwatch::Settings;
 
 use self::alert::Alert;
+use self::context::Context;
 pub use self::report::{Detail, Summary};
 use super::method::AnyDetector;
 use super::profile::{Method, Profile};
@@ -57,6 +59,7 @@ pub(super) struct Series {
     /// The table, topic or scrape target of the latest reading.
     pub source: Option<Arc<str>>,
     alert: Option<Alert>,
+    context: Context,
 }
 
 impl Series {
@@ -78,6 +81,7 @@ impl Series {
             detector: AnyDetector::new(&profile),
             source: None,
             alert: None,
+            context: Context::new(&key),
             profile,
             key,
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use stepwatch::Kind;
 
-use super::{Alert, Series};
+use super::{Alert, Context, Series};
 use crate::engine::method::AnyDetector;
 use crate::engine::profile::Profile;
 use crate::engine::stored;
@@ -51,6 +51,7 @@ impl Series {
     ) -> Result<(Self, bool), ReadError> {
         let detector = AnyDetector::restore(&record.model, detector)?;
         let mut series = Self {
+            context: Context::new(&key),
             key,
             source,
             profile,

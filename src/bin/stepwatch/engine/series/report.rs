@@ -5,7 +5,7 @@ use stepwatch::{History, Status, Window};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::{Alert, Series};
-use crate::engine::time::{from_local_seconds, timestamp};
+use crate::engine::time::{NO_TIME, from_local_seconds, timestamp};
 use crate::types::event::{self, Event, EventType, Progress};
 use crate::types::sample::SeriesKey;
 
@@ -25,6 +25,7 @@ pub struct Summary {
     /// The `time` of the last change.
     pub last_change: Option<Timestamp>,
     pub silent: bool,
+    pub muted: bool,
 }
 
 /// A series with the readings that it holds.
@@ -116,7 +117,7 @@ impl Series {
         }
     }
 
-    fn event(&self, event_type: EventType, what: &str, index: u64) -> Event {
+    pub(super) fn event(&self, event_type: EventType, what: &str, index: u64) -> Event {
         // Own times tell one life of a series from the next, and then a replay should match.
         let generation = if self.own_time {
             0
@@ -167,6 +168,7 @@ impl Series {
             changes: self.changes,
             last_change: timestamp(self.last_change),
             silent: false,
+            muted: self.is_muted_at(NO_TIME),
         }
     }
 

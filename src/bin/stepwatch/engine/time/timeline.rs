@@ -156,6 +156,10 @@ impl Timeline {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.stored + self.run == 0
+    }
+
     /// The time of the latest reading. Meaningless before the first.
     pub fn newest(&self) -> i64 {
         self.newest.time

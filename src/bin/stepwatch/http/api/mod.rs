@@ -1,10 +1,13 @@
-//! The routes for events, incidents, mutes and series.
+//! The routes for events, incidents, mutes, markers and series.
 //!
 //! Lists are bare JSON arrays, and what else there is to say about them is in [`headers`]. A wrong
 //! request gets `{"error": "..."}`. Nothing here waits for detection or makes it wait for a reader.
 
+mod directive;
 mod events;
 mod incidents;
+mod markers;
+mod mutes;
 mod query;
 mod series;
 
@@ -56,9 +59,11 @@ pub fn routes(
             "/api/v1/expected/{id}",
             put(incidents::expect).delete(incidents::unexpect),
         )
-        .route("/api/v1/mutes", get(incidents::mutes).post(incidents::mute))
-        .route("/api/v1/mutes/{id}", delete(incidents::unmute))
-        .layer(DefaultBodyLimit::max(incidents::MOST_BYTES))
+        .route("/api/v1/mutes", get(mutes::list).post(mutes::add))
+        .route("/api/v1/mutes/{id}", delete(mutes::remove))
+        .route("/api/v1/markers", get(markers::list).post(markers::add))
+        .route("/api/v1/markers/{id}", delete(markers::remove))
+        .layer(DefaultBodyLimit::max(directive::MOST_BYTES))
         .layer(axum::middleware::map_response(never_cached))
         .with_state(Api {
             engine,

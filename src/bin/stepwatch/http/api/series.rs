@@ -32,6 +32,7 @@ impl From<&Summary> for Row {
             readings: status.readings,
             learning: status.learning,
             silent: summary.silent,
+            muted: summary.muted,
             level: known(status.level),
             noise: known(status.noise),
             score: known(status.score),
@@ -136,7 +137,7 @@ fn recency(series: &Summary) -> impl Ord {
 }
 
 /// Only the key of a series with labels or escapes takes a search.
-fn find(api: &Api, key: &str) -> Option<engine::Detail> {
+pub(super) fn find(api: &Api, key: &str) -> Option<engine::Detail> {
     api.engine.detail(&SeriesKey::named(key)).or_else(|| {
         let all = api.engine.series();
         api.engine

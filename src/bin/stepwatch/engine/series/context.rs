@@ -1,0 +1,76 @@
+//! What a series has to do with the work that people do: it learns nothing while it is muted, and
+//! if it is an info series, it says when it appears.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::Series;
+use crate::engine::round::Reading;
+use crate::engine::time::timestamp;
+use crate::incident::SeriesMutes;
+use crate::types::event::{Event, EventType};
+use crate::types::mute::Mute;
+use crate::types::sample::SeriesKey;
+
+/// An info series that has missed this many readings may have been replaced meanwhile.
+const ABSENCE: u64 = 2;
+
+pub(super) struct Context {
+    mutes: SeriesMutes,
+    is_info: bool,
+}
+
+impl Context {
+    pub fn new(key: &SeriesKey) -> Self {
+        Self {
+            mutes: Box::default(),
+            is_info: key.is_info(),
+        }
+    }
+}
+
+impl Series {
+    pub fn mutes(&self) -> &[Arc<Mute>] {
+        &self.context.mutes
+    }
+
+    pub fn set_mutes(&mut self, mutes: SeriesMutes) {
+        self.context.mutes = mutes;
+        self.set_learning(true);
+    }
+
+    fn set_learning(&mut self, learns: bool) {
+        if let Some(detector) = self.detector.adaptive() {
+            detector.set_learning(learns);
+        }
+    }
+
+    /// Whether a reading with this time is muted. For `NO_TIME`, whether the series is muted now.
+    #[inline]
+    pub fn is_muted_at(&self, time: i64) -> bool {
+        (self.mutes().iter()).any(|mute| mute.covers(timestamp(time), Timestamp::now()))
+    }
+
+    /// Comes before each [`read`](Self::read). Gives the `info` event that the reading raises.
+    #[inline]
+    pub fn prepare(&mut self, reading: &Reading) -> Option<Box<Event>> {
+        if !self.mutes().is_empty() {
+            self.set_learning(!self.is_muted_at(reading.time));
+        }
+        (self.context.is_info && self.appears_with(reading)).then(|| {
+            Box::new(Event {
+                time: timestamp(reading.time),
+                detected_time: timestamp(reading.time),
+                // Unlike the index, the time differs when a restart makes the series begin again.
+                ..self.event(EventType::Info, "info", reading.time as u64)
+            })
+        })
+    }
+
+    fn appears_with(&self, reading: &Reading) -> bool {
+        let pause = reading.time.saturating_sub(self.timeline.newest()).max(0);
+        let steps = self.cadence.readings_in(pause as u64);
+        reading.value == 1.0 && (self.timeline.is_empty() || steps > Some(ABSENCE))
+    }
+}
