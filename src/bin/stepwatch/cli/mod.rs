@@ -4,6 +4,7 @@
 //! for any other failure.
 
 mod check;
+mod detection;
 mod generate;
 mod incidents;
 pub mod input;

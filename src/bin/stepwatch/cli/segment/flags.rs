@@ -7,10 +7,10 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use stepwatch::{Kind, paper, segment};
 
 use super::job::{Job, Search};
+use crate::cli::detection::{DetectionFlags, PaperFlags};
 use crate::cli::input::InputArgs;
 use crate::cli::query::QueryArgs;
-use crate::engine::{Method, Penalty, Size, Span};
-use crate::types::Pattern;
+use crate::engine::{Method, Span};
 use crate::types::Usage;
 
 #[derive(clap::Args)]
@@ -65,80 +65,22 @@ pub struct Args {
 #[command(next_help_heading = "Detection")]
 struct Detection {
     /// The chance of any false change in a series, over all kinds together [default: 0.05]
-    #[arg(long, value_name = "P")]
+    #[arg(long, value_name = "P", conflicts_with = "quantile")]
     alpha: Option<f64>,
 
-    /// Ignore changes of level smaller than this amount or percentage
-    #[arg(long, value_name = "X|X%")]
-    min_change: Option<Size>,
-
-    /// Kinds of change to find [default: level]
-    #[arg(long, value_name = "KIND,...", value_delimiter = ',', value_parser = kind())]
-    detect: Option<Vec<Kind>>,
-
-    /// Learn a cycle of this many readings, or of a time such as 1d, and segment what remains
-    /// [default: a clear cycle is found unaided]
-    #[arg(long, value_name = "N|DURATION")]
-    period: Option<Span>,
-
-    /// The readings are counts of events: report changes in their rate. With =PATTERN, only for
-    /// the series that match (repeatable)
-    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
-    counts: Vec<Pattern>,
-
-    /// The readings are cumulative counters: segment how fast they rise. With =PATTERN, only for
-    /// the series that match (repeatable)
-    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
-    rate: Vec<Pattern>,
-
-    /// The readings are degrees on a circle, such as a wind direction. With =PATTERN, only for
-    /// the series that match (repeatable)
-    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
-    angle: Vec<Pattern>,
-
-    /// How changes are found [default: adaptive]
-    #[arg(long)]
-    method: Option<Method>,
-
-    /// Seed of all randomness
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    seed: u64,
+    #[command(flatten)]
+    shared: DetectionFlags,
 }
 
 #[derive(clap::Args, Default, PartialEq)]
 #[command(next_help_heading = "With --method paper")]
 struct Paper {
-    /// The Haar filter's bandwidth b, in readings [default: 0.25 ln(n)^2, rounded up]
-    #[arg(long, value_name = "N")]
-    bandwidth: Option<usize>,
-
-    /// The number of permutations B [default: 100]
-    #[arg(long, value_name = "N")]
-    permutations: Option<usize>,
-
-    /// The quantile q of the permutations' peaks that is the threshold [default: 1 - alpha]
-    #[arg(long, value_name = "Q", conflicts_with = "alpha")]
-    quantile: Option<f64>,
-
-    /// The penalty of the first fit: by cross-validation, or a number [default: min]
-    #[arg(long, value_name = "min|1se|X")]
-    lambda: Option<Penalty>,
-
-    /// The penalty of the fits to permutations [default: 1se]
-    #[arg(long, value_name = "min|1se|X")]
-    refit_lambda: Option<Penalty>,
+    #[command(flatten)]
+    shared: PaperFlags,
 
     /// Evaluate the filter near the fit's knots, or everywhere [default: reduced]
     #[arg(long, value_parser = filter())]
     filter: Option<paper::Filter>,
-}
-
-fn kind() -> impl TypedValueParser<Value = Kind> {
-    PossibleValuesParser::new(["level", "slope", "spread"]).map(|name| match name.as_str() {
-        "slope" => Kind::Slope,
-        "spread" => Kind::Spread,
-        _ => Kind::Level,
-    })
 }
 
 fn filter() -> impl TypedValueParser<Value = paper::Filter> {
@@ -180,10 +122,10 @@ impl Args {
 
     /// The validated settings.
     pub(super) fn job(&self) -> Result<Job, Usage> {
-        let flags = &self.detection;
+        let flags = &self.detection.shared;
         let mut settings = segment::Settings::default();
-        settings.alpha = flags.alpha.unwrap_or(settings.alpha);
-        settings.seed = flags.seed;
+        settings.alpha = self.detection.alpha.unwrap_or(settings.alpha);
+        settings.seed = flags.seed.unwrap_or(settings.seed);
         settings.min_change = flags.min_change.map(|size| size.0).unwrap_or_default();
         if let Some(kinds) = &flags.detect {
             settings.kinds = kinds.iter().copied().collect();
@@ -214,7 +156,7 @@ impl Args {
     }
 
     fn paper_search(&self, common: &segment::Settings) -> Result<Search, Usage> {
-        let (detection, flags) = (&self.detection, &self.paper);
+        let (detection, flags) = (&self.detection.shared, &self.paper.shared);
         if common.kinds != Kind::Level.into()
             || detection.period.is_some()
             || !detection.counts.is_empty()
@@ -231,7 +173,7 @@ impl Args {
         settings.refit_lambda = flags
             .refit_lambda
             .map_or(settings.refit_lambda, |penalty| penalty.0);
-        settings.filter = flags.filter.unwrap_or(settings.filter);
+        settings.filter = self.paper.filter.unwrap_or(settings.filter);
         settings.seed = common.seed;
         settings.validate().map_err(as_flag)?;
         Ok(Search::Paper {
