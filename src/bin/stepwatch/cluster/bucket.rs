@@ -98,12 +98,12 @@ impl Bucket {
 
 /// The value of a lease: who holds it, and how far the work has got.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Record<T> {
+pub struct LeaseValue<T> {
     pub holder: Option<String>,
     pub progress: T,
 }
 
-impl<T: DeserializeOwned + Default> Record<T> {
+impl<T: DeserializeOwned + Default> LeaseValue<T> {
     /// Reads an entry. One that an operator deleted, which leaves it empty, starts afresh.
     pub fn read(entry: &Entry) -> serde_json::Result<Self> {
         if entry.value.is_empty() {
@@ -123,7 +123,7 @@ pub struct Lease<T> {
     bucket: Bucket,
     key: String,
     revision: u64,
-    record: Record<T>,
+    record: LeaseValue<T>,
 }
 
 impl<T: Serialize> Lease<T> {
@@ -135,7 +135,7 @@ impl<T: Serialize> Lease<T> {
         holder: &str,
         progress: T,
     ) -> Result<Self, Lost> {
-        let record = Record {
+        let record = LeaseValue {
             holder: Some(holder.to_owned()),
             progress,
         };
@@ -164,8 +164,10 @@ impl<T: Serialize> Lease<T> {
         let mut live = live.clone();
         loop {
             let entry = bucket.get(key).await;
-            let record = entry.as_ref().and_then(|entry| Record::read(entry).ok());
-            let Record { holder, progress } = record.unwrap_or_default();
+            let record = entry
+                .as_ref()
+                .and_then(|entry| LeaseValue::read(entry).ok());
+            let LeaseValue { holder, progress } = record.unwrap_or_default();
             if let Some(holder) = holder.filter(|holder| holder != id) {
                 // Only a roster that was begun after that read is sure to know a new holder.
                 live.mark_unchanged();

@@ -9,7 +9,7 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::bucket::Record;
+use super::bucket::LeaseValue;
 use super::checkpoint::Checkpoint;
 use super::partition::{self, Offer};
 use super::roster::Roster;
@@ -28,7 +28,7 @@ struct Holding {
 #[derive(Clone, Default)]
 struct Seen {
     revision: u64,
-    record: Record<Checkpoint>,
+    record: LeaseValue<Checkpoint>,
 }
 
 pub struct Coordinator {
@@ -85,12 +85,12 @@ impl Coordinator {
             let Some(seen) = index.and_then(|index| self.leases.get_mut(index)) else {
                 continue;
             };
-            let record = Record::read(&entry).unwrap_or_else(|error| {
+            let record = LeaseValue::read(&entry).unwrap_or_else(|error| {
                 tracing::error!(
                     "cluster: the key {} is damaged ({error}); its series learn again",
                     entry.key
                 );
-                Record::default()
+                LeaseValue::default()
             });
             *seen = Seen {
                 revision: entry.revision,

@@ -13,7 +13,7 @@ use anyhow::{Context, Result, bail};
 use tokio::sync::watch;
 
 use super::Member;
-use super::bucket::{Lease, Lost, Record};
+use super::bucket::{Lease, LeaseValue, Lost};
 use super::checkpoint::{Checkpoint, CheckpointStore};
 use super::events::Reader;
 use super::log::Wakeups;
@@ -152,7 +152,7 @@ async fn restore(store: &Store, incidents: &Incidents, last: u64) -> Result<u64>
     let mut tried = None;
     loop {
         let Some(entry) = store.bucket.get(NAME).await else {
-            let mut record = Record::<Checkpoint>::default();
+            let mut record = LeaseValue::<Checkpoint>::default();
             record.progress.position = last;
             (store
                 .bucket
@@ -160,7 +160,7 @@ async fn restore(store: &Store, incidents: &Incidents, last: u64) -> Result<u64>
             .await;
             continue;
         };
-        let checkpoint = Record::<Checkpoint>::read(&entry)
+        let checkpoint = LeaseValue::<Checkpoint>::read(&entry)
             .unwrap_or_default()
             .progress;
         let problem = match checkpoints(store).load(&checkpoint).await {

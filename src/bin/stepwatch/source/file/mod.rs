@@ -8,7 +8,7 @@ mod cursor;
 mod listing;
 mod log;
 mod pattern;
-mod reading;
+mod reader;
 mod rotation;
 mod saved;
 mod set;
@@ -27,7 +27,7 @@ use tokio_stream::StreamExt;
 use tokio_util::sync::CancellationToken;
 
 use self::pattern::{Pattern, TableNames};
-use self::reading::Reading;
+use self::reader::FileReader;
 use self::set::Set;
 use super::device::{self, is_device};
 use super::intake::{Intake, on_thread};
@@ -166,11 +166,11 @@ impl Files {
             let read = move || {
                 let mode = if follow { Mode::Live } else { Mode::Finished };
                 let set = Set::restore(self.patterns, input, mode, &intake)?;
-                let reading = Reading::new(set, tables, label_files, intake, stop);
+                let reader = FileReader::new(set, tables, label_files, intake, stop);
                 if follow {
-                    reading.follow(found)
+                    reader.follow(found)
                 } else {
-                    reading.once(&runtime)
+                    reader.once(&runtime)
                 }
             };
             parts.push(on_thread(read).boxed());

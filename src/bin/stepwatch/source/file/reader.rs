@@ -42,7 +42,7 @@ const KEPT_OPEN: usize = 256;
 /// A renamed file that ends in half a line gets this many seconds to complete it.
 const LAST_LINE_SECONDS: i64 = 2;
 
-pub struct Reading {
+pub struct FileReader {
     set: Set,
     tables: TableNames,
     /// Whether each series gets its table's name as a label.
@@ -57,7 +57,7 @@ pub struct Reading {
 /// Reading a file failed, which concerns that file alone.
 type Io<T> = io::Result<T>;
 
-impl Reading {
+impl FileReader {
     pub fn new(
         set: Set,
         tables: TableNames,
