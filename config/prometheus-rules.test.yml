@@ -58,6 +58,20 @@ tests:
             exp_annotations: {summary: temp has stopped sending.}
       - {eval_time: 3m, alertname: StepwatchSilent}
 
+  - name: an incident that becomes critical is a critical alert from then on
+    interval: 1m
+    input_series:
+      - series: stepwatch_incident_series{job="stepwatch", incident="3f", group="lab", severity="warning"}
+        values: 1 1 stale
+      - series: stepwatch_incident_series{job="stepwatch", incident="3f", group="lab", severity="critical"}
+        values: _ _ 20
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: StepwatchIncident
+        exp_alerts:
+          - exp_labels: {severity: critical, job: stepwatch, incident: 3f, group: lab}
+            exp_annotations: {summary: "An incident is open in lab, with 20 series."}
+
   - name: brief faults are quiet and lasting ones fire
     interval: 1m
     input_series:

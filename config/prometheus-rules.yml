@@ -6,9 +6,10 @@ groups:
     rules:
       # Every worker of a cluster shows the same incidents.
       - alert: StepwatchIncident
-        expr: max by (job, incident, group) (stepwatch_incident_series)
+        expr: max by (job, incident, group, severity) (stepwatch_incident_series)
         labels:
-          severity: warning
+          # Earlier releases give no severity.
+          severity: '{{ or $labels.severity "warning" }}'
         annotations:
           summary: "An incident is open in {{ $labels.group }}, with {{ $value }} series."
 

@@ -12,9 +12,11 @@ mod nats;
 mod prometheus;
 mod receiver;
 mod settings;
+mod severity;
 #[path = "../support/mod.rs"]
 mod support;
 mod trial;
+mod untold;
 
 use std::path::Path;
 

@@ -16,7 +16,7 @@ use super::checkpoint::{Checkpoint, CheckpointStore};
 use super::log::Log;
 use super::outbox::Outbox;
 use super::{Member, gauges, metrics, wire};
-use crate::engine::{self, Table};
+use crate::engine::{self, Audit, Table};
 use crate::types::event::Event;
 
 const TICK_EVERY: Duration = Duration::from_secs(1);
@@ -96,7 +96,11 @@ async fn work(
     let measuring = gauges::show(samples.clone(), subject.clone(), index, position.clone());
     // Partitions that were taken together should not make their checkpoints together.
     let stagger = 1.0 - 0.5 * index as f64 / store.samples.len() as f64;
+    let share = (index as u64, store.samples.len() as u64);
+    let mut audit = Audit::new(&member.incidents, share, &[]);
+    (table.lock()).audit(&mut audit, engine::now(), &mut Vec::new());
     let partition = Partition {
+        audit: Arc::new(Mutex::new(audit)),
         checkpoint_due: Instant::now() + member.config.checkpoint_every.mul_f64(stagger),
         tick_due: Instant::now() + member.config.lease.0,
         most_uncovered: limit / 4,
@@ -146,6 +150,7 @@ struct Partition {
     outbox: Outbox,
     checkpoints: CheckpointStore,
     table: Arc<Mutex<Table>>,
+    audit: Arc<Mutex<Audit>>,
     samples: Log,
     subject: String,
     /// The sequence of the last batch whose events are stored.
@@ -228,16 +233,19 @@ impl Partition {
         Ok(())
     }
 
-    /// Looks for silent and idle series. It is called only when no batch waits.
+    /// Audits the incidents, and looks for silent and idle series. It is called only when no batch waits.
     async fn tick(&mut self) -> Result<(), Lost> {
         if Instant::now() < self.tick_due {
             return Ok(());
         }
         self.tick_due = Instant::now() + TICK_EVERY;
-        let table = self.table.clone();
+        let (table, audit) = (self.table.clone(), self.audit.clone());
         let ticked = off_thread(move || {
-            let mut events = Vec::new();
-            table.lock().tick(engine::now(), &mut events);
+            let (mut events, mut table, mut audit) = (Vec::new(), table.lock(), audit.lock());
+            if audit.is_due() {
+                table.audit(&mut audit, engine::now(), &mut events);
+            }
+            table.tick(engine::now(), &mut events);
             events
         });
         let events = ticked.await;

@@ -67,6 +67,9 @@ impl Config {
         for sink in &mut self.sinks {
             sink.withholds_history = matches!(self.engine.history_after, HistoryAfter::Set(_));
         }
+        let tables = std::iter::once(&self.defaults).chain(&self.series);
+        self.incidents.max_severities =
+            Vec::from_iter(tables.filter_map(|it| Some((it.pattern.clone(), it.max_severity?))));
         // The links in alerts must work.
         let host = self.public_url.as_ref().and_then(url::Url::host_str);
         if let Some(allowed) = &mut self.http.allowed_hosts {

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow, bail};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded, never, select_biased};
 
+use super::audit::Audit;
 use super::checkpoints::Checkpoints;
 use super::directory::History;
 use super::handle::Inlet;
@@ -22,7 +23,7 @@ use super::table::Store;
 use super::upgrade::Reported;
 use super::watchdog::Watchdog;
 use super::{Handle, Positions, Rules, Settings};
-use crate::journal::Journal;
+use crate::journal::{Journal, RECENT_EVENTS};
 use crate::state::Folder;
 
 /// One dispatcher keeps about this many shards busy.
@@ -52,7 +53,7 @@ impl Engine {
             .map_or(cores.min(MOST_THREADS_BY_DEFAULT), |n| n.get().into());
         let load =
             |folder: &Folder| folder.load(|frames| restore(frames, &rules, settings, shards));
-        let mut reported = Reported::default();
+        let (mut reported, mut saved_seq) = (Reported::default(), 0);
         let (store, positions) = match folder.as_ref().map(load).transpose()?.flatten() {
             Some(Restored {
                 store,
@@ -70,6 +71,7 @@ impl Engine {
                     reported = Reported::new(&journal.after(last_seq, usize::MAX));
                 }
                 journal.skip_past(last_seq);
+                saved_seq = last_seq;
                 (store, positions)
             }
             None => (
@@ -83,6 +85,8 @@ impl Engine {
         let handle = Handle::new(Inlet::Local(queue.clone()), kept, rules, settings);
         handle.attach(&store);
 
+        let ahead = journal.last(RECENT_EVENTS, |event| event.seq > saved_seq);
+        let audit = (journal.incidents()).map(|incidents| Audit::new(incidents, (0, 1), &ahead));
         let (finished, returns) = bounded(shards);
         let workers = (0..shards).map(|shard| spawn_worker(shard, &store, finished.clone()));
         let dispatcher = Dispatcher {
@@ -101,6 +105,7 @@ impl Engine {
             store,
             journal,
             reported,
+            audit,
             positions,
         };
         let failure = handle.failure().clone().drop_guard();
@@ -156,6 +161,7 @@ struct Dispatcher {
     store: Arc<Store>,
     journal: Journal,
     reported: Reported,
+    audit: Option<Audit>,
     handle: Handle,
     queue: Queue,
     workers: Vec<Sender<Work>>,
@@ -190,6 +196,9 @@ impl Dispatcher {
             }
             if self.running == 0 {
                 self.handle.heartbeat().fetch_add(1, Ordering::Relaxed);
+                if self.audit.as_ref().is_some_and(Audit::is_due) {
+                    self.audit();
+                }
                 self.dispatch();
             }
             let inbox = if self.round.is_full() { &closed } else { inbox };
@@ -238,6 +247,13 @@ impl Dispatcher {
         let (now, mut directory) = (super::now(), self.store.directory.lock());
         directory.advance(now);
         directory.sweep(now, &mut self.round);
+    }
+
+    /// The shards must be idle.
+    fn audit(&mut self) {
+        if let Some(audit) = &mut self.audit {
+            self.journal.append(audit.run(&self.store, super::now()));
+        }
     }
 
     /// Starts the next round, if it has anything in it. The shards must be idle.
@@ -297,6 +313,8 @@ impl Dispatcher {
 
     fn finish(&mut self) -> anyhow::Result<()> {
         self.drain()?;
+        // Only what two audits find is mended.
+        (0..2).for_each(|_| self.audit());
         self.checkpoints
             .iter_mut()
             .for_each(Checkpoints::await_writer);

@@ -13,6 +13,7 @@
 //! - every sample taken is counted as processed, or as dropped with a reason;
 //! - queues are bounded, so that senders wait when detection lags.
 
+mod audit;
 mod checkpoints;
 mod directory;
 mod dispatcher;
@@ -41,6 +42,7 @@ use std::num::{NonZeroU8, NonZeroU32};
 
 use serde::Deserialize;
 
+pub use self::audit::Audit;
 pub use self::dispatcher::Engine;
 pub use self::handle::Handle;
 pub use self::intake::{Intake, Origin, Position, Positions, Stopped};

@@ -12,6 +12,7 @@ use super::profile::{Method, Profile};
 use super::quantity::{Penalty, Silence, Size, Span};
 use crate::incident::Incidents;
 use crate::types::Pattern;
+use crate::types::event::Severity;
 use crate::types::sample::SeriesKey;
 
 /// `[defaults]`, or one `[[series]]`. What is left out keeps the value that it had.
@@ -26,6 +27,8 @@ pub struct SeriesSettings {
     pub alone: Option<bool>,
     /// A level that the series must not reach.
     pub limit: Option<f64>,
+    /// The most severe that the series can make an incident.
+    pub max_severity: Option<Severity>,
     pub false_alarm_every: Option<Span>,
     pub method: Option<Method>,
     pub detect: Option<Vec<Kind>>,

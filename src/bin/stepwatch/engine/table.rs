@@ -8,7 +8,7 @@ use super::directory::{Directory, History};
 use super::round::{Round, take_events};
 use super::shard::Shard;
 use super::snapshot::Snapshot;
-use super::{Origin, Positions, Rules, Settings};
+use super::{Audit, Origin, Positions, Rules, Settings};
 use crate::state::FrameWriter;
 use crate::types::event::Event;
 use crate::types::sample::Batch;
@@ -68,6 +68,25 @@ impl Table {
         drop(directory);
         self.run(events);
         self.round.shares[0].trim();
+    }
+
+    /// Adds to `events` those that bring the incidents into step with the series.
+    pub fn audit(&self, audit: &mut Audit, now: i64, events: &mut Vec<Event>) {
+        events.extend(audit.run(&self.store, now));
+    }
+
+    /// The live series that are silent, or in an alert that goes on.
+    #[cfg(test)]
+    pub fn troubled(&self) -> Vec<crate::types::sample::SeriesKey> {
+        let (directory, shard) = (
+            self.store.directory.lock(),
+            self.store.shards[0].state.lock(),
+        );
+        let all = shard.slots.iter().flatten();
+        let troubled = all.filter(|series| {
+            directory.is_silent(&series.key) || (series.is_live() && series.restated().is_some())
+        });
+        troubled.map(|series| series.key.clone()).collect()
     }
 
     fn run(&mut self, events: &mut Vec<Event>) {

@@ -6,7 +6,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::mutes::Mutes;
-use super::record::{Movement, Part, Record};
+use super::part::{Movement, Part};
+use super::record::Record;
+use super::summary::News;
 use super::{Objection, info};
 use crate::types::api::Expected;
 use crate::types::event::{Event, EventType, IncidentState};
@@ -26,7 +28,13 @@ const MARGIN: f64 = 0.25;
 struct Expectation {
     shown: Expected,
     /// What each series did, by its hash.
-    parts: BTreeMap<u64, Part>,
+    parts: BTreeMap<u64, Trace>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Trace {
+    movement: Option<Movement>,
+    fell_silent: bool,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -79,13 +87,19 @@ impl Exemptions {
         if self.expects(&record.id) {
             return;
         }
+        let trace = |part: &Part| Trace {
+            movement: part.movement,
+            fell_silent: part.fell_silent,
+        };
         self.expectations.push(Expectation {
             shown: Expected {
                 incident: record.id.clone(),
-                summary: record.describe(IncidentState::Opened, None).summary,
+                summary: record
+                    .describe(IncidentState::Opened, News::default())
+                    .summary,
                 since: now,
             },
-            parts: record.parts.clone(),
+            parts: (record.parts.iter().map(|(&hash, part)| (hash, trace(part)))).collect(),
         });
     }
 

@@ -5,33 +5,43 @@
 //! of a cluster arrives at the same state. The fold reads no clock. What does depend on the clock
 //! is written on an event by [`Incidents::screen`] before the journal takes it.
 
+mod describe;
 mod exemptions;
+mod grade;
 mod group;
+mod holdings;
 mod info;
+mod interest;
 mod markers;
 mod metrics;
 mod moment;
 mod mutes;
+mod part;
 mod record;
+mod snapshot;
 mod summary;
 mod tracker;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashSet;
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
+pub use self::holdings::Holding;
+pub use self::interest::Interest;
 pub use self::metrics::{count, publish};
 pub use self::mutes::{MuteList, SeriesMutes};
+pub use self::part::Movement;
+pub use self::snapshot::Unreadable;
 use self::tracker::Tracker;
+use crate::types::Pattern;
 use crate::types::api::{Expected, Report};
-use crate::types::event::{Directive, Event, EventType};
+use crate::types::event::{Directive, Event, EventType, Member, Severity};
 use crate::types::mute::Mute;
-
-/// The version of a snapshot's format.
-const VERSION: u32 = 1;
+use crate::types::sample::SeriesKey;
 
 /// The `[incidents]` table.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -43,6 +53,55 @@ pub struct Settings {
     /// The `[[mute]]` tables.
     #[serde(skip)]
     pub mutes: Vec<Arc<Mute>>,
+    /// The key `max_severity` of `[defaults]`, and of each `[[series]]` with its pattern, in order.
+    #[serde(skip)]
+    pub max_severities: Vec<(Option<Pattern>, Severity)>,
+}
+
+impl Settings {
+    /// Whether the series alone never makes an incident critical.
+    fn is_capped(&self, key: &SeriesKey) -> bool {
+        let applies = |(pattern, _): &&(Option<Pattern>, _)| {
+            pattern.as_ref().is_none_or(|pattern| pattern.matches(key))
+        };
+        let last = self.max_severities.iter().rfind(applies);
+        last.is_some_and(|&(_, most)| most < Severity::Critical)
+    }
+}
+
+/// Some of the incidents, and counts that reach beyond them.
+pub struct Listing {
+    pub reports: Vec<Report>,
+    pub matching: usize,
+    /// Of all the open incidents.
+    pub open: usize,
+    pub critical: usize,
+}
+
+/// What a search can know of an incident without the cost of a report.
+pub struct Outline<'a>(&'a record::Record);
+
+impl Outline<'_> {
+    pub fn is_open(&self) -> bool {
+        self.0.outcome.is_none()
+    }
+
+    pub fn is_live(&self) -> bool {
+        self.0.is_live()
+    }
+
+    pub fn severity(&self) -> Severity {
+        self.0.severity()
+    }
+
+    pub fn group(&self) -> &str {
+        &self.0.group
+    }
+
+    /// All its series, however many.
+    pub fn series(&self) -> impl Iterator<Item = &SeriesKey> {
+        self.0.parts.values().filter_map(|part| part.key.as_ref())
+    }
 }
 
 /// A handle on the incidents, mutes and expectations of a service.
@@ -53,21 +112,6 @@ pub struct Incidents(Arc<Mutex<Shared>>);
 struct Shared {
     settings: Settings,
     tracker: Tracker,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Snapshot<T> {
-    version: u32,
-    state: T,
-}
-
-/// Why a snapshot cannot be used.
-#[derive(Debug, thiserror::Error)]
-pub enum Unreadable {
-    #[error("it has format {0}, and this stepwatch knows format {VERSION}: upgrade it")]
-    Newer(u32),
-    #[error("it is damaged ({0})")]
-    Damaged(#[from] serde_json::Error),
 }
 
 /// Why a directive is not taken.
@@ -126,25 +170,14 @@ impl Incidents {
     pub fn snapshot(&self) -> (u64, Vec<u8>) {
         // Copying is quicker than writing, and new events wait for the lock.
         let state = self.0.lock().tracker.clone();
-        let state = &state;
-        let snapshot = Snapshot {
-            version: VERSION,
-            state,
-        };
-        let bytes = serde_json::to_vec(&snapshot).expect("the state has only plain keys");
-        (state.seq, bytes)
+        (state.seq, snapshot::write(&state))
     }
 
     /// Replaces the state by that of a snapshot.
     pub fn restore(&self, bytes: &[u8]) -> Result<(), Unreadable> {
-        let Snapshot { version, .. } =
-            serde_json::from_slice::<Snapshot<serde::de::IgnoredAny>>(bytes)?;
-        if version > VERSION {
-            return Err(Unreadable::Newer(version));
-        }
-        let Snapshot { state, .. } = serde_json::from_slice::<Snapshot<Tracker>>(bytes)?;
+        let restored = snapshot::read(bytes)?;
         let Shared { settings, tracker } = &mut *self.0.lock();
-        *tracker = state.indexed();
+        *tracker = restored;
         tracker.exemptions.mutes.configure(settings);
         Ok(())
     }
@@ -154,19 +187,30 @@ impl Incidents {
         self.0.lock().tracker.retain(keep);
     }
 
-    /// The incidents that `keep` accepts, as they stand: the open ones and then the latest closed
-    /// ones, each newest first.
-    pub fn reports(&self, limit: usize, keep: impl Fn(&Report) -> bool) -> Vec<Report> {
+    /// The incidents that `keep` accepts, as they stand, and of those the ones in `places`. The
+    /// open ones come first, the critical and then the newest, and then the latest closed ones.
+    pub fn list(&self, places: Range<usize>, keep: impl Fn(&Outline) -> bool) -> Listing {
         let (tracker, now) = (&self.0.lock().tracker, Timestamp::now());
-        let all = tracker.told().map(|record| tracker.report(record, now));
-        all.filter(keep).take(limit).collect()
+        let kept = Vec::from_iter(tracker.told().filter(|record| keep(&Outline(record))));
+        let wanted = kept.iter().take(places.end).skip(places.start);
+        let open = tracker.open();
+        Listing {
+            reports: wanted.map(|record| tracker.report(record, now)).collect(),
+            matching: kept.len(),
+            open: open.len(),
+            critical: open.partition_point(|record| record.severity() == Severity::Critical),
+        }
     }
 
     /// One incident as it stands, if it is open or among the latest closed ones.
     pub fn report(&self, id: &str) -> Option<Report> {
         let tracker = &self.0.lock().tracker;
-        let record = tracker.told().find(|record| record.id == id)?;
-        Some(tracker.report(record, Timestamp::now()))
+        Some(tracker.report(tracker.find(id)?.1, Timestamp::now()))
+    }
+
+    /// The members of such an incident that have these places in the order of rank, from 0.
+    pub fn members(&self, id: &str, places: Range<usize>) -> Option<Vec<Member>> {
+        Some(self.0.lock().tracker.find(id)?.1.members(places))
     }
 
     /// The mutes that are in force, or will be.
@@ -190,9 +234,12 @@ impl Incidents {
     }
 }
 
-/// The id of the event that closes an incident.
-pub fn closing_id(incident: &str) -> String {
-    derive_id(incident, "closed")
+/// The id of the event that closes an incident for the `nth` time, from 1.
+pub fn closing_id(incident: &str, nth: u32) -> String {
+    match nth {
+        1 => derive_id(incident, "closed"),
+        _ => derive_id(incident, &format!("closed {nth}")),
+    }
 }
 
 fn derive_id(parent: &str, what: &str) -> String {

@@ -24,11 +24,12 @@ pub(super) struct Moment {
 impl Moment {
     /// When the event was raised.
     pub fn detected(event: &Event) -> Self {
-        let interval = event.change.and_then(|change| {
+        let of_change = event.change.and_then(|change| {
             let seconds = event.detected_time?.duration_since(event.time?);
             let readings = change.detected_index.checked_sub(change.index)?;
             Some(seconds.as_secs_f64() / readings as f64)
         });
+        let interval = event.interval.or(of_change);
         let index = match event.event_type {
             EventType::Change | EventType::Anomaly => {
                 event.change.map(|change| change.detected_index)
@@ -53,7 +54,7 @@ impl Moment {
         }
     }
 
-    pub fn seconds_from(self, other: Self) -> Option<f64> {
+    fn seconds_from(self, other: Self) -> Option<f64> {
         Some(self.time?.duration_since(other.time?).as_secs_f64().abs())
     }
 
@@ -67,11 +68,19 @@ impl Moment {
         }
     }
 
+    /// Whether the two are within so many readings or seconds.
+    pub fn is_within(self, other: Self, readings: f64, seconds: f64) -> bool {
+        let timed = self.interval.or(other.interval).is_some();
+        self.readings_from(other) <= readings
+            || (timed
+                && self
+                    .seconds_from(other)
+                    .is_some_and(|apart| apart <= seconds))
+    }
+
     /// Whether the two are as good as simultaneous: within the few readings by which a change's
     /// place is uncertain, or within the half minute that a restart of several machines takes.
     pub fn is_with(self, other: Self) -> bool {
-        let timed = self.interval.or(other.interval).is_some();
-        self.readings_from(other) <= 5.0
-            || (timed && self.seconds_from(other).is_some_and(|apart| apart <= 30.0))
+        self.is_within(other, 5.0, 30.0)
     }
 }

@@ -1,21 +1,16 @@
 //! One incident: its series, and when there is something new to say of them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use stepwatch::{Direction, Outcome};
+use stepwatch::Outcome;
 
 use super::moment::Moment;
-use super::{closing_id, derive_id, summary};
-use crate::types::event::{Event, EventType, Incident, IncidentState, Member, MemberKind};
-
-/// The most members that an event lists, and the most bytes that their names may take, which
-/// keeps it well within a NATS message.
-const MOST_MEMBERS: usize = 50;
-const MOST_NAME_BYTES: usize = 16 << 10;
-
-/// Beyond this many series or groups, an incident no longer remembers those that have ended.
-pub(super) const MOST_REMEMBERED: usize = 100_000;
+use super::part::Part;
+use super::summary::News;
+use super::{closing_id, derive_id, grade};
+use crate::types::event::{Event, IncidentState, Severity};
+use crate::types::sample::SeriesKey;
 
 /// An incident is markedly wider or worse at this many times what was last told. A fault that
 /// spreads to 50 series, or grows 50 times, then takes three updates.
@@ -25,126 +20,11 @@ const MARKEDLY: f64 = 3.0;
 /// and for one series' level in an incident with at least this many.
 const GREATLY: f64 = 10.0;
 
-/// Only so many of the first members can make an incident worse. The later ones follow from them.
-const LEADERS: usize = 3;
-
-/// A series that moves after so many readings in which none did is news in itself. It is a
-/// judgement: longer than a fault takes to spread through a plant, and shorter than one takes to settle.
-const LULL: f64 = 300.0;
-
-/// An incident has stopped spreading when no series has joined for these readings and seconds.
-/// Stragglers still join it, but [`WAVE`] series that then move together have another fault. These
-/// were chosen on a node exporter and on the Tennessee Eastman plant.
-const PAUSE: (f64, f64) = (40.0, 300.0);
-const WAVE: u32 = 3;
-
-/// An incident takes further series until it has not grown markedly for this many readings. A
-/// lasting step has settled by then, so what keeps it open is a series that never comes to rest.
-const INTAKE: f64 = 1000.0;
-
-/// An incident with no news for this many readings and seconds has lost an outcome, as when a
-/// crash takes the state of a series that cannot be read again.
-const STALE: (f64, f64) = (10_000.0, 7.0 * 86_400.0);
-
-/// How a series has moved since it joined.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Movement {
-    pub kind: MemberKind,
-    pub before: f64,
-    pub furthest: f64,
-    pub after: f64,
-}
-
-impl Movement {
-    /// What a `change` or `progress` event says.
-    pub fn of(event: &Event) -> Option<Self> {
-        let change = event.change.map(|c| (c.kind, c.before, c.after));
-        let (kind, before, after) =
-            change.or(event.progress.map(|p| (p.kind, p.before, p.after)))?;
-        Some(Self {
-            kind: kind.into(),
-            before,
-            furthest: after,
-            after,
-        })
-    }
-
-    fn distance(self, value: f64) -> f64 {
-        (value - self.before).abs()
-    }
-
-    fn follow(&mut self, news: Self) {
-        if news.kind == self.kind {
-            self.after = news.after;
-            if self.distance(self.after) > self.distance(self.furthest) {
-                self.furthest = self.after;
-            }
-        }
-    }
-}
-
-/// The part that one series has in an incident.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Part {
-    pub movement: Option<Movement>,
-    /// Whether it has fallen silent at any time, and whether it is so now.
-    pub fell_silent: bool,
-    silent: bool,
-    /// Whether an alert of it awaits its outcome, and how many it has raised.
-    alerting: bool,
-    alerts: u32,
-    /// Whether it has been left at a new level, or was forgotten while silent.
-    settled: bool,
-}
-
-impl Part {
-    pub fn is_active(self) -> bool {
-        self.alerting || self.silent
-    }
-
-    fn take(&mut self, event: &Event) {
-        if let Some(news) = Movement::of(event) {
-            self.movement.get_or_insert(news).follow(news);
-        }
-        let outcome = event.progress.and_then(|progress| progress.outcome);
-        match event.event_type {
-            EventType::Silent => (self.silent, self.fell_silent) = (true, true),
-            EventType::Forgotten => (self.silent, self.settled) = (false, true),
-            EventType::Progress if outcome.is_some() => {
-                self.alerting = false;
-                self.settled |= outcome == Some(Outcome::Settled);
-                // A later alert's outcome speaks of the level before that alert, not before the first.
-                if let Some(moved) = self.movement.filter(|_| self.alerts > 1) {
-                    self.settled &=
-                        moved.distance(moved.after) > moved.distance(moved.furthest) / 4.0;
-                }
-            }
-            // Every other event was raised by a reading.
-            _ => {
-                self.silent = false;
-                self.alerts = self.alerts.saturating_add(event.is_alert().into());
-                self.alerting |= event.is_alert() || event.progress.is_some();
-            }
-        }
-    }
-
-    fn outcome(self) -> Option<Outcome> {
-        (!self.is_active()).then_some(match self.settled {
-            true => Outcome::Settled,
-            false => Outcome::Reverted,
-        })
-    }
-}
-
-/// A series that the incident's events list.
-#[derive(Clone, Serialize, Deserialize)]
-struct Listed {
-    hash: u64,
-    /// As it joined.
-    member: Member,
-    /// Its level when the incident was last told.
-    told: Option<f64>,
-}
+/// An incident of one series has gone quiet when none has joined for these readings and seconds.
+/// A wide fault has more stragglers, so the readings grow with the root of its members, up to
+/// [`LONGEST_PAUSE`].
+const PAUSE: (f64, f64) = (40.0, 120.0);
+const LONGEST_PAUSE: f64 = 300.0;
 
 /// What was last told of an incident.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -152,10 +32,33 @@ struct Told {
     at: Moment,
     /// How many series were active.
     width: usize,
-    /// Whether it has ever been told of a silence.
+    /// The hash of the lead, and how far it had moved.
+    #[serde(default)]
+    lead: Option<(u64, f64)>,
+    /// Whether it has ever been told of a silence, of a limit ahead, and of one that is near.
     silence: bool,
-    /// Whether it was only ever told as history, which no sink is sent.
-    historical: bool,
+    #[serde(default)]
+    limit: bool,
+    #[serde(default)]
+    near_limit: bool,
+}
+
+/// What follows from the parts, and is kept so that no event has to visit them all.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Totals {
+    pub active: usize,
+    pub silent: usize,
+    /// How many of the active parts may make the incident critical.
+    uncapped: usize,
+}
+
+impl Totals {
+    fn add(&mut self, part: &Part, sign: isize) {
+        let step = |total: usize, counts: bool| total.wrapping_add_signed(sign * counts as isize);
+        self.active = step(self.active, part.is_active());
+        self.silent = step(self.silent, part.silent);
+        self.uncapped = step(self.uncapped, part.is_active() && !part.capped);
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -163,26 +66,31 @@ pub(super) struct Record {
     pub id: String,
     /// The group that opened it, and all those that have joined.
     pub group: String,
-    pub groups: BTreeSet<String>,
-    /// When its first alert began, when it last grew markedly, when a series last joined, and its
-    /// latest event.
+    pub groups: Vec<String>,
+    /// When its first alert began, when a series last joined, and its latest event.
     pub began: Moment,
-    grew: Moment,
-    joined: Moment,
+    pub joined: Moment,
     pub latest: Moment,
-    /// When a series joined after a pause, and how many have joined together with it.
-    after_pause: Option<(Moment, u32)>,
-    /// By the hash of the series.
+    /// By the hash of the series. They change only through [`Self::update`].
     pub parts: BTreeMap<u64, Part>,
     pub series_count: u64,
-    /// How many of the parts are active, and how many are silent.
-    pub active: usize,
-    pub silent: usize,
-    listed: Vec<Listed>,
+    #[serde(skip)]
+    pub totals: Totals,
+    pub shared_labels: BTreeMap<String, String>,
+    /// The highest weight among the parts that may make it critical.
+    #[serde(default)]
+    weight: f64,
+    /// The `seq` of the event that made it critical.
+    #[serde(default)]
+    pub critical_since: Option<u64>,
     told: Option<Told>,
-    /// Set when it closes.
+    /// The `seq` of each live event at which it was told. Until there is one, it is history.
+    pub tellings: Vec<u64>,
+    /// Set while it is closed.
     pub outcome: Option<Outcome>,
     pub closed_as_expected: bool,
+    /// How many closing events it has had.
+    pub closings: u32,
 }
 
 impl Record {
@@ -191,242 +99,206 @@ impl Record {
         Self {
             id: derive_id(&event.id, "incident"),
             group: group.to_owned(),
-            groups: BTreeSet::new(),
+            groups: Vec::new(),
             began: Moment::began(event),
-            grew: Moment::detected(event),
             joined: Moment::detected(event),
             latest: Moment::detected(event),
-            after_pause: None,
             parts: BTreeMap::new(),
             series_count: 0,
-            active: 0,
-            silent: 0,
-            listed: Vec::new(),
+            totals: Totals::default(),
+            shared_labels: event.labels.clone(),
+            weight: 0.0,
+            critical_since: None,
             told: None,
+            tellings: Vec::new(),
             outcome: None,
             closed_as_expected: false,
+            closings: 0,
         }
+    }
+
+    /// Rebuilds what a snapshot leaves out.
+    pub fn recount(&mut self) {
+        (self.parts.values()).for_each(|part| self.totals.add(part, 1));
     }
 
     pub fn is_told(&self) -> bool {
         self.told.is_some()
     }
 
+    /// Whether the sinks have been told of it.
+    pub fn is_live(&self) -> bool {
+        !self.tellings.is_empty()
+    }
+
     pub fn is_historical(&self) -> bool {
-        self.told.is_some_and(|told| told.historical)
+        self.is_told() && !self.is_live()
     }
 
-    pub fn is_stale(&self, now: Moment) -> bool {
-        now.readings_from(self.latest) > STALE.0
-            && (now.seconds_from(self.latest)).is_none_or(|seconds| seconds > STALE.1)
+    pub fn severity(&self) -> Severity {
+        (self.critical_since).map_or(Severity::Warning, |_| Severity::Critical)
     }
 
-    /// Whether further series of its groups still join it. One that has yet to settle, drifts for
-    /// ever or has stopped for good must not hide its group's next fault.
-    pub fn is_joinable(&self, now: Moment) -> bool {
-        let limit = if self.active == self.silent {
-            LULL
-        } else {
-            INTAKE
-        };
-        let is_wave = |(at, count): (Moment, u32)| now.is_with(at) && count + 1 >= WAVE;
-        now.readings_from(self.grew) <= limit && !self.after_pause.is_some_and(is_wave)
+    /// Whether the event's series may join: the incident had not gone quiet when it began to move.
+    /// History never joins a live incident, which would then wait for an end that is long past.
+    pub fn takes_in(&self, event: &Event) -> bool {
+        let (began, now) = (Moment::began(event), Moment::detected(event));
+        let readings = (PAUSE.0 * (self.series_count as f64).sqrt()).min(LONGEST_PAUSE);
+        let pairs = [
+            (began, self.began),
+            (began, self.joined),
+            (now, self.joined),
+        ];
+        !(event.historical && self.is_live())
+            && (pairs.iter()).any(|(one, other)| one.is_within(*other, readings, PAUSE.1))
     }
 
-    fn note_joining(&mut self, now: Moment) {
-        let has_paused = now.readings_from(self.joined) > PAUSE.0
-            && (now.seconds_from(self.joined)).is_none_or(|seconds| seconds > PAUSE.1);
-        self.after_pause = match self.after_pause {
-            _ if has_paused => Some((now, 1)),
-            Some((at, count)) if now.is_with(at) => Some((at, count + 1)),
-            _ => None,
-        };
-        self.joined = now;
+    pub fn admit(&mut self, key: &SeriesKey, part: Part, event: &Event) {
+        self.series_count += 1;
+        self.parts.insert(key.stable_hash(), part);
+        (self.shared_labels).retain(|name, value| event.labels.get(name) == Some(value));
     }
 
-    /// Takes an event of a series that is a member or becomes one, and gives the event that is
-    /// then due.
-    pub fn take(&mut self, hash: u64, event: &Event) -> Option<Event> {
-        let now = Moment::detected(event);
-        if !self.parts.contains_key(&hash) {
-            self.admit(hash, event);
+    pub fn update(&mut self, hash: u64, change: impl FnOnce(&mut Part)) {
+        if let Some(part) = self.parts.get_mut(&hash) {
+            self.totals.add(part, -1);
+            change(part);
+            self.totals.add(part, 1);
         }
-        let part = self.parts.entry(hash).or_default();
-        let before = *part;
-        part.take(event);
-        let part = *part;
-        self.active = self.active + usize::from(part.is_active()) - usize::from(before.is_active());
-        self.silent = self.silent + usize::from(part.silent) - usize::from(before.silent);
-        let joins = part.is_active() && !before.is_active();
-        let after_lull = joins && now.readings_from(self.joined) > LULL;
-        self.latest = now;
-        if joins {
-            self.note_joining(now);
-        }
-        if self.active == 0 {
-            return self.close(event);
-        }
-        if event.muted || event.more {
+    }
+
+    /// Takes an event of a member, and gives the event that is then due.
+    pub fn take(&mut self, key: &SeriesKey, event: &Event) -> Option<Event> {
+        let (hash, now) = (key.stable_hash(), Moment::detected(event));
+        let was_active = self.parts.get(&hash)?.is_active();
+        self.update(hash, |part| {
+            part.key.get_or_insert_with(|| key.clone());
+            part.take(event);
+        });
+        if self.closed_as_expected {
             return None;
         }
-        let Some(told) = self.told else {
-            return Some(self.tell(IncidentState::Opened, event, None));
+        self.latest = now;
+        if !was_active {
+            self.joined = now;
+        }
+        if self.totals.active == 0 {
+            return self.close(event);
+        }
+        let part = &self.parts[&hash];
+        if !part.capped {
+            self.weight = self.weight.max(grade::weight(part));
+        }
+        let is_held_back = event.muted || event.more || (event.historical && self.is_live());
+        if !event.is_trouble() || is_held_back {
+            return None;
+        }
+        let is_near_limit = !part.capped && grade::is_imminent(event);
+        let (width, length) = (self.totals.uncapped, now.readings_from(self.began));
+        let turns_critical = self.critical_since.is_none()
+            && !part.capped
+            && (is_near_limit || grade::is_critical(self.weight, width, length));
+        if turns_critical {
+            self.critical_since = Some(event.seq);
+        }
+        let Some(told) = self.told.filter(|_| self.is_live() || event.historical) else {
+            return Some(self.tell(IncidentState::Opened, event, News::default()));
         };
         let at_once = now.is_with(told.at);
         let factor = if at_once { GREATLY } else { MARKEDLY };
-        let is_wider = self.active as f64 >= factor * told.width as f64;
-        if is_wider {
-            self.grew = now;
-        }
-        let is_news = after_lull
-            || (self.is_worse(hash, part) && (!at_once || self.series_count == 1))
+        let is_wider = self.totals.active as f64 >= factor * told.width as f64;
+        let is_of_series = (self.is_worse(told, hash) && (!at_once || self.series_count == 1))
             || (part.silent && !told.silence)
-            || (told.historical && !event.historical && event.is_trouble());
-        let cause = (is_news || (joins && !at_once)).then_some(hash);
-        (is_wider || is_news).then(|| self.tell(IncidentState::Updated, event, cause))
-    }
-
-    fn admit(&mut self, hash: u64, event: &Event) {
-        self.series_count += 1;
-        if self.parts.len() >= MOST_REMEMBERED.max(2 * self.active) {
-            let listed: BTreeSet<_> = self.listed.iter().map(|listed| listed.hash).collect();
-            (self.parts).retain(|hash, part| part.is_active() || listed.contains(hash));
-        }
-        let member = Self::member(event);
-        let place = |member: &Member| (member.time, member.index);
-        let at = (self.listed).partition_point(|other| place(&other.member) <= place(&member));
-        let told = Movement::of(event).map(|movement| movement.after);
-        self.listed.insert(at, Listed { hash, member, told });
-        let mut bytes = 0;
-        let fitting = self.listed.iter().take_while(|Listed { member, .. }| {
-            let labels = member.labels.iter();
-            bytes += member.series.len() + labels.map(|(a, b)| a.len() + b.len()).sum::<usize>();
-            bytes <= MOST_NAME_BYTES
-        });
-        let fitting = fitting.count();
-        self.listed.truncate(fitting.clamp(1, MOST_MEMBERS));
-    }
-
-    /// The series of an event, with nothing yet of how it has moved.
-    fn member(event: &Event) -> Member {
-        let Moment { time, index, .. } = Moment::began(event);
-        Member {
-            series: event.series.clone(),
-            labels: event.labels.clone(),
-            kind: MemberKind::Silent,
-            direction: None,
-            before: None,
-            after: None,
-            change: event.id.clone(),
-            time,
-            index,
-            outcome: None,
-        }
-    }
-
-    fn is_worse(&self, hash: u64, part: Part) -> bool {
-        let mut leaders = self.listed.iter().take(LEADERS);
-        let told = leaders.find_map(|listed| listed.told.filter(|_| listed.hash == hash));
-        let factor = if self.active as f64 >= GREATLY {
-            GREATLY
-        } else {
-            MARKEDLY
+            || (part.reaches.is_some() && !told.limit)
+            || (is_near_limit && !told.near_limit);
+        let news = News {
+            series: (is_of_series || (!was_active && !at_once)).then_some(hash),
+            is_critical: turns_critical,
         };
-        told.zip(part.movement).is_some_and(|(told, movement)| {
-            part.alerting && movement.distance(movement.after) > factor * movement.distance(told)
-        })
+        (turns_critical || is_wider || is_of_series)
+            .then(|| self.tell(IncidentState::Updated, event, news))
+    }
+
+    /// Whether the series with this hash was the lead, and has gone markedly further.
+    fn is_worse(&self, told: Told, hash: u64) -> bool {
+        let factor = match self.totals.active as f64 >= GREATLY {
+            true => GREATLY,
+            false => MARKEDLY,
+        };
+        let lead = told.lead.filter(|&(lead, _)| lead == hash);
+        (lead.zip(self.parts[&hash].movement))
+            .is_some_and(|((_, distance), moved)| moved.distance(moved.after) > factor * distance)
+    }
+
+    /// Notes that a member is back at `level`, with no alert of its own to end. A settled incident
+    /// whose members are then all back closes once more.
+    pub fn take_return(&mut self, hash: u64, event: &Event, level: f64) -> Option<Event> {
+        self.update(hash, |part| part.take_return(event, level));
+        let is_due = match self.outcome {
+            None => self.totals.active == 0,
+            Some(outcome) => outcome == Outcome::Settled && self.not_back() == 0,
+        };
+        (is_due && !self.closed_as_expected).then(|| self.close(event))?
     }
 
     /// Closes the incident, whatever is still active. Nothing is said of one that was never told.
     pub fn close(&mut self, cause: &Event) -> Option<Event> {
-        let mut outcomes = self.parts.values().map(|part| part.outcome());
-        self.outcome = Some(match outcomes.all(|end| end == Some(Outcome::Reverted)) {
-            true => Outcome::Reverted,
-            false => Outcome::Settled,
+        self.outcome = Some(match self.not_back() {
+            0 => Outcome::Reverted,
+            _ => Outcome::Settled,
         });
+        self.told?;
+        self.closings += 1;
+        let id = closing_id(&self.id, self.closings);
         Some(Event {
-            historical: self.told?.historical,
-            ..self.event(closing_id(&self.id), IncidentState::Closed, cause, None)
+            historical: !self.is_live(),
+            ..self.event(id, IncidentState::Closed, cause, News::default())
         })
     }
 
-    /// `news` is the series of `cause`, if the summary should name it.
-    fn tell(&mut self, state: IncidentState, cause: &Event, news: Option<u64>) -> Event {
-        for listed in &mut self.listed {
-            listed.told = (self.parts[&listed.hash].movement).map(|movement| movement.furthest);
+    /// Takes back the mark of being expected, and tells what has become of the incident since.
+    pub fn reopen(&mut self, cause: &Event) -> Option<Event> {
+        self.closed_as_expected = false;
+        if self.totals.active == 0 {
+            return self.close(cause);
         }
+        self.outcome = None;
+        let cause = Event {
+            historical: !self.is_live(),
+            ..cause.clone()
+        };
+        Some(self.tell(IncidentState::Opened, &cause, News::default()))
+    }
+
+    fn tell(&mut self, state: IncidentState, cause: &Event, news: News) -> Event {
+        let event = self.event(derive_id(&self.id, &cause.id), state, cause, news);
+        let members = event.incident.iter().flat_map(|told| &told.members);
+        let lead = members.min_by_key(|member| member.rank).and_then(|lead| {
+            let distance = (lead.furthest? - lead.before?).abs();
+            Some((lead.key().stable_hash(), distance))
+        });
+        let reaches = cause.progress.and_then(|progress| progress.reaches);
+        let earlier = |was_told: fn(Told) -> bool| self.told.is_some_and(was_told);
         self.told = Some(Told {
             at: self.latest,
-            width: self.active,
-            silence: self.silent > 0 || self.told.is_some_and(|told| told.silence),
-            historical: cause.historical && self.told.is_none_or(|told| told.historical),
+            width: self.totals.active,
+            lead,
+            silence: self.totals.silent > 0 || earlier(|told| told.silence),
+            limit: reaches.is_some() || earlier(|told| told.limit),
+            near_limit: grade::is_imminent(cause) || earlier(|told| told.near_limit),
         });
-        let news = news.map(|hash| self.updated(Self::member(cause), hash));
+        if !cause.historical {
+            self.tellings.push(cause.seq);
+        }
         Event {
             historical: cause.historical,
-            ..self.event(derive_id(&self.id, &cause.id), state, cause, news.as_ref())
+            ..event
         }
-    }
-
-    fn event(
-        &self,
-        id: String,
-        state: IncidentState,
-        cause: &Event,
-        news: Option<&Member>,
-    ) -> Event {
-        let first = &self.listed[0].member;
-        let is_of_first = cause.series == first.series && cause.labels == first.labels;
-        Event {
-            series: first.series.clone(),
-            labels: first.labels.clone(),
-            incident: Some(Box::new(self.describe(state, news))),
-            time: first.time,
-            detected_time: cause.detected_time,
-            readings: Vec::from(if is_of_first {
-                &cause.readings[..]
-            } else {
-                &[]
-            }),
-            ..Event::new(EventType::Incident, id)
-        }
-    }
-
-    /// The incident as it stands. `news` is a member that the summary should mention.
-    pub fn describe(&self, state: IncidentState, news: Option<&Member>) -> Incident {
-        let listed = self.listed.iter();
-        let members: Vec<_> =
-            (listed.map(|listed| self.updated(listed.member.clone(), listed.hash))).collect();
-        Incident {
-            incident: self.id.clone(),
-            state,
-            outcome: self.outcome,
-            summary: summary::of(self, &members, news),
-            group: self.group.clone(),
-            series_count: self.series_count,
-            members,
-        }
-    }
-
-    fn updated(&self, mut member: Member, hash: u64) -> Member {
-        let part = self.parts[&hash];
-        member.outcome = part.outcome();
-        if let Some(movement) = part.movement.filter(|_| !part.silent) {
-            member.kind = movement.kind;
-            member.direction = Some(match movement.furthest < movement.before {
-                true => Direction::Down,
-                false => Direction::Up,
-            });
-            (member.before, member.after) = (Some(movement.before), Some(movement.after));
-        }
-        member
     }
 
     /// How many of its series are not back where they were.
     pub fn not_back(&self) -> u64 {
-        let outcomes = self.parts.values().map(|part| part.outcome());
-        outcomes
-            .filter(|&end| end != Some(Outcome::Reverted))
-            .count() as u64
+        let is_back = |part: &Part| part.outcome() == Some(Outcome::Reverted);
+        self.parts.values().filter(|part| !is_back(part)).count() as u64
     }
 }

@@ -7,12 +7,12 @@ use jiff::{SignedDuration, Timestamp};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
-use stepwatch::Outcome;
+use stepwatch::{Kind, Outcome};
 
 use super::Journal;
-use crate::incident::{Incidents, Settings};
+use crate::incident::{Incidents, Settings, Unreadable};
 use crate::state::Folder;
-use crate::types::event::{Event, Incident};
+use crate::types::event::{Event, Incident, IncidentState, Member, Reaches, Severity};
 
 /// Readings are a minute apart.
 fn time(index: u64) -> Timestamp {
@@ -47,11 +47,8 @@ fn step(series: &str, index: u64) -> Event {
 fn news(series: &str, index: u64, after: f64, outcome: Option<Outcome>) -> Event {
     let progress =
         json!({"kind": "level", "index": 0, "before": 0, "after": after, "outcome": outcome});
-    event(
-        series,
-        index,
-        json!({"type": "progress", "progress": progress}),
-    )
+    let fields = json!({"type": "progress", "progress": progress, "interval": 60});
+    event(series, index, fields)
 }
 
 fn back(series: &str, index: u64) -> Event {
@@ -84,7 +81,7 @@ impl Service {
             Journal::open(folder).unwrap(),
             Incidents::new(&Settings {
                 group_by,
-                mutes: Vec::new(),
+                ..Settings::default()
             }),
         );
         journal.fold_into(&incidents).unwrap();
@@ -138,7 +135,7 @@ fn one_series_is_told_as_it_opens_worsens_and_ends() {
         "Updated: temp in lab rose from 0.00 to 4.00",
         "Closed: temp in lab settled at 5.00, from 0.00",
         "Opened: flow in lab fell from 0.00 to -3.00",
-        "Closed: flow in lab is back at 0 after 2h",
+        "Closed: flow in lab is back at 0 after 2h (it had fallen from 0.00 to -3.00)",
     ];
     let events = events.map(|event| labelled(event, json!({"room": "lab"})));
     assert_eq!(Service::new().said(events), expected);
@@ -156,7 +153,7 @@ fn a_spreading_fault_is_one_incident_in_the_order_of_moving() {
     alerts[59].time = Some(time(90));
     let told = service.told(alerts);
     let counts: Vec<_> = told.iter().map(|told| told.series_count).collect();
-    assert_eq!(counts, [1, 3, 9, 27]);
+    assert_eq!(counts, [1, 3, 9, 11, 33]);
     let ends = names[1..].iter().map(|name| back(name, 1000));
     let [closed] = &service.told(ends.chain([settled("plant/s0", 1001, 7.0)]))[..] else {
         panic!("it closes once");
@@ -183,31 +180,23 @@ fn an_incident_of_two_says_how_each_ended() {
     let told = service.told([back("plant/b", 1000), settled("plant/a", 1001, 7.0)]);
     assert_eq!(
         told[0].summary,
-        "a settled at 7.00, from 0.00; b is back at 0"
+        "a settled at 7.00, from 0.00; b is back at 0 (it had risen from 0.0 to 10.0)"
     );
 }
 
 #[test]
-fn a_series_that_moves_after_a_lull_is_named() {
-    let said = Service::new().said([step("a/x", 100), step("a/y", 900)]);
-    assert!(
-        said[1].ends_with("of a moved; now y rose from 0.0 to 10.0"),
-        "{said:?}"
-    );
-}
-
-#[test]
-fn series_that_move_together_after_a_pause_open_another_incident() {
-    let opened = |indexes: [u64; 4]| {
-        let names = ["a/w", "a/x", "a/y", "a/z"];
-        let alerts = std::iter::zip(names, indexes).map(|(name, index)| step(name, index));
-        let said = Service::new().said(alerts);
-        let openings = said.iter().filter(|line| line.starts_with("Opened"));
-        openings.count()
+fn a_fault_after_an_incident_has_gone_quiet_is_another_incident() {
+    let opened = |indexes: &[u64]| {
+        let alerts =
+            (indexes.iter().enumerate()).map(|(n, &index)| step(&format!("a/s{n}"), index));
+        let told = Service::new().told(alerts);
+        told.iter()
+            .filter(|told| told.state == IncidentState::Opened)
+            .count()
     };
-    assert_eq!(opened([100, 170, 170, 171]), 2);
-    assert_eq!(opened([100, 170, 180, 190]), 1);
-    assert_eq!(opened([100, 120, 120, 121]), 1);
+    assert_eq!(opened(&[100, 900]), 2);
+    assert_eq!(opened(&[100, 300, 300, 301]), 2);
+    assert_eq!(opened(&[100, 120, 150, 180]), 1);
 }
 
 #[test]
@@ -260,6 +249,7 @@ fn many_groups_that_move_at_once_join_the_first() {
         "Opened: load0 rose from 0.0 to 10.0",
         "Opened: load1 rose from 0.0 to 10.0",
         "Updated: load0 rose from 0.0 to 10.0, and 9 more series in 10 groups moved",
+        "Updated: load0 rose from 0.0 to 10.0, and 26 more series in 27 groups moved; now critical",
     ];
     assert_eq!(said, expected);
 }
@@ -294,10 +284,241 @@ fn a_series_that_is_gone_hides_no_later_fault_and_ends_when_forgotten() {
 }
 
 #[test]
-fn an_incident_that_has_lost_an_outcome_makes_way_in_the_end() {
-    let told = Service::new().told([step("a/x", 0), step("a/y", 20_000)]);
+fn a_fault_that_starts_from_the_old_level_ends_the_one_whose_outcome_was_lost() {
+    let told = Service::new().told([step("a/x", 100), step("a/x", 101), step("a/x", 5000)]);
     let outcomes: Vec<_> = told.iter().map(|told| told.outcome).collect();
-    assert_eq!(outcomes, [None, Some(Outcome::Settled), None]);
+    assert_eq!(outcomes, [None, Some(Outcome::Reverted), None]);
+    assert_ne!(told[2].incident, told[0].incident);
+}
+
+fn rare(mut event: Event, rarity: f64) -> Event {
+    match (&mut event.change, &mut event.progress) {
+        (Some(change), _) => change.rarity = Some(rarity),
+        (_, progress) => progress.as_mut().unwrap().rarity = Some(rarity),
+    }
+    event
+}
+
+#[test]
+fn the_rarest_member_leads_and_the_first_of_those_about_as_rare() {
+    let service = Service::new();
+    let follower = Event {
+        explained: true,
+        ..rare(step("a/follower", 101), 1e200)
+    };
+    let crowd = (0..70).map(|n| rare(step(&format!("a/s{n}"), 100), 1e6));
+    let late = [
+        rare(step("a/cause", 110), 1e40),
+        rare(step("a/echo", 120), 1e42),
+        follower,
+    ];
+    let id = service.told(crowd.chain(late))[0].incident.clone();
+    let incident = service.incidents.report(&id).unwrap().incident;
+    assert!(
+        incident.summary.starts_with("cause rose"),
+        "{}",
+        incident.summary
+    );
+    let ranked = Vec::from_iter(incident.ranked().iter().map(|it| it.series.as_str()));
+    assert_eq!(
+        (&ranked[..3], ranked.len()),
+        (&["cause", "echo", "s0"][..], 50)
+    );
+    assert_eq!(incident.members[0].series, "s0");
+    let last = service.incidents.members(&id, 72..99).unwrap().remove(0);
+    assert_eq!((last.series.as_str(), last.rank), ("follower", 73));
+}
+
+#[test]
+fn like_members_are_one_line_and_one_incident() {
+    let on_host = |(name, n): (&str, u64)| {
+        let rarity = if (name, n) == ("a/cpu", 7) { 1e9 } else { 1e5 };
+        labelled(
+            rare(step(name, 100), rarity),
+            json!({"host": format!("web{n:02}"), "site": "north"}),
+        )
+    };
+    let service = Service::new();
+    let told = service.told(
+        (0..20)
+            .flat_map(|n| [("a/cpu", n), ("a/load", n)])
+            .map(on_host),
+    );
+    assert!(told.iter().all(|one| one.incident == told[0].incident));
+    let incident = service
+        .incidents
+        .report(&told[0].incident)
+        .unwrap()
+        .incident;
+    assert_eq!(
+        incident.summary,
+        "cpu on 20 hosts, led by web07, rose from 0.0 to 10.0, and 20 more series in 20 groups moved"
+    );
+    assert_eq!(
+        Vec::from_iter(incident.lines.iter().map(|line| line.count)),
+        [20, 20]
+    );
+    assert_eq!(json!(incident.shared_labels), json!({"site": "north"}));
+}
+
+#[test]
+fn becoming_critical_is_one_update_and_lasts_to_the_end() {
+    let further = |index, rarity| rare(news("a/x", index, 10.0, None), rarity);
+    let events = [
+        rare(step("a/x", 100), 1e5),
+        further(101, 2e5),
+        further(102, 1e60),
+        further(103, 1e70),
+    ];
+    let told = Service::new().told(events.into_iter().chain([back("a/x", 200)]));
+    let severities = Vec::from_iter(told.iter().map(|told| told.severity));
+    assert_eq!(
+        severities,
+        [Severity::Warning, Severity::Critical, Severity::Critical]
+    );
+    assert_eq!(told[1].summary, "x rose from 0.0 to 10.0; now critical");
+}
+
+#[test]
+fn a_limit_is_told_when_it_is_in_sight_and_is_critical_a_day_ahead() {
+    let heading = |index| {
+        let mut event = news("a/disk", index, -10.0, None);
+        let reaches = Reaches {
+            value: -50.0,
+            index: 9000,
+            time: Some(time(9000)),
+        };
+        event.progress.as_mut().unwrap().reaches = Some(reaches);
+        event
+    };
+    let service = Service::new();
+    service.told([alert("a/disk", 100, 0.0, -10.0)]);
+    let told = service.told([200, 4500, 7800, 8400].map(heading));
+    let severities = Vec::from_iter(told.iter().map(|told| told.severity));
+    assert_eq!(severities, [Severity::Warning, Severity::Critical]);
+    assert!(
+        told[0]
+            .summary
+            .ends_with("will reach -50.0 at about 2023-11-21 04:13 UTC"),
+        "{told:?}"
+    );
+}
+
+#[test]
+fn a_late_repair_closes_the_settled_incident_again_and_opens_none() {
+    // The series says that it is back, or after learning anew takes the repair for a fault.
+    for repair in [back("a/x", 4000), rare(alert("a/x", 4000, 10.0, 0.0), 1e50)] {
+        let service = Service::new();
+        let first = service.told([step("a/x", 100), settled("a/x", 900, 10.0)]);
+        let [closed] = &service.told([repair, settled("a/x", 5000, 0.0)])[..] else {
+            panic!("it closes once more");
+        };
+        assert_eq!(
+            (&closed.incident, closed.severity),
+            (&first[0].incident, Severity::Warning)
+        );
+        assert_eq!(
+            closed.summary,
+            "x is back at 0 after 2.7d (it had risen from 0.0 to 10.0)"
+        );
+    }
+}
+
+#[test]
+fn the_duration_leaves_out_the_time_taken_to_confirm_the_end() {
+    let mut end = back("a/x", 400);
+    end.progress.as_mut().unwrap().ended = Some(time(130));
+    let closed = Service::new()
+        .told([step("a/x", 100), news("a/x", 110, 25.0, None), end])
+        .pop()
+        .unwrap();
+    assert_eq!(
+        closed.summary,
+        "x is back at 0 after 30min (it had risen from 0.0 to 25.0)"
+    );
+    assert_eq!(
+        (closed.ended_time, closed.members[0].furthest),
+        (Some(time(130)), Some(25.0))
+    );
+}
+
+#[test]
+fn a_member_is_back_when_its_own_alert_and_those_beside_its_relatives_are() {
+    let related = |mut event: Event| {
+        event
+            .change
+            .iter_mut()
+            .for_each(|change| change.kind = Kind::Relation);
+        event
+            .progress
+            .iter_mut()
+            .for_each(|progress| progress.kind = Kind::Relation);
+        event.reason = Some("10 above what load predicts".to_owned());
+        event
+    };
+    let service = Service::new();
+    let said = service.said([
+        related(step("a/x", 100)),
+        step("a/x", 105),
+        back("a/x", 150),
+    ]);
+    assert_eq!(said, ["Opened: x is 10 above what load predicts"]);
+    assert_eq!(
+        service.told([related(back("a/x", 160))])[0].outcome,
+        Some(Outcome::Reverted)
+    );
+}
+
+#[test]
+fn an_incident_that_is_no_longer_expected_is_open_again() {
+    let service = Service::new();
+    let incident = service.told([step("a/x", 100), step("a/y", 101)])[0]
+        .incident
+        .clone();
+    service.direct(json!({"action": "expect", "incident": incident}));
+    assert_eq!(service.said([back("a/y", 120)]), NOTHING);
+    let again = service.direct(json!({"action": "unexpect", "incident": incident}));
+    assert!(again[0].starts_with("Opened: x rose"), "{again:?}");
+    let closed = service.told([back("a/x", 200)]).remove(0);
+    assert_eq!(
+        (closed.incident, closed.outcome),
+        (incident, Some(Outcome::Reverted))
+    );
+}
+
+#[test]
+fn a_snapshot_of_format_1_goes_on_and_no_flipped_bit_is_taken_for_a_sound_one() {
+    let incidents = Incidents::default();
+    let stored = include_bytes!("../../../../tests/durability/stored/2/state/incidents.json");
+    incidents.restore(stored).unwrap();
+    let report = incidents.list(0..1, |_| true).reports.remove(0);
+    assert!(report.historical && report.incident.members.len() == 9);
+    let end = |member: &Member| Event {
+        seq: 99,
+        ..back(&format!("a/{}", member.series), 500)
+    };
+    let closing = Vec::from_iter(
+        report
+            .incident
+            .members
+            .iter()
+            .flat_map(|it| incidents.fold(&end(it))),
+    );
+    assert_eq!(
+        closing[0].id,
+        crate::incident::closing_id(&report.incident.incident, 1)
+    );
+
+    let (_, mut bytes) = incidents.snapshot();
+    incidents.restore(&bytes).unwrap();
+    for bit in (0..8 * 40).chain(8 * (bytes.len() - 40)..8 * bytes.len()) {
+        bytes[bit / 8] ^= 1 << (bit % 8);
+        assert!(
+            matches!(incidents.restore(&bytes), Err(Unreadable::Damaged(_))),
+            "bit {bit}"
+        );
+        bytes[bit / 8] ^= 1 << (bit % 8);
+    }
 }
 
 #[test]
@@ -382,9 +603,9 @@ fn memory_and_events_stay_bounded_whatever_the_names() {
     let service = Service::new();
     let series = |n: u64| format!("g{n}/s{n}");
     service.append((0..1500).map(|n| step(&series(n), 6 * n)));
-    assert_eq!(service.incidents.reports(usize::MAX, |_| true).len(), 1000);
+    assert_eq!(service.incidents.list(0..0, |_| true).matching, 1000);
     service.append((0..1500).map(|n| back(&series(n), 9000)));
-    assert_eq!(service.incidents.reports(usize::MAX, |_| true).len(), 200);
+    assert_eq!(service.incidents.list(0..0, |_| true).matching, 200);
 
     let long = "\n\u{202e}\u{200b}".repeat(1000);
     for told in service.told((0..100).map(|n| step(&format!("{long}/{n}{long}"), 10_000))) {
@@ -461,11 +682,11 @@ fn an_older_journal_raises_nothing_and_a_newer_snapshot_is_refused() {
 
     fs::write(
         directory.path().join("incidents.json"),
-        r#"{"version":2,"state":[]}"#,
+        r#"{"version":3,"state":[]}"#,
     )
     .unwrap();
     let refusal = Journal::open(Some(&folder))
         .unwrap()
         .fold_into(&Incidents::default());
-    assert!(refusal.unwrap_err().to_string().contains("has format 2"));
+    assert!(refusal.unwrap_err().to_string().contains("has format 3"));
 }

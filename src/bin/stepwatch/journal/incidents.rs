@@ -1,7 +1,8 @@
 //! Keeping the incidents in step with the journal across restarts.
 //!
 //! `incidents.json` is a snapshot as of an event that is safely on disk. A start folds the events
-//! after it again, and the journal drops the `incident` events that it already has.
+//! after it again, and the journal drops the `incident` events that it already has. The snapshot before
+//! it is kept too, since the journal may have rotated past a mute or the start of an incident.
 
 use std::fs;
 use std::io::{self, Write};
@@ -11,11 +12,12 @@ use anyhow::{Context, Result, bail};
 use foldhash::HashSet;
 
 use super::Journal;
-use crate::incident::{Incidents, Unreadable};
+use crate::incident::{Incidents, Unreadable, closing_id};
 use crate::state::{Folder, Part, private_file};
 use crate::types::event::Event;
 
 const FILE: &str = "incidents.json";
+const PREVIOUS: &str = "incidents.json.previous";
 const UNFINISHED: &str = "incidents.json.new";
 
 /// How many events are read from the journal at a time.
@@ -36,26 +38,33 @@ impl Journal {
     }
 
     fn recover(&self, folder: &Folder, incidents: &Incidents) -> Result<()> {
-        let path = folder.path().join(FILE);
-        let shown = path.display();
-        let restored = match fs::read(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-            read => Some(incidents.restore(&read.with_context(|| format!("cannot read {shown}"))?)),
-        };
-        match restored {
-            Some(Ok(())) => {
-                let mut caused = Vec::new();
-                self.each_after(incidents.seq(), |event| {
-                    caused.extend(incidents.fold(event))
-                });
-                self.skip_past(incidents.seq());
-                self.append(caused);
-                return Ok(());
+        for name in [FILE, PREVIOUS] {
+            let path = folder.path().join(name);
+            let shown = path.display();
+            let bytes = match fs::read(&path) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
+                read => read.with_context(|| format!("cannot read {shown}"))?,
+            };
+            match incidents.restore(&bytes) {
+                Ok(()) => {}
+                Err(error @ Unreadable::Newer(_)) => bail!("cannot resume from {shown}: {error}"),
+                Err(error) => {
+                    tracing::warn!("{shown}: {error}; rebuilding it from the journal");
+                    // It must not take the place of the good one at the next save.
+                    let _ = fs::remove_file(&path);
+                    continue;
+                }
             }
-            Some(Err(error @ Unreadable::Newer(_))) => bail!("cannot resume from {shown}: {error}"),
-            Some(Err(error)) => tracing::warn!("{shown}: {error}; rebuilding it from the journal"),
-            None => {}
+            self.warn_of_gap(incidents.seq());
+            let mut caused = Vec::new();
+            self.each_after(incidents.seq(), |event| {
+                caused.extend(incidents.fold(event))
+            });
+            self.skip_past(incidents.seq());
+            self.append(caused);
+            return Ok(());
         }
+        self.warn_of_gap(0);
         // Changes from before there were incidents must not raise any now.
         let mut told = HashSet::default();
         self.each_after(0, |event| {
@@ -64,6 +73,28 @@ impl Journal {
         });
         incidents.retain(|id| told.contains(id));
         Ok(())
+    }
+
+    /// Says so if the journal no longer has all the events after `seq`.
+    fn warn_of_gap(&self, seq: u64) {
+        if let Some(first) = self.after(0, 1).first().filter(|first| first.seq > seq + 1) {
+            tracing::warn!(
+                "no snapshot of the incidents reaches the journal's first event, {}: earlier \
+                 mutes and marks may be lost, and faults that go on are told again",
+                first.seq
+            );
+        }
+    }
+
+    /// What the events are folded into, once [`fold_into`](Self::fold_into) has said.
+    pub fn incidents(&self) -> Option<&Incidents> {
+        self.0.incidents.get()
+    }
+
+    /// The last event that closed the incident with this id, if it is still held.
+    pub fn closing(&self, incident: &str) -> Option<Arc<Event>> {
+        let closings = (1..).map(|nth| self.find(&closing_id(incident, nth)));
+        closings.map_while(|closing| closing).last()
     }
 
     fn each_after(&self, mut seq: u64, mut visit: impl FnMut(&Event)) {
@@ -103,6 +134,10 @@ fn write(folder: &Folder, bytes: &[u8]) -> io::Result<()> {
         file.sync_all()
     });
     written.inspect_err(|_| drop(fs::remove_file(&unfinished)))?;
-    fs::rename(unfinished, folder.path().join(FILE))?;
+    let path = folder.path().join(FILE);
+    match fs::rename(&path, folder.path().join(PREVIOUS)) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+        _ => fs::rename(unfinished, path)?,
+    }
     folder.sync()
 }

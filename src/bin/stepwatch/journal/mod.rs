@@ -259,7 +259,7 @@ impl Journal {
     }
 
     /// The last `limit` events in memory that `keep` accepts, oldest first.
-    pub fn last(&self, limit: usize, mut keep: impl FnMut(&Event) -> bool) -> Vec<Arc<Event>> {
+    pub fn last(&self, limit: usize, mut keep: impl FnMut(&Arc<Event>) -> bool) -> Vec<Arc<Event>> {
         let held = self.0.held.lock();
         let kept = held.recent.iter().rev().filter(|event| keep(event));
         let mut events: Vec<_> = kept.take(limit).cloned().collect();

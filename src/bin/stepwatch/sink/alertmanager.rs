@@ -4,6 +4,9 @@
 //! once, but an alert that ends within `group_wait` notifies nobody, so it is held firing for a
 //! while. Alertmanager forgets alerts when it restarts, so those still firing are sent again every
 //! minute.
+//!
+//! Labels are an alert's identity. When an incident's severity or shared labels change, it becomes
+//! a new alert, which routes may send elsewhere, and the old one is ended in the same request.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -20,7 +23,7 @@ use super::failure::Failure;
 use super::selection::OpenIncidents;
 use crate::net::tls;
 use crate::types;
-use crate::types::event::{Event, EventType, Incident, IncidentState};
+use crate::types::event::{Event, EventType, Incident, IncidentState, Severity};
 
 const REPEAT_EVERY: Duration = Duration::from_secs(60);
 
@@ -103,6 +106,8 @@ pub struct Sink {
     labels: Labels,
     /// The changes and silences that fire.
     firing: BTreeMap<Labels, Posted>,
+    /// The labels under which each open incident fires.
+    incidents: BTreeMap<String, Labels>,
     repeated: Option<Instant>,
 }
 
@@ -128,55 +133,114 @@ impl Sink {
             hold: config.hold.0.try_into()?,
             labels: config.labels.clone(),
             firing: BTreeMap::new(),
+            incidents: BTreeMap::new(),
             repeated: None,
         })
     }
 
-    pub async fn send(&mut self, alert: &Alert) -> Result<String, Failure> {
+    pub async fn send(
+        &mut self,
+        alert: &Alert,
+        open: Option<&OpenIncidents>,
+    ) -> Result<String, Failure> {
         let event = &alert.event;
-        let state = event.incident.as_ref().map(|incident| incident.state);
-        let lasts = match (state, event.event_type) {
-            (Some(IncidentState::Closed), _) | (_, EventType::Resumed) => OVER,
-            _ if alert.is_test => self.hold,
-            (Some(_), _) => INCIDENT_LEASE,
-            (None, EventType::Silent) => LONGEST_SILENCE,
-            (None, _) => self.hold,
+        if let Some(told) = &event.incident {
+            // A repeat may have been ahead of this event, and its labels must not come back.
+            let present = open.and_then(|open| open.present(told));
+            let labels = self.labels_of_incident(present.as_ref().unwrap_or(told));
+            let lasts = match told.state {
+                IncidentState::Closed => OVER,
+                _ if alert.is_test => self.hold,
+                _ => INCIDENT_LEASE,
+            };
+            let posted = self.alerts_of(told, labels.clone(), alert.link.clone(), lasts)?;
+            let answer = self.post(&Vec::from_iter(&posted)).await?;
+            match told.state {
+                IncidentState::Closed => self.incidents.remove(&told.incident),
+                _ => self.incidents.insert(told.incident.clone(), labels),
+            };
+            return Ok(answer);
+        }
+        let lasts = match event.event_type {
+            EventType::Resumed => OVER,
+            EventType::Silent if !alert.is_test => LONGEST_SILENCE,
+            _ => self.hold,
         };
-        let labels = match &event.incident {
-            Some(incident) => self.labels_of_incident(incident),
-            None => self.labels_of(event),
-        };
-        let posted = Posted::new(labels, alert.summary(), alert.link.clone(), lasts)?;
+        let posted = Posted::new(
+            self.labels_of(event),
+            alert.summary(),
+            alert.link.clone(),
+            lasts,
+        )?;
         self.firing.remove(&posted.labels);
         let answer = self.post(&[&posted]).await?;
-        if state.is_none() && lasts.is_positive() && self.firing.len() < MOST_REPEATED {
+        if lasts.is_positive() && self.firing.len() < MOST_REPEATED {
             self.firing.insert(posted.labels.clone(), posted);
         }
         Ok(answer)
     }
 
-    /// Sends the alerts that still fire, if that is due.
+    /// The alert of an incident, and the end of the one that it replaces.
+    fn alerts_of(
+        &self,
+        incident: &Incident,
+        labels: Labels,
+        link: Option<String>,
+        lasts: SignedDuration,
+    ) -> Result<Vec<Posted>> {
+        // After a restart, all that can be known of an updated incident is that it was a warning.
+        let guess = || {
+            let mut labels = labels.clone();
+            let is_ours = !self.labels.contains_key("severity");
+            labels.insert("severity".into(), Severity::Warning.as_str().into());
+            (is_ours && incident.state == IncidentState::Updated).then_some(labels)
+        };
+        let earlier = self
+            .incidents
+            .get(&incident.incident)
+            .cloned()
+            .or_else(guess);
+        let ended = (earlier.filter(|earlier| *earlier != labels)).map(|labels| (labels, OVER));
+        let posted = [(labels, lasts)]
+            .into_iter()
+            .chain(ended)
+            .map(|(labels, lasts)| {
+                let mut posted =
+                    Posted::new(labels, incident.summary.clone(), link.clone(), lasts)?;
+                if incident.lines.len() > 1 {
+                    let lines =
+                        Vec::from_iter(incident.lines.iter().map(|line| line.text.as_str()));
+                    posted.annotations.insert("description", lines.join("\n"));
+                }
+                Ok(posted)
+            });
+        posted.collect()
+    }
+
+    /// Sends the incidents whose labels have changed, and all alerts that still fire if that is due.
     pub async fn repeat(&mut self, open: &OpenIncidents) -> Result<(), Failure> {
-        if self
-            .repeated
-            .is_some_and(|last| last.elapsed() < REPEAT_EVERY)
-        {
-            return Ok(());
+        let is_due = (self.repeated).is_none_or(|last| last.elapsed() >= REPEAT_EVERY);
+        if is_due {
+            self.repeated = Some(Instant::now());
         }
-        self.repeated = Some(Instant::now());
-        let mut incidents = Vec::new();
-        if open.config.takes_incidents() {
-            for incident in open.list().into_iter().map(|report| report.incident) {
-                let (labels, link) = (self.labels_of_incident(&incident), open.link(&incident));
-                incidents.push(Posted::new(labels, incident.summary, link, INCIDENT_LEASE)?);
+        let (mut posted, mut sent) = (Vec::new(), Vec::new());
+        let reports = open.config.takes_incidents().then(|| open.list());
+        for incident in reports.into_iter().flatten().map(|report| report.incident) {
+            let labels = self.labels_of_incident(&incident);
+            if is_due || (self.incidents.get(&incident.incident)).is_some_and(|old| *old != labels)
+            {
+                let link = open.link(&incident);
+                posted.extend(self.alerts_of(&incident, labels.clone(), link, INCIDENT_LEASE)?);
+                sent.push((incident.incident, labels));
             }
         }
         let now = Timestamp::now();
         self.firing.retain(|_, posted| posted.ends_at > now);
-        let all: Vec<_> = incidents.iter().chain(self.firing.values()).collect();
-        for part in all.chunks(500) {
+        let others = self.firing.values().filter(|_| is_due);
+        for part in Vec::from_iter(posted.iter().chain(others)).chunks(500) {
             self.post(part).await?;
         }
+        self.incidents.extend(sent);
         Ok(())
     }
 
@@ -185,12 +249,16 @@ impl Sink {
         self.endpoint.send(request).await
     }
 
-    /// Only what never changes in an incident, or each update would be a new alert.
+    /// A `severity` among the sink's own labels stands, since routes may depend on it.
     fn labels_of_incident(&self, incident: &Incident) -> Labels {
         let mut labels = self.labels.clone();
         labels.insert("alertname".into(), "StepwatchIncident".into());
+        (labels.entry("severity".into())).or_insert_with(|| incident.severity.as_str().into());
         add_label(&mut labels, "incident", &incident.incident);
         add_label(&mut labels, "group", &incident.group);
+        for (name, value) in &incident.shared_labels {
+            add_label(&mut labels, name, value);
+        }
         labels
     }
 

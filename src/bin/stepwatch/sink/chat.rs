@@ -6,7 +6,7 @@
 use serde_json::{Value, json};
 
 use super::alert::{Alert, escape_markup};
-use crate::types::event::{EventType, IncidentState};
+use crate::types::event::{EventType, IncidentState, Severity};
 
 /// With every character escaped, and a link, this is still within Discord's 2,000 characters. In
 /// UTF-8 it is within the 4,096 bytes beyond which ntfy makes a message an attachment.
@@ -51,11 +51,18 @@ pub fn discord(alert: &Alert) -> Value {
 
 /// The headers and the body. The body is plain text, and no header holds a series' name.
 pub fn ntfy(alert: &Alert) -> (Vec<(&'static str, &str)>, String) {
-    let state = alert.event.incident.as_ref().map(|incident| incident.state);
+    let incident = alert.event.incident.as_ref();
+    let state = incident.map(|incident| (incident.state, incident.severity));
     let (title, priority, emoji) = match (state, alert.event.event_type) {
-        (Some(IncidentState::Opened), _) => ("Incident opened", "high", "warning"),
-        (Some(IncidentState::Updated), _) => ("Incident updated", "default", "warning"),
-        (Some(IncidentState::Closed), _) => ("Incident closed", "low", "white_check_mark"),
+        (Some((IncidentState::Closed, _)), _) => ("Incident closed", "low", "white_check_mark"),
+        (Some((IncidentState::Opened, Severity::Critical)), _) => {
+            ("Incident opened", "urgent", "rotating_light")
+        }
+        (Some((IncidentState::Updated, Severity::Critical)), _) => {
+            ("Incident updated", "urgent", "rotating_light")
+        }
+        (Some((IncidentState::Opened, _)), _) => ("Incident opened", "high", "warning"),
+        (Some((IncidentState::Updated, _)), _) => ("Incident updated", "default", "warning"),
         (None, EventType::Silent) => ("Series silent", "default", "warning"),
         (None, EventType::Resumed) => ("Series resumed", "low", "white_check_mark"),
         (None, _) => ("Series changed", "default", "warning"),

@@ -91,7 +91,7 @@ impl Delivery {
 
     /// Delivers until told to end, or until another process takes the sink over.
     async fn follow(&mut self, feed: &Feed, cursor: &mut Cursor, done: &AtomicU64) {
-        let mut latest = feed.latest();
+        let (mut latest, mut selection) = (feed.latest(), self.open.selection());
         loop {
             let finishing = self.signals.finish.is_cancelled();
             latest.mark_unchanged();
@@ -122,14 +122,19 @@ impl Delivery {
                 if let Some(incident) = &event.incident {
                     self.open.note(incident);
                 }
-                let (seq, wanted) = (event.seq, self.open.config.takes(&event));
-                if self.signals.stop.is_cancelled()
-                    || (wanted
-                        && !self
-                            .deliver(&Alert::new(event, self.open.public_url.as_ref()))
-                            .await)
-                    || ((wanted || seq == last) && !cursor.advance(seq).await)
-                {
+                selection.await_folded(&event).await;
+                let (seq, messages) = (event.seq, selection.messages(&event));
+                let is_saved = !messages.is_empty() || seq == last;
+                if self.signals.stop.is_cancelled() {
+                    return;
+                }
+                for message in messages {
+                    let alert = Alert::new(message, self.open.public_url.as_ref());
+                    if !self.deliver(&alert).await {
+                        return;
+                    }
+                }
+                if is_saved && !cursor.advance(seq).await {
                     return;
                 }
                 done.store(seq, Relaxed);
@@ -149,7 +154,8 @@ impl Delivery {
         let mut backoff = Backoff::new(FIRST_PAUSE, LONGEST_PAUSE);
         let mut warnings = Throttle::new(1, LONGEST_PAUSE);
         loop {
-            let Err(failure) = self.destination.send(alert, self.open.config.timeout).await else {
+            let sent = (self.destination).send(alert, Some(&self.open), self.open.config.timeout);
+            let Err(failure) = sent.await else {
                 self.metrics.delivered.inc();
                 if failures > 0 {
                     tracing::info!("sink {name}: delivering again");

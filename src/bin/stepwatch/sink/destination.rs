@@ -66,13 +66,18 @@ impl Destination {
     }
 
     /// One attempt. It succeeds only once the other end has the event, and then gives its answer
-    /// in words.
-    pub async fn send(&mut self, alert: &Alert, limit: types::Duration) -> Result<String, Failure> {
+    /// in words. A test has no `open` incidents.
+    pub async fn send(
+        &mut self,
+        alert: &Alert,
+        open: Option<&OpenIncidents>,
+        limit: types::Duration,
+    ) -> Result<String, Failure> {
         let attempt = async {
             match self {
                 Self::File(sink) => sink.send(alert).await,
                 Self::Webhook(sink) => sink.send(alert).await,
-                Self::Alertmanager(sink) => sink.send(alert).await,
+                Self::Alertmanager(sink) => sink.send(alert, open).await,
                 Self::Grafana(sink) => sink.send(alert).await,
                 Self::Mqtt(sink) => sink.send(alert).await,
                 Self::Nats(sink) => sink.send(alert).await,

@@ -71,10 +71,13 @@ impl Sink {
             let (link, words) = (escape_markup(link), alert.link_text());
             text += &format!(r#" <a href="{link}">{words}</a>"#);
         }
-        let name: String = event.series.chars().take(LONGEST_NAME_TAG).collect();
+        let lead = (event.incident.as_ref()).and_then(|it| it.ranked().first().copied());
+        let name = lead.map_or(&event.series, |lead| &lead.series);
+        let name: String = name.chars().take(LONGEST_NAME_TAG).collect();
         let own_tag = (event.incident.as_ref()).map(|it| format!("incident:{}", it.incident));
         let mut tags = vec!["stepwatch", event.event_type.as_str(), &name];
         tags.extend(self.tags.iter().chain(&own_tag).map(String::as_str));
+        tags.extend(event.incident.as_ref().map(|it| it.severity.as_str()));
         let now = Timestamp::now();
         let mut body = json!({ "tags": tags, "text": text });
         if let Some(tag) = &own_tag {

@@ -16,6 +16,8 @@ mod file;
 mod grafana;
 mod home_assistant;
 mod metrics;
+#[cfg(test)]
+mod model_tests;
 mod mqtt;
 mod nats;
 mod selection;
@@ -40,7 +42,7 @@ pub use self::trial::send_test;
 use crate::incident::Incidents;
 use crate::types;
 use crate::types::Pattern;
-use crate::types::event::EventType;
+use crate::types::event::{EventType, Severity};
 
 /// How long sinks get to catch up when the service stops.
 const LAST_CALL: Duration = Duration::from_secs(5);
@@ -52,9 +54,11 @@ pub struct Config {
     /// The types that are sent.
     #[serde(default = "default_events")]
     events: Vec<EventType>,
-    /// Only events of series that match one of these are sent, and incidents that list such a
+    /// Only events of series that match one of these are sent, and incidents that hold such a
     /// series. All are, if it is absent.
     series: Option<Vec<Pattern>>,
+    /// Incidents are sent once they are this severe.
+    min_severity: Option<Severity>,
     /// The limit on one attempt.
     #[serde(default = "default_timeout")]
     timeout: types::Duration,

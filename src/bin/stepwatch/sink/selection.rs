@@ -1,15 +1,16 @@
 //! Which events a sink is sent, and which of the open incidents concern it.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use url::Url;
 
 use super::Config;
 use super::alert::link;
-use crate::incident::Incidents;
+use crate::incident::{Incidents, Interest};
 use crate::types::api::Report;
-use crate::types::event::{Event, EventType, Incident, IncidentState};
+use crate::types::event::{Event, EventType, Incident, IncidentState, Severity};
 use crate::types::sample::SeriesKey;
 
 impl Config {
@@ -24,6 +25,10 @@ impl Config {
             "events must list one or more of {}",
             EventType::PUBLIC.map(EventType::as_str).join(", ")
         );
+        ensure!(
+            self.min_severity.is_none() || self.takes_incidents(),
+            r#"only incidents have a severity: add events = ["incident"] beside min_severity"#
+        );
         Ok(())
     }
 
@@ -31,12 +36,12 @@ impl Config {
         self.events.contains(&EventType::Incident)
     }
 
-    pub(super) fn takes(&self, event: &Event) -> bool {
+    fn takes(&self, event: &Event) -> bool {
         self.events.contains(&event.event_type)
             && (!event.historical || self.takes_history(event))
             && !event.muted
             && match &event.incident {
-                Some(incident) => self.takes_a_member(incident),
+                Some(incident) => self.takes_severity(incident.severity),
                 None => self.takes_series(&event.key()),
             }
     }
@@ -48,13 +53,52 @@ impl Config {
             && event.incident.is_none()
     }
 
-    fn takes_a_member(&self, incident: &Incident) -> bool {
-        (incident.members.iter()).any(|member| self.takes_series(&member.key()))
+    fn takes_severity(&self, severity: Severity) -> bool {
+        self.min_severity.is_none_or(|least| severity >= least)
     }
 
     fn takes_series(&self, series: &SeriesKey) -> bool {
         let patterns = self.series.as_ref();
         patterns.is_none_or(|patterns| patterns.iter().any(|pattern| pattern.matches(series)))
+    }
+}
+
+/// The messages of one sink.
+pub struct Selection {
+    config: Config,
+    /// Present if the sink takes the incidents of only some series.
+    interest: Option<Interest>,
+}
+
+impl Selection {
+    pub fn new(config: &Config, incidents: &Incidents) -> Self {
+        let is_partial = config.series.is_some() && config.takes_incidents();
+        Self {
+            config: config.clone(),
+            interest: is_partial.then(|| Interest::new(incidents.clone())),
+        }
+    }
+
+    /// Returns once [`messages`](Self::messages) can answer for the event.
+    pub(super) async fn await_folded(&self, event: &Event) {
+        if let Some(interest) = &self.interest {
+            interest.await_folded(event).await;
+        }
+    }
+
+    /// What the sink is sent for an event of the journal: the event, an update of an incident that
+    /// it has brought one of the sink's series into, both or nothing.
+    pub fn messages(&mut self, event: &Arc<Event>) -> Vec<Arc<Event>> {
+        let Self { config, interest } = self;
+        let mut messages = Vec::new();
+        if interest.is_none() || event.incident.is_none() {
+            messages.push(Arc::clone(event));
+        }
+        if let Some(interest) = interest {
+            messages.extend(interest.at(event, |key, _| config.takes_series(key)));
+        }
+        messages.retain(|message| config.takes(message));
+        messages
     }
 }
 
@@ -84,17 +128,32 @@ impl OpenIncidents {
             self.closing.insert(incident.incident.clone());
             let is_open = |id: &String| self.incidents.report(id).is_some_and(|it| is_open(&it));
             self.closing.retain(is_open);
+        } else {
+            self.closing.remove(&incident.incident);
         }
     }
 
-    /// Those with a series that the sink takes, newest first.
+    /// Those that the sink takes, the critical ones first and then the newest.
     pub fn list(&self) -> Vec<Report> {
-        self.incidents.reports(usize::MAX, |report| {
-            is_open(report)
-                && !report.historical
-                && !self.closing.contains(&report.incident.incident)
-                && self.config.takes_a_member(&report.incident)
-        })
+        let config = &self.config;
+        let listing = self.incidents.list(0..usize::MAX, |incident| {
+            (incident.is_open() && incident.is_live())
+                && config.takes_severity(incident.severity())
+                && (config.series.is_none()
+                    || incident.series().any(|key| config.takes_series(key)))
+        });
+        let mut reports = listing.reports;
+        reports.retain(|report| !self.closing.contains(&report.incident.incident));
+        reports
+    }
+
+    /// An incident as it stands, which may be further than the event at hand.
+    pub fn present(&self, incident: &Incident) -> Option<Incident> {
+        Some(self.incidents.report(&incident.incident)?.incident)
+    }
+
+    pub fn selection(&self) -> Selection {
+        Selection::new(&self.config, &self.incidents)
     }
 
     pub fn link(&self, incident: &Incident) -> Option<String> {

@@ -17,14 +17,14 @@ pub async fn send_test(config: &Config, public_url: Option<&Url>) -> Result<Stri
         true => EventType::Incident,
         false => config.events[0],
     };
-    let alert = Alert::test(event(event_type)?, public_url);
+    let alert = Alert::test(event(config, event_type)?, public_url);
     let mut destination = Destination::new(&config.destination)?;
-    let answer = destination.send(&alert, config.timeout).await;
+    let answer = destination.send(&alert, None, config.timeout).await;
     let _ = tokio::time::timeout(config.timeout.0, destination.disconnect()).await;
     answer.map_err(|failure| anyhow!("{failure}"))
 }
 
-fn event(event_type: EventType) -> serde_json::Result<Event> {
+fn event(config: &Config, event_type: EventType) -> serde_json::Result<Event> {
     let now = Timestamp::now();
     // A new id each time, or consumers would drop the second test as a repeat.
     let id = format!("{:032x}", now.as_nanosecond());
@@ -37,10 +37,11 @@ fn event(event_type: EventType) -> serde_json::Result<Event> {
     match event_type {
         EventType::Incident => {
             event.incident = serde_json::from_value(json!({
-                "incident": id, "state": "opened", "group": "test", "series_count": 1,
+                "incident": id, "state": "opened", "severity": config.min_severity.unwrap_or_default(),
+                "group": "test", "series_count": 1,
                 "summary": "This is a test from stepwatch, and nothing is wrong",
                 "members": [{
-                    "series": event.series, "kind": "level", "direction": "up",
+                    "series": event.series, "rank": 1, "kind": "level", "direction": "up",
                     "before": 1.0, "after": 2.0, "change": id, "time": now, "index": 0,
                 }],
             }))?;

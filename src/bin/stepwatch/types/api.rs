@@ -26,6 +26,9 @@ pub mod headers {
     pub const TOTAL: &str = "stepwatch-total";
     /// How many of them match the search.
     pub const MATCHING: &str = "stepwatch-matching";
+    /// How many incidents are open, whatever the search, and how many of those are critical.
+    pub const OPEN: &str = "stepwatch-open";
+    pub const CRITICAL: &str = "stepwatch-critical";
     /// How many of all the series are still learning.
     pub const LEARNING: &str = "stepwatch-learning";
 }
@@ -43,7 +46,7 @@ pub struct Report {
     pub groups: Vec<String>,
     pub group_count: u64,
     pub historical: bool,
-    /// Whether its first member is muted now.
+    /// Whether all its members are muted now.
     pub muted: bool,
     pub expected: bool,
 }

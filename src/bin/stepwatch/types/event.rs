@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use stepwatch::{Direction, Kind, Outcome};
 
 pub use super::directive::Directive;
+pub use super::incident::{Incident, IncidentState, Line, Member, Severity};
 use super::sample::SeriesKey;
 
 /// What an event is about.
@@ -100,6 +101,12 @@ pub struct Event {
     /// The table, topic or scrape target that the series came from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
+    /// The seconds between the series' readings, if they have times of their own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interval: Option<f64>,
+    /// The series only followed related ones, so it ranks below them.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub explained: bool,
     /// The event was raised by readings from the past, so it must page nobody.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub historical: bool,
@@ -150,6 +157,8 @@ impl Event {
             progress: None,
             directive: None,
             source: None,
+            interval: None,
+            explained: false,
             historical: false,
             learn_only: false,
             muted: false,
@@ -243,67 +252,7 @@ pub struct Reaches {
     pub time: Option<Timestamp>,
 }
 
-/// The fields of an `incident` event. Its `series` and `labels` are those of the first member.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Incident {
-    /// The same in all events of one incident.
-    pub incident: String,
-    pub state: IncidentState,
-    /// Present exactly when the state is `closed`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub outcome: Option<Outcome>,
-    /// A sentence that can be sent to a person as it is.
-    pub summary: String,
-    /// The name of the group that moved first.
-    #[serde(default)]
-    pub group: String,
-    /// How many series have joined. `members` may list fewer.
-    pub series_count: u64,
-    /// The first to move comes first.
-    pub members: Vec<Member>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum IncidentState {
-    Opened,
-    Updated,
-    Closed,
-}
-
-/// One series of an incident. One that fell silent has the kind `silent`, and no direction or levels.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Member {
-    pub series: String,
-    #[serde(default)]
-    pub labels: BTreeMap<String, String>,
-    pub kind: MemberKind,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub direction: Option<Direction>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub before: Option<f64>,
-    /// The latest level.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub after: Option<f64>,
-    /// The `id` of the event by which it joined.
-    pub change: String,
-    /// The `time` of that event.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub time: Option<Timestamp>,
-    /// The `index` of that event.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub index: Option<u64>,
-    /// Present once this series is back or has settled.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub outcome: Option<Outcome>,
-}
-
-impl Member {
-    pub fn key(&self) -> SeriesKey {
-        SeriesKey::new(&self.series, self.labels.clone().into_iter().collect())
-    }
-}
-
+/// What a member of an incident has done.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum MemberKind {

@@ -4,6 +4,7 @@ pub mod api;
 pub mod directive;
 pub mod duration;
 pub mod event;
+mod incident;
 pub mod mute;
 mod pattern;
 pub mod period;

@@ -68,6 +68,14 @@ impl SeriesKey {
         self.name().ends_with("_info") && !self.labels().is_empty()
     }
 
+    /// The length of its name and labels.
+    pub fn text_len(&self) -> usize {
+        let labels = self.labels().iter();
+        labels.fold(self.name().len(), |sum, (name, value)| {
+            sum + name.len() + value.len()
+        })
+    }
+
     /// A hash that is the same in every run and on every machine.
     pub fn stable_hash(&self) -> u64 {
         self.hash

@@ -14,7 +14,7 @@ use super::names::abbreviate;
 use super::number::count;
 use super::sparkline;
 use super::text::{clip, shorten, width};
-use super::words::Words;
+use super::words::{Words, is_critical};
 use crate::types::event::{Event, EventType};
 use crate::types::sample::SeriesKey;
 
@@ -146,7 +146,7 @@ impl Table {
                 false => &words.series,
             };
             let mut pieces = self.pieces(event, words, layout, (name, name_room));
-            if let Some(incident) = &event.incident
+            if let (Some(incident), None) = (&event.incident, event.change)
                 && let Some(((_, summary), start)) = pieces.split_last_mut()
             {
                 let used: usize = start.iter().map(|(_, piece)| width(piece)).sum();
@@ -225,7 +225,7 @@ impl Table {
         if layout.index || words.clock.is_empty() {
             pieces.push((quiet, format!("{:index$}  ", words.index)));
         }
-        if event.incident.is_some() {
+        if event.incident.is_some() && event.change.is_none() {
             pieces.push((tone, format!("{} ", words.mark)));
             pieces.push((plain, words.remark.clone()));
             return pieces;
@@ -259,12 +259,13 @@ impl Table {
         };
         let delay = match layout.delay {
             Delay::None => String::new(),
+            Delay::Sentence if is_critical(event) => format!("  {}, in {both}", words.remark),
             _ if !words.remark.is_empty() => format!("  {}", words.remark),
             Delay::Sentence => format!("  noticed in {both}"),
             Delay::Both => format!("  in {both}"),
             Delay::One => format!("  in {}", if time.is_empty() { readings } else { time }),
         };
-        pieces.push((quiet, delay));
+        pieces.push((if is_critical(event) { tone } else { quiet }, delay));
         pieces
     }
 }
@@ -281,14 +282,15 @@ fn fit_summary(summary: &str, series: u64, columns: usize) -> String {
     }
 }
 
-/// Up is not good and down is not bad, so neither is green or red.
+/// Up is not good and down is not bad, so neither is green or red. Red is for what is critical.
 fn tone(event: &Event) -> Style {
     if event.muted || event.change.is_some_and(|change| change.routine) {
         return Style::new().dimmed();
     }
     if let Some(incident) = &event.incident {
         return match incident.outcome {
-            None => AnsiColor::Red.on_default(),
+            None if is_critical(event) => AnsiColor::Red.on_default().bold(),
+            None => AnsiColor::Yellow.on_default(),
             Some(Outcome::Reverted) => AnsiColor::Green.on_default(),
             Some(Outcome::Settled) => AnsiColor::Blue.on_default(),
         };

@@ -7,7 +7,7 @@ use stepwatch::{Direction, Kind, Outcome};
 
 use super::number::{counted, difference, duration, pair, signed};
 use super::text::harmless;
-use crate::types::event::{Change, Event, EventType, IncidentState};
+use crate::types::event::{Change, Event, EventType, IncidentState, Severity};
 
 /// The pieces of an alert. One that does not apply is empty.
 #[derive(Debug, Default)]
@@ -33,7 +33,7 @@ pub struct Words {
     /// How long those took to arrive: `10min`.
     pub delay_time: String,
     /// What happened, for an event that is no change: `silent for 5min`. For a change, why nobody
-    /// is told of it: `routine` or `muted`.
+    /// is told of it, `routine` or `muted`, or that it opens a `critical` incident.
     pub remark: String,
 }
 
@@ -61,7 +61,11 @@ impl Words {
             let silence = silence.map_or_else(|| "a while".to_owned(), duration);
             if let Some(incident) = &event.incident {
                 words.series.clear();
-                words.remark = harmless(&incident.summary).into_owned();
+                let summary = harmless(&incident.summary);
+                words.remark = match is_critical(event) {
+                    true => format!("critical: {}", summary.trim_end_matches("; now critical")),
+                    false => summary.into_owned(),
+                };
                 words.mark = match incident.outcome {
                     Some(Outcome::Reverted) => "✓",
                     Some(Outcome::Settled) => "■",
@@ -79,6 +83,8 @@ impl Words {
         };
         if change.routine || event.muted {
             words.remark = if change.routine { "routine" } else { "muted" }.to_owned();
+        } else if is_critical(event) {
+            words.remark = "critical".to_owned();
         }
         words.index = format!("#{}", change.index);
         words.mark = if change.direction == Direction::Up {
@@ -111,12 +117,20 @@ impl Words {
     }
 }
 
-/// The opening of an incident as the alert that caused it, which shows more than its summary.
+/// Whether the event tells of a critical incident that is still open.
+pub(super) fn is_critical(event: &Event) -> bool {
+    (event.incident.as_ref())
+        .is_some_and(|it| it.severity == Severity::Critical && it.outcome.is_none())
+}
+
+/// The opening of an incident with the one alert that caused it, which shows more than its summary.
 /// The evidence and the interval are not known, and no line shows them.
 pub(super) fn opening_alert(event: &Event) -> Option<Event> {
     let incident = (event.incident.as_ref()).filter(|it| it.state == IncidentState::Opened)?;
-    let first = incident.members.first()?;
-    let index = first.index?;
+    let [first] = &incident.members[..] else {
+        return None;
+    };
+    let index = first.index.filter(|_| first.reaches.is_none())?;
     let change = Change {
         kind: first.kind.kind()?,
         direction: first.direction?,
@@ -133,7 +147,6 @@ pub(super) fn opening_alert(event: &Event) -> Option<Event> {
     };
     Some(Event {
         change: Some(change),
-        incident: None,
         ..event.clone()
     })
 }

@@ -19,6 +19,11 @@ const ABSENCE: u64 = 2;
 pub(super) struct Context {
     mutes: SeriesMutes,
     is_info: bool,
+    /// Whether the last reading was live, whether it was also unmuted, and whether the one before
+    /// it was not.
+    is_live: bool,
+    is_heard: bool,
+    was_unheard: bool,
 }
 
 impl Context {
@@ -26,6 +31,9 @@ impl Context {
         Self {
             mutes: Box::default(),
             is_info: key.is_info(),
+            is_live: false,
+            is_heard: true,
+            was_unheard: false,
         }
     }
 }
@@ -52,11 +60,26 @@ impl Series {
         (self.mutes().iter()).any(|mute| mute.covers(timestamp(time), Timestamp::now()))
     }
 
-    /// Comes before each [`read`](Self::read). Gives the `info` event that the reading raises.
+    /// Whether its last reading in this process was not history.
+    pub fn is_live(&self) -> bool {
+        self.context.is_live
+    }
+
+    /// Comes before each [`read`](Self::read). Gives the `info` event that the reading raises, or an
+    /// alert from history or from a mute that the first reading after that has shown to go on.
     #[inline]
     pub fn prepare(&mut self, reading: &Reading) -> Option<Box<Event>> {
+        let is_muted = self.is_muted_at(reading.time);
         if !self.mutes().is_empty() {
-            self.set_learning(!self.is_muted_at(reading.time));
+            self.set_learning(!is_muted);
+        }
+        let context = &mut self.context;
+        let is_heard = !reading.historical && !is_muted;
+        let is_due = context.was_unheard && context.is_heard && is_heard;
+        context.was_unheard = !context.is_heard;
+        (context.is_live, context.is_heard) = (!reading.historical, is_heard);
+        if is_due && self.is_alerting() {
+            return self.restated();
         }
         (self.context.is_info && self.appears_with(reading)).then(|| {
             Box::new(Event {

@@ -6,11 +6,15 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::{Alert, Series};
 use crate::engine::time::{NO_TIME, from_local_seconds, timestamp};
+use crate::incident::Movement;
 use crate::types::event::{self, Event, EventType, Progress};
 use crate::types::sample::SeriesKey;
 
 /// An event carries up to this many readings from before its change, and as many from it on.
 const READINGS_A_SIDE: usize = 50;
+
+/// The present level is the median of this many readings, so that one stray does not decide.
+const LEVEL_READINGS: usize = 3;
 
 /// The state of a series in brief.
 #[derive(Clone, Debug)]
@@ -136,6 +140,7 @@ impl Series {
             series: self.key.name().to_owned(),
             labels: self.key.labels().iter().cloned().collect(),
             source: self.source.as_deref().map(str::to_owned),
+            interval: (self.cadence.interval().filter(|_| self.own_time)).map(|nanos| nanos / 1e9),
             ..Event::new(event_type, format!("{:032x}", xxh3_128(&identity)))
         }
     }
@@ -195,5 +200,57 @@ impl Series {
             times: window.indexes.iter().map(time_of).collect(),
             window,
         }
+    }
+}
+
+/// How a series stands now, for the audit to compare with what the incidents hold.
+impl Series {
+    pub fn readings(&self) -> u64 {
+        self.readings
+    }
+
+    pub fn newest(&self) -> Option<Timestamp> {
+        timestamp(self.timeline.newest())
+    }
+
+    pub fn is_alerting(&self) -> bool {
+        self.alert.is_some()
+    }
+
+    /// The present level, if it and the last reading are both more than half way along `moved`, or
+    /// both not. It comes with which of the two it is.
+    pub fn level_along(&self, moved: Movement) -> Option<(f64, bool)> {
+        let mut values = Vec::from_iter(self.detector.recent(LEVEL_READINGS).iter().map(|it| it.1));
+        let is_away = |value: f64| moved.distance(value) > moved.distance(moved.furthest) / 2.0;
+        let last = *values.last()?;
+        values.sort_by(f64::total_cmp);
+        let level = values[values.len() / 2];
+        (is_away(level) == is_away(last)).then_some((level, is_away(level)))
+    }
+
+    /// The open alert told again, unless the readings are back and only that is yet to be confirmed.
+    pub fn restated(&self) -> Option<Box<Event>> {
+        let alert = self.alert?;
+        let moved = Movement {
+            kind: alert.kind.into(),
+            before: alert.before,
+            furthest: alert.after,
+            after: alert.after,
+        };
+        if moved.is_of_values() && !self.level_along(moved)?.1 {
+            return None;
+        }
+        let mut event = self.progress_event(Progress {
+            outcome: None,
+            ended: None,
+            ..alert.end()
+        });
+        event.time = timestamp(self.last_change).or(event.time);
+        Some(event)
+    }
+
+    /// News of an alert that the incidents hold and the series does not.
+    pub fn news_of(&self, progress: Progress) -> Event {
+        *self.progress_event(progress)
     }
 }

@@ -16,6 +16,7 @@ use futures_util::{StreamExt, stream};
 
 use super::query::{EventQuery, Filter};
 use super::{Api, Refusal, blocking, headers};
+use crate::incident::Interest;
 use crate::journal::{Journal, RECENT_EVENTS};
 use crate::types::api::HEARTBEAT;
 use crate::types::event::Event;
@@ -38,11 +39,12 @@ pub(super) async fn list(
             .is_ok_and(|text| text.contains("text/event-stream"))
     });
     blocking(move || {
-        let start = Start::find(&api.journal, &query, live);
+        let mut interest = Interest::new(api.incidents.clone());
+        let start = Start::find(&api.journal, &query, live, &mut interest);
         let mut response = if live {
-            follow(api, start.after, query.filter)
+            follow(api, start.after, query.filter, interest)
         } else {
-            page(&api.journal, start.after, &query)
+            page(&api.journal, start.after, &query, &mut interest)
         };
         start.describe(response.headers_mut());
         Ok(response)
@@ -75,7 +77,7 @@ struct Start {
 }
 
 impl Start {
-    fn find(journal: &Journal, query: &EventQuery, live: bool) -> Self {
+    fn find(journal: &Journal, query: &EventQuery, live: bool, interest: &mut Interest) -> Self {
         let latest = journal.last_seq();
         let id_at = |seq: u64| {
             let event = journal.after(seq.checked_sub(1)?, 1).pop()?;
@@ -92,7 +94,7 @@ impl Start {
             (Some(last), _) => {
                 let wanted = cursor.unwrap_or(0).saturating_add(1)..=latest;
                 let events = journal.last(last.min(RECENT_EVENTS), |event| {
-                    wanted.contains(&event.seq) && query.filter.accepts(event)
+                    wanted.contains(&event.seq) && !query.filter.select(event, interest).is_empty()
                 });
                 events.first().map_or(latest, |first| first.seq - 1)
             }
@@ -135,7 +137,12 @@ fn expired_after(journal: &Journal, cursor: u64) -> u64 {
         .map_or(0, |oldest| journal.count_between(cursor, oldest.seq - 1))
 }
 
-fn page(journal: &Journal, mut after: u64, query: &EventQuery) -> Response {
+fn page(
+    journal: &Journal,
+    mut after: u64,
+    query: &EventQuery,
+    interest: &mut Interest,
+) -> Response {
     let limit = query
         .limit
         .or(query.last)
@@ -146,9 +153,16 @@ fn page(journal: &Journal, mut after: u64, query: &EventQuery) -> Response {
         let held = journal.after(after, STRIDE);
         let Some(last) = held.last() else { break };
         after = last.seq;
-        events.extend(held.into_iter().filter(|event| query.filter.accepts(event)));
+        events.extend(
+            held.iter()
+                .flat_map(|event| query.filter.select(event, interest)),
+        );
     }
-    events.truncate(limit);
+    // An update shares the `seq` of the event that caused it, and no cursor lies between them.
+    let last = events[..limit.min(events.len())]
+        .last()
+        .map(|event| event.seq);
+    events.retain(|event| Some(event.seq) <= last);
     Json(events).into_response()
 }
 
@@ -156,6 +170,7 @@ fn page(journal: &Journal, mut after: u64, query: &EventQuery) -> Response {
 struct Follower {
     api: Api,
     filter: Filter,
+    interest: Interest,
     after: u64,
     /// The id of the event at `after`, once the stream has passed one.
     after_id: Option<String>,
@@ -163,11 +178,12 @@ struct Follower {
     admitted: u64,
 }
 
-fn follow(api: Api, after: u64, filter: Filter) -> Response {
+fn follow(api: Api, after: u64, filter: Filter, interest: Interest) -> Response {
     let admitted = after.saturating_add(expired_after(&api.journal, after));
     let follower = Follower {
         api,
         filter,
+        interest,
         after,
         after_id: None,
         admitted,
@@ -210,8 +226,12 @@ impl Follower {
             }
             if let Some(last) = events.last() {
                 (self.after, self.after_id) = (last.seq, Some(last.id.clone()));
-                let wanted = events.iter().filter(|event| self.filter.accepts(event));
-                let text: String = wanted.filter_map(|event| message(event)).collect();
+                let mut text = String::new();
+                for event in &events {
+                    self.interest.await_folded(event).await;
+                    let wanted = self.filter.select(event, &mut self.interest);
+                    text.extend(wanted.iter().filter_map(|event| message(event)));
+                }
                 if !text.is_empty() {
                     return Some(text);
                 }
@@ -264,6 +284,7 @@ mod tests {
                 &journal,
                 &EventQuery::parse(Some(query), &HeaderMap::new()).unwrap(),
                 live,
+                &mut Interest::new(Default::default()),
             );
             assert_eq!(
                 (start.after, start.missed, start.restarted),

@@ -3,19 +3,23 @@
 use axum::Json;
 use axum::extract::{Path, RawQuery, State};
 use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
 
 use super::directive::direct;
 use super::query::{Parameters, Search};
 use super::{Api, Refusal, blocking};
-use crate::incident::closing_id;
-use crate::types::api::{Expected, Report};
+use crate::incident::Outline;
+use crate::types::api::{Expected, Report, headers};
 use crate::types::event::Directive;
+use crate::types::sample::SeriesKey;
 
 pub(super) async fn list(
     State(api): State<Api>,
     RawQuery(query): RawQuery,
-) -> Result<Json<Vec<Report>>, Refusal> {
-    let given = Parameters::parse(query.as_deref(), &["state", "search", "limit", "members"])?;
+) -> Result<Response, Refusal> {
+    let known = ["state", "search", "offset", "limit", "members"];
+    let given = Parameters::parse(query.as_deref(), &known)?;
+    let offset: usize = given.one("offset", "a count")?.unwrap_or(0);
     let members = given.one("members", "a count")?.unwrap_or(usize::MAX);
     let search: Search = given.one("search", "a few words")?.unwrap_or_default();
     let limit = given.one("limit", "a count")?.unwrap_or(usize::MAX);
@@ -28,17 +32,23 @@ pub(super) async fn list(
             return Err(Refusal::bad_request(message));
         }
     };
-    let keep = move |Report { incident, .. }: &Report| {
-        open.is_none_or(|open| open == incident.outcome.is_none())
-            && (search.finds(&incident.group, std::iter::empty())
-                || (incident.members.iter())
-                    .any(|one| search.finds(&one.series, one.labels.iter())))
+    let keep = move |incident: &Outline| {
+        let finds =
+            |key: &SeriesKey| search.finds(key.name(), key.labels().iter().map(|(a, b)| (a, b)));
+        open.is_none_or(|open| open == incident.is_open())
+            && (search.finds(incident.group(), std::iter::empty()) || incident.series().any(finds))
     };
-    let mut reports = blocking(move || api.incidents.reports(limit, keep)).await;
-    for report in &mut reports {
+    let places = offset..offset.saturating_add(limit);
+    let mut listing = blocking(move || api.incidents.list(places, keep)).await;
+    for report in &mut listing.reports {
         report.incident.members.truncate(members);
     }
-    Ok(Json(reports))
+    let counts = [
+        (headers::MATCHING, listing.matching),
+        (headers::OPEN, listing.open),
+        (headers::CRITICAL, listing.critical),
+    ];
+    Ok((counts, Json(listing.reports)).into_response())
 }
 
 pub(super) async fn one(
@@ -47,7 +57,7 @@ pub(super) async fn one(
 ) -> Result<Json<Report>, Refusal> {
     blocking(move || {
         let from_journal = || {
-            let closing = api.journal.find(&closing_id(&id))?;
+            let closing = api.journal.closing(&id)?;
             let incident = *closing.incident.clone()?;
             Some(Report {
                 time: closing.time,

@@ -7,6 +7,7 @@ mod directive;
 mod events;
 mod incidents;
 mod markers;
+mod members;
 mod mutes;
 mod query;
 mod series;
@@ -54,6 +55,7 @@ pub fn routes(
         .route("/api/v1/series", get(series::get))
         .route("/api/v1/incidents", get(incidents::list))
         .route("/api/v1/incidents/{id}", get(incidents::one))
+        .route("/api/v1/incidents/{id}/members", get(members::list))
         .route("/api/v1/expected", get(incidents::expected))
         .route(
             "/api/v1/expected/{id}",

@@ -2,15 +2,16 @@
 //!
 //! An unknown parameter is refused, since ignoring a mistyped filter would give a wrong answer.
 
-use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use axum::http::HeaderMap;
 
 use jiff::Timestamp;
 
 use super::Refusal;
+use crate::incident::Interest;
 use crate::types::Pattern;
 use crate::types::event::{Event, EventType};
 use crate::types::sample::SeriesKey;
@@ -147,32 +148,45 @@ pub(super) struct Filter {
 }
 
 impl Filter {
-    /// An incident passes the filters on series and kinds if one of its members does.
-    pub fn accepts(&self, event: &Event) -> bool {
+    /// What the request is given for an event of the journal: the event, an update of an incident
+    /// that it has brought a matching series into, both or nothing.
+    pub fn select(&self, event: &Arc<Event>, interest: &mut Interest) -> Vec<Arc<Event>> {
+        let is_of_all = self.patterns.is_empty()
+            && (self.key.is_none() && self.kinds.is_empty() && self.search.0.is_empty());
+        let mut selected = Vec::new();
+        if is_of_all || event.incident.is_none() {
+            selected.push(Arc::clone(event));
+        }
+        if !is_of_all
+            && self
+                .types
+                .iter()
+                .any(|wanted| wanted == EventType::Incident.as_str())
+        {
+            selected
+                .extend(interest.at(event, |key, kind| self.accepts_series(key, kind.as_str())));
+        }
+        selected.retain(|event| self.accepts(event));
+        selected
+    }
+
+    /// The members of an incident are left to [`select`](Self::select).
+    fn accepts(&self, event: &Event) -> bool {
         let type_name = event.event_type.as_str();
         let noticed = event.detected_time.or(event.time);
         let routine = event.change.is_some_and(|change| change.routine);
+        let kind = (event.change).map_or(type_name, |change| change.kind.as_str());
         self.types.iter().any(|wanted| wanted == type_name)
             && self.routine.is_none_or(|wanted| wanted == routine)
             && (self.since).is_none_or(|since| noticed.is_some_and(|noticed| noticed >= since))
-            && match &event.incident {
-                Some(incident) => (incident.members.iter())
-                    .any(|one| self.accepts_series(&one.series, &one.labels, one.kind.as_str())),
-                None => {
-                    let kind = event
-                        .change
-                        .map_or(type_name, |change| change.kind.as_str());
-                    self.accepts_series(&event.series, &event.labels, kind)
-                }
-            }
+            && (event.incident.is_some() || self.accepts_series(&event.key(), kind))
     }
 
-    fn accepts_series(&self, name: &str, labels: &BTreeMap<String, String>, kind: &str) -> bool {
-        let key = || SeriesKey::new(name, labels.clone().into_iter().collect());
+    fn accepts_series(&self, key: &SeriesKey, kind: &str) -> bool {
         (self.kinds.is_empty() || self.kinds.iter().any(|wanted| wanted == kind))
-            && (self.patterns.is_empty() || self.patterns.iter().any(|one| one.0.matches(&key())))
-            && (self.key.as_ref()).is_none_or(|wanted| key().to_string() == *wanted)
-            && self.search.finds(name, labels.iter())
+            && (self.patterns.is_empty() || self.patterns.iter().any(|one| one.0.matches(key)))
+            && (self.key.as_ref()).is_none_or(|wanted| key.to_string() == *wanted)
+            && (self.search).finds(key.name(), key.labels().iter().map(|(a, b)| (a, b)))
     }
 }
 

@@ -6,7 +6,7 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use crate::client::{Failure, Listing};
 use crate::types::api::{Detail, Report};
-use crate::types::event::{Event, Member};
+use crate::types::event::{Event, Incident, Member};
 
 const PAGE: isize = 10;
 
@@ -114,15 +114,15 @@ impl State {
         }
     }
 
-    /// Chooses the newest open incident, if there is one.
+    /// Chooses the open incident that matters most, if there is one.
     pub fn lead_with_open_incident(&mut self) {
-        let newest = self.snapshot.incidents.first();
-        self.choose_incident(newest.filter(|it| it.incident.outcome.is_none()).cloned());
+        let first = self.snapshot.incidents.first();
+        self.choose_incident(first.filter(|it| it.incident.outcome.is_none()).cloned());
     }
 
     fn choose_incident(&mut self, report: Option<Report>) {
         if let Some(Report { incident, .. }) = report {
-            self.choose_member(incident.members.first().cloned());
+            self.choose_member(incident.ranked().first().copied().cloned());
             self.wanted.incident = Some(incident.incident);
         }
     }
@@ -141,13 +141,13 @@ impl State {
         self.snapshot.incidents.get(self.incident_row()?)
     }
 
-    /// The row of the chosen series among the members of the chosen incident.
-    pub fn member_row(&self) -> Option<usize> {
+    /// The chosen series, if it is a member of the chosen incident.
+    pub fn member(&self) -> Option<&Member> {
         let (members, chosen) = (
             &self.incident()?.incident.members,
             self.wanted.chosen.as_ref()?,
         );
-        (members.iter()).position(|member| member.key().to_string() == *chosen)
+        (members.iter()).find(|member| member.key().to_string() == *chosen)
     }
 
     /// The row of the chosen series, if it is listed.
@@ -251,9 +251,29 @@ impl State {
 
     fn step_member(&mut self, rows: isize) {
         if let Some(report) = self.incident() {
-            self.choose_member(moved(&report.incident.members, self.member_row(), rows).cloned());
+            let members = folded(&report.incident).concat();
+            let row = members
+                .iter()
+                .position(|&member| Some(member) == self.member());
+            self.choose_member(moved(&members, row, rows).copied().cloned());
         }
     }
+}
+
+/// The listed members by rank, with those of one name and direction together.
+pub fn folded(incident: &Incident) -> Vec<Vec<&Member>> {
+    let mut folded: Vec<Vec<&Member>> = Vec::new();
+    for member in incident.ranked() {
+        let is_alike = |alike: &&mut Vec<&Member>| {
+            (&alike[0].series, alike[0].direction, alike[0].outcome)
+                == (&member.series, member.direction, member.outcome)
+        };
+        match folded.iter_mut().find(is_alike) {
+            Some(alike) => alike.push(member),
+            None => folded.push(vec![member]),
+        }
+    }
+    folded
 }
 
 fn moved<T>(list: &[T], from: Option<usize>, rows: isize) -> Option<&T> {
