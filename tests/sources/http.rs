@@ -5,8 +5,8 @@ use std::net::TcpStream;
 
 use prost::encoding::{bytes, double, int64, string};
 
-use crate::observe::{Folder, counted, dropped, expect_count, gzip};
-use crate::support::{PATIENCE, Process, post, request};
+use crate::observe::{Folder, counted, dropped, expect_count, expect_values, gzip};
+use crate::support::{PATIENCE, Process, get, post, request};
 
 /// A remote-write request with one series, whose value at each second is that second.
 fn remote_write(name: &str, seconds: std::ops::Range<i64>) -> Vec<u8> {
@@ -151,4 +151,19 @@ fn a_body_that_expands_past_the_limit_is_refused() {
         assert_eq!(answer.status, 413, "{path}: {}", answer.body);
         assert!(answer.body.contains("64 MiB"), "{}", answer.body);
     }
+}
+
+#[test]
+fn metrics_pass_on_nothing_that_a_terminal_would_obey() {
+    let process = Folder::new().service(&format!(
+        "[[source]]\ntype = 'prometheus'\nurl = 'http://127.0.0.1:{}'\nquery = 'x'\n\
+         name = \"a\\u001b[2Jb\"",
+        crate::prometheus::exporter(|_, _| (503, String::new()))
+    ));
+    post(&process.url("/api/v1/samples"), "x{room=\"c\u{202e}d\"} 1");
+    expect_values(&process, "x", &[1.0]);
+    process.wait_for_log("503");
+    let text = get(&process.url("/metrics")).body;
+    assert!(!text.contains(['\u{1b}', '\u{202e}']));
+    assert!(text.contains(r"a\\u{1b}[2Jb") && text.contains(r"c\\u{202e}d"));
 }

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::process::Command;
 
-use crate::observe::{Folder, dropped, expect_count, expect_values, keys, server};
+use crate::observe::{Folder, dropped, expect_count, expect_values, keys, server, values};
 use crate::support::{Certificates, Process, free_port, steps, wait_for_port, wait_until};
 
 struct Broker<'a> {
@@ -246,4 +246,79 @@ fn a_source_does_not_read_what_the_sink_publishes() {
         dropped(&process, "not_readings") > 0
     });
     assert_eq!(keys(&process), ["home/pump"]);
+}
+
+#[test]
+fn a_word_in_a_name_mutes_nothing_and_meters_are_known_by_name_or_unit() {
+    let folder = Folder::new();
+    let broker = Broker::new(&folder, "allow_anonymous true");
+    let _mosquitto = broker.start();
+    let devices = r#"[{"friendly_name":"Coordinator","definition":null},
+        {"friendly_name":"meter","definition":{"exposes":[{"property":"gas","unit":"m³"}]}}]"#;
+    broker.publish("zigbee2mqtt/bridge/devices", devices, &["--retain"]);
+    let process = folder.follow(&[&format!("mqtt://127.0.0.1:{}/#", broker.port)]);
+    process.wait_for_log("subscribed to #");
+    broker.publish("stat/plug/STATUS4", r#"{"StatusMEM":{"Heap":20}}"#, &[]);
+    let meter = r#"{"gas":7,"energy_a":7,"power_a":7,"linkquality":7}"#;
+    (0..3).for_each(|_| broker.publish("zigbee2mqtt/meter", meter, &[]));
+    let step = steps(7, &[(100, 20.0), (40, 40.0)]);
+    for (topic, payload) in [
+        ("zigbee2mqtt/yard", r#"{"compost_heap_temperature":@}"#),
+        ("shop/sensor/berry_freezer_temperature/state", "@"),
+        (
+            "stat/plug/STATUS10",
+            r#"{"StatusSNS":{"ENERGY":{"Power":@}}}"#,
+        ),
+    ] {
+        let fill = |value: &f64| payload.replace('@', &value.to_string());
+        broker.publish_lines(topic, step.iter().map(fill));
+    }
+    let told = process.wait_for_events(3);
+    assert_eq!(
+        Vec::from_iter(told.iter().map(|event| &event["series"])),
+        [
+            "compost_heap_temperature",
+            "shop/sensor/berry_freezer_temperature/state",
+            "StatusSNS.ENERGY.Power"
+        ]
+    );
+    for meter in ["gas", "energy_a"] {
+        assert!(values(&process, meter).starts_with(&[0.0]), "{meter}");
+    }
+    expect_values(&process, "power_a", &[7.0; 3]);
+    process.wait_for_log("stat/plug/STATUS4 is left out");
+    assert_eq!(process.stderr().matches("describes its device").count(), 1);
+}
+
+#[test]
+fn a_reload_leaves_the_sensors_of_home_assistant_available_unless_it_removes_the_sink() {
+    let folder = Folder::new();
+    let broker = Broker::new(&folder, "allow_anonymous true");
+    let _mosquitto = broker.start();
+    let mut subscribe = Command::new("mosquitto_sub");
+    subscribe.args(["-h", "127.0.0.1", "-p", &broker.port.to_string()]);
+    let heard = Process::spawn(subscribe.args(["-t", "alerts/availability"]));
+    let process = folder.service(&format!(
+        "[[sink]]\ntype = 'mqtt'\ntopic = 'alerts'\nhome_assistant = true\n\
+         broker.url = 'mqtt://127.0.0.1:{}'",
+        broker.port
+    ));
+    wait_until("the sensors", || heard.stdout() == "online\n");
+    let reload = |count| {
+        process.signal(rustix::process::Signal::HUP);
+        wait_until("the reload", || {
+            process.stderr().matches("info: reloaded").count() == count
+        });
+    };
+    reload(1);
+    reload(2);
+    broker.publish("alerts/availability", "mark", &[]);
+    std::fs::write(
+        folder.at("stepwatch.toml"),
+        "[http]\nlisten = '127.0.0.1:0'",
+    )
+    .unwrap();
+    reload(3);
+    wait_until("the last will", || heard.stdout().ends_with("offline\n"));
+    assert_eq!(heard.stdout(), "online\nmark\noffline\n");
 }

@@ -70,6 +70,13 @@ pub fn server(program: &str) -> Command {
     command
 }
 
+/// A command for a server that is newer than Debian's. Tests that need one are `#[ignore]`d.
+pub fn newer(program: &str) -> Command {
+    let folder = std::env::var("STEPWATCH_NEWER_SERVERS")
+        .expect("STEPWATCH_NEWER_SERVERS names a folder with Prometheus 3 and VictoriaMetrics");
+    Command::new(PathBuf::from(folder).join(program))
+}
+
 /// Lines whose values count up.
 pub fn counted(name: &str, range: Range<usize>) -> String {
     range.map(|value| format!("{name} {value}\n")).collect()
@@ -90,7 +97,7 @@ pub fn paused<T>(process: &Process, work: impl FnOnce() -> T) -> T {
     outcome
 }
 
-/// The first series with this name, and its window.
+/// The first series with this name, or the one with this key, and its window.
 pub fn series(process: &Process, name: &str) -> Option<Value> {
     let ask = |parameter: &str, text: &str| {
         let text: String = url::form_urlencoded::byte_serialize(text.as_bytes()).collect();
@@ -98,6 +105,9 @@ pub fn series(process: &Process, name: &str) -> Option<Value> {
         let token = [("Authorization", "Bearer open-sesame")];
         request("GET", &url, &token, &[]).unwrap().json()
     };
+    if name.ends_with('}') {
+        return Some(ask("key", name));
+    }
     let found = ask("search", name);
     let row = found.as_array()?.iter().find(|row| row["series"] == name)?;
     Some(ask("key", row["key"].as_str()?))
@@ -127,6 +137,17 @@ pub fn expect_values(process: &Process, name: &str, expected: &[f64]) {
         (found.len() >= expected.len() || !expected.starts_with(&found)).then_some(())
     });
     assert_eq!(found, expected, "the readings of {name}");
+}
+
+/// Waits until a series has `count` values, and expects each to be near `expected`.
+#[track_caller]
+pub fn expect_near(process: &Process, name: &str, count: usize, expected: f64, slack: f64) {
+    poll(|| (values(process, name).len() >= count).then_some(()));
+    let found = values(process, name);
+    assert!(
+        found.len() == count && found.iter().all(|value| (value - expected).abs() <= slack),
+        "the readings of {name}: {found:?}"
+    );
 }
 
 /// Expects exactly the values from 0 up to `count`.

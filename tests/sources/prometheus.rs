@@ -7,7 +7,7 @@ use crate::observe::{Folder, expect_count, keys, series, values};
 use crate::support::{Process, free_port, wait_for, wait_until};
 
 /// Serves `answer(n, request)` to the nth request, for as long as the tests run.
-fn exporter(answer: impl Fn(usize, &str) -> (u16, String) + Send + 'static) -> u16 {
+pub fn exporter(answer: impl Fn(usize, &str) -> (u16, String) + Send + 'static) -> u16 {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     std::thread::spawn(move || {

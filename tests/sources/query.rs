@@ -20,7 +20,12 @@ fn backfill(folder: &Folder, start: i64, readings: &[f64]) {
         writeln!(gauge, "flow{{pump=\"a\"}} {value} {time}").unwrap();
         writeln!(counter, "litres_total {total} {time}").unwrap();
     }
-    folder.append("past", format!("{gauge}{counter}# EOF\n"));
+    store(folder, &(gauge + &counter));
+}
+
+/// Makes Prometheus' storage from lines of OpenMetrics.
+pub fn store(folder: &Folder, lines: &str) {
+    folder.append("past", format!("{lines}# EOF\n"));
     let mut promtool = Command::new("promtool");
     promtool.args(["tsdb", "create-blocks-from", "openmetrics", "past", "data"]);
     let output = promtool.current_dir(folder.at("")).output().unwrap();

@@ -10,6 +10,8 @@ use std::sync::LazyLock;
 use prometheus::core::Collector;
 use prometheus::{IntCounter, IntCounterVec, IntGaugeVec, Opts, TextEncoder};
 
+use crate::types::sample::is_obeyed;
+
 static RECEIVED: LazyLock<IntCounter> = LazyLock::new(|| {
     register(IntCounter::new(
         "stepwatch_samples_total",
@@ -110,7 +112,17 @@ pub fn totals() -> Totals {
     }
 }
 
-/// Every registered metric in the Prometheus text format.
+/// Every registered metric in the Prometheus text format. What a terminal would obey in a label's
+/// value is written out, as `\u{1b}`.
 pub fn render() -> prometheus::Result<String> {
-    TextEncoder::new().encode_to_string(&prometheus::gather())
+    let text = TextEncoder::new().encode_to_string(&prometheus::gather())?;
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c != '\n' && is_obeyed(c) {
+            // The format needs the backslash doubled.
+            true => safe.extend(std::iter::once('\\').chain(c.escape_default())),
+            false => safe.push(c),
+        }
+    }
+    Ok(safe)
 }

@@ -10,7 +10,7 @@ use anyhow::{Context, bail};
 use crate::engine::Counter;
 use crate::format::{self, Decoder, Description, Mode, Options};
 use crate::types::Usage;
-use crate::types::sample::{Batch, Problem, SeriesKey};
+use crate::types::sample::{Batch, MetricType, Problem, Reading, SeriesKey};
 
 /// Bad lines that are reported one by one.
 const SHOWN: usize = 10;
@@ -23,6 +23,7 @@ pub struct Series {
     pub times: Vec<Option<i64>>,
     /// The column of elapsed times, if the options ask for it and there are no others.
     pub elapsed: Option<Elapsed>,
+    pub metric_type: MetricType,
 }
 
 /// The time of each reading since some start. It never falls, and its last is above its first.
@@ -40,7 +41,17 @@ impl Series {
             values: Vec::new(),
             times: Vec::new(),
             elapsed: None,
+            metric_type: MetricType::default(),
         }
+    }
+
+    /// Whether it is a cumulative counter, by the rule that the monitor follows.
+    pub fn is_counter(&self) -> bool {
+        let mut counter = Counter::default();
+        for (index, (&value, &time)) in (0..).zip(self.values.iter().zip(&self.times)) {
+            counter.read(value, time, index, self.metric_type);
+        }
+        counter.is_counter()
     }
 
     /// Replaces the readings of a cumulative counter by its rate, as the monitor does.
@@ -138,11 +149,13 @@ pub fn read(paths: &[PathBuf], options: &Options) -> anyhow::Result<Vec<Series>>
 
 fn read_one(path: &Path, options: &Options) -> anyhow::Result<Vec<Series>> {
     let start = |key: &SeriesKey| (Series::new(key), Vec::new());
-    let add = |(series, elapsed): &mut (Series, Vec<f64>), value, time, since: Option<f64>| {
-        series.values.push(value);
-        series.times.push(time);
-        elapsed.extend(since);
-    };
+    let add =
+        |(series, elapsed): &mut (Series, Vec<f64>), reading: &Reading, since: Option<f64>| {
+            series.values.push(reading.value);
+            series.times.push(reading.time());
+            series.metric_type = reading.metric_type;
+            elapsed.extend(since);
+        };
     let (all, outcome) = fold_rows(path, options, start, add)?;
     let mut sorted = false;
     let finish = |(mut series, values): (Series, Vec<f64>)| {
@@ -183,8 +196,8 @@ pub fn fold<T>(
     start: impl FnMut(&SeriesKey) -> T,
     mut add: impl FnMut(&mut T, f64, Option<i64>),
 ) -> anyhow::Result<(Vec<T>, Outcome)> {
-    fold_rows(path, options, start, |fold, value, time, _| {
-        add(fold, value, time)
+    fold_rows(path, options, start, |fold, reading, _| {
+        add(fold, reading.value, reading.time())
     })
 }
 
@@ -193,7 +206,7 @@ fn fold_rows<T>(
     path: &Path,
     options: &Options,
     mut start: impl FnMut(&SeriesKey) -> T,
-    mut add: impl FnMut(&mut T, f64, Option<i64>, Option<f64>),
+    mut add: impl FnMut(&mut T, &Reading, Option<f64>),
 ) -> anyhow::Result<(Vec<T>, Outcome)> {
     let name = name(path);
     let mut input: Box<dyn Read> = if path == Path::new("-") {
@@ -242,12 +255,7 @@ fn fold_rows<T>(
                 elapsed = Some(since);
             }
             has_value |= !reading.value.is_nan();
-            add(
-                &mut folds[slots[reading.series as usize]],
-                reading.value,
-                reading.time(),
-                elapsed,
-            );
+            add(&mut folds[slots[reading.series as usize]], reading, elapsed);
         }
         batch.clear();
     }

@@ -129,7 +129,7 @@ impl Summary {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut options = args.input.options()?;
     options.suggest_rate = true;
-    if let Some(answer) = args.query.read(&options)? {
+    if let Some(answer) = args.query.read(&options, true)? {
         return Ok(write_answer(&answer, args.json)?);
     }
     let paths = source::expand(&args.files)?;
@@ -193,7 +193,7 @@ fn write_answer(answer: &Answer, json: bool) -> io::Result<()> {
             "format   a Prometheus query, evaluated every {}",
             answer.step
         )?;
-        let counters = answer.counters().into_iter().filter(|&is| is).count();
+        let counters = answer.series.iter().filter(|it| it.is_counter()).count();
         if counters > 0 {
             writeln!(
                 out,

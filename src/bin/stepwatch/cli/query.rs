@@ -7,7 +7,6 @@ use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 use url::Url;
 
-use crate::engine::Counter;
 use crate::format::Options;
 use crate::net::tls;
 use crate::recording::Series;
@@ -15,7 +14,6 @@ use crate::source::Login;
 use crate::source::prometheus::{Config, Query};
 use crate::source::report::{Report, Tally};
 use crate::types::period::{Bound, Period};
-use crate::types::sample::MetricType;
 use crate::types::{Duration, Usage};
 
 const DEFAULT_SINCE: Duration = Duration::from_secs(7 * 86_400);
@@ -59,6 +57,9 @@ struct LoginArgs {
     /// The file with a token to present in place of a password
     #[arg(long, value_name = "FILE", conflicts_with = "username")]
     bearer_token_file: Option<PathBuf>,
+    /// Send this HTTP header, such as 'X-Scope-OrgID: team' (repeatable)
+    #[arg(long, value_name = "NAME: VALUE", value_parser = header)]
+    http_header: Vec<(String, String)>,
     /// Trust the authorities in this PEM file in place of the system's
     #[arg(long, value_name = "FILE")]
     ca_file: Option<PathBuf>,
@@ -77,11 +78,15 @@ fn address(text: &str) -> Result<Url, url::ParseError> {
     }
 }
 
+fn header(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once(':').ok_or("write it as 'NAME: VALUE'")?;
+    Ok((name.trim().into(), value.trim().into()))
+}
+
 /// All that some queries gave.
 pub struct Answer {
     /// In the order of their first appearance.
     pub series: Vec<Series>,
-    types: Vec<MetricType>,
     pub step: Duration,
     /// Series and values that could not be read.
     pub skipped: u64,
@@ -94,6 +99,7 @@ impl QueryArgs {
             token_file: flags.bearer_token_file.clone(),
             username: flags.username.clone(),
             password_file: flags.password_file.clone(),
+            headers: flags.http_header.iter().cloned().collect(),
             tls: tls::Client {
                 ca_file: flags.ca_file.clone(),
                 cert_file: flags.cert_file.clone(),
@@ -148,16 +154,16 @@ impl QueryArgs {
     }
 
     /// Reads the history of the queries, if there are any. It is an error if one gives nothing.
-    pub fn read(&self, input: &Options) -> Result<Option<Answer>> {
+    /// `with_repeats` keeps the copies of a sample with which the server fills later steps.
+    pub fn read(&self, input: &Options, with_repeats: bool) -> Result<Option<Answer>> {
         let sources = self.sources(false, input)?;
         let Some(first) = sources.first() else {
-            let message = "a login and certificates are for --prometheus";
+            let message = "a login, headers and certificates are for --prometheus";
             ensure!(self.login() == Login::default(), Usage(message.into()));
             return Ok(None);
         };
         let mut answer = Answer {
             series: Vec::new(),
-            types: Vec::new(),
             step: first.step,
             skipped: 0,
         };
@@ -165,52 +171,34 @@ impl QueryArgs {
             .enable_all()
             .build()?;
         for source in &sources {
-            runtime.block_on(answer.add(source))?;
+            runtime.block_on(answer.add(source, with_repeats))?;
         }
         Ok(Some(answer))
     }
 }
 
 impl Answer {
-    async fn add(&mut self, source: &Config) -> Result<()> {
+    async fn add(&mut self, source: &Config, with_repeats: bool) -> Result<()> {
         let mut query = Query::new(source)?;
+        if with_repeats {
+            query.keep_repeats();
+        }
         let (report, mut tally) = (Report::new(source.to_string()), Tally::default());
         let (mut positions, until) = (HashMap::new(), query.latest());
         while let Some(mut page) = query.page(until).await.context(source.to_string())? {
             report.review(source, &mut page, &mut tally);
             for sample in page.iter() {
                 let at = *positions.entry(sample.series.clone()).or_insert_with(|| {
-                    self.types.push(query.type_of(sample.series));
-                    self.series.push(Series {
-                        elapsed: Default::default(),
-                        key: sample.series.clone(),
-                        values: Vec::new(),
-                        times: Vec::new(),
-                    });
+                    self.series.push(Series::new(sample.series));
                     self.series.len() - 1
                 });
                 self.series[at].values.push(sample.value);
                 self.series[at].times.push(sample.time);
+                self.series[at].metric_type = sample.metric_type;
             }
         }
         ensure!(tally.samples > 0, source.no_readings());
         self.skipped += tally.bad_lines;
         Ok(())
-    }
-
-    /// Whether each series is a counter, by the rule that the monitor follows.
-    pub fn counters(&self) -> Vec<bool> {
-        let is_counter = |(series, &given): (&Series, &MetricType)| {
-            let mut counter = Counter::default();
-            for (index, (&value, &time)) in (0..).zip(series.values.iter().zip(&series.times)) {
-                counter.read(value, time, index, given);
-            }
-            counter.is_counter()
-        };
-        self.series
-            .iter()
-            .zip(&self.types)
-            .map(is_counter)
-            .collect()
     }
 }

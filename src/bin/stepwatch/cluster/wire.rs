@@ -24,12 +24,14 @@ const RUN_BYTES: usize = 26;
 const LENGTH_BYTES: usize = 5;
 
 /// Their positions are part of the format.
-const TYPES: [MetricType; 5] = [
+const TYPES: [MetricType; 7] = [
     MetricType::Gauge,
     MetricType::Counter,
     MetricType::LikelyCounter,
     MetricType::Untyped,
     MetricType::Housekeeping,
+    MetricType::HistogramPart,
+    MetricType::Sparse,
 ];
 
 /// The partition of a series. This must never change, or series would lose their detectors.
@@ -77,8 +79,8 @@ pub struct Encoder {
     finished: Vec<Encoded>,
     message: Message,
     extension: Extension,
-    /// That of the last run in `message`.
-    origin: Origin,
+    /// Those of the last run in `message`.
+    origin: (Origin, MetricType),
     positions: HashMap<SeriesKey, u32>,
     time: i64,
     /// An upper bound on the size of `message`.
@@ -98,7 +100,7 @@ impl Encoder {
             finished: Vec::new(),
             message: Message::default(),
             extension: Extension::default(),
-            origin: Origin::default(),
+            origin: Default::default(),
             positions: HashMap::default(),
             time: 0,
             bytes: 0,
@@ -109,22 +111,24 @@ impl Encoder {
     pub fn push(&mut self, sample: Sample, origin: Origin, source: &Option<Arc<str>>) -> usize {
         let before = self.bytes;
         match (self.message.runs.last_mut(), self.extension.runs.last()) {
-            (Some(run), Some(last)) if self.origin == origin && last.source == *source => {
+            (Some(run), Some(last))
+                if self.origin == (origin, sample.metric_type) && last.source == *source =>
+            {
                 run.length += 1
             }
             _ => {
-                self.origin = origin;
+                self.origin = (origin, sample.metric_type);
                 self.message.runs.push(Run {
                     length: 1,
                     arrival: origin.arrival,
                     deduplicate: origin.deduplicate,
-                    counters: origin.metric_type == MetricType::Counter,
+                    counters: sample.metric_type.is_declared_counter(),
                 });
                 self.extension.runs.push(RunExtension {
                     source: source.clone(),
                     learn_only: origin.learn_only,
                     retries: origin.retries,
-                    metric_type: (TYPES.iter().position(|&one| one == origin.metric_type))
+                    metric_type: (TYPES.iter().position(|&one| one == sample.metric_type))
                         .unwrap_or(0) as u8,
                 });
                 self.bytes += RUN_BYTES + source.as_ref().map_or(0, |name| name.len());
@@ -202,12 +206,12 @@ pub fn decode(payload: &[u8]) -> Result<Vec<(Batch, Origin)>> {
         let origin = Origin {
             arrival: run.arrival,
             deduplicate: run.deduplicate,
-            metric_type: match run.counters {
-                true => MetricType::Counter,
-                false => (TYPES.get(usize::from(metric_type)).copied()).unwrap_or_default(),
-            },
             learn_only,
             retries,
+        };
+        let metric_type = match TYPES.get(usize::from(metric_type)) {
+            Some(MetricType::Gauge) | None if run.counters => MetricType::Counter,
+            known => known.copied().unwrap_or_default(),
         };
         let mut batch = Batch::default();
         batch.source = source;
@@ -224,6 +228,7 @@ pub fn decode(payload: &[u8]) -> Result<Vec<(Batch, Origin)>> {
                 step.map(|_| time),
             );
         }
+        batch.set_types(0, |_| metric_type);
         batches.push((batch, origin));
     }
     Ok(batches)
@@ -237,7 +242,13 @@ mod tests {
         SeriesKey::new("temp", vec![("room".into(), room.to_string())])
     }
 
-    type Flat = (SeriesKey, u64, Option<i64>, Origin, Option<Arc<str>>);
+    type Flat = (
+        SeriesKey,
+        u64,
+        Option<i64>,
+        (Origin, MetricType),
+        Option<Arc<str>>,
+    );
 
     fn flatten(payload: &[u8]) -> Vec<Flat> {
         let mut samples = Vec::new();
@@ -246,13 +257,14 @@ mod tests {
                 series,
                 value,
                 time,
+                metric_type,
             } in batch.iter()
             {
                 samples.push((
                     series.clone(),
                     value.to_bits(),
                     time,
-                    origin,
+                    (origin, metric_type),
                     batch.source.clone(),
                 ));
             }
@@ -271,20 +283,21 @@ mod tests {
                 arrival: Some(i as i64 / 3),
                 learn_only: i % 50 < 20,
                 retries: i % 70 < 20,
-                metric_type: TYPES[i / 9 % TYPES.len()],
                 ..Origin::default()
             };
+            let metric_type = TYPES[i / 9 % TYPES.len()];
             let source = (i % 4 > 0).then(|| format!("table{}", i / 10).into());
             encoder.push(
                 Sample {
                     series: &series,
                     value,
                     time,
+                    metric_type,
                 },
                 origin,
                 &source,
             );
-            sent.push((series, value.to_bits(), time, origin, source));
+            sent.push((series, value.to_bits(), time, (origin, metric_type), source));
         }
         let messages = encoder.take();
         assert!(messages.len() > 10 && messages.iter().all(|m| m.payload.len() < 450));
@@ -307,11 +320,16 @@ mod tests {
             retries: false,
             arrival: Some(4),
             deduplicate: true,
-            metric_type: MetricType::Gauge,
         };
         assert_eq!(
             flatten(stored),
-            [(key(7), 1.5f64.to_bits(), Some(3), origin, None)]
+            [(
+                key(7),
+                1.5f64.to_bits(),
+                Some(3),
+                (origin, MetricType::Gauge),
+                None
+            )]
         );
         for length in 0..stored.len() {
             assert!(decode(&stored[..length]).is_err());

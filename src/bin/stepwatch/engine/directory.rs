@@ -192,7 +192,7 @@ impl Directory {
             time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
             own_time: reading.time().is_some(),
             deduplicate: origin.deduplicate,
-            metric_type: origin.metric_type,
+            metric_type: reading.metric_type,
             historical: origin.learn_only || reading.time().is_some_and(|time| time < horizon),
             learn_only: origin.learn_only,
             replayable,
@@ -214,6 +214,7 @@ impl Directory {
             let convert = |reading| convert(reading, horizon);
             // A sensor that says only "unavailable" is as good as silent.
             if target.unheard
+                && run[0].metric_type.may_fall_silent()
                 && let Some(first) = run.iter().position(|reading| !reading.value.is_nan())
             {
                 target.unheard = false;

@@ -12,7 +12,7 @@ use std::thread::{self, Thread};
 use crossbeam_channel::{Receiver, Sender};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::types::sample::{Batch, MetricType};
+use crate::types::sample::Batch;
 
 /// The queue's size. A batch takes one place, and one more for every [`SAMPLES_A_PLACE`].
 const PLACES: u32 = 128;
@@ -27,7 +27,6 @@ pub struct Origin {
     pub deduplicate: bool,
     /// The sender keeps samples through an outage, and backs off: its series are slow to fall silent.
     pub retries: bool,
-    pub metric_type: MetricType,
     /// The samples are history to learn from: their events are marked, and reach no sink.
     pub learn_only: bool,
 }

@@ -37,6 +37,8 @@ pub struct Context {
     pub rehearsing: bool,
     /// The input is a finished file, rather than a stream or a message.
     pub finished: bool,
+    /// The input is a message that was sent to us unasked, and its memory is limited.
+    pub is_request: bool,
     /// The time that stood before the record being read, for one that has none of its own.
     pub line_time: Option<i64>,
     pub missing_numbers: Vec<f64>,
@@ -71,6 +73,7 @@ impl Context {
             line: 0,
             rehearsing: false,
             finished: false,
+            is_request: false,
             line_time: None,
             padding: Allowance::PADDING,
             missing_numbers: numbers

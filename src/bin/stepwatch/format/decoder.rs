@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::context::{Context, quote};
 use super::parser::Parser;
+use super::protocol::histogram::Classic;
+use super::protocol::metadata::Metadata;
 use super::stream::gzip::{self, Gunzip};
 use super::stream::lines::Lines;
 use super::stream::workbook::{self, Workbook};
@@ -40,6 +42,8 @@ pub struct Checkpoint {
     expanded: u64,
     lines: Lines,
     parser: Parser,
+    #[serde(skip)]
+    metadata: Metadata,
 }
 
 impl Checkpoint {
@@ -65,6 +69,7 @@ pub struct Decoder {
     compression: Compression,
     state: Checkpoint,
     survey: Survey,
+    histograms: Classic,
     /// What the input, or the one before the last `finish`, was wrapped in.
     wrappings: Vec<String>,
 }
@@ -89,6 +94,7 @@ impl Decoder {
                 _ => Compression::None,
             },
             state,
+            histograms: Classic::default(),
             wrappings: Vec::new(),
         })
     }
@@ -181,6 +187,7 @@ impl Decoder {
         }
         let before = (batch.len(), batch.problems.len());
         self.state.parser.finish(&mut self.cx, batch)?;
+        (self.state.metadata).apply(before.0, &mut self.histograms, &mut self.cx, batch)?;
         self.survey.observe(before, &mut self.cx, batch);
         self.survey.conclude(&mut self.cx, batch);
         whole
@@ -230,10 +237,17 @@ impl Decoder {
     }
 
     fn text(&mut self, bytes: &[u8], ended: bool, batch: &mut Batch) -> Result<(), Error> {
-        let Checkpoint { lines, parser, .. } = &mut self.state;
+        let Checkpoint {
+            lines,
+            parser,
+            metadata,
+            ..
+        } = &mut self.state;
         lines.feed(bytes, ended, &mut self.cx, batch, |line, cx, batch| {
             let before = (batch.len(), batch.problems.len());
+            metadata.read(line);
             parser.line(line, cx, batch)?;
+            metadata.apply(before.0, &mut self.histograms, cx, batch)?;
             self.survey.observe(before, cx, batch);
             Ok(())
         })

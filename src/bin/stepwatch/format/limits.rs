@@ -24,8 +24,17 @@ pub const EXPANDED_WORKBOOK: usize = 512 * MIB;
 pub const BODY_READINGS: usize = 4_000_000;
 /// Series in one message or request body.
 pub const BODY_SERIES: usize = 1_000_000;
+/// Memory for the readings, the bad lines and the names of new series in one request. With the body,
+/// as sent and expanded, that keeps a request under 256 MB.
+pub const BODY_MEMORY: usize = 96 * MIB;
+/// Strings in the symbol table of a remote write 2.0 request.
+pub const SYMBOLS: usize = 500_000;
+/// Buckets of a histogram, on either side of zero.
+pub const BUCKETS: usize = 2048;
 /// Labels of a series.
 pub const LABELS: usize = 64;
+/// Labels or attributes in a message of protobuf, with those that are empty or left out.
+pub const ENCODED_LABELS: usize = 1024;
 /// Bytes in the name of a series or a label, and in a label's value.
 pub const NAME: usize = 1024;
 

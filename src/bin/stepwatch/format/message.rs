@@ -4,21 +4,28 @@ use std::collections::HashMap;
 
 use super::cell::{self, Cell};
 use super::context::{Context, Fault, quote};
+use super::names::Names;
 use super::parser::Parser;
+use super::protocol::histogram::{Classic, Native};
 use super::protocol::influx::Influx;
 use super::protocol::metadata::Metadata;
 use super::protocol::named::Named;
-use super::protocol::{otlp, query, remote_write};
+use super::protocol::remote_write::{self, Written};
+use super::protocol::{otlp, query};
 use super::reader::Reader;
 use super::stream::gzip;
 use super::stream::lines::Lines;
 use super::{Error, Options, limits};
-use crate::types::sample::{Batch, MetricType, SeriesKey};
+use crate::types::sample::{Batch, MetricType, Reading, SeriesKey};
 
 /// Topics whose format is remembered. Past this, all are learned again.
 const TOPICS: usize = 100_000;
 /// Bad lines after which a body is refused whole.
 const PROBLEMS: usize = 100_000;
+/// The memory that a bad line takes at most.
+const PROBLEM_BYTES: usize = 256;
+/// Room for decompressing that is kept from one request to the next.
+const KEPT_BYTES: usize = 4 << 20;
 
 /// Keeps what one kind of message spells apart from what another spells with the same bytes.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,6 +35,7 @@ enum Dialect {
     RemoteWrite,
     Exposition,
     Otlp,
+    Query,
 }
 
 /// Decodes one message at a time, and remembers their series so that the next costs less.
@@ -35,6 +43,9 @@ pub struct Messages {
     cx: Context,
     topics: HashMap<String, Parser>,
     metadata: Metadata,
+    classic: Classic,
+    native: Native,
+    senders: otlp::Senders,
     expanded: Vec<u8>,
 }
 
@@ -44,6 +55,9 @@ impl Messages {
             cx: Context::new(options)?,
             topics: HashMap::new(),
             metadata: Metadata::default(),
+            classic: Classic::default(),
+            native: Native::default(),
+            senders: otlp::Senders::default(),
             expanded: Vec::new(),
         })
     }
@@ -53,7 +67,16 @@ impl Messages {
         self.enter(Dialect::Text, &[]);
         let mut parser = Parser::default();
         parser.look_ahead();
-        read(body, &mut parser, &mut self.cx, batch)
+        check_sent(body)?;
+        let (from, declare) = (batch.len(), |line: &str| self.metadata.read(line));
+        read_plain(
+            &gzip::plain(body)?,
+            &mut parser,
+            &mut self.cx,
+            batch,
+            declare,
+        )?;
+        (self.metadata).apply(from, &mut self.classic, &mut self.cx, batch)
     }
 
     /// A body of InfluxDB line protocol whose times count ticks of this length. Without
@@ -95,12 +118,10 @@ impl Messages {
             Named::prometheus()
         };
         let mut parser = Parser::with_reader(Reader::Named(Box::new(named)));
-        read_plain(&body, &mut parser, &mut self.cx, batch, |line| {
-            let declared = line.strip_prefix("# TYPE ");
-            if let Some((name, kind)) = declared.and_then(|rest| rest.trim().rsplit_once(' ')) {
-                self.metadata.declare(name.trim().trim_matches('"'), kind);
-            }
-        })
+        let (from, declare) = (batch.len(), |line: &str| self.metadata.read(line));
+        read_plain(&body, &mut parser, &mut self.cx, batch, declare)?;
+        batch.set_types(from, |series| self.type_of(series));
+        self.classic.read(from, &mut self.cx, batch)
     }
 
     /// What the expositions, requests and answers so far say of this series.
@@ -112,13 +133,20 @@ impl Messages {
     pub fn otlp(&mut self, body: &[u8], batch: &mut Batch) -> Result<(), Error> {
         check_sent(body)?;
         self.enter(Dialect::Otlp, &[]);
-        otlp::decode(&gzip::plain(body)?, &mut self.metadata, &mut self.cx, batch)
+        let body = gzip::plain(body)?;
+        otlp::decode(
+            &body,
+            &mut self.senders,
+            &mut self.native,
+            &mut self.cx,
+            batch,
+        )
     }
 
     /// Prometheus' answer to a range query. Series without a name are called `unnamed`.
     pub fn query(&mut self, body: &[u8], unnamed: &str, batch: &mut Batch) -> Result<(), Error> {
-        self.enter(Dialect::Text, &[]);
-        query::decode(body, unnamed, &mut self.metadata, &mut self.cx, batch)
+        self.enter(Dialect::Query, &[]);
+        query::decode(body, unnamed, &mut self.native, &mut self.cx, batch)
     }
 
     /// Prometheus' answer to a request for metadata.
@@ -126,17 +154,68 @@ impl Messages {
         query::declare(body, &mut self.metadata);
     }
 
-    /// A Prometheus remote write request, still compressed.
+    /// Gives the readings of an answer their types, and summarises its classic histograms. Those
+    /// called `unnamed` are gauges, unless they are sums of the metric `summed`.
+    pub fn query_types(
+        &mut self,
+        unnamed: &str,
+        summed: Option<&str>,
+        batch: &mut Batch,
+    ) -> Result<(), Error> {
+        batch.set_types(0, |series| match summed {
+            _ if series.name() != unnamed => self.type_of(series),
+            Some(name) => self.metadata.type_of(name),
+            None => MetricType::Gauge,
+        });
+        self.classic.read(0, &mut self.cx, batch)
+    }
+
+    /// A request of Prometheus remote write 1.0, still compressed.
     pub fn remote_write(&mut self, body: &[u8], batch: &mut Batch) -> Result<(), Error> {
+        (self.write(body, batch, |request, body| request.version_1(body))).map(drop)
+    }
+
+    /// The same for version 2.0. A request of version 1.0 is an [`Error::Options`].
+    pub fn remote_write_2(&mut self, body: &[u8], batch: &mut Batch) -> Result<Written, Error> {
+        self.write(body, batch, |request, body| request.version_2(body))
+    }
+
+    fn write(
+        &mut self,
+        body: &[u8],
+        batch: &mut Batch,
+        decode: fn(&mut remote_write::Request, &[u8]) -> Result<(), Error>,
+    ) -> Result<Written, Error> {
         check_sent(body)?;
         self.enter(Dialect::RemoteWrite, &[]);
-        remote_write::decode(
-            body,
-            &mut self.expanded,
-            &mut self.metadata,
-            &mut self.cx,
+        let from = batch.len();
+        let mut request = remote_write::Request {
+            metadata: &mut self.metadata,
+            native: &mut self.native,
+            cx: &mut self.cx,
             batch,
-        )
+            written: Written::default(),
+        };
+        let outcome = remote_write::expand(body, &mut self.expanded)
+            .and_then(|()| decode(&mut request, &self.expanded));
+        let written = request.written;
+        if self.expanded.capacity() > KEPT_BYTES {
+            self.expanded = Vec::new();
+        }
+        outcome?;
+        self.classic.read(from, &mut self.cx, batch)?;
+        Ok(written)
+    }
+
+    /// Lets go of the series of a refused request if they were many, and with them of all others.
+    /// Such requests could otherwise add up.
+    pub fn discard_refused(&mut self) {
+        if self.cx.names.grown > KEPT_BYTES
+            && let Ok(names) = Names::new(&self.cx.options)
+        {
+            (self.cx.names, self.classic) = (names, Classic::default());
+            (self.native, self.senders) = Default::default();
+        }
     }
 
     /// A message from a broker. A bare value is a series named after the topic; fields are series
@@ -197,6 +276,8 @@ impl Messages {
     fn enter(&mut self, dialect: Dialect, labels: &[(&str, &str)]) {
         self.cx.names.set_scope(dialect as u8, labels);
         self.cx.names.keeps_both = dialect == Dialect::Exposition;
+        self.cx.names.grown = 0;
+        self.cx.is_request = !matches!(dialect, Dialect::Exposition | Dialect::Query);
     }
 }
 
@@ -227,7 +308,7 @@ fn read_plain(
     Lines::default().feed(body, true, cx, batch, |line, cx, batch| {
         see(line);
         parser.line(line, cx, batch)?;
-        check_size(batch)
+        check_size(batch).and_then(|()| check_memory(cx, batch))
     })?;
     parser.finish(cx, batch)
 }
@@ -237,6 +318,30 @@ fn check_sent(body: &[u8]) -> Result<(), Error> {
         let limit = limits::mebibytes(limits::BODY);
         return Err(Error::TooLarge(format!(
             "the body is larger than the limit of {limit}"
+        )));
+    }
+    Ok(())
+}
+
+/// How many readings a request may have in all, beside what else it has taken so far.
+#[inline]
+pub(super) fn room_for_readings(cx: &Context, batch: &Batch) -> usize {
+    let taken = cx.names.grown + size_of_val(batch.series()) + PROBLEM_BYTES * batch.problems.len();
+    (limits::BODY_MEMORY.saturating_sub(taken) / size_of::<Reading>()).min(limits::BODY_READINGS)
+}
+
+/// Refuses a request that has passed a limit on what it holds, or on its memory.
+#[inline]
+pub(super) fn check_memory(cx: &Context, batch: &Batch) -> Result<(), Error> {
+    if !cx.is_request {
+        return Ok(());
+    }
+    check_size(batch)?;
+    if batch.len() > room_for_readings(cx, batch) || cx.names.grown > limits::BODY_MEMORY {
+        let limit = limits::mebibytes(limits::BODY_MEMORY);
+        return Err(Error::TooLarge(format!(
+            "the body's readings and new series take more memory than the limit of {limit}: send \
+             smaller batches"
         )));
     }
     Ok(())

@@ -41,6 +41,7 @@ pub use names::composed;
 pub use options::{DateOrder, Decimal, Delimiter, Format, Options, TimeUnit};
 pub use protocol::influx::influx_precision;
 pub use protocol::query::complaint;
+pub use protocol::remote_write::Written;
 pub use stream::gzip::plain;
 pub use table::split::Cells;
 pub use text_lines::text_lines;

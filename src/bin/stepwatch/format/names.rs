@@ -16,7 +16,7 @@ use super::allowance::Allowance;
 use super::context::{Fault, quote};
 use super::{Error, Options, limits};
 use crate::types::InputPattern;
-use crate::types::sample::{Batch, SeriesKey};
+use crate::types::sample::{Batch, MetricType, SeriesKey};
 
 /// The cache starts again past either size, so an endless supply of names cannot exhaust memory.
 const CACHED_SERIES: usize = 1 << 20;
@@ -58,6 +58,24 @@ impl Target {
             batch.push_at(key, &mut self.slot, value, time);
         }
     }
+
+    /// As [`push`](Self::push), for a reading whose type is known.
+    pub fn push_typed(
+        &mut self,
+        batch: &mut Batch,
+        value: f64,
+        time: Option<i64>,
+        metric_type: MetricType,
+    ) {
+        self.push(batch, value, time);
+        if self.is_chosen() {
+            batch.set_type(batch.len() - 1, metric_type);
+        }
+    }
+
+    pub fn is_chosen(&self) -> bool {
+        self.key.is_some()
+    }
 }
 
 struct Entry {
@@ -71,6 +89,8 @@ pub struct Names {
     pub allowance: Allowance,
     /// How many of the user's chosen series have been made.
     pub made: usize,
+    /// The memory that new series have taken since this was last set to 0.
+    pub grown: usize,
     /// Whether a label of a series that clashes with one of the scope is kept as `exported_NAME`.
     pub keeps_both: bool,
     keep: Vec<InputPattern>,
@@ -93,6 +113,7 @@ impl Names {
         Ok(Self {
             allowance: Allowance::NAMES,
             made: 0,
+            grown: 0,
             keeps_both: false,
             keep: patterns(&options.series)?,
             exclude: patterns(&options.exclude)?,
@@ -217,6 +238,7 @@ impl Names {
             self.table.clear();
         }
         let start = self.spellings.len() as u32;
+        self.grown += size_of::<Entry>() + size_of::<u64>() + spelling.len();
         self.spellings.extend(spelling);
         let spelling = start..self.spellings.len() as u32;
         let index = self.entries.len();
@@ -236,6 +258,7 @@ impl Names {
     /// The target of a series whose name and labels the input spells out in full.
     pub fn target(&mut self, name: String, labels: Labels) -> Result<Target, Fault> {
         let key = self.key(name, labels)?;
+        self.grown += key.bytes();
         Ok(self.chosen(key))
     }
 
@@ -252,6 +275,11 @@ impl Names {
                 (first.sibling(composed(name)), SHARED_LABELS)
             }
             None => (family.0.insert(self.key(name, labels()?)?).clone(), 1),
+        };
+        self.grown += if share == 1 {
+            key.bytes()
+        } else {
+            2 * SERIES + key.name().len()
         };
         let labels = key.labels().iter();
         let size = labels.map(|pair| size_of_val(pair) + pair.0.len() + pair.1.len());
@@ -299,7 +327,8 @@ impl Names {
         Ok(SeriesKey::new(composed(name), labels))
     }
 
-    fn chosen(&mut self, key: SeriesKey) -> Target {
+    /// The target of a series whose key is already made.
+    pub fn chosen(&mut self, key: SeriesKey) -> Target {
         let matches = |patterns: &[InputPattern]| patterns.iter().any(|it| it.matches(&key));
         let chosen = (self.keep.is_empty() || matches(&self.keep)) && !matches(&self.exclude);
         self.made += usize::from(chosen);
@@ -309,6 +338,18 @@ impl Names {
             begun: false,
         }
     }
+}
+
+/// Refuses a series as soon as it has too many labels, before any are left out.
+pub fn check_encoded_labels(count: usize) -> Result<(), Fault> {
+    if count <= limits::ENCODED_LABELS {
+        return Ok(());
+    }
+    let message = format!(
+        "a series has more labels than the limit of {}",
+        limits::LABELS
+    );
+    Err(Fault::Bad("too_many_labels", message))
 }
 
 pub fn check_length(name: &str) -> Result<(), Fault> {

@@ -145,7 +145,7 @@ impl Survey {
                 *rows.entry(key.stable_hash()).or_insert(0) += 1;
             }
             match self.positions.get(key) {
-                _ if reading.value.is_nan() => {}
+                _ if reading.value.is_nan() || reading.metric_type.is_declared_counter() => {}
                 Some(&at) => self.tracks[at].add(reading.value, reading.time()),
                 None if self.tracks.len() < SERIES => {
                     self.positions.insert(key.clone(), self.tracks.len());

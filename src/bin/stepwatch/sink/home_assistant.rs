@@ -3,11 +3,17 @@
 //! All sensors read one retained message that lists the groups with an open incident. So a sensor
 //! that was announced by an earlier run goes off without anyone having to remember it. The
 //! connection stays open, and its last will marks the sensors unavailable when it ends.
+//!
+//! A reload replaces the sink. So that no sensor goes unavailable and comes back, which would fire
+//! automations again, the connection outlives its sink for a moment, and the next one takes it over.
 
 use std::collections::{BTreeMap, HashSet};
 use std::convert::Infallible;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use parking_lot::Mutex;
 use rumqttc::{AsyncClient, Event, EventLoop, LastWill, MqttOptions, Packet, QoS};
 use serde::Serialize;
 use serde_json::json;
@@ -26,6 +32,12 @@ const MOST_GROUPS: usize = 200;
 /// The key of the sensor that is on while any incident is open.
 const ANY: &str = "any";
 
+/// How long a connection waits for the next sink.
+const HANDOVER: Duration = Duration::from_secs(5);
+
+/// The connections that are waiting for one.
+static UNCLAIMED: Mutex<Vec<Weak<Session>>> = Mutex::new(Vec::new());
+
 /// A sensor's attributes while it is on. None is a number, which a source might take for a reading.
 #[derive(Clone, PartialEq, Serialize)]
 struct Problem {
@@ -40,12 +52,23 @@ type Problems = BTreeMap<String, Problem>;
 
 /// The device that stands for this sink in Home Assistant.
 pub struct Device {
+    broker: Connection,
     topics: Topics,
     options: MqttOptions,
-    running: Option<(watch::Sender<Problems>, AbortOnDropHandle<Infallible>)>,
+    session: Option<Arc<Session>>,
 }
 
-#[derive(Clone)]
+/// A connection, which ends when this is dropped.
+struct Session {
+    broker: Connection,
+    topics: Topics,
+    problems: watch::Sender<Problems>,
+    /// How to connect again. `None` while it has no sink, when another process may be in charge.
+    options: watch::Sender<Option<MqttOptions>>,
+    _task: AbortOnDropHandle<Infallible>,
+}
+
+#[derive(Clone, PartialEq)]
 struct Topics {
     /// Tells this device from that of a sink with another topic.
     node: String,
@@ -72,29 +95,58 @@ impl Device {
         let will = LastWill::new(&topics.availability, "offline", QoS::AtLeastOnce, true);
         options.set_last_will(will);
         Ok(Self {
+            broker,
             topics,
             options,
-            running: None,
+            session: None,
         })
     }
 
     /// Brings the sensors up to date in the background, connecting first if need be.
     pub fn show(&mut self, open: &OpenIncidents) {
         let problems = problems(open);
-        if let Some((latest, _)) = &self.running {
-            if *latest.borrow() != problems {
-                latest.send_replace(problems);
-            }
-            return;
+        let session = self.session.take().unwrap_or_else(|| {
+            let session = (self.claim()).unwrap_or_else(|| self.connect(open, problems.clone()));
+            session.options.send_replace(Some(self.options.clone()));
+            session
+        });
+        if *session.problems.borrow() != problems {
+            session.problems.send_replace(problems);
         }
-        let (latest, problems) = watch::channel(problems);
-        let name = open.config.name().to_owned();
-        let task = stay_connected(name, self.topics.clone(), self.options.clone(), problems);
-        self.running = Some((latest, AbortOnDropHandle::new(tokio::spawn(task))));
+        self.session = Some(session);
     }
 
+    /// Takes over the connection that an earlier sink with the same broker and topics has left.
+    fn claim(&self) -> Option<Arc<Session>> {
+        let mut unclaimed = UNCLAIMED.lock();
+        let fits = |it: &Arc<Session>| it.broker == self.broker && it.topics == self.topics;
+        let mut fitting = unclaimed.extract_if(.., |it| it.upgrade().as_ref().is_none_or(fits));
+        fitting.find_map(|session| session.upgrade())
+    }
+
+    fn connect(&self, open: &OpenIncidents, problems: Problems) -> Arc<Session> {
+        let (problems, options) = (watch::Sender::new(problems), watch::Sender::new(None));
+        let (name, topics) = (open.config.name().to_owned(), self.topics.clone());
+        let task = stay_connected(name, topics, options.subscribe(), problems.subscribe());
+        Arc::new(Session {
+            broker: self.broker.clone(),
+            topics: self.topics.clone(),
+            problems,
+            options,
+            _task: AbortOnDropHandle::new(tokio::spawn(task)),
+        })
+    }
+
+    /// Ends the connection, unless another sink takes it over in a moment.
     pub fn disconnect(&mut self) {
-        self.running = None;
+        if let Some(session) = self.session.take() {
+            session.options.send_replace(None);
+            UNCLAIMED.lock().push(Arc::downgrade(&session));
+            tokio::spawn(async move {
+                tokio::time::sleep(HANDOVER).await;
+                drop(session);
+            });
+        }
     }
 }
 
@@ -121,12 +173,17 @@ fn problems(open: &OpenIncidents) -> Problems {
 async fn stay_connected(
     sink: String,
     topics: Topics,
-    options: MqttOptions,
+    mut options: watch::Receiver<Option<MqttOptions>>,
     mut problems: watch::Receiver<Problems>,
 ) -> Infallible {
     let (mut backoff, mut logged) = (Backoff::RECONNECT, None);
     loop {
-        let (client, mut events) = AsyncClient::new(options.clone(), 16);
+        let given = (options.wait_for(Option::is_some).await).map(|it| it.clone());
+        let Ok(Some(options)) = given else {
+            // The session has been dropped, and is about to end this task.
+            return std::future::pending().await;
+        };
+        let (client, mut events) = AsyncClient::new(options, 16);
         let acknowledged = || (backoff, logged) = (Backoff::RECONNECT, None);
         let Err(error) = tokio::select! {
             outcome = drive(&mut events, acknowledged) => outcome,

@@ -1,10 +1,11 @@
 //! HTTP requests to exporters and query servers: the login, and answers of bounded size and time.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail, ensure};
-use reqwest::header::{ACCEPT, ACCEPT_ENCODING};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use reqwest::header::{ACCEPT, ACCEPT_ENCODING, HeaderMap, HeaderName, HeaderValue};
 use reqwest::{Client, StatusCode};
 use url::{Position, Url};
 
@@ -18,6 +19,8 @@ pub struct Login {
     pub username: Option<String>,
     pub password_file: Option<PathBuf>,
     pub tls: tls::Client,
+    /// Sent with every HTTP request, as Mimir's `X-Scope-OrgID` must be.
+    pub headers: BTreeMap<String, String>,
 }
 
 enum Credentials {
@@ -29,7 +32,7 @@ enum Credentials {
 pub struct Fetcher {
     client: Client,
     credentials: Credentials,
-    accept: &'static str,
+    headers: HeaderMap,
     timeout: Duration,
 }
 
@@ -52,10 +55,21 @@ impl Fetcher {
             }
             _ => bail!("give either token_file, or both username and password_file"),
         };
+        let mut headers = HeaderMap::new();
+        headers.insert(ACCEPT, HeaderValue::from_static(accept));
+        headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("gzip"));
+        for (name, value) in &login.headers {
+            // Only a valid name is shown, since anything else may be a secret.
+            let name = (HeaderName::try_from(name).ok())
+                .context("the name of a header has only letters, digits and signs such as -")?;
+            let value = (HeaderValue::try_from(value).ok())
+                .with_context(|| format!("the header {name} has a control character"))?;
+            headers.insert(name, value);
+        }
         Ok(Self {
             client: login.tls.http()?,
             credentials,
-            accept,
+            headers,
             timeout,
         })
     }
@@ -63,8 +77,7 @@ impl Fetcher {
     /// The status, and the body as it was sent. A body past the limit is a [`format::Error`].
     pub async fn get(&self, url: Url) -> Result<(StatusCode, Vec<u8>)> {
         let request = (self.client.get(url))
-            .header(ACCEPT, self.accept)
-            .header(ACCEPT_ENCODING, "gzip")
+            .headers(self.headers.clone())
             .timeout(self.timeout);
         let request = match &self.credentials {
             Credentials::None => request,

@@ -10,7 +10,10 @@ use super::report::Report;
 use crate::engine::{Handle, Intake as Parcel, Origin, Position};
 use crate::format::{Mode, Options};
 use crate::metrics;
-use crate::types::sample::{Batch, MetricType, NOT_READINGS, SeriesKey};
+use crate::types::sample::{Batch, NOT_READINGS, SeriesKey};
+
+/// More readings than this go to the engine in parts, since it copies what it is given.
+const LARGEST_BATCH: usize = 1 << 16;
 
 /// Shared by all the connections and threads of one source. Sending waits while the engine's
 /// queue is full, and fails only if the engine has stopped.
@@ -72,52 +75,43 @@ impl Intake {
         self.send_at(batch, origin, None).await
     }
 
-    /// Sends each series with its type, except for our own metrics of alerts. The `position` is
-    /// reached once all of them are dealt with.
-    pub async fn send_typed(
+    /// Sends what a monitoring system has collected, except for our own metrics of alerts.
+    pub async fn send_metrics(
         &self,
-        batch: Batch,
+        mut batch: Batch,
         origin: Origin,
-        mut position: Option<Position>,
-        type_of: impl Fn(&SeriesKey) -> MetricType,
+        position: Option<Position>,
     ) -> Result<()> {
-        let type_of = |series: &_| (!tells_of_alerts(series)).then(|| type_of(series));
-        let mut parts = batch.by_type(type_of).into_iter();
-        while let Some((metric_type, mut part)) = parts.next() {
-            let metric_type = metric_type.unwrap_or_else(|| {
-                metrics::rejected(NOT_READINGS, part.len() as u64);
-                part.clear();
-                MetricType::default()
-            });
-            let position = position.take_if(|_| parts.len() == 0);
-            self.send_at(
-                part,
-                Origin {
-                    metric_type,
-                    ..origin
-                },
-                position,
-            )
-            .await?;
+        if batch.series().iter().any(tells_of_alerts) {
+            let before = batch.len();
+            batch.retain(|_, sample| !tells_of_alerts(sample.series));
+            metrics::rejected(NOT_READINGS, (before - batch.len()) as u64);
         }
-        Ok(())
+        self.send_at(batch, origin, position).await
     }
 
     async fn send_at(
         &self,
         batch: Batch,
         mut origin: Origin,
-        position: Option<Position>,
+        mut position: Option<Position>,
     ) -> Result<()> {
         origin.learn_only |= self.learn_only;
-        if !batch.is_empty() || position.is_some() {
-            self.outlet
-                .send(Parcel {
-                    batch,
-                    origin,
-                    position,
-                })
-                .await?;
+        let parcel = |batch, position| Parcel {
+            batch,
+            origin,
+            position,
+        };
+        if batch.len() > LARGEST_BATCH {
+            let mut slots = vec![0; batch.series().len()];
+            for start in (0..batch.len()).step_by(LARGEST_BATCH) {
+                let (mut part, end) = (Batch::default(), batch.len().min(start + LARGEST_BATCH));
+                part.push_from(&batch, start..end, &mut slots);
+                let position = position.take_if(|_| end == batch.len());
+                self.outlet.send(parcel(part, position)).await?;
+            }
+        } else if !batch.is_empty() || position.is_some() {
+            self.outlet.send(parcel(batch, position)).await?;
         }
         Ok(())
     }

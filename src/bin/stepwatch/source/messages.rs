@@ -3,6 +3,7 @@
 //! A bad message is counted and reported, and has no bearing on the next. Our own events are never
 //! read: their numbers would become series, whose events would become more.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
@@ -16,10 +17,13 @@ use crate::engine::Origin;
 use crate::format::{self, Options};
 use crate::metrics;
 use crate::types::event::is_event;
-use crate::types::sample::{Batch, NOT_READINGS};
+use crate::types::sample::{Batch, MetricType, NOT_READINGS};
 
 /// A radio sensor sends each transmission several times within this span.
 const ECHO: Duration = Duration::from_secs(1);
+
+/// How many topics and fields the log names as left out.
+const MOST_NAMED: usize = 100;
 
 /// Decodes the messages of one source and hands their samples to the engine.
 pub struct Messages {
@@ -29,6 +33,9 @@ pub struct Messages {
     tally: Tally,
     /// The hash of the last topic and payload, and when they came.
     last: Option<(u64, Instant)>,
+    pub announced: home::Announced,
+    /// The hashes of the topics and fields that the log has named as left out.
+    named: HashSet<u64>,
 }
 
 impl Messages {
@@ -39,7 +46,20 @@ impl Messages {
             batch: Batch::default(),
             tally: Tally::default(),
             last: None,
+            announced: home::Announced::default(),
+            named: HashSet::new(),
         })
+    }
+
+    /// Drops a message whose topic has no readings.
+    pub fn skip(&mut self, topic: &str) {
+        metrics::rejected(NOT_READINGS, 1);
+        if is_new(&mut self.named, topic) {
+            tracing::info!(
+                "{topic} is left out, as a topic of commands or announcements; to read it, \
+                 subscribe to it by its full name"
+            );
+        }
     }
 
     /// Hands over an MQTT payload. One that repeats the last exactly, its own time included, is an
@@ -66,9 +86,22 @@ impl Messages {
             self.batch.clear();
         }
         self.last = Some((hash, Instant::now()));
-        let batch = std::mem::take(&mut self.batch);
-        let type_of = |series: &_| home::type_of(topic, series);
-        (self.intake.send_typed(batch, Origin::live(), None, type_of)).await
+        let mut batch = std::mem::take(&mut self.batch);
+        batch.set_types(0, |series| match home::type_of(topic, series) {
+            MetricType::Housekeeping => {
+                if is_new(&mut self.named, series.name()) {
+                    tracing::info!(
+                        "{} describes its device, so its changes are not reported; to have them, \
+                         set housekeeping = false for it",
+                        series.name()
+                    );
+                }
+                MetricType::Housekeeping
+            }
+            _ if self.announced.is_meter(topic, series.name()) => MetricType::LikelyCounter,
+            by_name => by_name,
+        });
+        self.intake.send_metrics(batch, Origin::live(), None).await
     }
 
     /// Adds a NATS payload to the batch, which holds those of one subject.
@@ -109,4 +142,8 @@ impl Messages {
         let batch = std::mem::take(&mut self.batch);
         self.intake.send(batch, Origin::live()).await
     }
+}
+
+fn is_new(named: &mut HashSet<u64>, name: &str) -> bool {
+    named.len() < MOST_NAMED && named.insert(xxh3_64(name.as_bytes()))
 }

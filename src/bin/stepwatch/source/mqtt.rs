@@ -21,7 +21,6 @@ use crate::format::Options;
 use crate::metrics;
 use crate::net::Backoff;
 use crate::net::mqtt::{Connection, explain};
-use crate::types::sample::NOT_READINGS;
 
 /// The keys of `type = "mqtt"`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -137,16 +136,15 @@ impl Subscriber {
                 Some(Err(_)) if stop.is_cancelled() => return Ok(None),
                 Some(Err(error)) => return Ok(Some(explain(&error))),
                 Some(Ok(Event::Incoming(Packet::SubAck(answer)))) => self.subscribed(&answer, link),
-                Some(Ok(Event::Incoming(Packet::Publish(message)))) if message.retain => {
-                    metrics::rejected(RETAINED, 1);
-                }
-                Some(Ok(Event::Incoming(Packet::Publish(message))))
-                    if self.skips(&message.topic) =>
-                {
-                    metrics::rejected(NOT_READINGS, 1);
-                }
                 Some(Ok(Event::Incoming(Packet::Publish(message)))) => {
-                    messages.deliver(&message.topic, &message.payload).await?;
+                    messages.announced.read(&message.topic, &message.payload);
+                    if message.retain {
+                        metrics::rejected(RETAINED, 1);
+                    } else if self.skips(&message.topic) {
+                        messages.skip(&message.topic);
+                    } else {
+                        messages.deliver(&message.topic, &message.payload).await?;
+                    }
                 }
                 Some(Ok(_)) => {}
             }

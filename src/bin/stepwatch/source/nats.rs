@@ -44,6 +44,7 @@ impl Config {
             username,
             password_file,
             tls,
+            ..
         } = login;
         Ok(Self {
             nats: Connection::new(server, token_file, username, password_file, tls)?,

@@ -45,6 +45,8 @@ pub struct Config {
     #[serde(default)]
     tls: tls::Client,
     #[serde(default)]
+    headers: BTreeMap<String, String>,
+    #[serde(default)]
     pub input: Options,
 }
 
@@ -62,6 +64,7 @@ impl Config {
             username: login.username,
             password_file: login.password_file,
             tls: login.tls,
+            headers: login.headers,
             input,
         }
     }
@@ -129,6 +132,7 @@ impl Scraper {
             username: config.username.clone(),
             password_file: config.password_file.clone(),
             tls: config.tls.clone(),
+            headers: config.headers.clone(),
         };
         let accept = "text/plain;version=0.0.4,*/*;q=0.1";
         Ok(Self {
@@ -156,13 +160,7 @@ impl Scraper {
                 Some(Err(error)) => link.down(format!("{error:#}")),
                 Some(Ok(batch)) => {
                     link.up();
-                    let mut names = batch.series().iter().map(SeriesKey::name);
-                    let is_exporter = names.any(|name| name.ends_with("_exporter_build_info"));
-                    let type_of = |key: &SeriesKey| match is_exporter && describes_itself(key) {
-                        true => MetricType::Housekeeping,
-                        false => self.decoder.type_of(key),
-                    };
-                    intake.send_typed(batch, origin, None, type_of).await?;
+                    intake.send_metrics(batch, origin, None).await?;
                 }
             }
         }
@@ -179,14 +177,20 @@ impl Scraper {
         report.tell_if_hopeless(&self.config, &mut self.tally);
         let mut batch = Batch::default();
         batch.source = Some(report.source().into());
-        for sample in scraped.iter() {
-            // With `rate = true`, only readings with times of their own give a rate a second.
-            let counts = self.decoder.type_of(sample.series) == MetricType::Counter;
-            batch.push(
-                sample.series,
-                sample.value,
-                sample.time.or(now.filter(|_| counts)),
-            );
+        let mut names = scraped.series().iter().map(SeriesKey::name);
+        let is_exporter = names.any(|name| name.ends_with("_exporter_build_info"));
+        for mut sample in scraped.iter() {
+            // A counter has a rate a second only if its readings have times of their own.
+            sample.time =
+                (sample.time).or(now.filter(|_| sample.metric_type.is_declared_counter()));
+            if is_exporter && describes_itself(sample.series) {
+                match sample.metric_type {
+                    MetricType::Sparse => continue,
+                    MetricType::HistogramPart => {}
+                    _ => sample.metric_type = MetricType::Housekeeping,
+                }
+            }
+            batch.push_sample(sample);
         }
         Ok(batch)
     }

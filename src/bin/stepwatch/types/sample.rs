@@ -76,6 +76,11 @@ impl SeriesKey {
         })
     }
 
+    /// About how much memory it takes, with what the allocator adds.
+    pub fn bytes(&self) -> usize {
+        128 + 96 * self.labels().len() + self.text_len()
+    }
+
     /// A hash that is the same in every run and on every machine.
     pub fn stable_hash(&self) -> u64 {
         self.hash
@@ -177,6 +182,26 @@ pub enum MetricType {
     Untyped,
     /// It describes the sender, as a radio's link quality does. No change of it is reported.
     Housekeeping,
+    /// A bucket or the sum of a histogram whose mean and percentile are watched in its place. It is
+    /// a counter of which nothing is reported.
+    HistogramPart,
+    /// A gauge that has no value while nothing happens, as a mean latency has. It never falls silent.
+    Sparse,
+}
+
+impl MetricType {
+    pub fn is_declared_counter(self) -> bool {
+        matches!(self, Self::Counter | Self::HistogramPart)
+    }
+
+    /// Whether its changes go unreported.
+    pub fn is_housekeeping(self) -> bool {
+        matches!(self, Self::Housekeeping | Self::HistogramPart)
+    }
+
+    pub fn may_fall_silent(self) -> bool {
+        !matches!(self, Self::HistogramPart | Self::Sparse)
+    }
 }
 
 /// One reading of one series.
@@ -187,6 +212,7 @@ pub struct Sample<'a> {
     pub value: f64,
     /// Unix nanoseconds.
     pub time: Option<i64>,
+    pub metric_type: MetricType,
 }
 
 /// A reading as a batch stores it.
@@ -197,6 +223,7 @@ pub struct Reading {
     /// Finite, or NaN for a missing reading.
     pub value: f64,
     time: i64,
+    pub metric_type: MetricType,
 }
 
 const NO_TIME: i64 = i64::MIN;
@@ -267,7 +294,30 @@ impl Batch {
             series: *slot,
             value: if value.is_finite() { value } else { f64::NAN },
             time: time.unwrap_or(NO_TIME),
+            metric_type: MetricType::default(),
         });
+    }
+
+    /// Adds a reading with its type.
+    pub fn push_sample(&mut self, sample: Sample) {
+        self.push(sample.series, sample.value, sample.time);
+        self.set_type(self.len() - 1, sample.metric_type);
+    }
+
+    /// Sets the type of the reading at this position.
+    pub fn set_type(&mut self, at: usize, metric_type: MetricType) {
+        self.readings[at].metric_type = metric_type;
+    }
+
+    /// Gives a type to the readings from this position on that still have the default one.
+    #[inline]
+    pub fn set_types(&mut self, from: usize, mut type_of: impl FnMut(&SeriesKey) -> MetricType) {
+        for run in self.readings[from..].chunk_by_mut(|a, b| a.series == b.series) {
+            if run[0].metric_type == MetricType::default() {
+                let metric_type = type_of(&self.series[run[0].series as usize]);
+                (run.iter_mut()).for_each(|reading| reading.metric_type = metric_type);
+            }
+        }
     }
 
     /// Adds some readings of another batch, which keep their source. `slots` has a slot for each
@@ -277,6 +327,7 @@ impl Batch {
             let at = reading.series as usize;
             let series = &other.series[at];
             self.push_at(series, &mut slots[at], reading.value, reading.time());
+            self.set_type(self.len() - 1, reading.metric_type);
             if self.sources.len() < self.series.len() {
                 self.sources.push(other.source_of(at).clone());
             }
@@ -305,12 +356,20 @@ impl Batch {
         &self.readings
     }
 
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = Sample<'_>> {
-        self.readings.iter().map(|reading| Sample {
+    /// The reading at this position.
+    #[inline]
+    pub fn sample(&self, at: usize) -> Sample<'_> {
+        let reading = &self.readings[at];
+        Sample {
             series: &self.series[reading.series as usize],
             value: reading.value,
             time: reading.time(),
-        })
+            metric_type: reading.metric_type,
+        }
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Sample<'_>> {
+        (0..self.len()).map(|at| self.sample(at))
     }
 
     /// The number of readings, missing ones included.
@@ -323,36 +382,14 @@ impl Batch {
         self.readings.is_empty()
     }
 
-    /// One batch for each type that occurs, with the source and the order of readings kept.
-    pub fn by_type<T: Copy + Default + PartialEq>(
-        self,
-        type_of: impl Fn(&SeriesKey) -> T,
-    ) -> Vec<(T, Self)> {
-        let types: Vec<_> = self.series.iter().map(type_of).collect();
-        if types.windows(2).all(|pair| pair[0] == pair[1]) {
-            return vec![(types.first().copied().unwrap_or_default(), self)];
+    /// Keeps the readings for which `keep`, given their position too, is true. A series that is
+    /// left without any is no longer listed.
+    pub fn retain(&mut self, mut keep: impl FnMut(usize, Sample) -> bool) {
+        let (mut kept, mut slots) = (Self::default(), vec![0; self.series.len()]);
+        for at in (0..self.len()).filter(|&at| keep(at, self.sample(at))) {
+            kept.push_from(self, at..at + 1, &mut slots);
         }
-        let mut parts: Vec<(T, Self)> = Vec::new();
-        let place = |(key, metric_type)| {
-            let known = parts.iter().position(|part| part.0 == metric_type);
-            let at = known.unwrap_or_else(|| {
-                let part = Self {
-                    source: self.source.clone(),
-                    ..Self::default()
-                };
-                parts.push((metric_type, part));
-                parts.len() - 1
-            });
-            let series = &mut parts[at].1.series;
-            series.push(key);
-            (at, series.len() as u32 - 1)
-        };
-        let places: Vec<_> = self.series.into_iter().zip(types).map(place).collect();
-        for reading in self.readings {
-            let (at, series) = places[reading.series as usize];
-            parts[at].1.readings.push(Reading { series, ..reading });
-        }
-        parts
+        (self.series, self.sources, self.readings) = (kept.series, kept.sources, kept.readings);
     }
 
     /// Empties the batch and keeps its memory.

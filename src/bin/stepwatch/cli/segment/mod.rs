@@ -76,20 +76,20 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The series of the queries or else the files, with counters as rates. A query's counters are
-/// known without `--rate`.
+/// The series of the queries or else the files, with counters as rates. Prometheus' counters
+/// are known without `--rate`.
 fn read(
     args: &Args,
     paths: &[PathBuf],
     options: &Options,
     job: &Job,
 ) -> anyhow::Result<Vec<Series>> {
-    let (counters, mut recording) = match args.query.read(options)? {
-        Some(answer) => (answer.counters(), answer.series),
-        None => (Vec::new(), recording::read(paths, options)?),
+    let mut recording = match args.query.read(options, false)? {
+        Some(answer) => answer.series,
+        None => recording::read(paths, options)?,
     };
-    for (number, series) in recording.iter_mut().enumerate() {
-        if counters.get(number) == Some(&true) || job::is_among(&job.rates, series) {
+    for series in &mut recording {
+        if series.is_counter() || job::is_among(&job.rates, series) {
             series.take_rate();
         }
     }

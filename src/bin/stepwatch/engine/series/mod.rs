@@ -24,7 +24,7 @@ use super::round::Reading;
 use super::stored;
 use super::time::{self, Cadence, Counter, Coverage, NO_TIME, Timeline};
 use crate::types::event::{Event, Progress};
-use crate::types::sample::{MetricType, SeriesKey};
+use crate::types::sample::SeriesKey;
 
 /// The detector is given a new budget when the sampling rate has moved by this factor.
 const BUDGET_TOLERANCE: f64 = 1.1;
@@ -169,7 +169,9 @@ impl Series {
     /// A series that turns out to be a counter, or not to be one, starts learning again.
     #[inline]
     fn level_or_rate(&mut self, reading: &Reading, index: u64) -> f64 {
-        let time = (reading.time != NO_TIME).then_some(reading.time);
+        // A file may be piped in at any speed, so its counters cannot go by the time of arrival.
+        let is_timed = reading.own_time || !reading.metric_type.is_declared_counter();
+        let time = (is_timed && reading.time != NO_TIME).then_some(reading.time);
         let was_counter = self.counter.is_counter();
         let value = (self.counter).read(reading.value, time, index, reading.metric_type);
         if self.counter.is_counter() != was_counter && index > self.detector_from {
@@ -188,7 +190,7 @@ impl Series {
             self.log_rejection();
         }
         let is_housekeeping =
-            (self.profile.housekeeping).unwrap_or(reading.metric_type == MetricType::Housekeeping);
+            (self.profile.housekeeping).unwrap_or(reading.metric_type.is_housekeeping());
         let mut event = match change.filter(|_| !is_housekeeping) {
             Some(change) => self.change_event(&change),
             None => {

@@ -205,6 +205,7 @@ fn a_sender_that_retries_is_given_time_to_back_off() {
 
 #[test]
 fn a_counter_changes_with_its_rate_and_not_with_a_reset() {
+    use crate::types::sample::MetricType::{Counter, Gauge};
     let mut count = 0.0;
     let mut rows = Vec::new();
     for (row, rate) in (0..).zip(square_wave(5, 1000, 700)) {
@@ -215,18 +216,20 @@ fn a_counter_changes_with_its_rate_and_not_with_a_reset() {
         };
         rows.push((count, Some(row * 10)));
     }
-    let hinted = Origin {
-        metric_type: crate::types::sample::MetricType::Counter,
-        ..Origin::recorded()
+    let read = |defaults, metric_type| {
+        let (mut rig, mut batch) = (Rig::new(defaults), Batch::default());
+        for &(count, second) in &rows {
+            batch.push(&SeriesKey::named("a"), count, second.map(|it| it * SECOND));
+        }
+        batch.set_types(0, |_| metric_type);
+        rig.table.push(&batch, Origin::recorded(), &mut rig.events);
+        rig
     };
-    for (defaults, origin) in [("rate = true", Origin::recorded()), ("", hinted)] {
-        let mut rig = Rig::new(defaults);
-        rig.push("a", origin, rows.clone());
+    for rig in [read("rate = true", Gauge), read("", Counter)] {
         assert_eq!(indexes(&rig.events), [700]);
         let change = rig.events[0].change.unwrap();
         assert!((change.before - 100.0).abs() < 1.0 && (change.after - 120.0).abs() < 4.0);
     }
-    let mut raw = Rig::new("rate = false");
-    raw.push("a", hinted, rows);
+    let raw = read("rate = false", Counter);
     assert_eq!(raw.detail("a").summary.last_value, Some(count));
 }

@@ -2,6 +2,9 @@
 //!
 //! Where the rate cannot be known (the first reading, a reset or wrap, a time that did not move
 //! forward) the result is a missing reading, so that none of these looks like a change.
+//!
+//! A meter that cannot be read often says 0. So a total that drops to exactly 0 is taken as missing
+//! for a while, and the rate is then measured from where it stood before.
 
 use crate::engine::stored;
 use crate::types::sample::MetricType;
@@ -14,11 +17,18 @@ const CONVINCING: u8 = 30;
 /// gauge may well have 8 of in a row.
 const WHOLE_RISE: u8 = 4;
 
+/// A total that reads 0 for more readings than this has stopped, and its rate is 0.
+const LONGEST_DROPOUT: u64 = 30;
+/// A total counts down once it has fallen this many times more than it has risen. A reset, or a dip
+/// of the last digit, is one fall. Less than twice this is saved up, so that it can turn again.
+const FALLS_TO_COUNT_DOWN: u8 = 3;
+
 pub struct Counter {
     /// The count from which the next rise is measured, with its time and its index.
     base: Option<(f64, Option<i64>, u64)>,
     is_counter: bool,
-    /// `None` once the type has been declared, or the series has shown itself to be a gauge.
+    /// That it is a counter. `None` once the type has been declared, or the series has shown itself
+    /// to be a gauge. Where the user has said that it is a total, this is that it counts down.
     evidence: Option<u8>,
 }
 
@@ -41,24 +51,27 @@ impl Counter {
     #[inline]
     pub fn read(&mut self, value: f64, time: Option<i64>, index: u64, given: MetricType) -> f64 {
         match given {
-            MetricType::Gauge | MetricType::Housekeeping | MetricType::Counter => {
-                (self.is_counter, self.evidence) = (given == MetricType::Counter, None);
-            }
             MetricType::LikelyCounter | MetricType::Untyped => {
                 self.is_counter |= given == MetricType::LikelyCounter && self.evidence.is_some();
-                self.weigh(value, time);
+                self.weigh(value, time, index);
             }
+            _ => (self.is_counter, self.evidence) = (given.is_declared_counter(), None),
         }
         if !self.is_counter && self.evidence.is_none() {
             return value;
         }
-        let rate = self.rate(value, time, index);
+        // A program's own counter reads 0 only when it has started again.
+        if value == 0.0 && given.is_declared_counter() {
+            self.base.take_if(|base| base.0 != 0.0);
+        }
+        let rate = self.advance(value, time, index, false);
         if self.is_counter { rate } else { value }
     }
 
-    /// A counter rises, and falls only to start again from about zero.
-    fn weigh(&mut self, value: f64, time: Option<i64>) {
-        let (Some(evidence), Some((base, base_time, _))) = (self.evidence, self.base) else {
+    /// A counter rises, and falls only to start again: from about zero, or while it was missing.
+    fn weigh(&mut self, value: f64, time: Option<i64>, index: u64) {
+        let (Some(evidence), Some((base, base_time, base_index))) = (self.evidence, self.base)
+        else {
             return;
         };
         if value.is_nan() || value == base || time < base_time {
@@ -69,7 +82,7 @@ impl Counter {
         } else if value > base {
             let weight = if value.fract() == 0.0 { WHOLE_RISE } else { 1 };
             Some((evidence + weight).min(2 * CONVINCING))
-        } else if value < base / 2.0 {
+        } else if value < base / 2.0 || index > base_index + 1 {
             Some(if self.is_counter { evidence } else { 0 })
         } else {
             evidence.checked_sub(CONVINCING)
@@ -77,16 +90,33 @@ impl Counter {
         self.is_counter = (self.evidence).is_some_and(|sum| self.is_counter || sum >= CONVINCING);
     }
 
-    /// The rise per second between times, or per reading where there are none. NaN if unknown.
+    /// Takes a reading of a series that is known to be a total, and gives its rate. That is negative
+    /// for a total that counts down, and a rise is then what resets it.
     pub fn rate(&mut self, count: f64, time: Option<i64>, index: u64) -> f64 {
-        if count.is_nan() {
-            return f64::NAN;
+        let falls = self.evidence.unwrap_or(0);
+        let falls = match self.base.filter(|_| count != 0.0) {
+            Some((base, ..)) if count < base => (falls + 1).min(2 * FALLS_TO_COUNT_DOWN - 1),
+            Some((base, ..)) if count > base => falls.saturating_sub(1),
+            _ => falls,
+        };
+        self.evidence = Some(falls);
+        self.advance(count, time, index, falls >= FALLS_TO_COUNT_DOWN)
+    }
+
+    /// The move per second between times, or per reading where there are none. NaN if unknown.
+    fn advance(&mut self, count: f64, time: Option<i64>, index: u64, counts_down: bool) -> f64 {
+        let dropout = (self.base.filter(|base| base.0 != 0.0)).map(|base| index - base.2);
+        match dropout {
+            _ if count.is_nan() => return f64::NAN,
+            Some(..=LONGEST_DROPOUT) if count == 0.0 => return f64::NAN,
+            Some(_) if count == 0.0 => return 0.0,
+            _ => {}
         }
         let Some((base, base_time, base_index)) = self.base.replace((count, time, index)) else {
             return f64::NAN;
         };
         let elapsed = match (base_time, time) {
-            _ if count < base => f64::NAN,
+            _ if count != base && (count < base) != counts_down => f64::NAN,
             (None, None) => (index - base_index) as f64,
             (Some(then), Some(now)) if then < now => now.abs_diff(then) as f64 / 1e9,
             (Some(then), Some(now)) if then == now => {
@@ -176,6 +206,33 @@ mod tests {
         ];
         assert_eq!(rates(&readings, true), "[NaN, 2.0, NaN, 2.0, NaN, 2.0]");
         assert_eq!(rates(&readings, false), "[NaN, 20.0, NaN, 20.0, NaN, 20.0]");
+    }
+
+    fn untimed(counts: &[f64]) -> String {
+        rates(&Vec::from_iter(counts.iter().map(|&it| (it, 0))), false)
+    }
+
+    #[test]
+    fn a_total_that_counts_down_has_a_negative_rate_and_is_reset_by_a_rise() {
+        assert_eq!(
+            untimed(&[90, 88, 86, 84, 84, 82, 80, 99, 97].map(f64::from)),
+            "[NaN, NaN, NaN, -2.0, 0.0, -2.0, -2.0, NaN, -2.0]"
+        );
+    }
+
+    #[test]
+    fn a_total_that_reads_zero_is_missing_for_a_while_and_then_has_stopped() {
+        assert_eq!(
+            untimed(&[50, 52, 0, 0, 58, 60, 0, 2, 4].map(f64::from)),
+            "[NaN, 2.0, NaN, NaN, 2.0, 2.0, NaN, NaN, 2.0]"
+        );
+        let stopped = untimed(&[&[50.0][..], &[0.0; 32]].concat());
+        assert!(stopped.ends_with("NaN, 0.0, 0.0]"), "{stopped}");
+
+        let mut declared = Counter::default();
+        let mut read = |index, count| declared.read(count, None, index, MetricType::Counter);
+        assert!(read(0, 50.0).is_nan() && read(1, 0.0).is_nan());
+        assert_eq!([read(2, 0.0), read(3, 70.0)], [0.0, 70.0]);
     }
 
     #[test]

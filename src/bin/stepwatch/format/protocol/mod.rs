@@ -1,5 +1,6 @@
 //! Formats that say themselves what is a name, a label, a value and a time.
 
+pub mod histogram;
 pub mod influx;
 pub mod metadata;
 pub mod named;

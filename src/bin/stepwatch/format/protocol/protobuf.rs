@@ -50,3 +50,69 @@ pub fn each<'a>(
     }
     Some(())
 }
+
+/// Gives each string or message in the field `wanted` to `take`.
+pub fn each_message<'a>(
+    message: &'a [u8],
+    wanted: u32,
+    mut take: impl FnMut(&'a [u8]) -> Option<()>,
+) -> Option<()> {
+    each(message, |number, value| match value {
+        Value::Bytes(inner) if number == wanted => take(inner),
+        _ => Some(()),
+    })
+}
+
+/// The last field with this number, or the empty one that its absence stands for.
+pub fn bytes(message: &[u8], number: u32) -> Option<&[u8]> {
+    let mut found = &[][..];
+    each_message(message, number, |inner| {
+        found = inner;
+        Some(())
+    })?;
+    Some(found)
+}
+
+/// The numeric fields of a message that have a number below `N`, by their number.
+pub fn numbers<const N: usize>(message: &[u8]) -> Option<[Option<u64>; N]> {
+    let mut found = [None; N];
+    each(message, |number, value| {
+        if let (Some(slot), Value::Number(value)) = (found.get_mut(number as usize), value) {
+            *slot = Some(value);
+        }
+        Some(())
+    })?;
+    Some(found)
+}
+
+/// How the items of a packed field are encoded.
+#[derive(Clone, Copy)]
+pub enum Packing {
+    Varint,
+    Fixed64,
+}
+
+/// The items of a repeated numeric field, packed or not. `None` if there are more than `most`.
+pub fn repeated(message: &[u8], wanted: u32, packing: Packing, most: usize) -> Option<Vec<u64>> {
+    let mut items = Vec::new();
+    let mut add = |item| (items.len() < most).then(|| items.push(item));
+    each(message, |number, value| match value {
+        _ if number != wanted => Some(()),
+        Value::Number(item) => add(item),
+        Value::Bytes(mut packed) => {
+            while !packed.is_empty() {
+                add(match packing {
+                    Packing::Varint => decode_varint(&mut packed).ok()?,
+                    Packing::Fixed64 => u64::from_le_bytes(packed.split_off(..8)?.try_into().ok()?),
+                })?;
+            }
+            Some(())
+        }
+    })?;
+    Some(items)
+}
+
+/// The value of a `sint32` or `sint64`.
+pub fn signed(zigzag: u64) -> i64 {
+    (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64)
+}

@@ -3,12 +3,15 @@
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
-use serde::de::IgnoredAny;
+use xxhash_rust::xxh3::xxh3_128;
 
+use super::histogram::{Bucket, Distribution, Native, Point, Temporality, damaged};
 use super::metadata::Metadata;
 use crate::format::Error;
 use crate::format::context::{Context, Fault, printable, quote};
-use crate::types::sample::{Batch, MetricType};
+use crate::format::message::check_size;
+use crate::format::names::{Labels, spell};
+use crate::types::sample::Batch;
 
 #[derive(Deserialize)]
 struct Answer<T> {
@@ -29,15 +32,49 @@ struct Series<'a> {
     /// Unix seconds, and the value as text.
     #[serde(default, borrow)]
     values: Vec<(f64, &'a str)>,
-    histograms: Option<IgnoredAny>,
+    #[serde(default, borrow)]
+    histograms: Vec<(f64, Histogram<'a>)>,
+}
+
+#[derive(Deserialize)]
+struct Histogram<'a> {
+    count: &'a str,
+    sum: &'a str,
+    /// Which of the bounds are inclusive, the two bounds, and the count.
+    #[serde(default, borrow)]
+    buckets: Vec<(u8, &'a str, &'a str, &'a str)>,
+}
+
+impl Histogram<'_> {
+    fn distribution(&self) -> Option<Distribution> {
+        let bucket = |&(_, lower, upper, count): &(u8, &str, &str, &str)| {
+            let (lower, upper): (f64, f64) = (lower.parse().ok()?, upper.parse().ok()?);
+            Some(Bucket {
+                lower: if lower.is_finite() {
+                    lower
+                } else {
+                    upper.min(0.0)
+                },
+                upper,
+                count: count.parse().ok()?,
+            })
+        };
+        let buckets = self.buckets.iter().map(bucket).collect::<Option<_>>()?;
+        let (count, sum) = (self.count.parse().ok()?, self.sum.parse().ok()?);
+        Some(Distribution::new(count, sum, buckets))
+    }
+}
+
+fn nanoseconds(seconds: f64) -> Option<i64> {
+    ((seconds * 1e3).round() as i64).checked_mul(1_000_000)
 }
 
 /// Decodes the result of a range query. Series that a function has left without a name are called
-/// `unnamed`, and are gauges. A problem's line is its series' position.
+/// `unnamed`. A problem's line is its series' position.
 pub fn decode(
     body: &[u8],
     unnamed: &str,
-    metadata: &mut Metadata,
+    native: &mut Native,
     cx: &mut Context,
     batch: &mut Batch,
 ) -> Result<(), Error> {
@@ -53,35 +90,50 @@ pub fn decode(
     }
     for (position, mut series) in (1..).zip(answer.data.result.unwrap_or_default()) {
         cx.line = position;
-        let name = series.metric.remove("__name__").unwrap_or_else(|| {
-            metadata.set(unnamed, MetricType::Gauge);
-            unnamed.into()
-        });
-        if series.histograms.is_some() {
-            let message = format!("{} is a native histogram, not a reading", quote(&name));
-            cx.problem(batch, "unsupported", message);
-        }
-        let mut target = match cx.names.target(name, series.metric.into_iter().collect()) {
-            Ok(target) => target,
-            Err(Fault::Bad(reason, message)) => {
-                cx.problem(batch, reason, message);
-                continue;
-            }
-            Err(Fault::Misfit(message)) => return Err(Error::Unreadable(message)),
+        let name = series.metric.remove("__name__");
+        // Such a function, as `rate` is, gives histograms that are no longer cumulative.
+        let temporality = match name {
+            Some(_) => Temporality::Cumulative,
+            None => Temporality::Delta(1.0),
         };
-        for (seconds, text) in series.values {
-            let time = ((seconds * 1e3).round() as i64).checked_mul(1_000_000);
-            match (text.parse(), time) {
-                (Ok(value), Some(_)) => target.push(batch, cx.unless_missing(value), time),
-                _ => {
-                    let message = format!("{} at {seconds} is not a reading", quote(text));
-                    cx.problem(batch, "malformed", message);
+        let name = name.unwrap_or_else(|| unnamed.into());
+        let labels: Labels = series.metric.into_iter().collect();
+        let histograms = series
+            .histograms
+            .iter()
+            .try_for_each(|(seconds, histogram)| {
+                let point = Point {
+                    distribution: histogram.distribution().ok_or_else(damaged)?,
+                    temporality,
+                    time: Some(nanoseconds(*seconds).ok_or_else(damaged)?),
+                };
+                let series = || Ok((name.clone(), labels.clone()));
+                native.push(id(&name, &labels), series, point, cx, batch)
+            });
+        match histograms.and_then(|()| cx.names.target(name, labels)) {
+            Ok(mut target) => {
+                for (seconds, text) in series.values {
+                    if let (Ok(value), time @ Some(_)) = (text.parse(), nanoseconds(seconds)) {
+                        target.push(batch, cx.unless_missing(value), time);
+                    } else {
+                        let message = format!("{} at {seconds} is not a reading", quote(text));
+                        cx.problem(batch, "malformed", message);
+                    }
                 }
             }
+            Err(Fault::Bad(reason, message)) => cx.problem(batch, reason, message),
+            Err(Fault::Misfit(message)) => return Err(Error::Unreadable(message)),
         }
-        crate::format::message::check_size(batch)?;
+        check_size(batch)?;
     }
     Ok(())
+}
+
+fn id(name: &str, labels: &Labels) -> u128 {
+    let mut spelling = name.as_bytes().to_vec();
+    let texts = labels.iter().flat_map(|(label, value)| [label, value]);
+    texts.for_each(|text| spell(&mut spelling, text));
+    xxh3_128(&spelling)
 }
 
 /// Takes the types in an answer of `/api/v1/metadata`. Any other answer declares nothing.

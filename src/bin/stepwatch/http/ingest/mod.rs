@@ -24,10 +24,10 @@ use tokio::sync::Mutex;
 use self::body::Budget;
 use self::refusal::Refusal;
 use crate::engine::{Handle, Origin};
-use crate::format::{self, Messages, Options};
+use crate::format::{self, Messages, Options, Written};
 use crate::source::Intake;
 use crate::source::report::{Tally, reason_for};
-use crate::types::sample::{Batch, MetricType};
+use crate::types::sample::Batch;
 
 /// Remote-write requests that expand to no more than this are decoded where they arrive, since
 /// that takes less time than a hand-over to another thread is worth.
@@ -36,8 +36,9 @@ const SMALL_BYTES: usize = 1 << 20;
 struct Ingest {
     intake: Intake,
     budget: Budget,
-    /// Each remembers the series that it has seen, and serves one request at a time, which bounds
-    /// the memory that decompression can take.
+    /// Requests that may be large take turns, so that only one of them is held expanded.
+    turn: Arc<Mutex<()>>,
+    /// Each remembers the series that it has seen, and serves one request at a time.
     text: Arc<Mutex<Messages>>,
     influx: Arc<Mutex<Messages>>,
     remote_write: Arc<Mutex<Messages>>,
@@ -52,6 +53,7 @@ enum Protocol {
         nanoseconds_per_tick: Option<i64>,
     },
     RemoteWrite,
+    RemoteWrite2,
     Otlp,
 }
 
@@ -64,6 +66,7 @@ pub fn routes(engine: Handle, input: &Options) -> Result<Router, format::Error> 
     let ingest = Ingest {
         intake: Intake::new("HTTP".into(), engine, input),
         budget: Budget::new(),
+        turn: Arc::default(),
         text: decoder()?,
         influx: decoder()?,
         remote_write: decoder()?,
@@ -98,14 +101,21 @@ async fn samples(State(ingest): State<Arc<Ingest>>, request: Request) -> Respons
 }
 
 async fn remote_write(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
-    // On a 415, a sender of version 2 knows to fall back.
-    let protocol = if header(&request, CONTENT_TYPE).contains("write.v2") {
-        let message = "only remote write 1.0 (prometheus.WriteRequest) is supported";
-        Err(Refusal::unsupported(message.into()))
-    } else {
-        Ok(Protocol::RemoteWrite)
-    };
-    ingest.serve(protocol, request).await
+    if !header(&request, CONTENT_TYPE).contains("write.v2") {
+        return ingest.serve(Ok(Protocol::RemoteWrite), request).await;
+    }
+    // Without these headers, the sender takes us for a receiver of version 1.0 and counts a loss.
+    let mut written = Written::default();
+    let outcome = (ingest.receive(Ok(Protocol::RemoteWrite2), request, &mut written)).await;
+    let counts = [
+        ("x-prometheus-remote-write-samples-written", written.samples),
+        (
+            "x-prometheus-remote-write-histograms-written",
+            written.histograms,
+        ),
+        ("x-prometheus-remote-write-exemplars-written", 0),
+    ];
+    (counts, outcome.map(|()| StatusCode::NO_CONTENT)).into_response()
 }
 
 async fn otlp(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
@@ -115,7 +125,7 @@ async fn otlp(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
     } else {
         Ok(Protocol::Otlp)
     };
-    otlp::answer(ingest.receive(protocol, request).await)
+    otlp::answer((ingest.receive(protocol, request, &mut Written::default())).await)
 }
 
 async fn influx(State(ingest): State<Arc<Ingest>>, request: Request) -> Response {
@@ -162,23 +172,23 @@ fn header(request: &Request, name: HeaderName) -> String {
 
 impl Ingest {
     async fn serve(&self, protocol: Result<Protocol, Refusal>, request: Request) -> Response {
-        match self.receive(protocol, request).await {
-            Ok(()) => StatusCode::NO_CONTENT.into_response(),
-            Err(refusal) => refusal.into_response(),
-        }
+        let outcome = (self.receive(protocol, request, &mut Written::default())).await;
+        outcome.map(|()| StatusCode::NO_CONTENT).into_response()
     }
 
+    /// `written` is set once something has been taken, even if the rest is refused.
     async fn receive(
         &self,
         protocol: Result<Protocol, Refusal>,
         request: Request,
+        written: &mut Written,
     ) -> Result<(), Refusal> {
         let path = request.uri().path();
         let place = match request.extensions().get::<ConnectInfo<SocketAddr>>() {
             Some(ConnectInfo(peer)) => format!("POST {path} from {peer}"),
             None => format!("POST {path}"),
         };
-        let outcome = self.take(protocol, request, &place).await;
+        let outcome = self.take(protocol, request, &place, written).await;
         outcome.inspect_err(|refusal| refusal.report(&place, self.intake.report()))
     }
 
@@ -187,6 +197,7 @@ impl Ingest {
         protocol: Result<Protocol, Refusal>,
         request: Request,
         place: &str,
+        written: &mut Written,
     ) -> Result<(), Refusal> {
         let encoding = header(&request, CONTENT_ENCODING);
         let learn_only = learn_only(&request);
@@ -195,7 +206,9 @@ impl Ingest {
         let (source, decoder, compression) = match protocol {
             Protocol::Text => ("HTTP", &self.text, "gzip"),
             Protocol::Influx { .. } => ("InfluxDB", &self.influx, "gzip"),
-            Protocol::RemoteWrite => ("remote write", &self.remote_write, "snappy"),
+            Protocol::RemoteWrite | Protocol::RemoteWrite2 => {
+                ("remote write", &self.remote_write, "snappy")
+            }
             Protocol::Otlp => ("OTLP", &self.otlp, "gzip"),
         };
         if !["", "identity", compression].contains(&encoding.as_str()) {
@@ -209,48 +222,63 @@ impl Ingest {
             ..Origin::live()
         };
 
-        let is_small = protocol == Protocol::RemoteWrite
+        let is_small = compression == "snappy"
             && snap::raw::decompress_len(&body.bytes).is_ok_and(|size| size <= SMALL_BYTES);
+        let turn = match is_small {
+            true => None,
+            false => Some(Arc::clone(&self.turn).lock_owned().await),
+        };
         let mut decoder = Arc::clone(decoder).lock_owned().await;
         let decode = move || {
             let outcome = protocol.decode(&mut decoder, body);
-            (outcome, decoder)
+            if outcome.is_err() {
+                decoder.discard_refused();
+            }
+            (outcome, (turn, decoder))
         };
         // The turn is held until the batch is queued, so that batches cannot pile up here.
-        let (outcome, decoder) = match is_small {
+        let (outcome, _turn) = match is_small {
             true => decode(),
             false => tokio::task::spawn_blocking(decode)
                 .await
                 .map_err(Refusal::crashed)?,
         };
-        let mut batch =
-            outcome.map_err(|error| Refusal::whole(reason_for(&error), error.to_string()))?;
+        let (mut batch, counts) = outcome.map_err(|error| match (protocol, &error) {
+            (Protocol::RemoteWrite2, format::Error::Options(_)) => {
+                Refusal::unsupported(error.to_string())
+            }
+            _ => Refusal::whole(reason_for(&error), error.to_string()),
+        })?;
 
         let first_problem = batch.problems.first().cloned();
         let mut tally = Tally::default();
         self.intake.report().review(&place, &mut batch, &mut tally);
         batch.source = Some(source.into());
-        let type_of = |series: &_| match protocol {
-            Protocol::RemoteWrite | Protocol::Otlp => decoder.type_of(series),
-            Protocol::Text | Protocol::Influx { .. } => MetricType::Gauge,
-        };
-        let sent = self.intake.send_typed(batch, origin, None, type_of).await;
+        let sent = self.intake.send_metrics(batch, origin, None).await;
         sent.map_err(|error| Refusal::unavailable(error.to_string()))?;
+        *written = counts;
         first_problem.map_or(Ok(()), |first| Err(Refusal::partial(&first, tally)))
     }
 }
 
 impl Protocol {
-    fn decode(self, decoder: &mut Messages, body: body::Body) -> Result<Batch, format::Error> {
-        let mut batch = Batch::default();
+    fn decode(
+        self,
+        decoder: &mut Messages,
+        body: body::Body,
+    ) -> Result<(Batch, Written), format::Error> {
+        let (mut batch, mut written) = Default::default();
         match self {
             Self::Text => decoder.text(&body.bytes, &mut batch),
             Self::Influx {
                 nanoseconds_per_tick,
             } => decoder.influx(&body.bytes, nanoseconds_per_tick, &mut batch),
             Self::RemoteWrite => decoder.remote_write(&body.bytes, &mut batch),
+            Self::RemoteWrite2 => {
+                (decoder.remote_write_2(&body.bytes, &mut batch)).map(|counts| written = counts)
+            }
             Self::Otlp => decoder.otlp(&body.bytes, &mut batch),
         }?;
-        Ok(batch)
+        Ok((batch, written))
     }
 }

@@ -4,7 +4,10 @@
 //! one that resumes from its saved position neither skips nor repeats any.
 
 mod pages;
+mod repeats;
+mod selector;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
@@ -14,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use url::Url;
+use xxhash_rust::xxh3::xxh3_64;
 
 pub use self::pages::Query;
 use super::fetch::{Login, public};
@@ -50,6 +54,8 @@ pub struct Config {
     #[serde(default)]
     tls: tls::Client,
     #[serde(default)]
+    headers: BTreeMap<String, String>,
+    #[serde(default)]
     pub input: Options,
 }
 
@@ -80,6 +86,7 @@ impl Config {
             username: login.username,
             password_file: login.password_file,
             tls: login.tls,
+            headers: login.headers,
             input,
         }
     }
@@ -128,7 +135,11 @@ impl Query {
     /// Feeds the engine. A server that is down is waited for only if the query is followed.
     pub async fn run(mut self, mut intake: Intake, stop: CancellationToken) -> Result<()> {
         let config = self.config.clone();
-        let source = format!("{} {}", public(&config.url), config.query);
+        let mut source = format!("{} {}", public(&config.url), config.query);
+        // Headers may choose the tenant, and may be secret.
+        for (name, value) in &config.headers {
+            source += &format!(" {name}:{:x}", xxh3_64(value.as_bytes()));
+        }
         let saved = intake.position(&source);
         let history_until = match saved.and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
             Some(Saved::V1 {
@@ -167,7 +178,6 @@ impl Query {
                             deduplicate: true,
                             retries: true,
                             learn_only: time <= history_until,
-                            ..Origin::default()
                         };
                         let saved = Saved::V1 {
                             next: time + 1,
@@ -177,8 +187,7 @@ impl Query {
                             source: source.clone(),
                             bytes: postcard::to_stdvec(&saved)?,
                         };
-                        (intake.send_typed(batch, origin, Some(position), |key| self.type_of(key)))
-                            .await?;
+                        intake.send_metrics(batch, origin, Some(position)).await?;
                     }
                     progress.reach(self.next());
                     continue;
@@ -216,15 +225,15 @@ impl Query {
 /// A page's readings step by step, each with its time in milliseconds. Incidents need the series
 /// side by side, as they would have come live.
 fn steps(page: &Batch) -> impl Iterator<Item = (i64, Batch)> {
-    let mut readings = page.readings().to_vec();
-    readings.sort_by_key(|reading| reading.time());
-    let mut readings = readings.into_iter().peekable();
+    let mut samples: Vec<_> = page.iter().collect();
+    samples.sort_by_key(|sample| sample.time);
+    let mut samples = samples.into_iter().peekable();
     std::iter::from_fn(move || {
-        let time = readings.peek()?.time();
+        let time = samples.peek()?.time;
         let mut batch = Batch::default();
         batch.source = page.source.clone();
-        while let Some(reading) = readings.next_if(|reading| reading.time() == time) {
-            batch.push(&page.series()[reading.series as usize], reading.value, time);
+        while let Some(sample) = samples.next_if(|sample| sample.time == time) {
+            batch.push_sample(sample);
         }
         Some((time? / 1_000_000, batch))
     })

@@ -10,11 +10,13 @@ use url::Url;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Config;
+use super::repeats::{Repeats, drop_copies, latest_news};
+use super::selector::Selector;
 use crate::engine;
 use crate::format::{self, Messages};
 use crate::source::fetch::{Fetcher, Login, public};
 use crate::types::Usage;
-use crate::types::sample::{Batch, MetricType, SeriesKey};
+use crate::types::sample::Batch;
 
 /// Prometheus gives a query two minutes by default, and then says so itself.
 const TIMEOUT: Duration = Duration::from_secs(130);
@@ -27,6 +29,9 @@ const GROWTH: i64 = 8;
 /// A step is read this long after its time, or one step after if that is less, so that the scrapes
 /// under way at that time are in. Prometheus gives a scrape 10 s by default.
 const SETTLING: i64 = 10_000;
+/// Until a step is this old, the server may have nothing for it yet, or only copies. VictoriaMetrics
+/// holds back the last 30 s by default.
+const RECENT: i64 = 60_000;
 const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 /// Characters of a query that stand in the name of its series.
 const LONGEST_NAME: usize = 200;
@@ -37,10 +42,19 @@ pub struct Query {
     fetcher: Fetcher,
     decoder: Messages,
     has_metadata: bool,
+    /// Once the server has answered the query, a refusal no longer means that the query is wrong.
+    has_answered: bool,
+    /// For a simple query, one that gives only what was sampled within each step, and its decoder.
+    fresh: Option<(String, Messages)>,
+    repeats: Repeats,
     step: i64,
     /// The first step that is not yet read.
     next: i64,
+    /// Whether that step came back empty, and is to be asked for again.
+    is_waiting: bool,
     steps_a_page: i64,
+    /// Half the steps of the last page that was refused. It rises slowly, in case that was by chance.
+    ceiling: i64,
     /// The step at which the present run of pages began, and when its progress was last shown.
     progress: Option<(i64, Instant)>,
 }
@@ -86,13 +100,22 @@ impl Query {
             username: config.username.clone(),
             password_file: config.password_file.clone(),
             tls: config.tls.clone(),
+            headers: config.headers.clone(),
         };
+        let step = config.step.as_millis() as i64;
+        // In Prometheus 2 a range has both its ends, so a sample would otherwise be in two.
+        let fresh = Selector::of(&config.query).map(|it| it.within((step - 1).max(1)));
         let mut query = Self {
             fetcher: Fetcher::new(&config.url, &login, "application/json", TIMEOUT)?,
             decoder: Messages::new(&config.input)?,
             has_metadata: false,
-            step: config.step.as_millis() as i64,
+            has_answered: false,
+            fresh: fresh.zip(Some(Messages::new(&config.input)?)),
+            repeats: Repeats::default(),
+            step,
             next: 0,
+            is_waiting: false,
+            ceiling: MOST_STEPS,
             steps_a_page: GROWTH,
             progress: None,
             config: config.clone(),
@@ -121,61 +144,128 @@ impl Query {
     }
 
     pub(super) fn until_due(&self) -> Duration {
-        let wait = self.next + self.step.min(SETTLING) - now();
+        let settling = self.step.min(SETTLING);
+        let wait = match self.is_waiting {
+            true => settling,
+            false => self.next + settling - now(),
+        };
         Duration::from_millis(wait.clamp(0, self.step) as u64)
     }
 
-    pub fn type_of(&self, series: &SeriesKey) -> MetricType {
-        self.decoder.type_of(series)
+    /// Gives the result as the server does, with the copies of a sample that fill later steps.
+    pub fn keep_repeats(&mut self) {
+        self.fresh = None;
     }
 
-    /// The next page, series by series, or `None` once the step `until` has been read. After an
-    /// error it may be called again. A query that the server cannot parse is a [`Usage`] error.
+    /// The next page, series by series, or `None` once the server has no more up to the step `until`.
+    /// After an error it may be called again. A query that the server cannot parse is a [`Usage`]
+    /// error.
     pub async fn page(&mut self, until: i64) -> Result<Option<Batch>> {
-        if self.next > until {
-            self.progress = None;
-            return Ok(None);
-        }
-        self.show_progress(until);
-        loop {
+        self.is_waiting = false;
+        let mut was_refused = false;
+        while self.next <= until && !self.is_waiting {
+            self.show_progress(until);
             let steps = self.steps_a_page.min((until - self.next) / self.step + 1);
             let end = self.next + (steps - 1) * self.step;
-            match self.range(end).await {
-                Ok(batch) => {
-                    let fitting = READINGS_A_PAGE / batch.series().len().max(1) as i64;
-                    self.steps_a_page =
-                        fitting.min(self.steps_a_page * GROWTH).clamp(1, MOST_STEPS);
-                    self.next = end + self.step;
-                    return Ok(Some(batch));
-                }
-                Err(error) if steps > 1 && is_too_large(&error) => {
-                    self.steps_a_page = (steps / GROWTH).max(1);
+            let settled = (now() - RECENT) / self.step * self.step;
+            let mut page = match self.range(end).await {
+                Ok(page) => page,
+                // Servers and proxies each have their own words and status for too much.
+                Err(_) if steps > 1 => {
+                    (self.steps_a_page, self.ceiling) = ((steps / GROWTH).max(1), steps / 2);
+                    was_refused = true;
+                    continue;
                 }
                 Err(error) => return Err(error),
+            };
+            self.resize(page.series().len());
+            let news = (settled < end).then(|| latest_news(&page)).flatten();
+            let last = (news.map_or(settled, |time| settled.max(time / 1_000_000))).min(end);
+            if last >= self.next {
+                if last < end {
+                    page.retain(|_, sample| sample.time <= Some(last * 1_000_000));
+                }
+                self.complete(&mut page, last).await?;
+                self.resume_at(last + 1);
+                return Ok(Some(page));
             }
+            self.is_waiting = end == until || was_refused || self.steps_a_page <= steps;
         }
+        self.progress = None;
+        Ok(None)
+    }
+
+    /// Sizes the next page after one with this many series.
+    fn resize(&mut self, series: usize) {
+        self.ceiling = (self.ceiling + self.ceiling / GROWTH + 1).min(MOST_STEPS);
+        let fitting = READINGS_A_PAGE / series.max(1) as i64;
+        self.steps_a_page = (fitting.min(self.steps_a_page * GROWTH)).clamp(1, self.ceiling);
     }
 
     async fn range(&mut self, end: i64) -> Result<Batch> {
+        let body = self.ask(&self.config.query, end).await?;
+        let mut batch = Batch::default();
+        batch.source = Some(public(&self.config.url).trim_end_matches('/').into());
+        (self.decoder).query(
+            &format::plain(&body)?,
+            &series_name(&self.config),
+            &mut batch,
+        )?;
+        self.has_answered = true;
+        Ok(batch)
+    }
+
+    /// The body of the answer to a query, from the next step up to `end`.
+    async fn ask(&self, query: &str, end: i64) -> Result<Vec<u8>> {
         let seconds = |millis: i64| format!("{}.{:03}", millis / 1000, millis % 1000);
         let mut url = self.route("query_range");
         (url.query_pairs_mut())
-            .append_pair("query", &self.config.query)
+            .append_pair("query", query)
             .append_pair("start", &seconds(self.next))
             .append_pair("end", &seconds(end))
             .append_pair("step", &seconds(self.step));
-        let (status, body) = self.fetcher.get(url).await?;
-        let body = format::plain(&body)?;
-        if !status.is_success() {
-            return Err(refusal(status, format::complaint(&body)));
+        match self.fetcher.get(url).await? {
+            (status, body) if status.is_success() => Ok(body),
+            (status, body) => Err(self.refusal(status, &format::plain(&body)?)),
         }
-        let mut batch = Batch::default();
-        batch.source = Some(public(&self.config.url).trim_end_matches('/').into());
-        (self.decoder).query(&body, &series_name(&self.config), &mut batch)?;
-        if !self.has_metadata && !batch.is_empty() {
+    }
+
+    /// Drops the server's copies from a page that ends at `last`, and gives the rest their types.
+    async fn complete(&mut self, page: &mut Batch, last: i64) -> Result<()> {
+        if page.is_empty() {
+            return Ok(());
+        }
+        let suspects = self.repeats.find(page);
+        if suspects.contains(&true) {
+            match self.fresh(last).await {
+                Ok(Some(fresh)) => drop_copies(page, &suspects, &fresh),
+                Ok(None) => {}
+                Err(error) => tracing::debug!("{}: repeats are kept: {error:#}", self.config),
+            }
+        }
+        if !self.has_metadata {
             self.read_metadata().await;
         }
-        Ok(batch)
+        let summed = Selector::of(&self.config.query).and_then(|selector| selector.summed);
+        Ok((self.decoder).query_types(&series_name(&self.config), summed, page)?)
+    }
+
+    /// The readings from the next step up to `last` whose series were sampled within their step.
+    async fn fresh(&mut self, last: i64) -> Result<Option<Batch>> {
+        let body = match &self.fresh {
+            Some((query, _)) => self.ask(query, last).await?,
+            None => Vec::new(),
+        };
+        let Some((_, decoder)) = &mut self.fresh else {
+            return Ok(None);
+        };
+        let mut batch = Batch::default();
+        decoder.query(
+            &format::plain(&body)?,
+            &series_name(&self.config),
+            &mut batch,
+        )?;
+        Ok(Some(batch))
     }
 
     /// Not every server has any, and then names and behaviour tell the counters.
@@ -206,31 +296,21 @@ impl Query {
             tracing::info!("{}: {percent}% of the history is read", self.config);
         }
     }
-}
 
-fn is_too_large(error: &anyhow::Error) -> bool {
-    matches!(error.downcast_ref(), Some(format::Error::TooLarge(_)))
-}
-
-fn refusal(status: StatusCode, complaint: Option<String>) -> anyhow::Error {
-    /// Words of Prometheus and VictoriaMetrics for a query that a shorter range may let through.
-    const TOO_MUCH: [&str; 3] = ["too many", "timed out", "maximum resolution"];
-    let Some(complaint) = complaint else {
-        return anyhow!(
-            "it answers {status}{}",
-            match status {
-                StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => ": check the token or password",
-                StatusCode::NOT_FOUND => ": give the address below which /api/v1/query_range is",
-                _ => "",
+    fn refusal(&self, status: StatusCode, body: &[u8]) -> anyhow::Error {
+        let message = match (format::complaint(body), status) {
+            (Some(complaint), _) => format!("the server says: {complaint}"),
+            (None, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) => {
+                format!("it answers {status}: check the token, password or headers")
             }
-        );
-    };
-    let message = format!("the server says: {complaint}");
-    match status {
-        _ if TOO_MUCH.iter().any(|words| complaint.contains(words)) => {
-            format::Error::TooLarge(message).into()
+            (None, StatusCode::NOT_FOUND) => {
+                format!("it answers {status}: give the address below which /api/v1/query_range is")
+            }
+            (None, _) => return anyhow!("it answers {status}"),
+        };
+        match status {
+            StatusCode::BAD_REQUEST if !self.has_answered => Usage(message).into(),
+            _ => anyhow!(message),
         }
-        StatusCode::BAD_REQUEST => Usage(message).into(),
-        _ => anyhow!(message),
     }
 }

@@ -1,6 +1,10 @@
 //! The conventions of Zigbee2MQTT, Tasmota, Shelly and ESPHome: which topics carry no readings,
 //! which belong to one device, and which fields are meters or housekeeping.
 
+mod housekeeping;
+mod meters;
+
+pub use self::meters::Announced;
 use crate::types::sample::{MetricType, SeriesKey};
 
 /// ESPHome's topics are `NODE/COMPONENT/NAME/state`.
@@ -18,48 +22,6 @@ const COMPONENTS: [&str; 11] = [
     "select",
 ];
 
-/// Words of a field's path that make it housekeeping: the radio, the firmware, the device's clock
-/// and memory, and the bookkeeping of its meters.
-const HOUSEKEEPING: [&str; 15] = [
-    "linkquality",
-    "lqi",
-    "rssi",
-    "wifi",
-    "uptime",
-    "uptimesec",
-    "heap",
-    "loadavg",
-    "mqttcount",
-    "berry",
-    "update",
-    "ts",
-    "unixtime",
-    "yesterday",
-    "bootcount",
-];
-
-/// The same for the end of a path, where one word alone would say too little.
-const HOUSEKEEPING_ENDS: [&[&str]; 7] = [
-    &["last", "seen"],
-    &["link", "quality"],
-    &["power", "outage", "count"],
-    &["loop", "time"],
-    &["mqtt", "connected"],
-    &["elapsed"],
-    &["vcc"],
-];
-
-/// Words that a meter's total may have, and a gauge too.
-const PERHAPS_METERS: [&str; 7] = [
-    "total",
-    "today",
-    "daily",
-    "count",
-    "counter",
-    "consumption",
-    "kwh",
-];
-
 /// Whether a topic carries commands, announcements or logs.
 pub fn has_no_readings(topic: &str) -> bool {
     let levels: Vec<_> = topic.split('/').collect();
@@ -74,7 +36,12 @@ pub fn has_no_readings(topic: &str) -> bool {
         ["homeassistant", .., "config"] | ["homeassistant", "status"] => true,
         ["tasmota", "discovery", ..] | ["esphome", "discover", ..] | ["cmnd", ..] => true,
         ["tele", .., "INFO1" | "INFO2" | "INFO3"] => true,
-        ["stat", .., last] => last == "RESULT" || last == "LOGGING" || last.starts_with("STATUS"),
+        // These two answers hold the sensors' readings. The others describe the firmware.
+        ["stat", .., "STATUS8" | "STATUS10"] => false,
+        ["stat", .., last] => {
+            let last = last.trim_end_matches(|c: char| c.is_ascii_digit());
+            matches!(last, "RESULT" | "LOGGING" | "STATUS")
+        }
         ["shellies", .., "announce" | "command" | "info" | "set"] => true,
         [device, "rpc" | "command" | "announce", ..] if device.starts_with("shelly") => true,
         [.., "text_sensor", _, "state"] | [_, "debug"] => true,
@@ -124,38 +91,16 @@ pub fn device(topic: &str) -> &str {
     &topic[offset(from)..offset(to) - 1]
 }
 
-/// The type of a series that came on `topic`, judged by the words of its field.
+/// The type of a series that came on `topic`.
 pub fn type_of(topic: &str, series: &SeriesKey) -> MetricType {
-    if topic.ends_with("/status/sys") || topic.ends_with("/status/wifi") {
-        return MetricType::Housekeeping;
-    }
-    // A bare value is named by its topic, of which only the last telling level is the field.
-    let field = match series.name() {
-        name if name == topic => name.trim_end_matches("/state").rsplit('/').next(),
-        name if topic.starts_with("tele/") && name == "Sleep" => return MetricType::Housekeeping,
-        name => Some(name),
-    };
-    let field = field.unwrap_or_default().to_ascii_lowercase();
-    let words: Vec<_> = field.split(['.', '_', '-', ' ', ':', '[', ']']).collect();
-    let has = |word: &&str| words.contains(word);
-    if HOUSEKEEPING.iter().any(has)
-        || matches!(words[..], ["params", "sys" | "cloud", ..])
-        || HOUSEKEEPING_ENDS.iter().any(|end| words.ends_with(end))
-        || field.contains("by_minute")
-    {
-        return MetricType::Housekeeping;
-    }
-    let is_total = |word: &str| word.starts_with("total") || word.starts_with("today");
-    let is_meter = match words[..] {
-        // Tasmota files power and voltage under `ENERGY` too.
-        ["energy", part, ..] => is_total(part) || part.ends_with("active"),
-        [.., last] => last == "energy" || has(&"aenergy"),
-        [] => false,
-    };
-    match is_meter {
-        true => MetricType::LikelyCounter,
-        false if PERHAPS_METERS.iter().any(has) => MetricType::Untyped,
-        false => MetricType::Gauge,
+    match series.name() {
+        name if housekeeping::is_housekeeping(topic, name) => MetricType::Housekeeping,
+        // A bare value is named by its topic, of which only the last telling level is the field.
+        name if name == topic => {
+            let field = name.trim_end_matches("/state").rsplit('/').next();
+            meters::by_name(field.unwrap_or_default())
+        }
+        name => meters::by_name(name),
     }
 }
 
@@ -220,6 +165,30 @@ mod tests {
                 LikelyCounter,
             ),
             ("a", "power_total rain_today", Untyped),
+            (
+                "zigbee2mqtt/a",
+                "energy_a energy_l2 produced_energy_phase_b energy_tier_1 energy_today",
+                LikelyCounter,
+            ),
+            ("zigbee2mqtt/a", "water_consumed energy_price", Untyped),
+            ("stat/a/STATUS10", "StatusSNS.ENERGY.Total", LikelyCounter),
+            (
+                "zigbee2mqtt/a",
+                "compost_heap_temperature berry_freezer_temperature wifi_room.temp ts update_rate",
+                Gauge,
+            ),
+            ("tele/a/SENSOR", "Heap.Temperature Berry.Temperature", Gauge),
+            ("plant/a", "Heap uptime rssi elapsed vcc", Gauge),
+            (
+                "a/sensor/compost_heap/state",
+                "a/sensor/compost_heap/state",
+                Gauge,
+            ),
+            (
+                "my-a/sensor/my_a_uptime/state",
+                "my-a/sensor/my_a_uptime/state",
+                Housekeeping,
+            ),
             (
                 "a",
                 "ENERGY.Power ENERGY.ReactivePower battery cloud_cover sys sleep",
