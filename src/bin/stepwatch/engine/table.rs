@@ -75,18 +75,18 @@ impl Table {
         events.extend(audit.run(&self.store, now));
     }
 
-    /// The live series that are silent, or in an alert that goes on.
+    /// An event for each series that is silent, or live and in an alert that goes on.
     #[cfg(test)]
-    pub fn troubled(&self) -> Vec<crate::types::sample::SeriesKey> {
+    pub fn troubled(&self) -> Vec<Event> {
         let (directory, shard) = (
             self.store.directory.lock(),
             self.store.shards[0].state.lock(),
         );
-        let all = shard.slots.iter().flatten();
-        let troubled = all.filter(|series| {
-            directory.is_silent(&series.key) || (series.is_live() && series.restated().is_some())
-        });
-        troubled.map(|series| series.key.clone()).collect()
+        let event = |series: &super::series::Series| match directory.is_silent(&series.key) {
+            true => Some(series.presence_event(crate::types::event::EventType::Silent, 0, 0)),
+            false => Some(*series.restated().filter(|_| series.is_live())?),
+        };
+        shard.slots.iter().flatten().filter_map(event).collect()
     }
 
     fn run(&mut self, events: &mut Vec<Event>) {

@@ -21,6 +21,9 @@ const CRITICAL: f64 = 8.0;
 const FOR_WIDTH: f64 = 2.0;
 const FOR_LENGTH: f64 = 0.5;
 
+/// Lasting beyond this many readings adds nothing, so neither does a wrong clock.
+const LONG: f64 = 1000.0;
+
 /// A series that will reach its limit within this time is critical. A day leaves a working shift to
 /// act in, whenever it is told.
 const LEAST_NOTICE: SignedDuration = SignedDuration::from_hours(24);
@@ -39,7 +42,7 @@ pub(super) fn weight(part: &Part) -> f64 {
 /// Whether members of this many series and this highest weight, which have been at it for so many
 /// readings, make an incident critical.
 pub(super) fn is_critical(weight: f64, series: usize, readings: f64) -> bool {
-    let (width, length) = (series.max(1) as f64, readings.max(1.0));
+    let (width, length) = (series.max(1) as f64, readings.clamp(1.0, LONG));
     weight + FOR_WIDTH * width.log10() + FOR_LENGTH * length.log10() >= CRITICAL
 }
 

@@ -9,7 +9,7 @@ use super::moment::Moment;
 use super::part::Part;
 use super::summary::News;
 use super::{closing_id, derive_id, grade};
-use crate::types::event::{Event, IncidentState, Severity};
+use crate::types::event::{Event, EventType, IncidentState, Severity};
 use crate::types::sample::SeriesKey;
 
 /// An incident is markedly wider or worse at this many times what was last told. A fault that
@@ -35,8 +35,11 @@ struct Told {
     /// The hash of the lead, and how far it had moved.
     #[serde(default)]
     lead: Option<(u64, f64)>,
-    /// Whether it has ever been told of a silence, of a limit ahead, and of one that is near.
+    /// Whether it has ever been told of a silence, only of silences, of a limit ahead, and of one
+    /// that is near.
     silence: bool,
+    #[serde(default)]
+    only_silence: bool,
     #[serde(default)]
     limit: bool,
     #[serde(default)]
@@ -209,6 +212,7 @@ impl Record {
         let is_wider = self.totals.active as f64 >= factor * told.width as f64;
         let is_of_series = (self.is_worse(told, hash) && (!at_once || self.series_count == 1))
             || (part.silent && !told.silence)
+            || (part.alerting != 0 && told.only_silence)
             || (part.reaches.is_some() && !told.limit)
             || (is_near_limit && !told.near_limit);
         let news = News {
@@ -284,6 +288,8 @@ impl Record {
             width: self.totals.active,
             lead,
             silence: self.totals.silent > 0 || earlier(|told| told.silence),
+            only_silence: cause.event_type == EventType::Silent
+                && self.told.is_none_or(|told| told.only_silence),
             limit: reaches.is_some() || earlier(|told| told.limit),
             near_limit: grade::is_imminent(cause) || earlier(|told| told.near_limit),
         });

@@ -16,7 +16,7 @@ use crate::engine::{Audit, Handle, Origin, Positions, Rules, Table};
 use crate::incident::Incidents;
 use crate::journal::Journal;
 use crate::state::Folder;
-use crate::types::event::{Event, IncidentState};
+use crate::types::event::{Event, IncidentState, Progress};
 use crate::types::sample::{Batch, SeriesKey};
 
 const SECOND: i64 = 1_000_000_000;
@@ -27,12 +27,15 @@ const STEP: i64 = 3 * SECOND;
 /// The steps within which a fault must be told: two audits, and one reading after a restart.
 const GRACE: u32 = 3;
 
+const HEALTHY: f64 = 1e5;
 const SENSORS: usize = 6;
 const SINKS: [&str; 3] = ["", "series = ['s0']", "series = ['s[34]']"];
 
 #[derive(Default)]
 struct Sensor {
     level: f64,
+    /// Whether its last fault was a fall.
+    fell: bool,
     clock_error: i64,
     /// Readings that wait for the network, while it is down.
     backlog: Option<Vec<(f64, i64)>>,
@@ -110,7 +113,12 @@ impl World {
         let sensor = &mut self.sensors[number];
         match rng.random_range(0..400) {
             0..4 if sensor.level != 0.0 => sensor.level = 0.0,
-            0..4 => sensor.level = rng.random_range(-1.0..1.0) * 10f64.powi(rng.random_range(1..5)),
+            0..4 => {
+                // A series that has learned anew during a fault would take its like for a repair.
+                sensor.fell = !sensor.fell;
+                let sign = if sensor.fell { -1.0 } else { 1.0 };
+                sensor.level = sign * 10f64.powf(rng.random_range(1.0..4.0));
+            }
             4 | 5 => self.toggle_network(number),
             6 | 7 => self.toggle_mute(number),
             8 => {
@@ -173,6 +181,7 @@ impl World {
             }
             _ => {}
         }
+        println!("killed, with a checkpoint: {}", self.checkpoint.is_some());
         self.process = Process::start(&self.folder, self.checkpoint.as_deref(), self.now);
         self.sensors.iter_mut().for_each(|sensor| sensor.untold = 0);
     }
@@ -194,7 +203,7 @@ impl World {
         self.now += STEP;
         for number in 0..SENSORS {
             let sensor = &mut self.sensors[number];
-            let value = 1e5 + sensor.level + self.rng.sample::<f64, _>(StandardNormal);
+            let value = HEALTHY + sensor.level + self.rng.sample::<f64, _>(StandardNormal);
             let reading = (value, self.now + sensor.clock_error);
             match &mut sensor.backlog {
                 Some(backlog) => backlog.push(reading),
@@ -216,6 +225,11 @@ impl World {
         journal.append(events);
         for event in journal.after(self.cursor, usize::MAX) {
             self.cursor = event.seq;
+            let shown = Event {
+                readings: Vec::new(),
+                ..Event::clone(&event)
+            };
+            println!("{}", json!(shown));
             for (selection, open) in selections.iter_mut().zip(&mut self.open) {
                 (selection.messages(&event).iter()).for_each(|message| receive(open, message));
             }
@@ -251,7 +265,13 @@ impl World {
                     .get(&key(number))
                     .is_some_and(|it| !it.is_disjoint(open))
             };
-            let is_due = troubled.contains(&key(number)) && sensor.mute.is_none();
+            // An alert that leads towards the healthy level is a repair, and need not be told.
+            let is_faulty = |event: &Event| {
+                let is_worse =
+                    |it: Progress| (it.after - HEALTHY).abs() > (it.before - HEALTHY).abs();
+                event.key() == key(number) && event.progress.is_none_or(is_worse)
+            };
+            let is_due = troubled.iter().any(is_faulty) && sensor.mute.is_none();
             let is_told =
                 (self.open.iter().zip(selecting)).all(|(open, selects)| !selects || knows(open));
             self.checks += u64::from(is_due);

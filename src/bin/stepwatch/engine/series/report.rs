@@ -237,10 +237,12 @@ impl Series {
             furthest: alert.after,
             after: alert.after,
         };
-        if moved.is_of_values() && !self.level_along(moved)?.1 {
-            return None;
-        }
+        let after = match moved.is_of_values() {
+            true => self.level_along(moved).filter(|&(_, is_away)| is_away)?.0,
+            false => alert.after,
+        };
         let mut event = self.progress_event(Progress {
+            after,
             outcome: None,
             ended: None,
             ..alert.end()
