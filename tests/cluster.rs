@@ -2,6 +2,8 @@
 
 #![cfg(feature = "service")]
 
+#[path = "cluster/context.rs"]
+mod context;
 #[path = "cluster/fleet.rs"]
 mod fleet;
 #[path = "cluster/incidents.rs"]

@@ -7,6 +7,7 @@ mod delivery;
 mod http;
 mod incidents;
 mod local;
+mod markers;
 mod mqtt;
 mod nats;
 mod prometheus;

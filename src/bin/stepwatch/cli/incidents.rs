@@ -61,7 +61,7 @@ pub fn list(args: ListArgs) -> Result<()> {
         }
         writeln!(text, "{} open", view::counted(open as u64, "incident"))?;
         for Report { incident, time, .. } in &reports {
-            let state = incident.outcome.map_or("open", |outcome| outcome.as_str());
+            let state = (incident.outcome).map_or(incident.severity.as_str(), |end| end.as_str());
             let time = time.map(|time| local(time) + "  ").unwrap_or_default();
             let (summary, group) = (harmless(&incident.summary), harmless(&incident.group));
             let id = short(&incident.incident);

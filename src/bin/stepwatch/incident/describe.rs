@@ -65,6 +65,7 @@ impl Record {
             summary: String::new(),
             group: self.group.clone(),
             shared_labels: self.shared_labels.clone(),
+            markers: self.markers.clone(),
             series_count: self.series_count,
             lines: folded.iter().map(line).collect(),
             members: listed(&ranked, named),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::mutes::Mutes;
@@ -24,15 +24,22 @@ const MOST_EXPECTED_SERIES: usize = 200_000;
 /// The like of a movement may go this share of its size further, at either end.
 const MARGIN: f64 = 0.25;
 
+/// It may begin this much earlier or later in the day: an hour for summer time, which the fold does
+/// not know of, and half an hour for work that does not start on the minute.
+const LEEWAY: SignedDuration = SignedDuration::from_mins(90);
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Expectation {
     shown: Expected,
-    /// What each series did, by its hash.
+    /// By the hash of the series.
     parts: BTreeMap<u64, Trace>,
 }
 
+/// What one series did.
 #[derive(Clone, Serialize, Deserialize)]
 struct Trace {
+    /// Absent if the series has no times, and in format 1. Then any time of day will do.
+    began: Option<Timestamp>,
     movement: Option<Movement>,
     fell_silent: bool,
 }
@@ -61,14 +68,11 @@ impl Exemptions {
         (self.expectations.iter()).any(|one| one.shown.incident == incident)
     }
 
-    /// Whether the series with this hash did the like of `event` in an expected incident.
-    pub fn is_expected(&self, hash: u64, event: &Event) -> bool {
-        let mut parts = (self.expectations.iter()).filter_map(|one| one.parts.get(&hash));
-        match Movement::of(event) {
-            Some(news) => parts.any(|part| part.movement.is_some_and(|past| covers(past, news))),
-            None if info::is_retirement(event) => true,
-            None => event.event_type == EventType::Silent && parts.any(|part| part.fell_silent),
-        }
+    /// Whether the series with this hash did the like of `event` in an expected incident. While that
+    /// incident `goes_on` for it, the time of day does not matter.
+    pub fn is_expected(&self, hash: u64, event: &Event, goes_on: bool) -> bool {
+        let mut traces = (self.expectations.iter()).filter_map(|one| one.parts.get(&hash));
+        traces.any(|trace| trace.covers(event, goes_on)) || info::is_retirement(event)
     }
 
     pub fn room_to_expect(&self, record: &Record) -> Result<(), Objection> {
@@ -88,6 +92,7 @@ impl Exemptions {
             return;
         }
         let trace = |part: &Part| Trace {
+            began: part.time,
             movement: part.movement,
             fell_silent: part.fell_silent,
         };
@@ -108,12 +113,42 @@ impl Exemptions {
     }
 }
 
-/// Whether `news` ends within the range that `past` crossed. The way back does too.
-fn covers(past: Movement, news: Movement) -> bool {
-    let (low, high) = (
-        past.before.min(past.furthest),
-        past.before.max(past.furthest),
-    );
-    let margin = MARGIN * (high - low);
-    past.kind == news.kind && (low - margin..=high + margin).contains(&news.after)
+impl Trace {
+    fn covers(&self, event: &Event, goes_on: bool) -> bool {
+        let is_on_time = goes_on || (self.began.zip(onset(event))).is_none_or(is_same_time_of_day);
+        let Some(news) = Movement::of(event) else {
+            return is_on_time && self.fell_silent && event.event_type == EventType::Silent;
+        };
+        self.movement.is_some_and(|past| {
+            let (low, high) = (
+                past.before.min(past.furthest),
+                past.before.max(past.furthest),
+            );
+            let margin = MARGIN * (high - low);
+            past.is_comparable(news)
+                && (low - margin..=high + margin).contains(&news.after)
+                && (is_on_time || past.is_undone_by(news))
+        })
+    }
+}
+
+/// When the series moved or stopped. News of an alert is dated by its latest reading, so its onset
+/// is counted back from there.
+fn onset(event: &Event) -> Option<Timestamp> {
+    let counted = || {
+        let readings = event
+            .readings
+            .last()?
+            .0
+            .checked_sub(event.progress?.index)?;
+        let age = SignedDuration::try_from_secs_f64(readings as f64 * event.interval?).ok()?;
+        event.detected_time?.checked_sub(age).ok()
+    };
+    counted().or(event.time)
+}
+
+fn is_same_time_of_day((one, other): (Timestamp, Timestamp)) -> bool {
+    const DAY: i64 = 86_400;
+    let apart = (one.as_second() - other.as_second()).rem_euclid(DAY);
+    apart.min(DAY - apart) <= LEEWAY.as_secs()
 }

@@ -145,7 +145,7 @@ impl Incidents {
             }
             let (key, group) = (event.key(), group::of(event, settings));
             event.muted = (tracker.exemptions.mutes).cover(&key, &group, event.detected_time, now);
-            let expected = tracker.exemptions.is_expected(key.stable_hash(), event);
+            let expected = tracker.is_expected(key.stable_hash(), event);
             if let Some(change) = &mut event.change {
                 change.routine |= expected;
             }
@@ -206,6 +206,14 @@ impl Incidents {
     pub fn report(&self, id: &str) -> Option<Report> {
         let tracker = &self.0.lock().tracker;
         Some(tracker.report(tracker.find(id)?.1, Timestamp::now()))
+    }
+
+    /// The id of the only such incident whose id has this `start`.
+    pub fn id_from(&self, start: &str) -> Option<String> {
+        let tracker = &self.0.lock().tracker;
+        let mut found = tracker.told().filter(|record| record.id.starts_with(start));
+        let first = found.next()?;
+        found.next().is_none().then(|| first.id.clone())
     }
 
     /// The members of such an incident that have these places in the order of rank, from 0.

@@ -18,7 +18,7 @@ pub(super) struct Moment {
     pub time: Option<Timestamp>,
     pub index: Option<u64>,
     /// The seconds between the series' readings.
-    interval: Option<f64>,
+    pub interval: Option<f64>,
 }
 
 impl Moment {

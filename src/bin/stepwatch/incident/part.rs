@@ -53,12 +53,12 @@ impl Movement {
         matches!(self.kind, Level | Shift | Burst | Floor | Ceiling | Stuck)
     }
 
-    fn is_comparable(self, news: Self) -> bool {
+    pub(super) fn is_comparable(self, news: Self) -> bool {
         self.kind == news.kind || (self.is_of_values() && news.is_of_values())
     }
 
     /// Whether `news` leads from where this went to where it came from.
-    fn is_undone_by(self, news: Self) -> bool {
+    pub(super) fn is_undone_by(self, news: Self) -> bool {
         self.is_comparable(news) && self.is_back_at(news.after) && !self.is_back_at(news.before)
     }
 

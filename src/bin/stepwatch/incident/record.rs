@@ -9,6 +9,7 @@ use super::moment::Moment;
 use super::part::Part;
 use super::summary::News;
 use super::{closing_id, derive_id, grade};
+use crate::types::directive::Marker;
 use crate::types::event::{Event, EventType, IncidentState, Severity};
 use crate::types::sample::SeriesKey;
 
@@ -80,6 +81,9 @@ pub(super) struct Record {
     #[serde(skip)]
     pub totals: Totals,
     pub shared_labels: BTreeMap<String, String>,
+    /// Those that came just before it, oldest first.
+    #[serde(default)]
+    pub markers: Vec<Marker>,
     /// The highest weight among the parts that may make it critical.
     #[serde(default)]
     weight: f64,
@@ -110,6 +114,7 @@ impl Record {
             series_count: 0,
             totals: Totals::default(),
             shared_labels: event.labels.clone(),
+            markers: Vec::new(),
             weight: 0.0,
             critical_since: None,
             told: None,

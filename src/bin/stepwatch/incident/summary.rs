@@ -46,6 +46,7 @@ pub(super) fn of(
         Some(Outcome::Settled) => settled(record, folded),
         None => open(record, lead),
     };
+    text.extend(marker(record));
     let is_all_silent = record.totals.silent == record.totals.active;
     match named.filter(|named| named.rank > 1 && !is_all_silent) {
         Some(named) => text += &format!("; now {}", clause(&named, &name(&named))),
@@ -53,6 +54,19 @@ pub(super) fn of(
         None => {}
     }
     text
+}
+
+/// The latest marker, as the end of a sentence.
+fn marker(record: &Record) -> Option<String> {
+    let marker = record.markers.last()?;
+    let when = match record.began.time?.duration_since(marker.time) {
+        since if since.as_secs() >= 1 => format!("{} after", duration(since.unsigned_abs())),
+        _ => "with".to_owned(),
+    };
+    Some(format!(
+        "; it began {when} \"{}\"",
+        short_to(&marker.text, 2 * LONGEST)
+    ))
 }
 
 /// What one member, or several like ones, have done.

@@ -16,6 +16,7 @@ use super::record::Record;
 use super::summary::News;
 use super::{Objection, Settings, group};
 use crate::types::api::Report;
+use crate::types::directive::Marker;
 use crate::types::event::{Directive, Event, EventType, IncidentState};
 use crate::types::sample::SeriesKey;
 
@@ -137,7 +138,9 @@ impl Tracker {
             EventType::Directive => told.extend(self.direct(event)),
             event_type => {
                 let group = group::of(event, settings);
-                self.markers.observe(event, &group);
+                if let Some(marker) = self.markers.info.observe(event, &group) {
+                    self.mark(marker);
+                }
                 if event_type != EventType::Info {
                     self.take(event, group, settings, &mut told);
                 }
@@ -153,11 +156,17 @@ impl Tracker {
         Some((number, record, record.parts.get(&hash)?))
     }
 
+    pub fn is_expected(&self, hash: u64, event: &Event) -> bool {
+        let goes_on = (self.part(hash))
+            .is_some_and(|(_, record, part)| record.closed_as_expected && part.is_active());
+        self.exemptions.is_expected(hash, event, goes_on)
+    }
+
     /// Whether the event would put its series into an incident, if it is in none.
     pub fn is_fault(&self, hash: u64, event: &Event) -> bool {
         event.is_trouble()
             && !event.muted
-            && !self.exemptions.is_expected(hash, event)
+            && !self.is_expected(hash, event)
             && !(self.part(hash)).is_some_and(|(.., part)| part.is_return(event))
     }
 
@@ -229,6 +238,7 @@ impl Tracker {
         let place = known.copied().unwrap_or(record.groups.len() as u32);
         if known.is_none() && record.groups.len() < MOST_REMEMBERED {
             record.groups.push(group.clone());
+            self.markers.offer(record, &group);
             (index.by_group.entry(group).or_default()).insert(number, place);
         }
         if record.parts.len() >= MOST_REMEMBERED.max(2 * record.totals.active) {
@@ -317,6 +327,11 @@ impl Tracker {
         Some((number, record))
     }
 
+    fn mark(&mut self, marker: Marker) {
+        let open = (self.records.values_mut()).filter(|record| record.outcome.is_none());
+        self.markers.add(marker, open);
+    }
+
     fn direct(&mut self, event: &Event) -> Option<Event> {
         let (directive, now) = (event.directive.as_deref()?, event.time?);
         // Two requests may have been checked against the same state.
@@ -324,8 +339,8 @@ impl Tracker {
         match directive {
             Directive::Mute(mute) => self.exemptions.mutes.add(mute.clone(), now),
             Directive::Unmute { id } => self.exemptions.mutes.remove(id),
-            Directive::Mark(marker) => self.markers.add(marker.clone()),
-            Directive::Unmark { id } => self.markers.remove(id),
+            Directive::Mark(marker) => self.mark(marker.clone()),
+            Directive::Unmark { id } => self.markers.remove(id, self.records.values_mut()),
             Directive::Unexpect { incident } => {
                 self.exemptions.unexpect(incident);
                 let (number, _) = self.find(incident).filter(|it| it.1.closed_as_expected)?;

@@ -599,6 +599,81 @@ fn the_like_of_an_expected_incident_is_routine_and_more_is_not() {
 }
 
 #[test]
+fn an_expected_stop_silences_its_own_time_of_day_and_no_other() {
+    const DAY: u64 = 1440;
+    let service = Service::new();
+    let stop = |index| {
+        [
+            alert("a/pump", index, 10.0, 0.0),
+            presence("a/flow", index, "silent"),
+        ]
+    };
+    let start = |index| {
+        let progress =
+            json!({"kind": "level", "index": 0, "before": 10, "after": 10, "outcome": "reverted"});
+        let back = event(
+            "a/pump",
+            index,
+            json!({"type": "progress", "progress": progress}),
+        );
+        [back, presence("a/flow", index, "resumed")]
+    };
+    let incident = service.told(stop(100))[0].incident.clone();
+    service.append(start(300));
+    service.direct(json!({"action": "expect", "incident": incident}));
+    for day in [DAY + 80, 2 * DAY - 80] {
+        assert_eq!(service.said(stop(day + 100)), NOTHING);
+        assert_eq!(
+            service.said([alert("a/pump", day + 400, 0.0, 10.0)]),
+            NOTHING
+        );
+        service.append(start(day + 420));
+    }
+    assert_eq!(
+        service
+            .told(stop(3 * DAY + 200))
+            .pop()
+            .unwrap()
+            .series_count,
+        2
+    );
+}
+
+#[test]
+fn an_incident_names_what_came_before_it_and_not_the_response() {
+    let service = Service::new();
+    let mark = |text: &str, index, group: Option<&str>| {
+        let time = time(index);
+        service.direct(
+            json!({"action": "mark", "id": text, "text": text, "time": time, "group": group}),
+        );
+    };
+    let named = || {
+        let markers = service
+            .incidents
+            .list(0..1, |_| true)
+            .reports
+            .remove(0)
+            .incident
+            .markers;
+        Vec::from_iter(markers.into_iter().map(|marker| marker.text))
+    };
+    mark("long ago", 30, None);
+    mark("deploy", 95, Some("a"));
+    mark("elsewhere", 96, Some("b"));
+    let said = service.said([step("a/x", 100)]);
+    assert!(
+        said[0].ends_with(r#"; it began 5min after "deploy""#),
+        "{said:?}"
+    );
+    mark("rollback", 101, None);
+    mark("remembered", 90, None);
+    assert_eq!(named(), ["remembered", "deploy"]);
+    service.direct(json!({"action": "unmark", "id": "deploy"}));
+    assert_eq!(named(), ["remembered"]);
+}
+
+#[test]
 fn memory_and_events_stay_bounded_whatever_the_names() {
     let service = Service::new();
     let series = |n: u64| format!("g{n}/s{n}");

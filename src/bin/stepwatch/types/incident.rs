@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use stepwatch::{Direction, Outcome};
 
+use super::directive::Marker;
 use super::event::{MemberKind, Reaches};
 use super::sample::SeriesKey;
 
@@ -33,6 +34,9 @@ pub struct Incident {
     /// The labels that all members have, with the same values.
     #[serde(default)]
     pub shared_labels: BTreeMap<String, String>,
+    /// What was done in its groups just before it began, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub markers: Vec<Marker>,
     /// How many series have joined. `members` may list fewer.
     pub series_count: u64,
     /// The members that matter most, the lead first, with like ones folded together.

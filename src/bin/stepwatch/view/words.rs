@@ -130,7 +130,9 @@ pub(super) fn opening_alert(event: &Event) -> Option<Event> {
     let [first] = &incident.members[..] else {
         return None;
     };
-    let index = first.index.filter(|_| first.reaches.is_none())?;
+    let index = first
+        .index
+        .filter(|_| first.reaches.is_none() && incident.markers.is_empty())?;
     let change = Change {
         kind: first.kind.kind()?,
         direction: first.direction?,

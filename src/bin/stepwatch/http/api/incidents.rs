@@ -56,6 +56,7 @@ pub(super) async fn one(
     Path(id): Path<String>,
 ) -> Result<Json<Report>, Refusal> {
     blocking(move || {
+        let id = api.incidents.id_from(&id).unwrap_or(id);
         let from_journal = || {
             let closing = api.journal.closing(&id)?;
             let incident = *closing.incident.clone()?;
