@@ -16,6 +16,8 @@ const LAYERS: &[&str] = &[
     "engine",
     "source",
     "recording",
+    "chart",
+    "report",
     "http",
     "cluster",
     "sink",

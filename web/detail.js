@@ -1,36 +1,38 @@
-// The middle of the page: one series live, or one event with the readings around it.
+// The middle of the page: one series with all that is held of it, or one event among its readings.
 
-/** @import { Change, Detail, StepEvent } from "./api.js" */
-/** @import { Scene } from "./chart.js" */
+/** @import { Change, Charted, Relation, Series, StepEvent } from "./api.js" */
+/** @import { Fact } from "./facts.js" */
+/** @import { Scene, Span } from "./plot.js" */
 
 import { Charts } from "./chart.js";
-import { byId, element, setChildren, setText } from "./dom.js";
-import { arrow, beforeAndAfter, count, counted, cycleText, dateTime, delay, difference, duration, harmless, headline, level, numberTo, rangeText, tone } from "./format.js";
-import { closeness, fullName, labelTexts } from "./lists.js";
-import { offerMute, patternOf } from "./mutes.js";
-import { seriesLink } from "./route.js";
+import { breakable, byId, element, setChildren, setText } from "./dom.js";
+import { factItems } from "./facts.js";
+import { arrow, beforeAndAfter, count, counted, cycleText, dateTime, delay, difference, duration, fullName, harmless, headline, isChange, keyOf, labelTexts, level, number, numberTo, rangeText, rarityText, sentence, tone } from "./format.js";
+import { closeness } from "./lists.js";
+import { offerMute } from "./mutes.js";
+import { placeOf } from "./pen.js";
+import { incidentLink, seriesLink } from "./route.js";
 
-/** An event's chart goes on for at most this many readings after its detection. */
-const HINDSIGHT = 60;
+/** An event's chart starts with at least this many readings on either side of it. */
+const MARGIN = 60;
 
+/** @type {Record<string, { fact: string, lines: string }>} */
 const KINDS = {
   level: { fact: "Level", lines: "Level before and after" },
   slope: { fact: "Slope, per reading", lines: "Slope before and after" },
   spread: { fact: "Standard deviation", lines: "Two standard deviations, before and after" },
+  floor: { fact: "Lowest readings", lines: "The floor before and after" },
+  ceiling: { fact: "Highest readings", lines: "The ceiling before and after" },
+  noise: { fact: "Typical move", lines: "" },
+  cycling: { fact: "Readings between switches", lines: "" },
 };
+const EXPECTED = { fact: "Expected → seen", lines: "What was expected, dashed, and what was seen" };
 
-/** @typedef {[term: string, value: string, className?: string]} Fact */
-
-export const charts = new Charts();
+const charts = new Charts();
 
 /** @param {"welcome" | "absent" | "incident" | "detail"} id */
 export function reveal(id) {
   for (const section of ["welcome", "absent", "incident", "detail"]) byId(section).hidden = section !== id;
-}
-
-/** @param {HTMLElement} list @param {Fact[]} facts */
-export function showFacts(list, facts) {
-  setChildren(list, facts.map(([term, value, className = ""]) => element("div", "", element("dt", "", term), element("dd", className, value))));
 }
 
 /** For a service that has no series yet. @param {boolean} guarded whether it needs a token */
@@ -51,34 +53,61 @@ export function showAbsent(title, text) {
 }
 
 /**
- * @param {Detail | StepEvent} named
- * @param {{ context: string, facts: Fact[], explanation: string, lines: string, scene: Scene | null, live: string | null }} view
+ * @param {Series | StepEvent} named
+ * @param {Charted} charted
+ * @param {{ context: string, facts: Fact[], reason?: string, explanation: string, lines: string, subject?: Change, home?: Span }} view
  */
-function show(named, { context, facts, explanation, lines, scene, live }) {
+function show(named, charted, { context, facts, reason = "", explanation, lines, subject, home }) {
+  const { series, chart, changes, incidents, markers, relations } = charted;
   reveal("detail");
   document.title = `${harmless(fullName(named))} · stepwatch`;
   setText(byId("context"), context);
   const labels = labelTexts(named.labels).map((label) => element("span", "label", label));
-  setChildren(byId("title"), [element("bdi", "", named.series), ...labels]);
-  showFacts(byId("facts"), facts);
-  byId("mute-series").onclick = () => offerMute([{ label: fullName(named), target: { series: patternOf(named) } }]);
+  setChildren(byId("title"), [element("bdi", "", ...breakable(named.series)), ...labels, ...(series?.muted ? [element("span", "label muted", "Muted")] : [])]);
+  setChildren(byId("facts"), factItems(facts));
+  byId("mute-series").onclick = () => offerMute([{ label: fullName(named), target: { key: series?.key ?? keyOf(named) } }]);
+  setText(byId("reason"), reason);
   setText(byId("explanation"), explanation);
+  setChildren(byId("relations"), relations.filter((relation) => relation.in_use).map(describeRelation));
+  const during = subject && !subject.routine && incidents.findLast(({ index = Infinity }) => index <= subject.index);
+  offerLink("to-live", series && named !== series && seriesLink(series.key));
+  offerLink("to-incident", during && incidentLink(during.incident));
+  byId("figure").hidden = chart.values.length === 0;
+  if (chart.values.length === 0) return;
+
+  const relation = relations.find(({ kind, in_use: used }) => (subject ? kind === subject.kind : used));
   setText(byId("fit-key"), lines);
-  byId("fit-key").hidden = !lines;
-  byId("to-live").hidden = live === null;
-  if (live !== null) byId("to-live").setAttribute("href", seriesLink(live));
-  byId("figure").hidden = !scene?.values.length;
-  if (!scene?.values.length) return;
-  const summary = `${counted(scene.values.length, "reading")} with ${counted(scene.changes.length, "change")}`;
-  byId("chart").setAttribute("aria-label", `A chart of ${summary}. The arrow keys move through it.`);
-  charts.show(scene);
+  const keys = { fit: lines, band: chart.lower, change: changes.length, incident: incidents.length, marker: chart.times && markers.length, prediction: relation };
+  for (const [name, used] of Object.entries(keys)) byId(`${name}-key`).hidden = !used;
+  const summary = `${counted(changes.length, "change")} and ${counted(incidents.length, "incident")}`;
+  byId("chart").setAttribute("aria-label", `A chart with ${summary}. The arrow keys move through it, and plus and minus zoom.`);
+  /** @type {Scene} */
+  const scene = { chart, changes, subject, incidents, markers, prediction: relation?.points, noise: series?.noise };
+  charts.show(scene, home);
 }
 
-/** @param {Detail} series */
-export function showLive(series) {
+/** @param {string} id @param {string | false | null | undefined} address */
+function offerLink(id, address) {
+  byId(id).hidden = !address;
+  if (address) byId(id).setAttribute("href", address);
+}
+
+/** @param {Relation} relation */
+function describeRelation({ relatives, peers, explains, error, alert }) {
+  const links = relatives.flatMap((relative, at) => {
+    const link = element("a", "", ...breakable(fullName(relative)));
+    link.href = seriesLink(keyOf(relative));
+    return [at === 0 ? "" : at === relatives.length - 1 ? " and " : ", ", link];
+  });
+  const quality = `, which explain ${Math.floor(explains * 100)}% of its variance and typically miss by ${number(error)}.`;
+  return element("li", "", "Predicted from ", ...(peers > 0 ? [`its ${counted(peers, "peer")}`] : links), quality, element("span", "critical", alert ? " It is off that prediction now." : ""));
+}
+
+/** @param {Charted} charted @param {Series} series @param {boolean} ended whether the input has ended */
+export function showSeriesChart(charted, series, ended) {
   /** @type {Fact} */
   let state = ["Score", `${Math.round(closeness(series) * 100)}% of threshold`];
-  let explanation = "A change is reported when the score passes the threshold. Click a change to see why; drag to zoom.";
+  let explanation = "Click a change or an incident's bar to see why. Drag, scroll or pinch to zoom. Older readings are held as means, shaded from their least to their most.";
   if (series.silent) {
     state = ["State", "Silent", "silent"];
     explanation = "This series used to arrive regularly, and has stopped.";
@@ -88,10 +117,12 @@ export function showLive(series) {
   }
   /** @type {Fact[]} */
   const routine = [];
-  if (series.history.usual) routine.push(["Usual range", rangeText(series.history.usual)]);
+  if (series.cycle && series.lower !== null && series.upper !== null) routine.push([ended ? "Expected at the end" : "Expected now", rangeText([series.lower, series.upper])]);
+  if (charted.usual) routine.push(["Usual range", rangeText(charted.usual)]);
   if (series.cycle) routine.push(["Cycle", cycleText(series.cycle)]);
-  show(series, {
-    context: series.last_time ? `Live · last reading ${dateTime(series.last_time)}` : "Live",
+  const kind = ended ? "Recording" : "Series";
+  show(series, charted, {
+    context: series.last_time ? `${kind} · last reading ${dateTime(series.last_time)}` : kind,
     facts: [
       ["Level", level(series.level, series.noise)],
       ["Noise", series.noise === null ? "–" : `± ${numberTo(series.noise, null)}`],
@@ -102,83 +133,44 @@ export function showLive(series) {
     ],
     explanation,
     lines: "Fused lasso fit",
-    scene: { ...series.window, name: `series ${series.key}`, changes: inOrder(series.changes), noise: series.noise },
-    live: null,
   });
 }
 
-/** @param {Change[]} changes */
-const inOrder = (changes) => changes.toSorted((a, b) => a.index - b.index);
-
-/**
- * @param {Exclude<StepEvent, { type: "incident" }>} event
- * @param {Detail | null} series as it is now, if the service still has it
- */
-export function showEvent(event, series) {
+/** @param {Exclude<StepEvent, { type: "incident" }>} event @param {Charted} charted */
+export function showEvent(event, charted) {
   const time = event.time ? ` · ${dateTime(event.time)}` : "";
-  const live = series?.key ?? null;
-  if (event.type !== "change") {
+  /** @param {number} first @param {number} last @returns {Span} */
+  const around = (first, last) => {
+    const margin = Math.max(MARGIN, last - first);
+    return [placeOf(charted.chart, first - margin), placeOf(charted.chart, last + margin)];
+  };
+  if (!isChange(event)) {
     const silence = event.silent_seconds === undefined ? "–" : duration(event.silent_seconds);
-    const silent = event.type === "silent";
-    return show(event, {
+    const [silent, last] = [event.type === "silent", event.readings?.at(-1)?.[0]];
+    return show(event, charted, {
       context: `Event ${count(event.seq)}${time}`,
       facts: [["Event", headline(event), tone(event)], [silent ? "Noticed after" : "Silent for", silence]],
       explanation: silent ? "This series used to arrive regularly, and stopped." : "This series came back after a silence.",
       lines: "",
-      scene: storedScene(event, []),
-      live,
+      home: last === undefined ? undefined : around(last, last),
     });
   }
-  const { index, index_low: low, index_high: high } = event;
-  show(event, {
-    context: `${event.routine ? "Routine change" : "Change"} of ${event.kind}${event.muted ? ", muted" : ""}${time}`,
-    facts: [
-      [KINDS[event.kind].fact, `${arrow(event)} ${beforeAndAfter(event)}  ${difference(event)}`, tone(event)],
-      ["At reading", low === high ? count(index) : `${count(index)} (${count(low)} to ${count(high)})`],
-      ["Noticed in", delay(event)],
-      ["Score / threshold", `${numberTo(event.score, null)} / ${numberTo(event.threshold, null)}`],
-    ],
-    explanation: "The ring marks the reading that took the score past the threshold. This page's address is the event's own link.",
-    lines: KINDS[event.kind].lines,
-    scene: (series && windowScene(event, series)) ?? storedScene(event, [event]),
-    live,
-  });
-}
-
-/**
- * The readings that the event itself carries.
- * @param {StepEvent} event
- * @param {Change[]} changes
- * @returns {Scene}
- */
-function storedScene({ id, readings = [] }, changes) {
-  const values = readings.map(([, value]) => value);
-  const indexes = readings.map(([index]) => index);
-  const noise = (Math.max(...values) - Math.min(...values)) / 10;
-  return { name: `event ${id}`, indexes, values, times: null, fit: null, scores: null, changes, subject: changes[0], noise };
-}
-
-/**
- * The same readings with their times and scores and what came next, while the window has them.
- * @param {Change} event
- * @param {Detail} series
- * @returns {Scene | null}
- */
-function windowScene(event, { window: held, changes, noise }) {
-  const subject = changes.find((change) => change.id === event.id);
-  const from = held.indexes.indexOf(event.readings?.[0]?.[0] ?? NaN);
-  if (!subject || from < 0) return null;
-  const to = held.indexes.findLastIndex((index) => index <= event.detected_index) + 1 + HINDSIGHT;
-  const indexes = held.indexes.slice(from, to);
-  return {
-    name: `event ${event.id}`,
-    indexes,
-    times: held.times?.slice(from, to) ?? null,
-    values: held.values.slice(from, to),
-    fit: null,
-    scores: held.scores.slice(from, to),
-    changes: inOrder(changes.filter(({ index }) => index >= indexes[0] && index <= indexes[indexes.length - 1])),
+  const subject = charted.changes.find(({ id }) => id === event.id) ?? event;
+  const { index, index_low: low, index_high: high, rarity } = event;
+  const words = (!subject.expected && KINDS[event.kind]) || EXPECTED;
+  /** @type {Fact[]} */
+  const facts = [[words.fact, `${arrow(event)} ${beforeAndAfter(event)}  ${difference(event)}`, tone(event)]];
+  if (rarity) facts.push(["Rarity", rarityText(rarity)]);
+  facts.push(["At reading", low === high ? count(index) : `${count(index)} (${count(low)} to ${count(high)})`], ["Noticed in", delay(event)]);
+  if (event.type === "change" && event.threshold) facts.push(["Score / threshold", `${numberTo(event.score, null)} / ${numberTo(event.threshold, null)}`]);
+  const what = event.type === "anomaly" ? `Anomaly: ${event.kind}` : `${event.routine ? "Routine change" : "Change"} of ${event.kind}`;
+  show(event, charted, {
+    context: `${what}${event.muted ? ", muted" : ""}${time}`,
+    facts,
+    reason: event.reason && sentence(event.reason),
+    explanation: "The ring marks the reading that raised the event. This page's address is the event's own link.",
+    lines: words.lines,
     subject,
-    noise,
-  };
+    home: around(index, event.detected_index),
+  });
 }

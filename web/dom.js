@@ -2,6 +2,9 @@
 
 import { harmless } from "./format.js";
 
+/** A longer name wraps anywhere, which bounds the elements that it takes. */
+const LONGEST_BROKEN = 400;
+
 /**
  * The element of index.html with this id.
  * @template {HTMLElement} [T=HTMLElement]
@@ -27,6 +30,18 @@ export function element(tag, className, ...children) {
   made.append(...children.map((child) => (typeof child === "string" ? harmless(child) : child)));
   return made;
 }
+
+/**
+ * A name that wraps between its words. Long names may differ anywhere, so no part is cut off.
+ * @param {string} name
+ */
+export function breakable(name) {
+  const words = name.length > LONGEST_BROKEN ? [name] : name.split(/(?<=[_/])/);
+  return words.flatMap((word, at) => (at === 0 ? [word] : [element("wbr", ""), word]));
+}
+
+/** Whether a mouse is over an element, or the keyboard is in it. @param {HTMLElement} target */
+export const isPointedAt = (target) => target.matches(":hover, :has(:focus-visible)") && matchMedia("(hover: hover)").matches;
 
 /**
  * Sets a text only if it differs, so that a selection survives and a screen reader stays quiet.
@@ -87,6 +102,18 @@ export function setRows(list, rows) {
   const stop = focused?.isConnected ? focused : links[Math.max(0, rows.findIndex((row) => row.current))];
   for (const link of links) link.tabIndex = link === stop ? 0 : -1;
   if (focused && document.activeElement !== focused) stop?.focus({ preventScroll: true });
+}
+
+/**
+ * As `setRows`, for a list whose order changes. Rows keep their places under the pointer or the
+ * cursor keys, which would otherwise open the wrong one.
+ * @param {HTMLElement} list
+ * @param {Row[]} rows
+ */
+export function setRankedRows(list, rows) {
+  const held = isPointedAt(list) ? [...list.querySelectorAll("a")] : [];
+  const places = new Map(held.map((link, place) => [link.getAttribute("href"), place]));
+  setRows(list, rows.toSorted((a, b) => (places.get(a.href) ?? places.size) - (places.get(b.href) ?? places.size)));
 }
 
 /**

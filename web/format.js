@@ -1,6 +1,6 @@
 // Numbers, times and events as text, with the same digits and words as in the terminal.
 
-/** @import { Change, IncidentFields, Member, Series, StepEvent } from "./api.js" */
+/** @import { Change, IncidentFields, Member, Named, Series, StepEvent } from "./api.js" */
 
 /** The prefixes from 10⁻¹⁵ to 10¹⁵. */
 const PREFIXES = ["f", "p", "n", "µ", "m", "", "k", "M", "G", "T", "P"];
@@ -70,6 +70,9 @@ export const count = (n) => n.toLocaleString("en");
 /** @param {number} n @param {string} noun */
 export const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 
+/** Unix seconds. @param {string} time */
+export const seconds = (time) => Date.parse(time) / 1000;
+
 /** @param {number} seconds */
 export function duration(seconds) {
   if (seconds < 0.9995) return `${Math.round(seconds * 1000)} ms`;
@@ -105,7 +108,7 @@ export function briefly(time) {
 export function when(event) {
   const time = event.type === "incident" ? event.detected_time : event.time;
   if (time) return briefly(time);
-  return event.type === "change" ? `reading ${count(event.index)}` : "";
+  return isChange(event) ? `reading ${count(event.index)}` : "";
 }
 
 /** @param {{ before: number, after: number }} change */
@@ -130,26 +133,42 @@ export function difference({ series, kind, before, after }) {
  * An incident's state in a word, with the class that colours it.
  * @param {IncidentFields & { muted?: boolean, expected?: boolean }} incident
  */
-export function standing({ state, outcome, muted, expected }) {
+export function standing({ state, outcome, severity, muted, expected }) {
   if (expected) return { text: "✓ Expected", tone: "quiet" };
   if (outcome) return { text: outcome === "reverted" ? "✓ Reverted" : "■ Settled", tone: outcome };
   if (muted) return { text: "◆ Open, muted", tone: "quiet" };
-  return { text: state === "updated" ? "◆ Updated" : "◆ Open", tone: "open" };
+  return { text: state === "updated" ? "◆ Updated" : "◆ Open", tone: severity };
 }
 
+/** @param {{ severity: string }} incident */
+export const grade = ({ severity }) => (severity === "critical" ? "Critical" : "Warning");
+
 /**
- * What a member of an incident has done, with the class that colours it.
+ * What a member of an incident has done, with the class that colours it. One that is back still
+ * says how far it went.
  * @param {Member} member
  */
-export function movement({ series, kind, direction, before, after, outcome }) {
+export function movement({ series, kind, direction, before, after: latest, furthest, outcome }) {
+  const after = outcome === "reverted" ? (furthest ?? latest) : latest;
   if (before === undefined || after === undefined) {
-    return outcome === "reverted" ? { text: "✓ resumed", tone: outcome } : { text: "○ silent", tone: "silent" };
+    return outcome === "reverted" ? { text: "✓ was silent, and resumed", tone: outcome } : { text: "○ silent", tone: "silent" };
   }
-  const values = `${kind === "level" ? "" : `${kind} `}${beforeAndAfter({ before, after })}`;
-  if (outcome === "reverted") return { text: `✓ back at ${numberTo(after, null)}`, tone: outcome };
-  const text = `${values} (${difference({ series, kind, before, after })})`;
-  return outcome ? { text: `■ settled, ${text}`, tone: outcome } : { text: `${direction === "up" ? "▲" : "▼"} ${text}`, tone: direction ?? "" };
+  const text = `${kind === "level" ? "" : `${kind} `}${beforeAndAfter({ before, after })} (${difference({ series, kind, before, after })})`;
+  if (outcome) return { text: outcome === "reverted" ? `✓ ${text}, and back` : `■ ${text}, settled`, tone: outcome };
+  return { text: `${direction === "up" ? "▲" : "▼"} ${text}`, tone: direction ?? "" };
 }
+
+/** When a member that is heading for a limit will get there. @param {Member} member */
+export const forecast = ({ reaches, outcome }) => (reaches?.time && !outcome ? `reaches ${number(reaches.value)} at about ${dateTime(reaches.time).slice(0, 16)}` : "");
+
+/** @param {StepEvent} event @returns {event is Change} */
+export const isChange = (event) => event.type === "change" || event.type === "anomaly";
+
+/** @param {number} rarity */
+export const rarityText = (rarity) => (rarity < 1e15 ? `1 in ${number(Number(rarity.toPrecision(2)))} readings` : "beyond 1 in 10¹⁵");
+
+/** A clause as a sentence. @param {string} text */
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
 
 /** @param {Change} change */
 export const arrow = (change) => (change.direction === "up" ? "▲" : "▼");
@@ -165,7 +184,7 @@ export const mark = (change) => (change.kind === "level" ? arrow(change) : `${ar
  * @param {StepEvent} event
  */
 export function headline(event) {
-  if (event.type === "change") return `${mark(event)} ${beforeAndAfter(event)}`;
+  if (isChange(event)) return `${mark(event)} ${beforeAndAfter(event)}`;
   if (event.type === "incident") return standing(event).text;
   return { silent: "○ fell silent", resumed: "● resumed" }[event.type] ?? event.type;
 }
@@ -176,8 +195,8 @@ export function headline(event) {
  */
 export function tone(event) {
   if (event.type === "incident") return standing(event).tone;
-  if (event.muted || (event.type === "change" && event.routine)) return "quiet";
-  return event.type === "change" ? event.direction : event.type;
+  if (event.muted || (isChange(event) && event.routine)) return "quiet";
+  return isChange(event) ? event.direction : event.type;
 }
 
 /**
@@ -186,8 +205,8 @@ export function tone(event) {
  */
 export function delay(change) {
   const readings = counted(change.detected_index - change.index + 1, "reading");
-  const seconds = (Date.parse(change.detected_time ?? "") - Date.parse(change.time ?? "")) / 1000;
-  return seconds >= 0.1 ? `${readings} (${duration(seconds)})` : readings;
+  const lag = seconds(change.detected_time ?? "") - seconds(change.time ?? "");
+  return lag >= 0.1 ? `${readings} (${duration(lag)})` : readings;
 }
 
 /**
@@ -199,4 +218,32 @@ export function harmless(text) {
     const code = character.charCodeAt(0);
     return code < 256 ? `\\x${code.toString(16).padStart(2, "0")}` : `\\u${code.toString(16).padStart(4, "0")}`;
   });
+}
+
+/** Whether a change's `before` and `after` are values that its series could have. @param {{ kind: string }} change */
+export const isAboutLevels = ({ kind }) => !["slope", "spread", "noise", "cycling"].includes(kind);
+
+/** @param {Record<string, string>} labels */
+export const labelTexts = (labels) => Object.entries(labels).map(([name, value]) => `${name}=${value}`);
+
+/** @param {Named} named */
+export const fullName = ({ series, labels }) => [series, ...labelTexts(labels)].join(" ");
+
+/** The key by which the service knows a series. @param {Named} named */
+export function keyOf({ series, labels }) {
+  /** @param {string} text */
+  const escaped = (text) => text.replace(/\p{Cc}/gu, (control) => ({ "\t": "\\t", "\n": "\\n", "\r": "\\r" })[control] ?? `\\u{${control.charCodeAt(0).toString(16)}}`);
+  const pairs = Object.entries(labels).sort(([a], [b]) => (a < b ? -1 : 1)).map(([name, value]) => `${name}="${value.replace(/["\\]/g, "\\$&")}"`);
+  return escaped(pairs.length > 0 ? `${series}{${pairs.join(",")}}` : series);
+}
+
+/**
+ * The labels of each row as text, without those that all the rows share.
+ * @param {Named[]} rows
+ * @param {Record<string, string>} [common] what they share with rows that are not among them
+ */
+export function ownLabels(rows, common) {
+  const texts = rows.map(({ labels }) => labelTexts(labels));
+  const shared = rows.length > 1 ? (common ? labelTexts(common) : texts[0]).filter((label) => texts.every((own) => own.includes(label))) : [];
+  return texts.map((own) => own.filter((label) => !shared.includes(label)).join(" "));
 }

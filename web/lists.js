@@ -1,61 +1,35 @@
 // The lists of incidents and of series, and the feed of events.
 
-/** @import { Change, Incident, Listing, Series, StepEvent } from "./api.js" */
+/** @import { Change, Feed, IncidentListing, Listing, Series, StepEvent } from "./api.js" */
 
-import { byId, element, setRows, setText } from "./dom.js";
-import { briefly, count, difference, headline, level, standing, tone, when } from "./format.js";
+import { breakable, byId, element, setRankedRows, setRows, setText } from "./dom.js";
+import { briefly, count, difference, fullName, grade, headline, isChange, level, ownLabels, standing, tone, when } from "./format.js";
 import { eventLink, incidentLink, seriesLink } from "./route.js";
 
 /** From this share of its threshold, a series' meter is coloured. */
 const CLOSE = 0.75;
 
-/** A longer name wraps anywhere, which bounds the elements that it takes. */
-const LONGEST_BROKEN = 400;
-
 /** @param {Series} series */
 export const closeness = ({ score, threshold }) => (score && threshold ? Math.max(0, score / threshold) : 0);
 
-/** @param {Record<string, string>} labels */
-export const labelTexts = (labels) => Object.entries(labels).map(([name, value]) => `${name}=${value}`);
-
-/** @param {Series | StepEvent} named */
-export const fullName = ({ series, labels }) => [series, ...labelTexts(labels)].join(" ");
-
 /**
- * A name that wraps between its words. Long names may differ anywhere, so no part is cut off.
- * @param {string} name
- */
-export function breakable(name) {
-  const words = name.length > LONGEST_BROKEN ? [name] : name.split(/(?<=[_/])/);
-  return words.flatMap((word, at) => (at === 0 ? [word] : [element("wbr", ""), word]));
-}
-
-/**
- * The labels of each row as text, without those that all the rows share.
- * @param {{ labels: Record<string, string> }[]} rows
- */
-export function ownLabels(rows) {
-  const texts = rows.map(({ labels }) => labelTexts(labels));
-  const shared = rows.length > 1 ? texts[0].filter((label) => texts.every((own) => own.includes(label))) : [];
-  return texts.map((own) => own.filter((label) => !shared.includes(label)).join(" "));
-}
-
-/**
- * @param {Incident[]} incidents
+ * @param {IncidentListing} listing
  * @param {string | undefined} chosen the id of the incident on show
  * @param {boolean} filtered
  */
-export function showIncidents(incidents, chosen, filtered) {
+export function showIncidents({ rows: incidents, matching }, chosen, filtered) {
   const links = incidents.map((incident) => {
     const { text, tone } = standing(incident);
+    const severity = element("span", incident.muted || incident.expected ? "quiet" : incident.severity, grade(incident));
     return {
       href: incidentLink(incident.incident),
       title: incident.summary,
       current: incident.incident === chosen,
-      cells: [element("span", `state ${tone}`, text), element("span", "minor", incident.time ? briefly(incident.time) : ""), element("span", "wide", ...breakable(incident.summary))],
+      cells: [element("span", "state", element("span", tone, text), " · ", severity), element("span", "minor", incident.time ? briefly(incident.time) : ""), element("span", "wide", ...breakable(incident.summary))],
     };
   });
-  setRows(byId("incidents"), links);
+  setRankedRows(byId("incidents"), links);
+  byId("more-incidents").hidden = incidents.length >= matching;
   const none = filtered ? "No incident matches the search." : "None so far. One opens when a series does what it does not usually do.";
   setText(byId("incidents-note"), incidents.length === 0 ? none : "");
 }
@@ -66,25 +40,19 @@ export function showIncidents(incidents, chosen, filtered) {
  * @param {boolean} extendable whether the list may still be made longer
  */
 export function showSeries({ rows, total, matching }, chosen, extendable) {
-  const list = byId("series");
   const labels = ownLabels(rows);
   const links = rows.map((series, at) => ({
     href: seriesLink(series.key),
     title: series.key,
     current: series.key === chosen,
     cells: [
-      element("span", "name", ...breakable(series.series)),
-      element("span", "", level(series.level, series.noise)),
+      element("span", series.muted ? "name quiet" : "name", ...breakable(series.series)),
+      element("span", series.muted ? "quiet" : "", level(series.level, series.noise)),
       element("span", "minor", labels[at] || changes(series)),
       state(series),
     ],
   }));
-  // A ranking that moved under the pointer or the cursor keys would open the wrong series.
-  if (list.matches(":hover, :has(:focus-visible)") && matchMedia("(hover: hover)").matches) {
-    const places = new Map([...list.querySelectorAll("a")].map((link, place) => [link.getAttribute("href"), place]));
-    links.sort((a, b) => (places.get(a.href) ?? places.size) - (places.get(b.href) ?? places.size));
-  }
-  setRows(list, links);
+  setRankedRows(byId("series"), links);
 
   const cut = rows.length < matching;
   let note = cut ? `The first ${count(rows.length)} of ${count(matching)}. Search to find others.` : "";
@@ -98,6 +66,7 @@ const changes = ({ change_count: n }) => (n === 1 ? "1 change" : `${n ? count(n)
 
 /** @param {Series} series */
 function state(series) {
+  if (series.muted) return element("span", "label muted", "muted");
   if (series.silent) return element("span", "minor silent", "silent");
   if (series.learning) return element("span", "minor", "learning");
   const share = Math.min(1, closeness(series));
@@ -109,11 +78,11 @@ function state(series) {
 }
 
 /**
- * @param {StepEvent[]} events newest first
+ * @param {Feed} feed
  * @param {string | undefined} chosen the id of the event on show
  * @param {boolean} filtered
  */
-export function showEvents(events, chosen, filtered) {
+export function showEvents({ events, hasOlder }, chosen, filtered) {
   const labels = ownLabels(events);
   const links = events.map((event, at) => ({
     href: eventLink(event.id),
@@ -125,17 +94,18 @@ export function showEvents(events, chosen, filtered) {
         : element("span", "name", ...breakable(event.series), " ", element("span", "minor", labels[at])),
       element("span", "minor", when(event)),
       element("span", tone(event), headline(event), " ", element("span", "minor", remark(event))),
-      event.type === "change" ? sparkline(event) : element("span", ""),
+      isChange(event) && event.readings ? sparkline(event) : element("span", ""),
     ],
   }));
   setRows(byId("events"), links);
-  const none = filtered ? "No events for this choice." : "No events yet. A change appears here as soon as it is noticed.";
+  byId("older").hidden = !hasOlder;
+  const none = filtered ? "No events for this choice." : "No alerts yet. One appears here as soon as it is noticed.";
   setText(byId("events-note"), events.length === 0 ? none : "");
 }
 
 /** @param {StepEvent} event */
 function remark(event) {
-  const change = event.type === "change" ? [difference(event), event.routine && "routine"] : [];
+  const change = isChange(event) ? [difference(event), event.routine && "routine"] : [];
   return [...change, event.muted && "muted"].filter(Boolean).join(" · ");
 }
 

@@ -1,197 +1,168 @@
-// What is drawn on a chart besides its lines: each change with its interval, and the threshold.
+// What is drawn on a chart besides its lines: the expected band, incidents, markers and changes.
 
 /** @import uPlot from "./vendor/uPlot.esm.js" */
-/** @import { Change } from "./api.js" */
-/** @import { Scene } from "./chart.js" */
+/** @import { Change, Chart, IncidentSpan } from "./api.js" */
+/** @import { Scene, Span } from "./plot.js" */
 /** @import { Palette } from "./theme.js" */
 
-import { difference, mark } from "./format.js";
+import { difference, harmless, isAboutLevels, mark, seconds } from "./format.js";
+import { Pen, placeOf } from "./pen.js";
 
-/** On a live chart, a slope or a spread is drawn over at most this many readings either side. */
+/** A change's levels, slopes or spreads are drawn over this many readings either side. */
 const REACH = 120;
+
+/** With more changes than this in view, routine ones are only ticks along the bottom. */
+const CROWD = 12;
+
+/** The height of the bar that marks an incident, in pixels. */
+export const BAR = 5;
 
 /** @param {Change} change @param {Palette} colours */
 const colourOf = (change, colours) => (change.routine ? colours.muted : colours[change.direction]);
 
-/** Draws on a chart's canvas, in readings' indexes and values. */
-class Pen {
-  /** @param {uPlot} plot @param {Scene} scene */
-  constructor(plot, scene) {
-    this.plot = plot;
-    this.scene = scene;
-    this.canvas = plot.ctx;
-    this.box = plot.bbox;
-  }
-
-  /**
-   * The pixel of an index, which may lie between two readings or beyond them all.
-   * @param {number} index
-   */
-  x(index) {
-    const { indexes } = this.scene;
-    const places = this.plot.data[0];
-    if (indexes.length < 2) return this.plot.valToPos(places[0], "x", true);
-    const found = indexes.findIndex((held) => held >= index);
-    const right = found < 0 ? indexes.length - 1 : Math.max(1, found);
-    const share = (index - indexes[right - 1]) / (indexes[right] - indexes[right - 1]);
-    return this.plot.valToPos(places[right - 1] + share * (places[right] - places[right - 1]), "x", true);
-  }
-
-  /** @param {number} value */
-  y(value) {
-    return this.plot.valToPos(value, "y", true);
-  }
-
-  /**
-   * Runs `draw` in one colour, inside the plotting area.
-   * @param {{ colour: string, width?: number, dash?: number[], opacity?: number }} style
-   * @param {(canvas: CanvasRenderingContext2D) => void} draw
-   */
-  paint({ colour, width = 1, dash = [], opacity = 1 }, draw) {
-    const { canvas, box } = this;
-    canvas.save();
-    canvas.beginPath();
-    canvas.rect(box.left, box.top, box.width, box.height);
-    canvas.clip();
-    canvas.strokeStyle = canvas.fillStyle = colour;
-    canvas.lineWidth = width * devicePixelRatio;
-    canvas.globalAlpha = opacity;
-    canvas.setLineDash(dash.map((length) => length * devicePixelRatio));
-    canvas.beginPath();
-    draw(canvas);
-    canvas.stroke();
-    canvas.restore();
-  }
-
-  /**
-   * @param {Parameters<Pen["paint"]>[0]} style
-   * @param {[number, number]} from pixels
-   * @param {[number, number]} to
-   */
-  line(style, from, to) {
-    this.paint(style, (canvas) => {
-      canvas.moveTo(...from);
-      canvas.lineTo(...to);
-    });
-  }
+/**
+ * Where an incident lies on a chart. Without times, only its start is known unless it is open.
+ * @param {Chart} chart @param {IncidentSpan} incident
+ * @returns {Span}
+ */
+export function stretchOf(chart, { time, index, ended_time: ended, open }) {
+  const last = (chart.times ?? chart.indexes).at(-1) ?? 0;
+  const from = chart.times && time ? seconds(time) : index === undefined ? last : placeOf(chart, index);
+  return [from, Math.max(from, open ? last : chart.times && ended ? seconds(ended) : from)];
 }
 
 /**
- * Under the readings: a band over each change's 95% interval, and a line at its best location.
+ * Under the readings: the bands, the incidents, and each change with its 95% interval.
  * @param {uPlot} plot @param {Scene} scene @param {Palette} colours
  */
-export function drawLocations(plot, scene, colours) {
-  const pen = new Pen(plot, scene);
-  const { top, height } = pen.box;
-  for (const change of scene.changes) {
-    const colour = colourOf(change, colours);
+export function drawBehind(plot, { chart, changes = [], incidents = [], highlight }, colours) {
+  const pen = new Pen(plot, chart);
+  const { left, top, width, height } = pen.box;
+  if (chart.lower && chart.upper) pen.between({ colour: colours.usual, opacity: 0.14 }, chart.lower, chart.upper);
+  if (chart.expected) pen.trace({ colour: colours.usual, opacity: 0.55 }, chart.expected);
+  if (chart.least && chart.most) pen.between({ colour: colours.readings, opacity: 0.3 }, chart.least, chart.most);
+  if (highlight) pen.shade({ colour: colours.fit, opacity: 0.08 }, pen.at(highlight[0]), pen.at(highlight[1]));
+  for (const incident of incidents) {
+    const [from, to] = stretchOf(chart, incident).map((place) => pen.at(place));
+    const [colour, least] = [colours[incident.severity], BAR * devicePixelRatio];
+    pen.shade({ colour, opacity: 0.07 }, from, to);
+    pen.shade({ colour }, Math.min(from, left + width - least), Math.max(to, from + least), top, least);
+  }
+  const shown = changes.filter(({ index }) => pen.shows(pen.x(index)));
+  for (const change of shown) {
+    const [colour, x] = [colourOf(change, colours), pen.x(change.index - 0.5)];
+    if (change.routine && shown.length > CROWD) {
+      pen.line({ colour }, [x, top + height - 7 * devicePixelRatio], [x, top + height]);
+      continue;
+    }
     // A change at `index` happened at some time since the reading before it.
-    const [left, right] = [pen.x(change.index_low - 1), pen.x(change.index_high)];
-    pen.paint({ colour, opacity: 0.16 }, (canvas) => canvas.fillRect(left, top, right - left, height));
-    const x = pen.x(change.index - 0.5);
-    pen.line({ colour, width: 1.25 }, [x, top], [x, top + height]);
+    pen.shade({ colour, opacity: 0.16 }, pen.x(change.index_low - 1), pen.x(change.index_high));
+    pen.upright({ colour, width: 1.25 }, x);
   }
 }
 
 /**
- * Over the readings: what each change found on its two sides, and its label.
+ * Over the readings: the relatives' prediction, what changes found on their two sides, and markers.
  * @param {uPlot} plot @param {Scene} scene @param {Palette} colours
+ * @param {boolean} roomy whether there is room for labels
  */
-export function drawFindings(plot, scene, colours) {
-  const pen = new Pen(plot, scene);
-  scene.changes.forEach((change, at) => {
-    const reach = change === scene.subject ? Infinity : REACH;
-    const from = Math.max(scene.changes[at - 1]?.index ?? 0, change.index - reach);
-    const to = Math.min(scene.changes[at + 1]?.index ?? Infinity, change.index + reach);
-    // On a live chart the fit already shows the levels.
-    if (change.kind === "level" && change !== scene.subject) return;
-    const colour = change === scene.subject ? colours.fit : colours[change.direction];
-    drawRegime(pen, change.kind, change.before, [from, change.index], colour);
-    drawRegime(pen, change.kind, change.after, [change.index, to], colour);
+export function drawOver(plot, { chart, changes = [], subject, prediction = [], markers = [] }, colours, roomy) {
+  const pen = new Pen(plot, chart);
+  pen.paint({ colour: colours.score, width: 1.75, dash: [5, 3] }, (canvas) => {
+    for (const { index, expected } of prediction) canvas.lineTo(pen.x(index), pen.y(expected));
   });
-  if (scene.subject) ringDetection(pen, scene.subject, colours);
-  drawLabels(pen, colours);
+  changes.forEach((change, at) => {
+    // Without a subject, the fit already shows the levels.
+    if (change !== subject && (isAboutLevels(change) || !roomy)) return;
+    const from = Math.max(changes.findLast(({ index }) => index < change.index)?.index ?? 0, change.index - REACH);
+    const next = changes.slice(at).find(({ index }) => index > change.detected_index)?.index ?? Infinity;
+    const to = change.type === "anomaly" ? change.detected_index + 1 : Math.min(next, change.detected_index + REACH);
+    const colour = change === subject && roomy ? colours.fit : colours[change.direction];
+    if (change.expected) drawExpected(pen, change, colour, roomy);
+    else drawRegime(pen, change, change.before, [from, change.index], colour);
+    if (roomy) drawRegime(pen, change, change.after, [change.index, to], colour);
+  });
+  if (subject && roomy) ringDetection(pen, subject, colours);
+  const marked = chart.times ? markers.map(({ time, text }) => ({ x: pen.at(seconds(time)), text: `⚑ ${harmless(text).slice(0, 40)}`, colour: colours.text })) : [];
+  for (const { x, colour } of marked) pen.upright({ colour, dash: [2, 3] }, x);
+  if (!roomy) return;
+  const label = (/** @type {Change} */ change) => ({
+    x: pen.x(change.index - 0.5),
+    text: `${mark(change)} ${change.routine ? "routine" : difference(change)}`,
+    colour: colourOf(change, colours),
+  });
+  const shown = changes.filter(({ index }) => pen.shows(pen.x(index))).toReversed();
+  const [alerts, routine] = [false, true].map((wanted) => shown.filter((change) => change.routine === wanted).map(label));
+  drawLabels(pen, [...(subject ? [label(subject)] : []), ...alerts, ...marked, ...(shown.length > CROWD ? [] : routine)]);
+}
+
+/**
+ * The level that was expected, which no reading need ever have had.
+ * @param {Pen} pen @param {Change} change @param {string} colour @param {boolean} labelled
+ */
+function drawExpected(pen, { before, index, detected_index: detected }, colour, labelled) {
+  const least = 24 * devicePixelRatio;
+  const [left, right, y] = [pen.x(index) - least, pen.x(detected) + least, pen.y(before)];
+  pen.line({ colour, width: 2, dash: [5, 3] }, [left, y], [right, y]);
+  if (!labelled) return;
+  pen.paint({ colour }, (canvas) => {
+    Object.assign(canvas, { font: `600 ${12 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "right", textBaseline: "middle" });
+    canvas.fillText("expected ", left, y);
+  });
 }
 
 /**
  * A level as a line, a slope as a line through the readings' centre, a spread as two standard
  * deviations around their mean.
  * @param {Pen} pen
- * @param {Change["kind"]} kind
+ * @param {Change} change
  * @param {number} amount
- * @param {[number, number]} range of indexes, without its end
+ * @param {Span} range of indexes, without its end
  * @param {string} colour
  */
-function drawRegime(pen, kind, amount, [from, to], colour) {
-  const inside = (/** @type {number} */ index) => index >= from && index < to;
-  const indexes = pen.scene.indexes.filter(inside);
-  const values = pen.scene.values.filter((_, at) => inside(pen.scene.indexes[at]));
-  if (indexes.length === 0) return;
-  const [centre, mean] = [indexes, values].map((all) => all.reduce((sum, one) => sum + one / all.length, 0));
-  const [first, last] = [indexes[0] - 0.5, indexes[indexes.length - 1] + 0.5];
+function drawRegime(pen, change, amount, [from, to], colour) {
+  const { indexes: all, values: readings } = pen.chart;
+  const inside = [...all.keys()].filter((at) => all[at] >= from && all[at] < to && readings[at] !== null);
+  if (inside.length === 0) return;
+  const [centre, mean] = [all, readings].map((column) => inside.reduce((sum, at) => sum + (column[at] ?? 0) / inside.length, 0));
+  const [first, last] = [all[inside[0]] - 0.5, all[inside[inside.length - 1]] + 0.5];
   const [left, right] = [pen.x(first), pen.x(last)];
-  if (kind === "spread") {
+  if (change.kind === "spread") {
     const [top, bottom] = [pen.y(mean + 2 * amount), pen.y(mean - 2 * amount)];
-    pen.paint({ colour, opacity: 0.1 }, (canvas) => canvas.fillRect(left, top, right - left, bottom - top));
+    pen.shade({ colour, opacity: 0.1 }, left, right, top, bottom - top);
     for (const y of [top, bottom]) pen.line({ colour, width: 1.5 }, [left, y], [right, y]);
-  } else {
-    const height = (/** @type {number} */ index) => pen.y(kind === "level" ? amount : mean + amount * (index - centre));
+  } else if (change.kind === "slope" || isAboutLevels(change)) {
+    const height = (/** @type {number} */ index) => pen.y(change.kind === "slope" ? mean + amount * (index - centre) : amount);
     pen.line({ colour, width: 2.5 }, [left, height(first)], [right, height(last)]);
   }
 }
 
 /** @param {Pen} pen @param {Change} change @param {Palette} colours */
 function ringDetection(pen, change, colours) {
-  const at = pen.scene.indexes.indexOf(change.detected_index);
-  if (at < 0) return;
+  const value = pen.chart.values[pen.chart.indexes.indexOf(change.detected_index)];
+  if (typeof value !== "number") return;
   pen.paint({ colour: colours[change.direction], width: 2 }, (canvas) =>
-    canvas.arc(pen.x(change.detected_index), pen.y(pen.scene.values[at]), 6 * devicePixelRatio, 0, 2 * Math.PI),
+    canvas.arc(pen.x(change.detected_index), pen.y(value), 6 * devicePixelRatio, 0, 2 * Math.PI),
   );
 }
 
 /**
- * Labels above the plotting area. Where two would collide, the later change keeps its own.
- * @param {Pen} pen @param {Palette} colours
+ * Labels above the plotting area. Where two would collide, the one that is listed first stays.
+ * @param {Pen} pen @param {{ x: number, text: string, colour: string }[]} labels
  */
-function drawLabels(pen, colours) {
+function drawLabels(pen, labels) {
   const { canvas, box } = pen;
   canvas.save();
-  canvas.font = `600 ${12 * devicePixelRatio}px system-ui, sans-serif`;
-  canvas.textAlign = "left";
-  canvas.textBaseline = "bottom";
-  let free = Infinity;
-  for (const change of pen.scene.changes.toReversed()) {
-    const x = pen.x(change.index - 0.5);
-    const text = `${mark(change)} ${change.routine ? "routine" : difference(change)}`;
-    const { width } = canvas.measureText(text);
+  Object.assign(canvas, { font: `600 ${12 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "left", textBaseline: "bottom" });
+  /** @type {Span[]} */
+  const taken = [];
+  for (const { x, text, colour } of labels.filter(({ x }) => pen.shows(x))) {
+    const width = canvas.measureText(text).width + 6 * devicePixelRatio;
     const left = Math.min(x - 5 * devicePixelRatio, canvas.canvas.width - width);
-    if (x < box.left || x > box.left + box.width || left + width > free) continue;
-    canvas.fillStyle = colourOf(change, colours);
+    if (taken.some(([from, to]) => left < to && left + width > from)) continue;
+    canvas.fillStyle = colour;
     canvas.fillText(text, left, box.top - 4 * devicePixelRatio);
-    free = left - 6 * devicePixelRatio;
+    taken.push([left, left + width]);
   }
   canvas.restore();
-}
-
-/**
- * The threshold, on the chart of scores.
- * @param {uPlot} plot @param {Scene} scene @param {Palette} colours
- */
-export function drawThreshold(plot, scene, colours) {
-  const pen = new Pen(plot, scene);
-  const y = pen.y(1);
-  pen.line({ colour: colours.muted, dash: [4, 4] }, [pen.box.left, y], [pen.box.left + pen.box.width, y]);
-}
-
-/**
- * The change whose line is within `pixels` of a place on the chart.
- * @param {uPlot} plot @param {Scene} scene
- * @param {number} left in CSS pixels from the plotting area's left edge
- * @param {number} pixels
- */
-export function changeNear(plot, scene, left, pixels) {
-  const pen = new Pen(plot, scene);
-  const distance = (/** @type {Change} */ change) =>
-    Math.abs((pen.x(change.index - 0.5) - pen.box.left) / devicePixelRatio - left);
-  return scene.changes.filter((change) => distance(change) <= pixels).sort((a, b) => distance(a) - distance(b))[0];
 }

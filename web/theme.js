@@ -30,7 +30,7 @@ export function palette() {
     return getComputedStyle(probe).color;
   };
   const colours = {
-    panel: colour("panel"),
+    text: colour("text"),
     grid: colour("grid"),
     muted: colour("muted"),
     readings: colour("readings"),
@@ -39,7 +39,8 @@ export function palette() {
     down: colour("down"),
     score: colour("score"),
     usual: colour("good"),
-    silent: colour("bad"),
+    warning: colour("warn"),
+    critical: colour("bad"),
   };
   probe.remove();
   return colours;

@@ -2,6 +2,7 @@
 
 #![cfg(feature = "service")]
 
+mod backtest;
 mod commands;
 mod configuration;
 mod http;

@@ -4,7 +4,9 @@
 
 mod api;
 mod drivers;
+mod history;
 mod page;
+mod report;
 mod service;
 #[path = "../support/mod.rs"]
 mod support;

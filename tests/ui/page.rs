@@ -7,17 +7,18 @@ use crate::service::{Service, TOKEN, step};
 use crate::support;
 
 /// An expression for how many pixels of the chart have the colour of the stylesheet's `--name`.
-fn pixels(name: &str) -> String {
+pub fn pixels(name: &str) -> String {
     pixels_in("#chart", name)
 }
 
-fn pixels_in(chart: &str, name: &str) -> String {
+pub fn pixels_in(chart: &str, name: &str) -> String {
     format!(
         "(() => {{
-            const [canvas, probe] = [$('{chart} canvas'), $('#announcer')];
+            const [canvas, probe] = [$('{chart} canvas'), document.createElement('i')];
             if (!canvas) return 0;
-            probe.style.color = 'var(--{name})';
+            document.body.appendChild(probe).style.color = 'var(--{name})';
             const wanted = getComputedStyle(probe).color.match(/\\d+/g).map(Number);
+            probe.remove();
             const {{ data }} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
             let count = 0;
             for (let at = 0; at < data.length; at += 4) {{
@@ -206,7 +207,7 @@ fn an_incident_leads_and_can_be_muted_and_expected() {
     browser.click("#mute-series");
     browser.click("#mute [type=submit]");
     browser.wait_for_text("#exemptions-count", "1 muted, 1 expected");
-    assert_eq!(service.get("/api/v1/mutes").json()[0]["series"], name(0));
+    assert_eq!(service.get("/api/v1/mutes").json()[0]["key"], name(0));
 
     browser.resize(360, 740, 1.0);
     browser.open(&service.url);

@@ -2,6 +2,7 @@
 //!
 //! `tests/imports.rs` lists these modules in layers. Each imports only from the layers below it.
 
+mod chart;
 mod cli;
 mod client;
 mod cluster;
@@ -14,6 +15,7 @@ mod journal;
 mod metrics;
 mod net;
 mod recording;
+mod report;
 mod service;
 mod sink;
 mod source;

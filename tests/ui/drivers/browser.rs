@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 pub mod key {
     pub const TAB: &str = "\u{e004}";
     pub const ENTER: &str = "\u{e007}";
+    pub const PAGE_UP: &str = "\u{e00e}";
     pub const LEFT: &str = "\u{e012}";
     pub const DOWN: &str = "\u{e015}";
 }
@@ -195,6 +196,12 @@ impl Browser {
     pub fn click(&self, css: &str) {
         let found = self.command("element", json!({ "using": "css selector", "value": css }));
         self.command(&format!("{}/click", element(&found)), json!({}));
+    }
+
+    /// Performs WebDriver's sequences of input, side by side.
+    #[track_caller]
+    pub fn perform(&self, sequences: Value) {
+        self.command("actions", json!({ "actions": sequences }));
     }
 
     /// Types into whatever has the focus.

@@ -10,14 +10,18 @@ use reqwest::Method;
 
 use super::{mark, mute};
 use crate::client::{self, Client, Failure};
+use crate::report::{self, Files};
+use crate::types::Usage;
 use crate::types::api::{Expected, Report};
 use crate::types::directive::Marker;
 use crate::types::mute::MuteStatus;
+use crate::types::period::{Bound, Period};
 use crate::view::{self, harmless};
 
 /// The characters of an incident's id that are shown. Any start that is unique names it.
 const SHORT_ID: usize = 8;
 
+const LISTED_CLOSED: usize = 10;
 const LISTED_MARKERS: usize = 5;
 
 #[derive(clap::Args)]
@@ -25,13 +29,24 @@ pub struct ListArgs {
     #[command(flatten)]
     service: client::Args,
 
-    /// How many closed incidents to list after the open ones
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 10)]
-    closed: usize,
+    /// How many closed incidents to list after the open ones [default: 10, or all of a period]
+    #[arg(short = 'n', long, value_name = "N")]
+    closed: Option<usize>,
+
+    /// Leave out the incidents that ended before this long ago, or before this time
+    #[arg(long, value_name = "WHEN")]
+    since: Option<Bound>,
+
+    /// Leave out the incidents that began after this time, or after this long ago
+    #[arg(long, value_name = "WHEN")]
+    until: Option<Bound>,
 
     /// Print the incidents as one JSON object a line
     #[arg(long)]
     json: bool,
+
+    #[command(flatten)]
+    files: Files,
 }
 
 #[derive(clap::Args)]
@@ -48,10 +63,19 @@ pub struct ExpectArgs {
 }
 
 pub fn list(args: ListArgs) -> Result<()> {
+    let period = Period::new(args.since, args.until).map_err(Usage)?;
+    let closed = period.is_unbounded().then_some(LISTED_CLOSED);
+    let closed = args.closed.or(closed).unwrap_or(usize::MAX);
+    args.files.check()?;
     talk(&args.service, async |client| {
-        let mut reports: Vec<Report> = client.fetch("incidents", &[]).await?;
+        let period = period.parameters();
+        for (format, path) in args.files.wanted() {
+            let route = format!("report.{}", format.extension());
+            report::save(path, &client.text(&route, &period).await?)?;
+        }
+        let mut reports: Vec<Report> = client.fetch("incidents", &period).await?;
         let open = reports.partition_point(|report| report.incident.outcome.is_none());
-        reports.truncate(open.saturating_add(args.closed));
+        reports.truncate(open.saturating_add(closed));
         let mut text = String::new();
         if args.json {
             for report in &reports {

@@ -3,6 +3,7 @@
 //! The status is 0 for success and for a closed pipe, 2 for wrong usage or configuration, and 1
 //! for any other failure.
 
+mod backtest;
 mod check;
 mod detection;
 mod generate;
@@ -60,6 +61,8 @@ enum Command {
     Watch(Box<watch::Args>),
     /// Run the service from a configuration file
     Run(run::Args),
+    /// Show what a configuration would have said of files or of Prometheus' history
+    Backtest(Box<backtest::Args>),
     /// Validate a configuration file and exit
     Check(check::Args),
     /// Send a test alert through each sink of a configuration, and show what each answered
@@ -101,6 +104,7 @@ pub fn main() -> ExitCode {
     let outcome = match cli.command {
         Command::Watch(args) => watch::run(*args),
         Command::Run(args) => run::run(args),
+        Command::Backtest(args) => backtest::run(*args),
         Command::Check(args) => check::run(args),
         Command::TestSinks(args) => test_sinks::run(args),
         Command::Inspect(args) => inspect::run(*args),

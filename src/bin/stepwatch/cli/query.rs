@@ -131,6 +131,14 @@ impl QueryArgs {
         Ok(sources)
     }
 
+    pub fn names_a_server(&self) -> bool {
+        self.prometheus.is_some()
+    }
+
+    pub fn has_login(&self) -> bool {
+        self.login() != Login::default()
+    }
+
     pub fn names_a_range(&self) -> bool {
         self.since.is_some() || self.until.is_some() || self.step.is_some()
     }
@@ -159,7 +167,7 @@ impl QueryArgs {
         let sources = self.sources(false, input)?;
         let Some(first) = sources.first() else {
             let message = "a login, headers and certificates are for --prometheus";
-            ensure!(self.login() == Login::default(), Usage(message.into()));
+            ensure!(!self.has_login(), Usage(message.into()));
             return Ok(None);
         };
         let mut answer = Answer {

@@ -187,6 +187,12 @@ impl Client {
             .await
     }
 
+    /// The text of a route under `/api/v1/`.
+    pub async fn text(&self, route: &str, query: &[(&str, String)]) -> Result<String, Failure> {
+        let text = self.get(route, query, "*/*").await?.text().await;
+        text.map_err(|error| Failure::Unreachable(format!("the answer was cut short: {error}")))
+    }
+
     async fn get(
         &self,
         route: &str,

@@ -32,11 +32,26 @@ static ENGINE: Mutex<Option<Handle>> = Mutex::new(None);
 /// A name, a help text, and the value for one series, which is NaN if it has none.
 type PerSeries = (&'static str, &'static str, fn(&Summary) -> f64);
 
-const PER_SERIES: [PerSeries; 5] = [
+const PER_SERIES: [PerSeries; 8] = [
     (
         "stepwatch_series_level",
         "The present level of a series.",
         |row| row.status.level,
+    ),
+    (
+        "stepwatch_series_expected",
+        "The level that is expected of a series now, which follows its cycle.",
+        |row| row.status.band.map_or(f64::NAN, |band| band.expected),
+    ),
+    (
+        "stepwatch_series_lower",
+        "The lower end of the expected band: a lasting move below it is an alert.",
+        |row| row.status.band.map_or(f64::NAN, |band| band.lower),
+    ),
+    (
+        "stepwatch_series_upper",
+        "The upper end of the expected band: a lasting move above it is an alert.",
+        |row| row.status.band.map_or(f64::NAN, |band| band.upper),
     ),
     (
         "stepwatch_series_noise",

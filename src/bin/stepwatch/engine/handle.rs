@@ -54,6 +54,7 @@ struct Shared {
     own_store: Mutex<Option<Arc<Store>>>,
     heartbeat: AtomicU64,
     signalled: AtomicBool,
+    input_ended: AtomicBool,
     failed: CancellationToken,
 }
 
@@ -72,6 +73,7 @@ impl Handle {
             own_store: Mutex::default(),
             heartbeat: AtomicU64::new(0),
             signalled: AtomicBool::new(false),
+            input_ended: AtomicBool::new(false),
             failed: CancellationToken::new(),
         }));
         super::gauges::publish(&handle);
@@ -125,6 +127,7 @@ impl Handle {
         origin: Origin,
         position: Option<Position>,
     ) -> Result<(), Stopped> {
+        self.0.input_ended.store(false, Ordering::Relaxed);
         let (samples, latest) = (batch.len() as u64, position.clone());
         let intake = Intake {
             batch,
@@ -212,6 +215,16 @@ impl Handle {
 
     pub(super) fn is_signalled(&self) -> bool {
         self.0.signalled.load(Ordering::Relaxed)
+    }
+
+    /// Says that the sources have ended. That holds until a further batch is sent.
+    pub fn end_input(&self) {
+        self.0.input_ended.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether the series are a finished recording.
+    pub fn has_input_ended(&self) -> bool {
+        self.0.input_ended.load(Ordering::Relaxed)
     }
 
     /// Cancelled when detection has ended for good, by a bug or by giving up on a stop.

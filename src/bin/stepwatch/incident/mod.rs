@@ -82,6 +82,10 @@ pub struct Listing {
 pub struct Outline<'a>(&'a record::Record);
 
 impl Outline<'_> {
+    pub fn id(&self) -> &str {
+        &self.0.id
+    }
+
     pub fn is_open(&self) -> bool {
         self.0.outcome.is_none()
     }

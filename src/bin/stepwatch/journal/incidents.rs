@@ -97,13 +97,18 @@ impl Journal {
         closings.map_while(|closing| closing).last()
     }
 
-    fn each_after(&self, mut seq: u64, mut visit: impl FnMut(&Event)) {
-        loop {
+    /// Every event still held whose `seq` is above `seq`, oldest first, read a page at a time.
+    pub fn since(&self, mut seq: u64) -> impl Iterator<Item = Arc<Event>> {
+        let pages = std::iter::from_fn(move || {
             let page = self.after(seq, PAGE);
-            let Some(last) = page.last() else { return };
-            seq = last.seq;
-            page.iter().map(Arc::as_ref).for_each(&mut visit);
-        }
+            seq = page.last()?.seq;
+            Some(page)
+        });
+        pages.flatten()
+    }
+
+    fn each_after(&self, seq: u64, mut visit: impl FnMut(&Event)) {
+        self.since(seq).for_each(|event| visit(&event));
     }
 
     /// Saves the incidents, if they have changed, once `sync_events` has put their events on disk.

@@ -2,10 +2,12 @@
 //! read is dealt with. `watch` and `run` both come through here.
 
 mod backend;
+mod backtest;
 mod joining;
 mod notify;
 mod output;
 mod reload;
+mod reporter;
 mod signals;
 mod sources;
 mod vitals;
@@ -19,7 +21,9 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio_util::sync::CancellationToken;
 
 use self::backend::Backend;
+pub use self::backtest::Backtest;
 use self::output::Output;
+use self::reporter::Reporter;
 use self::signals::Hangups;
 use self::sources::Sources;
 use self::vitals::Vitals;
@@ -27,7 +31,9 @@ use self::web::Web;
 use crate::config::Config;
 use crate::incident::{self, Incidents};
 use crate::net::nats;
+use crate::report::Files;
 use crate::sink::Sinks;
+use crate::types::period::Period;
 use crate::view::OutputArgs;
 use crate::{engine, metrics, source};
 
@@ -37,8 +43,9 @@ const OPEN_FILES: u64 = 65_536;
 /// The ways in which `watch` and `run` differ.
 pub enum Role {
     /// Ends with its sources, and detection waits for standard output, which misses no event.
-    /// With `stay`, it goes on serving HTTP after its sources have ended.
-    Watch { stay: bool },
+    /// With `stay`, it goes on serving HTTP after its sources have ended. The `files` are
+    /// written when it stops.
+    Watch { stay: bool, files: Files },
     /// Outlives its sources if it serves HTTP or a cluster, reloads this file on SIGHUP, and never waits for
     /// standard output.
     Service(PathBuf),
@@ -46,6 +53,17 @@ pub enum Role {
 
 /// Runs a monitor to its end.
 pub fn run(config: Config, role: Role, printing: OutputArgs) -> Result<()> {
+    in_runtime(async {
+        let stop = signals::stop_requests()?;
+        let hangups = Hangups::listen(&role)?;
+        match Service::start(config, role, printing, stop).await? {
+            Some(service) => service.run(hangups).await,
+            None => Ok(()),
+        }
+    })
+}
+
+fn in_runtime(work: impl Future<Output = Result<()>>) -> Result<()> {
     metrics::init(
         [
             &engine::DROP_REASONS[..],
@@ -58,12 +76,7 @@ pub fn run(config: Config, role: Role, printing: OutputArgs) -> Result<()> {
     let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
     let outcome = runtime.block_on(async {
         signals::survive_file_size_limit()?;
-        let stop = signals::stop_requests()?;
-        let hangups = Hangups::listen(&role)?;
-        match Service::start(config, role, printing, stop).await? {
-            Some(service) => service.run(hangups).await,
-            None => Ok(()),
-        }
+        work.await
     });
     // A thread may still be blocked on a terminal or a name lookup, with nothing to hand over.
     runtime.shutdown_background();
@@ -93,6 +106,7 @@ struct Service {
     backend: Backend,
     incidents: Incidents,
     output: Output,
+    reporter: Reporter,
     sinks: Sinks,
     sources: Sources,
     web: Option<Web>,
@@ -132,6 +146,11 @@ impl Service {
             return Ok(None);
         };
         let output = Output::start(&role, printing, &config, &backend, stop.clone());
+        let files = match &role {
+            Role::Watch { files, .. } => files.clone(),
+            Role::Service(_) => Files::default(),
+        };
+        let reporter = Reporter::start(files, &config, &backend, &incidents);
         let opened = sources::open(&config.sources).await?;
         let public_url = config.public_url.clone().or_else(|| web.as_ref()?.url());
         let sinks = Sinks::start(&config.sinks, public_url, backend.feed(), incidents.clone())?;
@@ -157,6 +176,7 @@ impl Service {
             backend,
             incidents,
             output,
+            reporter,
             sinks,
             sources,
             web,
@@ -172,7 +192,7 @@ impl Service {
         if is_service {
             tracing::info!("ready");
         }
-        let outlives_sources = matches!(self.role, Role::Watch { stay: true })
+        let outlives_sources = matches!(self.role, Role::Watch { stay: true, .. })
             || is_service && (self.web.is_some() || self.config.cluster.is_some());
         let mut pulse = self.vitals.pulse();
         let (stop, handle) = (self.stop.clone(), self.backend.handle());
@@ -187,6 +207,7 @@ impl Service {
                 () = failure.cancelled() => break,
                 () = self.sources.next_end(outlives_sources) => {
                     if outlives_sources && !is_service && !self.sources.any_running() {
+                        self.backend.handle().end_input();
                         tracing::info!("the input has ended; still serving until Ctrl-C");
                     }
                 }
@@ -218,7 +239,8 @@ impl Service {
         if let (Ok(()), Ok(tally)) = (&read, &printed) {
             output::summarise(&self.role, &handle, tally, self.started.elapsed());
         }
+        let reported = self.reporter.finish(Period::default(), Vec::new()).await;
         // A closed pipe is no failure, so it must not hide one.
-        saved.and(read).and(printed.map(drop))
+        saved.and(read).and(reported).and(printed.map(drop))
     }
 }

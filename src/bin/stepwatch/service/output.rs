@@ -82,7 +82,7 @@ impl Output {
     }
 }
 
-fn follow(
+pub fn follow(
     events: Receiver<Arc<Event>>,
     mut printer: Printer,
     status_of: Option<Handle>,

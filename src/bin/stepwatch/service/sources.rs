@@ -27,13 +27,13 @@ pub async fn open(configs: &[Config]) -> Result<Vec<Opened>> {
     Ok(opened)
 }
 
-/// Makes these sources send to each of the engines, in time order.
-pub fn merge<'a>(opened: impl IntoIterator<Item = &'a mut Opened>, engines: Vec<Handle>) {
+/// Makes these sources send to `outlet`, in time order.
+pub fn merge<'a>(opened: impl IntoIterator<Item = &'a mut Opened>, outlet: Outlet) {
     let mut merge = Merge::default();
     for (_, source) in opened {
         (source.lane, source.replays) = (Some(merge.lane()), false);
     }
-    tokio::spawn(merge.run(engines.into_iter().map(Outlet::Engine).collect()));
+    tokio::spawn(merge.run(outlet));
 }
 
 struct Entry {
@@ -69,7 +69,7 @@ impl Sources {
         let replaying = opened.iter_mut().filter(|(_, source)| source.replays);
         let replaying: Vec<_> = replaying.collect();
         if replaying.len() > 1 {
-            merge(replaying, vec![self.handle.clone()]);
+            merge(replaying, Outlet::Engine(self.handle.clone()));
         }
         let running = self.entries.iter().map(|entry| &entry.config);
         let all = running.chain(opened.iter().map(|(config, _)| config));

@@ -38,6 +38,7 @@ use self::delivery::{Delivery, Signals};
 use self::destination::Destination;
 pub use self::feed::Feed;
 use self::selection::OpenIncidents;
+pub use self::selection::Selection;
 pub use self::trial::send_test;
 use crate::incident::Incidents;
 use crate::types;

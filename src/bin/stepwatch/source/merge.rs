@@ -81,15 +81,10 @@ impl Merge {
         Outlet::Lane(sender)
     }
 
-    /// Sends every reading to each of the outlets, until all lanes have ended. If an outlet has
+    /// Sends every reading to `outlet`, until all lanes have ended. If the outlet has
     /// stopped, the lanes' senders are told so.
-    pub async fn run(mut self, outlets: Vec<Outlet>) {
-        let _ = self
-            .pass_on(Output {
-                outlets,
-                held: None,
-            })
-            .await;
+    pub async fn run(mut self, outlet: Outlet) {
+        let _ = self.pass_on(Output { outlet, held: None }).await;
     }
 
     async fn pass_on(&mut self, mut output: Output) -> Result<(), Stopped> {
@@ -139,7 +134,7 @@ impl Merge {
 }
 
 struct Output {
-    outlets: Vec<Outlet>,
+    outlet: Outlet,
     /// What has been merged and not yet sent.
     held: Option<Parcel>,
 }
@@ -161,17 +156,9 @@ impl Output {
     }
 
     async fn flush(&mut self) -> Result<(), Stopped> {
-        let Some((parcel, (last, others))) = self.held.take().zip(self.outlets.split_last()) else {
-            return Ok(());
-        };
-        for outlet in others {
-            let copy = Parcel {
-                batch: parcel.batch.clone(),
-                origin: parcel.origin,
-                position: parcel.position.clone(),
-            };
-            outlet.send(copy).await?;
+        match self.held.take() {
+            Some(parcel) => self.outlet.send(parcel).await,
+            None => Ok(()),
         }
-        last.send(parcel).await
     }
 }

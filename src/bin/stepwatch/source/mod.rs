@@ -102,12 +102,40 @@ impl Config {
         }
     }
 
+    /// The same source as far as it has a past, which it then reads to the end.
+    pub fn history(&self) -> Option<Self> {
+        let mut source = self.clone();
+        match &mut source {
+            Self::Stdin(_) => {}
+            Self::File(config) => config.follow = false,
+            Self::Prometheus(config) => config.follow = false,
+            _ => return None,
+        }
+        Some(source)
+    }
+
+    /// Takes the way in which another source is read, unless this one has its own.
+    pub fn read_like(&mut self, model: &Self) {
+        let input = match self {
+            Self::Stdin(config) => &mut config.input,
+            Self::Prometheus(config) => &mut config.input,
+            Self::File(config) => {
+                config.label_files |= matches!(model, Self::File(model) if model.label_files);
+                &mut config.input
+            }
+            _ => return,
+        };
+        if *input == Options::default() {
+            input.clone_from(model.input());
+        }
+    }
+
     /// Whether the two would feed different readings to the same series.
     pub fn merges_with(&self, other: &Self) -> bool {
         matches!((self, other), (Self::Scrape(one), Self::Scrape(other)) if one.merges_with(other))
     }
 
-    pub fn input(&self) -> &Options {
+    fn input(&self) -> &Options {
         match self {
             Self::Stdin(config) => &config.input,
             Self::File(config) => &config.input,

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::event::{Event, Incident};
+use super::period::Period;
 use super::sample::SeriesKey;
 
 /// An idle stream sends a comment this often, so that both ends notice a dead connection.
@@ -31,6 +32,8 @@ pub mod headers {
     pub const CRITICAL: &str = "stepwatch-critical";
     /// How many of all the series are still learning.
     pub const LEARNING: &str = "stepwatch-learning";
+    /// Present if the series are a finished recording.
+    pub const INPUT_ENDED: &str = "stepwatch-input-ended";
 }
 
 /// An incident as it stands, which may be further than its last event. Its `state` is `opened` or
@@ -49,6 +52,33 @@ pub struct Report {
     /// Whether all its members are muted now.
     pub muted: bool,
     pub expected: bool,
+}
+
+impl Report {
+    /// The incident as one of its events told it.
+    pub fn as_told(event: &Event) -> Option<Self> {
+        let incident = *event.incident.clone()?;
+        Some(Self {
+            time: event.time,
+            latest_time: event.detected_time,
+            groups: vec![incident.group.clone()],
+            group_count: 1,
+            historical: event.historical,
+            muted: false,
+            expected: false,
+            incident,
+        })
+    }
+
+    /// Whether it was open at some time of a period. One without times is in no bounded period.
+    pub fn touches(&self, Period { since, until }: Period) -> bool {
+        let ended = match self.incident.outcome {
+            Some(_) => self.incident.ended_time.or(self.latest_time),
+            None => Some(Timestamp::MAX),
+        };
+        since.is_none_or(|since| ended.is_some_and(|ended| ended >= since))
+            && until.is_none_or(|until| self.time.is_some_and(|began| began <= until))
+    }
 }
 
 /// An incident that was marked as expected.
@@ -74,6 +104,10 @@ pub struct Row {
     pub muted: bool,
     pub level: Option<f64>,
     pub noise: Option<f64>,
+    /// What is expected of the latest reading, and the ends of the band around that.
+    pub expected: Option<f64>,
+    pub lower: Option<f64>,
+    pub upper: Option<f64>,
     pub score: Option<f64>,
     pub threshold: Option<f64>,
     pub last_value: Option<f64>,

@@ -5,7 +5,6 @@ use std::str::FromStr;
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
-use serde::{Deserialize, Serialize};
 
 use super::Duration;
 
@@ -30,13 +29,23 @@ impl FromStr for Bound {
 }
 
 /// Both ends are included, and an absent one is open.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Period {
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
 }
 
 impl Period {
+    /// Its ends as the API's parameters.
+    pub fn parameters(self) -> Vec<(&'static str, String)> {
+        let ends = [("since", self.since), ("until", self.until)].into_iter();
+        Vec::from_iter(ends.filter_map(|(name, time)| Some((name, time?.to_string()))))
+    }
+
+    pub fn is_unbounded(self) -> bool {
+        self.since.is_none() && self.until.is_none()
+    }
+
     /// Durations count back from now, except that `since` counts back from an `until` that is a
     /// time.
     pub fn new(since: Option<Bound>, until: Option<Bound>) -> Result<Self, String> {

@@ -21,5 +21,5 @@ pub use number::{count, counted, difference, duration, level, number, number_to,
 pub use printer::{OutputArgs, Printer};
 pub use status::{Progress, StatusLine, Summary, Tally, summary};
 pub use terminal::{colour_on_stderr, colour_on_stdout, log_writer};
-pub use text::{harmless, shorten, width};
+pub use text::{as_text, harmless, shorten, width};
 pub use words::Words;

@@ -72,6 +72,13 @@ pub fn clip(text: &str, columns: usize) -> &str {
     text
 }
 
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+pub fn as_text(cell: &str) -> String {
+    let cell = harmless(cell);
+    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']);
+    format!("{}{cell}", if is_formula { "'" } else { "" })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,8 +6,9 @@ use anyhow::Context;
 use stepwatch::Kind;
 
 use super::job::Outcome;
-use super::output::{self, as_text};
+use super::output;
 use crate::recording::Series;
+use crate::view::as_text;
 
 type Writer = csv::Writer<std::fs::File>;
 

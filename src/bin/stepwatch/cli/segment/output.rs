@@ -89,7 +89,7 @@ pub fn csv(outcomes: &[Outcome], out: &mut impl Write) -> anyhow::Result<()> {
         .from_writer(out);
     for (series, change) in rows(outcomes) {
         writer.serialize((
-            as_text(&series.key.to_string()),
+            crate::view::as_text(&series.key.to_string()),
             time(series, change.index),
             change,
             time(series, change.began_index),
@@ -97,11 +97,4 @@ pub fn csv(outcomes: &[Outcome], out: &mut impl Write) -> anyhow::Result<()> {
         ))?;
     }
     Ok(writer.flush()?)
-}
-
-/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-pub fn as_text(cell: &str) -> String {
-    let cell = crate::view::harmless(cell);
-    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@']);
-    format!("{}{cell}", if is_formula { "'" } else { "" })
 }

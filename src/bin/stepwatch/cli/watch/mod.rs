@@ -2,18 +2,18 @@
 //! reads from a file.
 
 mod detection;
+mod sources;
 
 use std::num::{NonZeroU8, NonZeroU32};
 use std::path::PathBuf;
 
 use self::detection::{Detection, Paper};
-use super::input::InputArgs;
-use super::query::QueryArgs;
+pub use self::sources::SourceArgs;
 use crate::config::Config;
 use crate::engine::{Method, PaperSettings};
-use crate::format::Options;
+use crate::report::Files;
 use crate::service::{self, Role};
-use crate::source::{self, Address, Login, Remote};
+use crate::source::Address;
 use crate::types::{Duration, Usage};
 
 /// Flags of `stepwatch watch`.
@@ -28,19 +28,9 @@ use crate::types::{Duration, Usage};
   stepwatch watch tcp://127.0.0.1:2003 --listen 127.0.0.1:19473 --state-dir state"
 )]
 pub struct Args {
-    /// A path or glob, - for standard input, an address to listen on (tcp://HOST:PORT,
-    /// udp://HOST:PORT, unix:///PATH), mqtt://HOST/TOPIC, nats://HOST/SUBJECT, or an exporter's
-    /// http://HOST:PORT [default: -]
-    #[arg(value_name = "SOURCE", value_hint = clap::ValueHint::FilePath)]
-    sources: Vec<String>,
-
     /// Keep reading files as they grow and rotate, and queries as time goes on
     #[arg(long)]
     follow: bool,
-
-    /// Give each series the label `file`, to keep apart files whose columns have the same names
-    #[arg(long)]
-    label_files: bool,
 
     /// The time between scrapes of an exporter [default: 15s]
     #[arg(long, value_name = "DURATION")]
@@ -68,10 +58,10 @@ pub struct Args {
     serving: Serving,
 
     #[command(flatten)]
-    input: InputArgs,
+    files: Files,
 
     #[command(flatten)]
-    query: QueryArgs,
+    sources: SourceArgs,
 }
 
 #[derive(clap::Args)]
@@ -123,44 +113,13 @@ fn about_flag(error: &anyhow::Error) -> Usage {
     })
 }
 
-fn sources(args: &Args, input: &Options) -> Result<Vec<source::Config>, Usage> {
-    let queries = args.query.sources(args.follow, input)?;
-    let mut sources: Vec<_> = queries
-        .into_iter()
-        .map(source::Config::Prometheus)
-        .collect();
-    let remote = Remote {
-        login: args.query.login(),
-        interval: args.interval,
-    };
-    if sources.is_empty() || !args.sources.is_empty() {
-        let named = source::Config::from_arguments(&args.sources, args.follow, &remote, input);
-        sources.extend(named.map_err(Usage)?);
-    }
-    for source in &mut sources {
-        if let source::Config::File(files) = source {
-            files.label_files = args.label_files;
-        }
-    }
-    if remote.login != Login::default() && !sources.iter().any(source::Config::is_remote) {
-        let message = "a login and certificates are for --prometheus, mqtt://, nats:// and http://";
-        return Err(Usage(message.into()));
-    }
-    let is_scrape = |source| matches!(source, &source::Config::Scrape(_));
-    if remote.interval.is_some() && !sources.iter().any(is_scrape) {
-        return Err(Usage(
-            "--interval is for an exporter's http:// address".into(),
-        ));
-    }
-    Ok(sources)
-}
-
 /// Runs until the sources end, or until a signal.
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let mut input = args.input.options()?;
+    let mut input = args.sources.input.options()?;
     input.suggest_rate = !args.detection.has_rate();
     input.learn_only = args.learn_only;
-    let sources = sources(&args, &input)?;
+    let sources = args.sources.sources(&input, args.follow, args.interval)?;
+    args.files.check()?;
     let (mut defaults, series) = args.detection.settings();
     defaults.paper = args.paper.into();
     if defaults.paper != PaperSettings::default() && defaults.method != Some(Method::Paper) {
@@ -196,5 +155,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     config.engine.threads = threads;
     // Nobody is paged from here, so a recording's events need not depend on how old it is.
     config.engine.history_after = crate::engine::HistoryAfter::Never;
-    service::run(config, Role::Watch { stay }, args.output)
+    service::run(
+        config,
+        Role::Watch {
+            stay,
+            files: args.files,
+        },
+        args.output,
+    )
 }

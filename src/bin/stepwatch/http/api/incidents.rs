@@ -6,18 +6,19 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 
 use super::directive::direct;
+use super::listing::Filter;
 use super::query::{Parameters, Search};
 use super::{Api, Refusal, blocking};
-use crate::incident::Outline;
 use crate::types::api::{Expected, Report, headers};
 use crate::types::event::Directive;
-use crate::types::sample::SeriesKey;
 
 pub(super) async fn list(
     State(api): State<Api>,
     RawQuery(query): RawQuery,
 ) -> Result<Response, Refusal> {
-    let known = ["state", "search", "offset", "limit", "members"];
+    let known = [
+        "state", "search", "offset", "limit", "members", "since", "until",
+    ];
     let given = Parameters::parse(query.as_deref(), &known)?;
     let offset: usize = given.one("offset", "a count")?.unwrap_or(0);
     let members = given.one("members", "a count")?.unwrap_or(usize::MAX);
@@ -32,14 +33,13 @@ pub(super) async fn list(
             return Err(Refusal::bad_request(message));
         }
     };
-    let keep = move |incident: &Outline| {
-        let finds =
-            |key: &SeriesKey| search.finds(key.name(), key.labels().iter().map(|(a, b)| (a, b)));
-        open.is_none_or(|open| open == incident.is_open())
-            && (search.finds(incident.group(), std::iter::empty()) || incident.series().any(finds))
+    let filter = Filter {
+        period: given.period()?,
+        open,
+        search,
     };
     let places = offset..offset.saturating_add(limit);
-    let mut listing = blocking(move || api.incidents.list(places, keep)).await;
+    let mut listing = blocking(move || filter.list(&api, places)).await;
     for report in &mut listing.reports {
         report.incident.members.truncate(members);
     }
@@ -58,17 +58,9 @@ pub(super) async fn one(
     blocking(move || {
         let id = api.incidents.id_from(&id).unwrap_or(id);
         let from_journal = || {
-            let closing = api.journal.closing(&id)?;
-            let incident = *closing.incident.clone()?;
             Some(Report {
-                time: closing.time,
-                latest_time: closing.detected_time,
-                groups: vec![incident.group.clone()],
-                group_count: 1,
-                historical: closing.historical,
-                muted: false,
                 expected: (api.incidents.expected().iter()).any(|one| one.incident == id),
-                incident,
+                ..Report::as_told(&*api.journal.closing(&id)?)?
             })
         };
         let report = api.incidents.report(&id).or_else(from_journal);

@@ -3,13 +3,16 @@
 //! Lists are bare JSON arrays, and what else there is to say about them is in [`headers`]. A wrong
 //! request gets `{"error": "..."}`. Nothing here waits for detection or makes it wait for a reader.
 
+mod chart;
 mod directive;
 mod events;
 mod incidents;
+mod listing;
 mod markers;
 mod members;
 mod mutes;
 mod query;
+mod report;
 mod series;
 
 use std::sync::Arc;
@@ -53,6 +56,9 @@ pub fn routes(
         .route("/api/v1/events", get(events::list))
         .route("/api/v1/events/{id}", get(events::one))
         .route("/api/v1/series", get(series::get))
+        .route("/api/v1/chart", get(chart::get))
+        .route("/api/v1/report.html", get(report::html))
+        .route("/api/v1/report.csv", get(report::csv))
         .route("/api/v1/incidents", get(incidents::list))
         .route("/api/v1/incidents/{id}", get(incidents::one))
         .route("/api/v1/incidents/{id}/members", get(members::list))

@@ -8,16 +8,21 @@ use std::sync::Arc;
 
 use axum::http::HeaderMap;
 
+use globset::{GlobBuilder, GlobMatcher};
 use jiff::Timestamp;
 
 use super::Refusal;
 use crate::incident::Interest;
 use crate::types::Pattern;
 use crate::types::event::{Event, EventType};
+use crate::types::period::Period;
 use crate::types::sample::SeriesKey;
 
-/// What events can be filtered by: the kinds of change, and the other types.
-pub const KINDS: [&str; 5] = ["level", "slope", "spread", "silent", "resumed"];
+/// What events can be filtered by: the kinds of change and of anomaly, and the other types.
+pub const KINDS: [&str; 14] = [
+    "level", "slope", "spread", "silent", "resumed", "burst", "floor", "ceiling", "noise", "stuck",
+    "cycling", "shift", "relation", "peers",
+];
 
 /// The most parameters in a request, words in a search, or braces in a pattern.
 const MOST_VALUES: usize = 64;
@@ -72,6 +77,12 @@ impl Parameters {
         (words.map(check).collect::<Result<_, _>>()).map_err(Refusal::bad_request)
     }
 
+    /// What `since` and `until` name.
+    pub fn period(&self) -> Result<Period, Refusal> {
+        let bound = |name| self.one(name, "a time such as 2025-03-01T14:30:00Z, or a duration");
+        Period::new(bound("since")?, bound("until")?).map_err(Refusal::bad_request)
+    }
+
     /// The last value of a parameter.
     pub fn one<T: FromStr<Err: Display>>(
         &self,
@@ -96,9 +107,10 @@ impl FromStr for Selector {
     }
 }
 
-/// Words that must all occur in a series' name or its `label=value` pairs, in any case.
+/// Words that must all occur in a series' name or its `label=value` pairs, in any case. A word
+/// with `*` or `?` may instead be a pattern for the whole name, a pair or a label's value.
 #[derive(Default)]
-pub(super) struct Search(Vec<String>);
+pub(super) struct Search(Vec<(String, Option<GlobMatcher>)>);
 
 impl FromStr for Search {
     type Err = String;
@@ -113,7 +125,13 @@ impl FromStr for Search {
         if words.len() > MOST_VALUES {
             return Err(format!("it has more than {MOST_VALUES} words"));
         }
-        Ok(Self(words))
+        let with_pattern = |word: String| {
+            let is_pattern = word.contains(['*', '?']) && word.len() <= LONGEST_PATTERN;
+            let glob = is_pattern.then(|| GlobBuilder::new(&word).backslash_escape(true).build());
+            let pattern = glob.and_then(Result::ok).map(|glob| glob.compile_matcher());
+            (word, pattern)
+        };
+        Ok(Self(words.into_iter().map(with_pattern).collect()))
     }
 }
 
@@ -128,23 +146,34 @@ impl Search {
         }
         let mut text = name.to_owned();
         for (label, value) in labels {
-            text.extend([" ", label, "=", value]);
+            text.extend(["\0", label, "=", value]);
         }
         text.retain(|c| c != '"');
         let text = text.to_lowercase();
-        self.0.iter().all(|word| text.contains(word))
+        let values = text
+            .split('\0')
+            .skip(1)
+            .filter_map(|pair| Some(pair.split_once('=')?.1));
+        let parts = text.split('\0').chain(values);
+        self.0.iter().all(|(word, pattern)| {
+            text.contains(word)
+                || (pattern.as_ref()).is_some_and(|it| parts.clone().any(|part| it.is_match(part)))
+        })
     }
 }
 
 /// Which events a request is for.
 pub(super) struct Filter {
     patterns: Vec<Selector>,
-    key: Option<String>,
+    keys: Vec<String>,
     search: Search,
     kinds: Vec<String>,
     types: Vec<String>,
     routine: Option<bool>,
     pub since: Option<Timestamp>,
+    until: Option<Timestamp>,
+    /// A `seq`.
+    before: Option<u64>,
 }
 
 impl Filter {
@@ -152,7 +181,7 @@ impl Filter {
     /// that it has brought a matching series into, both or nothing.
     pub fn select(&self, event: &Arc<Event>, interest: &mut Interest) -> Vec<Arc<Event>> {
         let is_of_all = self.patterns.is_empty()
-            && (self.key.is_none() && self.kinds.is_empty() && self.search.0.is_empty());
+            && (self.keys.is_empty() && self.kinds.is_empty() && self.search.0.is_empty());
         let mut selected = Vec::new();
         if is_of_all || event.incident.is_none() {
             selected.push(Arc::clone(event));
@@ -179,13 +208,15 @@ impl Filter {
         self.types.iter().any(|wanted| wanted == type_name)
             && self.routine.is_none_or(|wanted| wanted == routine)
             && (self.since).is_none_or(|since| noticed.is_some_and(|noticed| noticed >= since))
+            && (self.until).is_none_or(|until| noticed.is_some_and(|noticed| noticed <= until))
+            && self.before.is_none_or(|before| event.seq < before)
             && (event.incident.is_some() || self.accepts_series(&event.key(), kind))
     }
 
     fn accepts_series(&self, key: &SeriesKey, kind: &str) -> bool {
         (self.kinds.is_empty() || self.kinds.iter().any(|wanted| wanted == kind))
             && (self.patterns.is_empty() || self.patterns.iter().any(|one| one.0.matches(key)))
-            && (self.key.as_ref()).is_none_or(|wanted| key.to_string() == *wanted)
+            && (self.keys.is_empty() || self.keys.contains(&key.to_string()))
             && (self.search).finds(key.name(), key.labels().iter().map(|(a, b)| (a, b)))
     }
 }
@@ -203,13 +234,14 @@ impl EventQuery {
     pub fn parse(query: Option<&str>, request: &HeaderMap) -> Result<Self, Refusal> {
         let known = [
             "after", "after_id", "limit", "last", "series", "key", "search", "kind", "since",
-            "type", "routine",
+            "until", "before", "type", "routine",
         ];
         let given = Parameters::parse(query, &known)?;
         let mut types = given.choices("type", &EventType::PUBLIC.map(EventType::as_str))?;
         if types.is_empty() {
             types.extend(EventType::DEFAULT.map(|default| default.as_str().to_owned()));
         }
+        let period = given.period()?;
         let mut query = Self {
             after: given.one("after", "an event's seq")?,
             after_id: given.one("after_id", "text")?,
@@ -217,12 +249,14 @@ impl EventQuery {
             last: given.one("last", "a count")?,
             filter: Filter {
                 patterns: given.all("series", "a pattern")?,
-                key: given.one("key", "text")?,
+                keys: given.all("key", "text")?,
                 search: given.one("search", "a few words")?.unwrap_or_default(),
                 kinds: given.choices("kind", &KINDS)?,
                 types,
                 routine: given.one("routine", "true or false")?,
-                since: given.one("since", "a time such as 2025-03-01T14:30:00Z")?,
+                since: period.since,
+                until: period.until,
+                before: given.one("before", "an event's seq")?,
             },
         };
         // A browser that reconnects repeats its first URL, and adds this header.
@@ -259,6 +293,11 @@ mod tests {
             ("search=LAB+tem", true),
             (r#"search=temp{room="lab"}"#, true),
             ("search=lab+hall", false),
+            ("search=TE*+room=l?b+*ab", true),
+            ("search=em*", false),
+            (r#"key=x&key=temp{room="lab"}"#, true),
+            ("before=0", false),
+            ("until=2014-02-25T07:24:59Z", false),
             ("kind=slope,level", true),
             ("kind=silent", false),
             ("type=incident,change", true),

@@ -14,7 +14,7 @@ use super::query::{Parameters, Search};
 use super::{Api, Refusal, blocking, headers};
 use crate::engine::{self, Summary};
 use crate::types::api::{Detail, History, Row, Window, closeness};
-use crate::types::event::Event;
+use crate::types::event::{Event, EventType};
 use crate::types::sample::SeriesKey;
 
 /// JSON has no infinity, so that becomes the largest number.
@@ -35,6 +35,9 @@ impl From<&Summary> for Row {
             muted: summary.muted,
             level: known(status.level),
             noise: known(status.noise),
+            expected: status.band.and_then(|band| known(band.expected)),
+            lower: status.band.and_then(|band| known(band.lower)),
+            upper: status.band.and_then(|band| known(band.upper)),
             score: known(status.score),
             threshold: Some(status.threshold).filter(|threshold| threshold.is_finite()),
             last_value: summary.last_value,
@@ -118,6 +121,7 @@ fn list(api: &Api, given: &Parameters) -> Result<Response, Refusal> {
     let rows: Vec<_> = wanted.into_iter().skip(offset).map(Row::from).collect();
     Ok((
         counts.map(|(name, count)| (name, count.to_string())),
+        (api.engine.has_input_ended()).then_some([(headers::INPUT_ENDED, "true")]),
         Json(rows),
     )
         .into_response())
@@ -174,7 +178,9 @@ fn detail(
     // A series that was forgotten has left events whose indexes mean other readings. They are
     // older than all of this life's, which are counted.
     let of_this_life = api.journal.last(summary.changes as usize, |event| {
-        event.change.is_some() && event.series == row.series && event.labels == row.labels
+        event.event_type == EventType::Change
+            && event.series == row.series
+            && event.labels == row.labels
     });
     let held = window.indexes.first().copied().unwrap_or(u64::MAX)..row.readings;
     let in_window = of_this_life.iter().filter(|event| {

@@ -103,7 +103,7 @@ impl FileReader {
             };
             readers.push(std::thread::Builder::new().spawn(|| chain.read_through())?);
         }
-        runtime.block_on(merge.run(vec![self.intake.outlet()]));
+        runtime.block_on(merge.run(self.intake.outlet()));
         for reader in readers {
             let crashed = |_| Err(anyhow!("the thread that read a file has crashed"));
             self.judge(reader.join().unwrap_or_else(crashed));
