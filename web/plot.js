@@ -82,7 +82,7 @@ export class Plot {
   /** @type {Span} */
   #height = [0, 1];
   #built = "";
-  #observer = new ResizeObserver(() => this.drawn?.setSize(sizeOf(this.holder)));
+  #observer = new ResizeObserver(() => this.holder.clientWidth > 0 && this.drawn?.setSize(sizeOf(this.holder)));
 
   /** @param {HTMLElement} holder @param {Look} look */
   constructor(holder, look) {

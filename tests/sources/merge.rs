@@ -1,4 +1,4 @@
-//! Several finished files, merged in time order.
+//! Several finished files or queries, merged in time order.
 
 use std::fs;
 use std::ops::Range;
@@ -7,7 +7,10 @@ use std::path::Path;
 use serde_json::Value;
 use tempfile::tempdir;
 
-use crate::support::{Finished, Process, steps, stepwatch};
+use crate::observe::Folder;
+use crate::prometheus::prometheus;
+use crate::query::store;
+use crate::support::{Finished, Process, free_port, steps, stepwatch};
 
 const ROWS: usize = 9000;
 
@@ -95,4 +98,52 @@ fn files_that_share_a_column_by_accident_are_warned_of_and_can_be_kept_apart() {
         let is_step = |event: &Value| event["labels"]["file"] == file && event["index"] == index;
         assert!(apart.events().iter().any(is_step), "{}", apart.stdout);
     }
+}
+
+#[test]
+fn a_backtest_of_two_queries_gives_the_incidents_of_one_table() {
+    let (folder, port) = (Folder::new(), free_port());
+    let (a, b) = (sensor(0), sensor(2));
+    let start = (jiff::Timestamp::now().as_second() as usize - 2 * ROWS) / 60 * 60;
+    let line = |name: &str, row: usize, value: f64, unit: &str| {
+        format!("{name}{{host=\"web\"}} {value:.3} {}{unit}\n", start + row)
+    };
+    let column = |name, values: &[f64]| {
+        String::from_iter((0..ROWS).map(|row| line(name, row, values[row], "")))
+    };
+    store(&folder, &(column("a", &a) + &column("b", &b)));
+    let rows = (0..7000).map(|row| line("a", row, a[row], "000") + &line("b", row, b[row], "000"));
+    folder.append("whole.prom", String::from_iter(rows));
+    let server = prometheus(&folder, port, "", &[]);
+    server.wait_for_log("Server is ready");
+
+    let url = format!("http://127.0.0.1:{port}");
+    let source =
+        |query| format!("[[source]]\ntype = 'prometheus'\nurl = '{url}'\nquery = '{query}'\n");
+    let sink = "[[sink]]\ntype = 'file'\npath = 'sent'\nevents = ['incident']\n";
+    folder.append("c.toml", source("a") + &source("b") + sink);
+    let run = |flags: &str| {
+        let mut command = stepwatch(flags.split(' '));
+        Process::spawn(
+            command
+                .args(["--json", "--events", "incident"])
+                .current_dir(folder.at("")),
+        )
+        .wait()
+    };
+    let until = jiff::Timestamp::from_second(start as i64 + 6999).unwrap();
+    let period = format!("--since 2h --until {until} --step 1s");
+    let whole = told(&run("watch whole.prom"));
+    assert!(whole.len() >= 4, "{whole:?}");
+    let past = run(&format!("backtest --config c.toml {period}"));
+    assert_eq!(told(&past), whole);
+    let sent = past.stderr.split_once("messages to file").unwrap().1;
+    assert_eq!(
+        sent.split_whitespace().nth(1),
+        Some(&*whole.len().to_string())
+    );
+    let watched = run(&format!(
+        "watch --prometheus {url} --query a --query b {period}"
+    ));
+    assert_eq!(told(&watched), whole);
 }

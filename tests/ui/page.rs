@@ -38,6 +38,8 @@ fn a_step_appears_live_and_its_link_outlives_the_window() {
 
     service.feed("tank", &step()[..100]);
     browser.wait_for_text("#title", "tank");
+    // A series that was chosen stays on show when an incident opens.
+    browser.click("#series a");
     browser.wait_until(&format!("{} > 300", pixels("accent")));
     assert_eq!(browser.value(&pixels("up")), 0);
     service.feed("tank", &step()[100..]);

@@ -41,17 +41,17 @@ const PER_SERIES: [PerSeries; 8] = [
     (
         "stepwatch_series_expected",
         "The level that is expected of a series now, which follows its cycle.",
-        |row| row.status.band.map_or(f64::NAN, |band| band.expected),
+        |row| band(row)[0],
     ),
     (
         "stepwatch_series_lower",
         "The lower end of the expected band: a lasting move below it is an alert.",
-        |row| row.status.band.map_or(f64::NAN, |band| band.lower),
+        |row| band(row)[1],
     ),
     (
         "stepwatch_series_upper",
         "The upper end of the expected band: a lasting move above it is an alert.",
-        |row| row.status.band.map_or(f64::NAN, |band| band.upper),
+        |row| band(row)[2],
     ),
     (
         "stepwatch_series_noise",
@@ -83,6 +83,13 @@ const PER_SERIES: [PerSeries; 8] = [
         |row| u8::from(row.silent).into(),
     ),
 ];
+
+/// The expected level and the ends of its band. Until those are known, they are the present level
+/// and no bounds at all.
+fn band(Summary { status, .. }: &Summary) -> [f64; 3] {
+    let unbounded = [0.0, f64::NEG_INFINITY, f64::INFINITY].map(|reach| status.level + reach);
+    (status.band).map_or(unbounded, |band| [band.expected, band.lower, band.upper])
+}
 
 /// Makes `handle` the one that scrapes look into.
 pub(super) fn publish(handle: &Handle) {
