@@ -11,6 +11,7 @@ mod types;
 mod columns;
 mod devices;
 mod documents;
+mod evidence;
 mod harness;
 mod inspect;
 mod limits;
@@ -19,6 +20,7 @@ mod memory;
 mod messages;
 mod plausibility;
 mod records;
+mod restarts;
 mod robustness;
 mod streams;
 #[path = "../support/mod.rs"]

@@ -17,7 +17,12 @@ pub fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     };
     let (mut list, mut links) = (String::new(), String::new());
     for (id, (name, rows)) in (1..).zip(sheets) {
-        list += &format!(r#"<sheet name="{name}" sheetId="{id}" r:id="r{id}"/>"#);
+        let state = if *name == "Hidden" {
+            "hidden"
+        } else {
+            "visible"
+        };
+        list += &format!(r#"<sheet name="{name}" sheetId="{id}" state="{state}" r:id="r{id}"/>"#);
         links += &format!(
             r#"<Relationship Id="r{id}" Type="{OFFICE}/worksheet" Target="worksheets/{id}.xml"/>"#
         );
@@ -135,4 +140,13 @@ fn a_workbook_that_is_cut_short_is_an_error() {
     let book = workbook(&[("Log", &row(1, &["5"]))]);
     let outcome = in_chunks(&book[..book.len() - 30], 64, &options(""), Mode::Finished);
     assert!(matches!(outcome, Err(Error::Unreadable(_))));
+}
+
+#[test]
+fn a_hidden_sheet_is_read_only_on_request() {
+    let hidden = row(1, &["3"]) + &row(2, &["4"]);
+    let book = workbook(&[("Hidden", &hidden), ("Shown", &row(1, &["5"]))]);
+    assert_eq!(file(&book).summary(), "value: 5");
+    assert!(file(&book).warns_of("'Hidden' has numbers too"));
+    assert_reads("sheet = 'hidden'", &[(&book, "value: 3 4")]);
 }

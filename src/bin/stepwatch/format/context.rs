@@ -7,12 +7,15 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 use super::allowance::Allowance;
+use super::message::room_for_readings;
 use super::names::Names;
 use super::{Error, Options, time};
 use crate::types::sample::{Batch, Problem, is_obeyed};
 
 /// Distinct warnings that one input may give.
 const WARNINGS: usize = 64;
+/// Names listed in one message.
+pub const LISTED: usize = 12;
 
 /// Why a line gave no readings.
 #[derive(Clone, Debug)]
@@ -44,6 +47,8 @@ pub struct Context {
     pub missing_numbers: Vec<f64>,
     pub padding: Allowance,
     warned: HashSet<String>,
+    /// Warnings about lines, until the parser passes them on.
+    pub doubts: Vec<String>,
 }
 
 impl Context {
@@ -80,6 +85,7 @@ impl Context {
                 .filter_map(|marker| marker.replace(',', ".").trim().parse().ok())
                 .collect(),
             warned: HashSet::new(),
+            doubts: Vec::new(),
         })
     }
 
@@ -100,17 +106,23 @@ impl Context {
     }
 
     /// Whether `cells` that are absent may be given out as missing readings.
-    pub fn may_pad(&mut self, cells: usize, batch: &mut Batch) -> bool {
-        let (allowed, line) = (self.padding.spend(cells), self.line);
+    pub fn may_pad(&mut self, cells: usize, batch: &Batch) -> bool {
+        let has_room = !self.is_request || batch.len() + cells <= room_for_readings(self, batch);
+        let allowed = has_room && self.padding.spend(cells);
         if !allowed {
-            self.warn(batch, "padding", || {
-                format!(
-                    "line {line}: the rows have far fewer cells than the table has columns, so \
-                     absent cells no longer all count as missing readings; check --delimiter"
-                )
-            });
+            let message = "the rows have far fewer cells than the table has columns, so absent \
+                           cells no longer all count as missing readings; check --delimiter";
+            self.doubt("padding", || message.into());
         }
         allowed
+    }
+
+    /// Reports that the current line was dropped.
+    pub fn report(&self, fault: Fault, batch: &mut Batch) {
+        match fault {
+            Fault::Misfit(message) => self.problem(batch, "malformed", message),
+            Fault::Bad(reason, message) => self.problem(batch, reason, message),
+        }
     }
 
     /// Reports that something on the current line was dropped.
@@ -124,10 +136,22 @@ impl Context {
 
     /// Gives a warning, unless one was given on this `topic` before.
     pub fn warn(&mut self, batch: &mut Batch, topic: &str, message: impl FnOnce() -> String) {
-        if !self.rehearsing && self.warned.len() < WARNINGS && !self.warned.contains(topic) {
-            self.warned.insert(topic.into());
+        if self.is_news(topic) {
             batch.warnings.push(message());
         }
+    }
+
+    /// The same for a warning about the current line.
+    pub fn doubt(&mut self, topic: &str, message: impl FnOnce() -> String) {
+        if self.is_news(topic) {
+            self.doubts
+                .push(format!("line {}: {}", self.line, message()));
+        }
+    }
+
+    fn is_news(&mut self, topic: &str) -> bool {
+        let may_warn = !self.rehearsing && self.warned.len() < WARNINGS;
+        may_warn && !self.warned.contains(topic) && self.warned.insert(topic.into())
     }
 }
 
@@ -154,6 +178,17 @@ pub fn quote(text: &str) -> String {
     let shown: String = text.chars().take(SHOWN).collect();
     let more = if shown.len() < text.len() { "..." } else { "" };
     format!("'{}{more}'", printable(&shown))
+}
+
+/// The first of `names` for a message, each in quotes.
+pub fn listed<'a>(mut names: impl Iterator<Item = &'a String>) -> String {
+    let mut shown = Vec::from_iter(names.by_ref().take(LISTED).map(|name| quote(name)));
+    shown.extend(
+        Some(names.count())
+            .filter(|&more| more > 0)
+            .map(|more| format!("{more} more")),
+    );
+    shown.join(", ")
 }
 
 /// `text` with what a terminal would obey escaped.

@@ -35,21 +35,24 @@ pub struct Description {
 }
 
 /// A decoder's state, from which another can go on in the middle of the same input.
+#[derive(Clone, Default)]
+pub struct Checkpoint(pub(super) State);
+
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Checkpoint {
+#[serde(default)]
+pub(super) struct State {
     offset: u64,
     /// Gzip can only be read from its start, so this much of what it expands to is passed over.
     expanded: u64,
     lines: Lines,
     parser: Parser,
-    #[serde(skip)]
     metadata: Metadata,
 }
 
 impl Checkpoint {
     /// The position in the input of the next byte to feed.
     pub fn offset(&self) -> u64 {
-        self.offset
+        self.0.offset
     }
 }
 
@@ -67,7 +70,7 @@ enum Compression {
 pub struct Decoder {
     cx: Context,
     compression: Compression,
-    state: Checkpoint,
+    state: State,
     survey: Survey,
     histograms: Classic,
     /// What the input, or the one before the last `finish`, was wrapped in.
@@ -80,7 +83,8 @@ impl Decoder {
     }
 
     /// A decoder to be fed from the checkpoint's [`offset`](Checkpoint::offset) on.
-    pub fn resume(options: &Options, mode: Mode, mut state: Checkpoint) -> Result<Self, Error> {
+    pub fn resume(options: &Options, mode: Mode, checkpoint: Checkpoint) -> Result<Self, Error> {
+        let Checkpoint(mut state) = checkpoint;
         if mode == Mode::Finished {
             state.parser.look_ahead();
         }
@@ -103,7 +107,7 @@ impl Decoder {
         if self.state.parser.is_looking_ahead() {
             Checkpoint::default()
         } else {
-            self.state.clone()
+            Checkpoint(self.state.clone())
         }
     }
 
@@ -237,17 +241,14 @@ impl Decoder {
     }
 
     fn text(&mut self, bytes: &[u8], ended: bool, batch: &mut Batch) -> Result<(), Error> {
-        let Checkpoint {
-            lines,
-            parser,
-            metadata,
-            ..
-        } = &mut self.state;
-        lines.feed(bytes, ended, &mut self.cx, batch, |line, cx, batch| {
+        let state = &mut self.state;
+        (state.lines).feed(bytes, ended, &mut self.cx, batch, |line, cx, batch| {
             let before = (batch.len(), batch.problems.len());
-            metadata.read(line);
-            parser.line(line, cx, batch)?;
-            metadata.apply(before.0, &mut self.histograms, cx, batch)?;
+            state.metadata.read(line);
+            state.parser.line(line, cx, batch)?;
+            state
+                .metadata
+                .apply(before.0, &mut self.histograms, cx, batch)?;
             self.survey.observe(before, cx, batch);
             Ok(())
         })

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::cell::{self, Cell};
-use super::context::{Context, Fault, quote};
+use super::context::Context;
 use super::names::Names;
 use super::parser::Parser;
 use super::protocol::histogram::{Classic, Native};
@@ -67,15 +67,8 @@ impl Messages {
         self.enter(Dialect::Text, &[]);
         let mut parser = Parser::default();
         parser.look_ahead();
-        check_sent(body)?;
         let (from, declare) = (batch.len(), |line: &str| self.metadata.read(line));
-        read_plain(
-            &gzip::plain(body)?,
-            &mut parser,
-            &mut self.cx,
-            batch,
-            declare,
-        )?;
+        read(body, &mut parser, &mut self.cx, batch, declare)?;
         (self.metadata).apply(from, &mut self.classic, &mut self.cx, batch)
     }
 
@@ -88,13 +81,9 @@ impl Messages {
         batch: &mut Batch,
     ) -> Result<(), Error> {
         self.enter(Dialect::Influx, &[]);
-        let reader = Reader::Influx(
-            nanoseconds_per_tick
-                .into()
-                .map(Influx::with_tick)
-                .unwrap_or_default(),
-        );
-        read(body, &mut Parser::with_reader(reader), &mut self.cx, batch)
+        let influx = nanoseconds_per_tick.into().map(Influx::with_tick);
+        let mut parser = Parser::with_reader(Reader::Influx(influx.unwrap_or_default()));
+        read(body, &mut parser, &mut self.cx, batch, |_| {})
     }
 
     /// A scrape in the Prometheus text exposition or OpenMetrics. Every series gets the `labels`,
@@ -105,10 +94,7 @@ impl Messages {
         labels: &[(String, String)],
         batch: &mut Batch,
     ) -> Result<(), Error> {
-        let labels: Vec<_> = labels
-            .iter()
-            .map(|(label, value)| (label.as_str(), value.as_str()))
-            .collect();
+        let labels = Vec::from_iter(labels.iter().map(|it| (it.0.as_str(), it.1.as_str())));
         self.enter(Dialect::Exposition, &labels);
         check_sent(body)?;
         let body = gzip::plain(body)?;
@@ -119,7 +105,7 @@ impl Messages {
         };
         let mut parser = Parser::with_reader(Reader::Named(Box::new(named)));
         let (from, declare) = (batch.len(), |line: &str| self.metadata.read(line));
-        read_plain(&body, &mut parser, &mut self.cx, batch, declare)?;
+        read(&body, &mut parser, &mut self.cx, batch, declare)?;
         batch.set_types(from, |series| self.type_of(series));
         self.classic.read(from, &mut self.cx, batch)
     }
@@ -239,8 +225,11 @@ impl Messages {
             return self.text(payload, batch);
         }
         self.enter(Dialect::Text, &[("topic", topic)]);
-        let parser = remembered(&mut self.topics, topic);
-        read(payload, parser, &mut self.cx, batch)
+        if self.topics.len() >= TOPICS && !self.topics.contains_key(topic) {
+            self.topics.clear();
+        }
+        let parser = self.topics.entry(topic.into()).or_default();
+        read(payload, parser, &mut self.cx, batch, |_| {})
     }
 
     fn bare(&mut self, topic: &str, word: &str, batch: &mut Batch) -> Result<(), Error> {
@@ -257,18 +246,10 @@ impl Messages {
         let value = self.cx.unless_missing(value);
         // No line of text spells a series with a line break, so topics cannot be mistaken for one.
         self.expanded.clear();
-        self.expanded
-            .extend([b"\n", topic.as_bytes()].into_iter().flatten());
-        match self
-            .cx
-            .names
-            .find(&self.expanded, || Ok((topic.into(), Vec::new())))
-        {
+        self.expanded.extend(b"\n".iter().chain(topic.as_bytes()));
+        match (self.cx.names).find(&self.expanded, || Ok((topic.into(), Vec::new()))) {
             Ok(target) => target.push(batch, value, None),
-            Err(Fault::Bad(reason, message)) => self.cx.problem(batch, reason, message),
-            Err(Fault::Misfit(_)) => {
-                return Err(Error::Unreadable(format!("{} is not a name", quote(topic))));
-            }
+            Err(fault) => self.cx.report(fault, batch),
         }
         Ok(())
     }
@@ -278,39 +259,37 @@ impl Messages {
         self.cx.names.keeps_both = dialect == Dialect::Exposition;
         self.cx.names.grown = 0;
         self.cx.is_request = !matches!(dialect, Dialect::Exposition | Dialect::Query);
+        self.cx.names.most = if self.cx.is_request {
+            limits::BODY_MEMORY
+        } else {
+            usize::MAX
+        };
     }
 }
 
-fn remembered<'a>(topics: &'a mut HashMap<String, Parser>, topic: &str) -> &'a mut Parser {
-    if topics.len() >= TOPICS && !topics.contains_key(topic) {
-        topics.clear();
-    }
-    topics.entry(topic.into()).or_default()
-}
-
+/// Reads a body as it expands, and shows each line to `see`.
 fn read(
-    body: &[u8],
-    parser: &mut Parser,
-    cx: &mut Context,
-    batch: &mut Batch,
-) -> Result<(), Error> {
-    check_sent(body)?;
-    read_plain(&gzip::plain(body)?, parser, cx, batch, |_| {})
-}
-
-fn read_plain(
     body: &[u8],
     parser: &mut Parser,
     cx: &mut Context,
     batch: &mut Batch,
     mut see: impl FnMut(&str),
 ) -> Result<(), Error> {
-    Lines::default().feed(body, true, cx, batch, |line, cx, batch| {
-        see(line);
-        parser.line(line, cx, batch)?;
-        check_size(batch).and_then(|()| check_memory(cx, batch))
-    })?;
-    parser.finish(cx, batch)
+    if cx.is_request {
+        check_sent(body)?;
+    }
+    let mut lines = Lines::default();
+    let mut feed = |bytes: &[u8], ended| {
+        lines.feed(bytes, ended, cx, batch, |line, cx, batch| {
+            see(line);
+            parser.line(line, cx, batch)?;
+            check_size(batch).and_then(|()| check_memory(cx, batch))
+        })
+    };
+    gzip::in_parts(body, |bytes| feed(bytes, false))?;
+    feed(&[], true)?;
+    parser.finish(cx, batch)?;
+    check_memory(cx, batch)
 }
 
 fn check_sent(body: &[u8]) -> Result<(), Error> {
@@ -333,11 +312,22 @@ pub(super) fn room_for_readings(cx: &Context, batch: &Batch) -> usize {
 /// Refuses a request that has passed a limit on what it holds, or on its memory.
 #[inline]
 pub(super) fn check_memory(cx: &Context, batch: &Batch) -> Result<(), Error> {
+    check_room_for("", cx, batch)
+}
+
+/// The same, before a line is read. Each value in a long one takes the memory of four readings, if
+/// it is JSON, and that must be known before any of it is taken.
+#[inline]
+pub(super) fn check_room_for(line: &str, cx: &Context, batch: &Batch) -> Result<(), Error> {
     if !cx.is_request {
         return Ok(());
     }
     check_size(batch)?;
-    if batch.len() > room_for_readings(cx, batch) || cx.names.grown > limits::BODY_MEMORY {
+    let long = if line.len() > 1 << 16 { line } else { "" };
+    let values = memchr::memchr3_iter(b',', b'[', b'{', long.as_bytes()).count();
+    if batch.len() + 4 * values > room_for_readings(cx, batch)
+        || cx.names.grown > limits::BODY_MEMORY
+    {
         let limit = limits::mebibytes(limits::BODY_MEMORY);
         return Err(Error::TooLarge(format!(
             "the body's readings and new series take more memory than the limit of {limit}: send \

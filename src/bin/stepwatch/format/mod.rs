@@ -8,9 +8,6 @@
 //! a reader. Tables, JSON and `key=value` lines are all rows of named cells, which `record` gives a
 //! meaning; the formats in `protocol` say themselves what is a name, a value and a time. `survey`
 //! looks over what comes out, and warns if it is implausible.
-//!
-//! A [`Checkpoint`] is stored, field by field and without names. So in the types that it holds, a
-//! new field must be `serde(skip)`, and a new variant must come last.
 
 mod allowance;
 pub mod cell;
@@ -29,6 +26,7 @@ mod reader;
 mod record;
 mod report;
 mod sniff;
+mod stored;
 mod stream;
 mod survey;
 mod table;

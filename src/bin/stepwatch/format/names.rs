@@ -91,6 +91,8 @@ pub struct Names {
     pub made: usize,
     /// The memory that new series have taken since this was last set to 0.
     pub grown: usize,
+    /// No more are made once they have taken this much.
+    pub most: usize,
     /// Whether a label of a series that clashes with one of the scope is kept as `exported_NAME`.
     pub keeps_both: bool,
     keep: Vec<InputPattern>,
@@ -114,6 +116,7 @@ impl Names {
             allowance: Allowance::NAMES,
             made: 0,
             grown: 0,
+            most: usize::MAX,
             keeps_both: false,
             keep: patterns(&options.series)?,
             exclude: patterns(&options.exclude)?,
@@ -289,7 +292,7 @@ impl Names {
 
     /// Accounts for the memory of a new name.
     pub fn pay(&mut self, bytes: usize) -> Result<(), Fault> {
-        if self.allowance.spend(bytes) {
+        if self.grown <= self.most && self.allowance.spend(bytes) {
             return Ok(());
         }
         let message = "the names and labels of new series are past the limit of 16 times the \

@@ -128,6 +128,11 @@ pub enum TimeUnit {
     Ns,
 }
 
+/// The word for a choice, as a flag takes it.
+pub fn word_for(choice: impl std::fmt::Debug) -> String {
+    format!("{choice:?}").to_lowercase()
+}
+
 impl TimeUnit {
     pub fn nanoseconds(self) -> i64 {
         match self {

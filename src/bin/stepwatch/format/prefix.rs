@@ -10,6 +10,7 @@ use super::cell::{self, Cell};
 use super::context::{Context, Fault};
 use super::json::Json;
 use super::names::check_length;
+use super::protocol::influx::Influx;
 use super::protocol::named::Named;
 use super::time::{self, Clock, Written};
 use crate::types::sample::Batch;
@@ -29,7 +30,7 @@ pub fn leading_time(text: &str) -> Option<&str> {
         .chain([text.len()]);
     let runs = ends.take(TIME_WORDS).map(|end| &text[..end]);
     let is_time = |run: &&str| {
-        !run.ends_with(' ') && Written::parse(run).is_some()
+        !run.ends_with(' ') && Written::among_words(run).is_some()
             || cell::plain(unbracketed(run)).is_some_and(time::is_recent_epoch)
     };
     runs.filter(is_time).last()
@@ -62,10 +63,37 @@ fn may_have_time(line: &str) -> bool {
     }
 }
 
+/// The line with each no-break space as a space, but for those between thousands, and in the
+/// formats that say themselves where a name ends.
+#[inline]
+pub fn with_plain_spaces(line: &str) -> Cow<'_, str> {
+    const NO_BREAK: [char; 2] = ['\u{a0}', '\u{202f}'];
+    if line.is_ascii() || !line.contains(NO_BREAK) || line.contains('{') || Influx::recognises(line)
+    {
+        return line.into();
+    }
+    let mut parts = line.split(NO_BREAK);
+    let first = String::from(parts.next().unwrap_or_default());
+    let join = |plain: String, part: &str| {
+        let is_digit = |byte: &u8| byte.is_ascii_digit();
+        let before = plain.bytes().rev().take(4).take_while(is_digit).count();
+        let groups = (1..=3).contains(&before) && part.bytes().take_while(is_digit).count() == 3;
+        plain + if groups { "\u{a0}" } else { " " } + part
+    };
+    parts.fold(first, join).into()
+}
+
 /// The line, with a time that stands before a row made the first cell of that row. A time of day
 /// before an arrow says nothing that can be used, and goes.
 #[inline]
 pub fn absorbed(line: &str) -> Cow<'_, str> {
+    // `rrdtool fetch` ends each time with a colon.
+    if line.as_bytes().get(10..12) == Some(b": ")
+        && time::is_moment(&line[..10])
+        && !line[12..].contains([':', '=', '{'])
+    {
+        return line.replacen(':', "", 1).into();
+    }
     let rewritten = may_have_time(line).then(|| rewritten(line)).flatten();
     rewritten.unwrap_or(line.into())
 }
@@ -171,8 +199,8 @@ impl Prefixed {
             return Err(fault);
         };
         let time = time.map(unbracketed);
-        let time = time.filter(|time| Clock::can_place(time, cx, batch));
-        let time = time.map(|time| self.clock.read(time, None, cx, batch));
+        let time = time.filter(|time| Clock::can_place(time, cx));
+        let time = time.map(|time| self.clock.read(time, None, cx));
         cx.line_time = time.transpose()?;
         let outcome = if payload.starts_with('{') {
             self.record(topic, payload, cx, batch)

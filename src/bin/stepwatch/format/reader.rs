@@ -64,49 +64,46 @@ impl Reader {
     }
 
     /// The records of a reader that has guesses to settle.
-    pub fn records(&self) -> Option<&Records> {
+    pub fn records_mut(&mut self) -> Option<&mut Records> {
         match self {
-            Self::Table(table) => Some(&table.records),
-            Self::Json(json) => Some(&json.keyed.records),
-            Self::Pairs(keyed) => Some(&keyed.records),
+            Self::Table(table) => Some(&mut table.records),
+            Self::Json(json) => Some(&mut json.keyed.records),
+            Self::Pairs(keyed) => Some(&mut keyed.records),
             _ => None,
         }
     }
 
     /// Prepares to read the same lines again, keeping what they showed.
     pub fn rewind(&mut self) {
-        match self {
-            Self::Table(table) => table.rewind(),
-            Self::Json(json) => json.keyed.records.rewind(),
-            Self::Pairs(keyed) => keyed.records.rewind(),
-            _ => {}
+        if let Self::Table(table) = self {
+            table.empty_rows = 0;
         }
+        self.records_mut().into_iter().for_each(Records::rewind);
     }
 
     pub fn describe(&self, cx: &Context) -> Description {
         let mut description = Description::default();
-        description.format = String::from(match self {
+        let (format, records) = match self {
             Self::Table(table) => {
-                table.describe(&mut description, cx);
-                return description;
+                description.format = table.describe();
+                ("", Some(&table.records))
             }
             Self::Json(json) => {
                 description.notes.extend(json.note());
-                "JSON records"
+                ("JSON records", Some(&json.keyed.records))
             }
             Self::Report(report) => {
                 description.time = report.describe_time(cx);
-                "tables under repeated headers, as a tool prints them"
+                ("tables under repeated headers, as a tool prints them", None)
             }
-            Self::Prefixed(prefixed) => prefixed.describe(),
-            Self::Senml(_) => "SenML",
-            Self::Pairs(_) => "key=value lines",
-            Self::Influx(_) => "InfluxDB line protocol",
-            Self::Named(_) => "lines of 'name value [time]'",
-        });
-        if let Some(records) = self.records() {
-            records.describe(&mut description, cx);
-        }
+            Self::Prefixed(prefixed) => (prefixed.describe(), None),
+            Self::Senml(_) => ("SenML", None),
+            Self::Pairs(keyed) => ("key=value lines", Some(&keyed.records)),
+            Self::Influx(_) => ("InfluxDB line protocol", None),
+            Self::Named(_) => ("lines of 'name value [time]'", None),
+        };
+        description.format += format;
+        records.inspect(|it| it.describe(&mut description, cx));
         description
     }
 }

@@ -63,7 +63,7 @@ enum Fit {
 impl<'a> Words<'a> {
     fn of(line: &'a str) -> Self {
         let line = line.trim();
-        let is_clock = |text: &&str| Written::parse(text).is_some_and(|it| it.date.is_none());
+        let is_clock = |text: &&str| Written::among_words(text).is_some_and(|it| it.date.is_none());
         let ends = line.match_indices(' ').take(2);
         let time = ends.map(|(end, _)| &line[..end]).filter(is_clock).last();
         let words = line[time.map_or(0, str::len)..].split_whitespace();
@@ -99,7 +99,7 @@ impl<'a> Words<'a> {
 }
 
 fn is_aligned(line: &str) -> bool {
-    line.contains("  ") || line.contains("\u{a0}\u{a0}")
+    line.contains("  ")
 }
 
 /// Whether a line is a date with its time of day, and nothing else.
@@ -206,18 +206,13 @@ impl Report {
             cx.problem(batch, "malformed", message);
             cx.line = line;
         }
-        cx.line_time = self.time(row.time, cx, batch)?;
+        cx.line_time = self.time(row.time, cx)?;
         let outcome = self.record(&row.words, fit, cx, batch);
         cx.line_time = None;
         outcome
     }
 
-    fn time(
-        &mut self,
-        time_of_day: Option<&str>,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<Option<i64>, Fault> {
+    fn time(&mut self, time_of_day: Option<&str>, cx: &mut Context) -> Result<Option<i64>, Fault> {
         let date = match time_of_day {
             Some(_) => &self.date,
             None => &self.stamp,
@@ -231,7 +226,7 @@ impl Report {
         // A running tool prints the present, so the arrival time is better than a guess.
         let in_doubt = Written::parse(date).is_some_and(|written| written.is_ambiguous());
         if in_doubt && !cx.finished && cx.options.date_order.is_none()
-            || !Clock::can_place(date, cx, batch)
+            || !Clock::can_place(date, cx)
         {
             return Ok(None);
         }
@@ -240,7 +235,7 @@ impl Report {
             self.last_second = second;
         }
         self.clock.days_later = self.days;
-        self.clock.read(date, time_of_day, cx, batch).map(Some)
+        self.clock.read(date, time_of_day, cx).map(Some)
     }
 
     fn record(

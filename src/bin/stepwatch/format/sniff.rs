@@ -17,6 +17,7 @@ use super::record::heading::Heading;
 use super::report::Report;
 use super::table::header::{self, is_comment};
 use super::table::shape::{Kind, Shape};
+use super::table::split::Cells;
 use super::{Delimiter, Format, cell, json};
 
 /// Lines of one form that settle the matter.
@@ -133,12 +134,13 @@ impl Form {
 
     /// Whether two lines are rows of one table, or lines of one format.
     pub fn is_like(&self, other: &Self) -> bool {
+        let outline = |it: &Shape| (it.kinds.len(), it.texts(), it.kinds[0] == Kind::Text);
         match (self, other) {
             (Self::Other(a), Self::Other(b)) => a == b,
             (Self::Table(a), Self::Table(b)) => {
                 a.delimiter == b.delimiter
                     && a.has_time() == b.has_time()
-                    && (a.has_time() || a.kinds.len() == b.kinds.len() && a.texts() == b.texts())
+                    && (a.has_time() || outline(a) == outline(b))
             }
             _ => false,
         }
@@ -277,6 +279,26 @@ pub fn sniff(lines: &[&str], from: usize, cx: &Context) -> Option<Layout> {
             header: None,
         });
     };
+    // Rows from before a clock was set have digits in place of the time, or the same words each.
+    let unset = |line: &&str| {
+        let (cells, time) = (
+            Cells::of(line, shape.delimiter),
+            shape.kinds.iter().position(|it| *it == Kind::Time)?,
+        );
+        let is_row = cells.fields.len() == shape.kinds.len()
+            && cells.texts(line).any(|it| Kind::of(it) == Kind::Number);
+        cells
+            .texts(line)
+            .nth(time)
+            .filter(|_| is_row)
+            .map(String::from)
+    };
+    let stamps = Vec::from_iter(lines[from..start].iter().rev().map_while(unset));
+    let is_unset =
+        |stamp: &&String| stamp.contains(|c: char| c.is_ascii_digit()) || **stamp == stamps[0];
+    start -= Some(stamps.iter().take_while(is_unset).count())
+        .filter(|&rows| rows > 1)
+        .unwrap_or(0);
     let header = match (forced_header, cx.options.header) {
         (Some(at), _) => Some((
             at,

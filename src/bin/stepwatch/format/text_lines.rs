@@ -18,12 +18,7 @@ pub fn text_lines(
         format: Some(Format::Csv),
         ..options.clone()
     })?;
-    let expanded = bytes
-        .starts_with(&gzip::MAGIC)
-        .then(|| gzip::expand(bytes))
-        .transpose()?;
-    let bytes = expanded.as_deref().unwrap_or(bytes);
-    Lines::default().feed(bytes, true, &mut cx, batch, |line, cx, _| {
+    Lines::default().feed(&gzip::plain(bytes)?, true, &mut cx, batch, |line, cx, _| {
         take(cx.line, line);
         Ok(())
     })

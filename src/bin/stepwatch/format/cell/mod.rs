@@ -5,42 +5,13 @@ pub mod unit;
 use super::Decimal;
 
 /// Spellings of a missing reading, compared without regard to case.
-const MISSING: [&str; 30] = [
-    "",
-    "nan",
-    "-nan",
-    "+nan",
-    "na",
-    "n/a",
-    "n.a.",
-    "<na>",
-    "nat",
-    "null",
-    "nil",
-    "none",
-    "missing",
-    "unavailable",
-    "unknown",
-    "undefined",
-    "no data",
-    "nodata",
-    "\\n",
-    "?",
-    "inf",
-    "+inf",
-    "-inf",
-    "infinity",
-    "+infinity",
-    "-infinity",
-    "∞",
-    "-∞",
-    "ovf",
-    "mm",
+const MISSING: [&str; 33] = [
+    "nan", "-nan", "+nan", "na", "n/a", "n.a.", "<na>", "nat", "null", "nil", "none", "missing",
+    "unknown", "no data", "nodata", "\\n", "?", "inf", "+inf", "-inf", "infinity", "∞", "-∞",
+    "ovf", "mm", "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!",
 ];
+const LONG_MISSING: [&str; 4] = ["unavailable", "undefined", "+infinity", "-infinity"];
 const LONGEST_MARKER: usize = "unavailable".len();
-const SPREADSHEET_ERRORS: [&str; 8] = [
-    "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!",
-];
 
 #[derive(Debug, PartialEq)]
 pub enum Cell<'a> {
@@ -113,8 +84,7 @@ pub fn read(text: &str, decimal: Option<Decimal>) -> Cell<'_> {
         return Cell::Text;
     }
     let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-    if among(&MISSING) || among(&SPREADSHEET_ERRORS) || text.chars().all(|c| "-–—.*".contains(c))
-    {
+    if among(&MISSING) || among(&LONG_MISSING) || text.chars().all(|c| "-–—.*".contains(c)) {
         Cell::Missing
     } else if among(&["true", "on"]) {
         Cell::Flag(true)

@@ -9,20 +9,8 @@ use crate::format::record::keyed::Given;
 use crate::format::{Options, limits, time};
 
 /// Keys whose text names the series beside it, the most telling first.
-const NAMES: [&str; 12] = [
-    "__name__",
-    "target",
-    "metric",
-    "measurement",
-    "parameter",
-    "variable",
-    "name",
-    "label",
-    "alias",
-    "series",
-    "entity_id",
-    "key",
-];
+const NAMES: &str = "__name__ target metric measurement parameter variable name label alias \
+    series entity_id key";
 /// Keys of objects whose fields are all labels.
 const GROUPS: [&str; 4] = ["metric", "tags", "labels", "dimensions"];
 
@@ -48,6 +36,25 @@ pub fn plain<'a>(root: Node, leaves: &[Node<'a>]) -> Option<Vec<Inherited<'a>>> 
     Some(fields.collect::<Vec<_>>()).filter(|fields| fields.len() <= limits::LABELS)
 }
 
+/// The text that only the first of a list's records has, as an API that saves space names a series
+/// once.
+pub fn omitted(list: Node<'_>) -> Vec<Inherited<'_>> {
+    let Some(first) = list.first().filter(|_| list.len() > 1) else {
+        return Vec::new();
+    };
+    let is_omitted = |field: &Node| {
+        let mut later = list.children().skip(1).flat_map(Node::children);
+        !later.any(|it| it.key() == field.key())
+    };
+    let fields = first.children().take(limits::LABELS).filter(is_omitted);
+    let is_text = |leaf: &Node| is_text(*leaf) && !is_time(*leaf);
+    let texts = fields
+        .flat_map(Node::leaves)
+        .filter(is_text)
+        .take(limits::LABELS);
+    plain(first, &Vec::from_iter(texts)).unwrap_or_default()
+}
+
 /// Those of a document's descriptive `leaves` that name or identify its series, or place them in
 /// time. `telling` are the paths of further fields that are known to identify them.
 pub fn chosen<'a>(
@@ -59,8 +66,9 @@ pub fn chosen<'a>(
     let is_grouped = |leaf: Node| leaf.id != root.id && GROUPS.contains(&leaf.parent().key());
     let rank = |leaf: &Node| match &options.name_column {
         Some(column) => column.eq_ignore_ascii_case(&leaf.path(root)).then_some(0),
-        None if leaf.key() == NAMES[0] => Some(0),
-        None => (NAMES.iter())
+        None if leaf.key() == "__name__" => Some(0),
+        None => NAMES
+            .split(' ')
             .position(|name| name.eq_ignore_ascii_case(leaf.key()))
             .filter(|_| is_text(*leaf) && leaf.parent().id == root.id),
     };

@@ -7,22 +7,13 @@ use super::shape::{self, Contents, Finder, MANY, Part, Tuples, is_shared, is_tex
 use super::tree::{Kind, Node};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::limits;
+use crate::format::message::check_memory;
+use crate::format::record::heading::among;
 use crate::format::record::keyed::{Given, Keyed};
 use crate::types::sample::Batch;
 
 /// Keys that say only that a list holds the readings.
-const GENERIC: [&str; 10] = [
-    "value",
-    "values",
-    "data",
-    "datapoints",
-    "points",
-    "pointlist",
-    "dps",
-    "samples",
-    "readings",
-    "y",
-];
+const GENERIC: &str = "value values data datapoints points pointlist dps samples readings y";
 /// How many times its own size the rows of a record may come to, with all that they inherit.
 const GROWTH: usize = 256;
 
@@ -42,9 +33,7 @@ type Field<'n, 'a> = (Option<Given>, &'n str, &'a str);
 
 /// The name for the readings in `list`: its path, less a last key that says nothing.
 fn stem(list: Node, root: Node) -> String {
-    let is_generic = GENERIC
-        .iter()
-        .any(|key| key.eq_ignore_ascii_case(list.key()));
+    let is_generic = among(GENERIC, &list.key().to_lowercase());
     let named = if is_generic && list.id != root.id {
         list.parent()
     } else {
@@ -170,6 +159,10 @@ impl<'a, 'r> Rows<'a, 'r> {
             );
             self.cx.problem(self.batch, "list_too_long", message);
         }
+        // A record's list of tags is no more than its other text.
+        parts.retain(|it| {
+            self.alone || !top || !it.is_timeless() || !it.node().leaves().all(is_text)
+        });
         if parts.is_empty() {
             return self.fields(root, prefix, &leaves, top);
         }
@@ -322,16 +315,17 @@ impl<'a, 'r> Rows<'a, 'r> {
         match self.keyed.end(self.cx, self.batch) {
             // A list may describe things as well as measure them.
             Ok(()) | Err(Fault::Bad("no_reading", _)) => {}
-            Err(Fault::Bad(reason, message)) => self.cx.problem(self.batch, reason, message),
-            Err(Fault::Misfit(message)) => self.cx.problem(self.batch, "malformed", message),
+            Err(fault) => self.cx.report(fault, self.batch),
         }
         let last = self.batch.problems.last();
-        match last.filter(|it| it.reason == "too_many_names" && it.line == self.cx.line) {
-            Some(_) => Err(Fault::Bad(
+        let is_past =
+            last.is_some_and(|it| it.reason == "too_many_names" && it.line == self.cx.line);
+        match is_past || check_memory(self.cx, self.batch).is_err() {
+            true => Err(Fault::Bad(
                 "too_many_names",
                 "the rest of the record is left out".into(),
             )),
-            None => Ok(()),
+            false => Ok(()),
         }
     }
 
@@ -348,8 +342,14 @@ impl<'a, 'r> Rows<'a, 'r> {
             false => HashSet::new(),
         };
         let time = |item: &Node<'a>| (list.len() >= MANY).then(|| time_in(*item))?;
-        let mut items = oldest_first(list.children().collect(), time).into_iter();
-        items.try_for_each(|item| self.object(item, prefix, &telling, finder))
+        let (outer, omitted) = (self.around.len(), around::omitted(list));
+        for item in oldest_first(list.children().collect(), time) {
+            self.around
+                .extend(omitted.iter().filter(|_| item.id > list.id + 1).cloned());
+            self.object(item, prefix, &telling, finder)?;
+            self.around.truncate(outer);
+        }
+        Ok(())
     }
 
     fn tuples(&mut self, tuples: &Tuples<'a>, prefix: &str, root: Node) -> Result<(), Fault> {
@@ -386,6 +386,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             if row.len() > columns.len() {
                 let message = format!("a row of {} has more cells than the first", quote(&stem));
                 self.cx.problem(self.batch, "malformed", message);
+                check_memory(self.cx, self.batch).map_err(|_| Fault::Misfit(stem.clone()))?;
                 continue;
             }
             self.keyed.begin();

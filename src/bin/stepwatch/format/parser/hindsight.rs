@@ -1,9 +1,11 @@
 //! Finds the layout of a finished input from its first part, and rehearses that part to settle the
 //! reader's guesses before any reading is given out.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 
-use super::{PREAMBLE, Parser, report};
+use super::{PREAMBLE, Parser, fingerprint};
 use crate::format::Error;
 use crate::format::context::{Context, quote};
 use crate::format::reader::Reader;
@@ -18,27 +20,23 @@ const BYTES: usize = 1 << 20;
 const FURTHEST: usize = 16 << 20;
 
 /// How far to look before judging.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Horizon {
-    lines: usize,
-    bytes: usize,
     held_bytes: usize,
+    /// The bytes to hold while the order of dates is in doubt.
+    bytes: usize,
 }
 
 impl Parser {
     /// Lets a parser that has not begun hold back readings until it has seen more.
     pub fn look_ahead(&mut self) {
         if self.reader.is_none() {
-            self.horizon = Some(Horizon {
-                lines: LINES,
-                bytes: BYTES,
-                held_bytes: 0,
-            });
+            self.horizon = Some(Horizon::default());
         }
     }
 
     pub fn is_looking_ahead(&self) -> bool {
-        self.horizon.is_some()
+        self.horizon.is_some() && self.reader.is_none()
     }
 
     /// Judges, if the line that was just held reaches the horizon.
@@ -48,8 +46,9 @@ impl Parser {
         };
         horizon.held_bytes += size_of_val(last) + last.1.len();
         // One long line may be a whole document, which only the next line or the end can show.
-        let within = self.held.len() < horizon.lines && horizon.held_bytes < horizon.bytes;
-        if within || self.held.len() == 1 {
+        let within = horizon.held_bytes < horizon.bytes
+            || self.held.len() < LINES && horizon.held_bytes < BYTES;
+        if within && !self.is_other_header(&last.1, false) || self.held.len() == 1 {
             return Ok(());
         }
         self.judge(false, cx, batch)
@@ -61,6 +60,12 @@ impl Parser {
         cx: &mut Context,
         batch: &mut Batch,
     ) -> Result<(), Error> {
+        if let Some(mut reader) = self.reader.take() {
+            let lines = self.held_lines();
+            rehearse(&mut reader, &lines[..self.done], &lines[self.done..], cx);
+            self.reader = Some(reader);
+            return self.replay(cx, batch);
+        }
         let lines = self.held_lines();
         let Some(layout) = sniff(&lines, 0, cx) else {
             self.settle(lines.len() - PREAMBLE.min(lines.len() / 2), cx, batch);
@@ -74,16 +79,12 @@ impl Parser {
             let records = data.iter().filter(|line| !line.trim().is_empty());
             json.alone = cx.finished && ended && records.count() == 1;
         }
-        rehearse(&mut reader, data, cx);
+        let preamble = &lines[..layout.header.as_ref().map_or(0, |_| layout.start)];
+        rehearse(&mut reader, preamble, data, cx);
         let in_doubt = reader
-            .records()
+            .records_mut()
             .is_some_and(|records| records.is_ambiguous());
-        let preamble = if layout.header.is_some() {
-            layout.start
-        } else {
-            0
-        };
-        if let Some(line) = lines[..preamble].iter().find(|line| looks_timed(line, cx)) {
+        if let Some(line) = preamble.iter().find(|line| looks_timed(line, cx)) {
             let message = format!("{} stands above the table, and is not read", quote(line));
             cx.warn(batch, "above the table", || message);
         }
@@ -92,12 +93,18 @@ impl Parser {
             && !ended
             && horizon.held_bytes < FURTHEST
         {
-            (horizon.lines, horizon.bytes) = (usize::MAX, FURTHEST.min(horizon.held_bytes * 4));
+            horizon.bytes = FURTHEST.min(horizon.held_bytes * 4);
             return Ok(());
         }
-        reader.rewind();
-        self.horizon = None;
         self.adopt(&layout, reader, cx, batch);
+        (self.tags).foresee(self.held[layout.start..].iter().map(|it| it.1.as_str()));
+        self.replay(cx, batch)
+    }
+
+    /// Reads the lines that were rehearsed.
+    fn replay(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+        self.reader.iter_mut().for_each(Reader::rewind);
+        self.horizon = None;
         let data = std::mem::take(&mut self.held)
             .into_iter()
             .skip(std::mem::take(&mut self.done));
@@ -106,7 +113,7 @@ impl Parser {
             match position {
                 0 => self
                     .read(&line, cx, batch)
-                    .unwrap_or_else(|fault| report(fault, cx, batch)),
+                    .unwrap_or_else(|fault| cx.report(fault, batch)),
                 _ => self.row(&line, cx, batch)?,
             }
         }
@@ -120,23 +127,29 @@ fn looks_timed(line: &str, cx: &Context) -> bool {
 }
 
 /// A line that is refused here is refused and reported when it is read in earnest.
-fn rehearse(reader: &mut Reader, lines: &[&str], cx: &mut Context) {
-    if reader.records().is_none() {
+fn rehearse(reader: &mut Reader, preamble: &[&str], lines: &[&str], cx: &mut Context) {
+    if reader.records_mut().is_none() {
         return;
     }
     cx.rehearsing = true;
-    let padding = cx.padding;
-    let mut scratch = Batch::default();
-    for line in lines
-        .iter()
-        .filter(|line| !line.trim().is_empty() && !is_comment(line))
-    {
-        let refused = reader.line(line, cx, &mut scratch).is_err();
-        scratch.clear();
-        if refused && matches!(&reader, Reader::Table(table) if table.is_other_header(line, false))
-        {
-            break;
+    let (padding, mut scratch, mut after_blank) = (cx.padding, Batch::default(), false);
+    let preamble: HashSet<_> = preamble.iter().map(|line| fingerprint(line)).collect();
+    for line in lines {
+        let blank = line.trim().is_empty();
+        if !blank && (preamble.is_empty() || !preamble.contains(&fingerprint(line))) {
+            let after_blank = after_blank && !is_comment(line);
+            if matches!(reader, Reader::Table(table) if table.is_other_header(line, after_blank)) {
+                break;
+            } else if !is_comment(line) {
+                let _ = reader.line(line, cx, &mut scratch);
+                scratch.clear();
+            }
         }
+        after_blank = blank;
     }
+    reader
+        .records_mut()
+        .into_iter()
+        .for_each(|it| it.conclude(cx));
     (cx.rehearsing, cx.padding) = (false, padding);
 }

@@ -6,7 +6,7 @@
 
 use std::collections::HashSet;
 
-use super::{PREAMBLE, Parser, report};
+use super::{PREAMBLE, Parser};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::protocol::influx::Influx;
 use crate::format::reader::Reader;
@@ -87,6 +87,11 @@ impl Parser {
             _ => true,
         };
         self.adopt(layout, reader, cx, batch);
+        if cx.finished && layout.header.is_some() && matches!(layout.form, Form::Table(_)) {
+            // A later table of a finished input is rehearsed as the first was.
+            (self.horizon, self.on_trial) = (Some(Default::default()), None);
+            return Ok(());
+        }
         let detected = cx.options.format.is_none_or(|format| format == Format::Csv);
         self.on_trial = (doubtful && detected).then(|| layout.form.clone());
         self.settle(self.held.len(), cx, batch);
@@ -151,7 +156,7 @@ impl Parser {
         if names.len() < 2 || *line == self.header {
             return false;
         }
-        let renames = matches!(&self.reader, Some(Reader::Table(table)) if table.is_other_header(line, self.after_blank));
+        let renames = self.is_other_header(line, self.after_blank);
         let unlike = self.on_trial.as_ref().is_some_and(|form| {
             let same_width =
                 matches!(form, Form::Table(current) if current.kinds.len() == shape.kinds.len());
@@ -171,27 +176,21 @@ impl Parser {
         batch: &mut Batch,
     ) -> Result<(), Error> {
         let misfit = matches!(fault, Fault::Misfit(_) | Fault::Bad("bad_time", _));
-        match &self.reader {
-            _ if !misfit || self.fixed => {}
-            Some(Reader::Table(table)) if !self.header.is_empty() => {
-                let starts_a_table = table.is_other_header(line, self.after_blank);
-                if starts_a_table {
-                    self.held.push((cx.line, line.into()));
-                    return Ok(());
-                }
-            }
-            _ if cx.options.format.is_none()
-                && Form::of(line, None, cx.options.delimiter, cx).is_some() =>
-            {
-                self.strangers += 1;
-                if self.strangers >= TAKEOVER {
-                    self.reader = None;
-                    return self.row(line, cx, batch);
-                }
-            }
-            _ => {}
+        let may_change = misfit && !self.fixed;
+        let headed = matches!(self.reader, Some(Reader::Table(_))) && !self.header.is_empty();
+        if may_change && headed && self.is_other_header(line, self.after_blank) {
+            self.held.push((cx.line, line.into()));
+            return Ok(());
         }
-        report(fault, cx, batch);
+        let is_data = || Form::of(line, None, cx.options.delimiter, cx).is_some();
+        if may_change && !headed && cx.options.format.is_none() && is_data() {
+            self.strangers += 1;
+            if self.strangers >= TAKEOVER {
+                self.reader = None;
+                return self.row(line, cx, batch);
+            }
+        }
+        cx.report(fault, batch);
         Ok(())
     }
 }

@@ -6,23 +6,28 @@
 mod hindsight;
 mod live;
 mod quoted;
+mod tags;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use self::hindsight::Horizon;
 use self::quoted::{Joined, Joiner};
+use self::tags::Tags;
 use super::context::{Context, Fault, quote};
+use super::message::check_room_for;
 use super::reader::Reader;
 use super::sniff::{Form, Layout};
+use super::stream::lines::line_too_long;
 use super::table::header::is_comment;
-use super::{Description, Error, Format, prefix};
+use super::{Description, Error, Format, json, limits, prefix};
 use crate::types::sample::Batch;
 
 /// Lines without readings that an input may open with before they are reported.
 const PREAMBLE: usize = 32;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Parser {
     reader: Option<Reader>,
     /// The format is prescribed, whatever the lines look like.
@@ -37,6 +42,7 @@ pub struct Parser {
     /// The header line, and fingerprints of the lines around it, which may all come again.
     header: String,
     preamble: Vec<u64>,
+    tags: Tags,
     after_blank: bool,
     rows: u64,
     /// Lines in a row that were data, but not of this layout.
@@ -57,6 +63,15 @@ impl Parser {
 
     #[inline]
     pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+        let outcome = self.join(line, cx, batch);
+        if !cx.doubts.is_empty() {
+            batch.warnings.append(&mut cx.doubts);
+        }
+        outcome
+    }
+
+    #[inline]
+    fn join(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
         cx.names.allowance.earn(line.len() + 1);
         cx.padding.earn(line.len() + 1);
         let given = cx.options.format;
@@ -78,6 +93,7 @@ impl Parser {
                 given.is_none_or(|format| format == Format::Influx),
             ),
         };
+        let line = &*prefix::with_plain_spaces(line);
         let line = &*if self.fixed || !self.joiner.is_idle() {
             line.into()
         } else {
@@ -120,7 +136,17 @@ impl Parser {
 
     #[inline]
     fn row(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+        check_room_for(line, cx, batch)?;
+        let may_be_json = matches!(self.reader, None | Some(Reader::Json(_) | Reader::Senml(_)));
+        if line.len() > limits::LINE && !(may_be_json && json::looks_like(line)) {
+            cx.report(line_too_long(limits::LINE), batch);
+            return Ok(());
+        }
         if self.reader.is_some() && self.held.is_empty() {
+            if line.starts_with('#') && self.is_other_header(line, false) {
+                self.held.push((cx.line, line.into()));
+                return Ok(());
+            }
             return match self.read(line, cx, batch) {
                 Ok(()) => Ok(()),
                 Err(fault) => self.refused(line, fault, cx, batch),
@@ -132,6 +158,11 @@ impl Parser {
         } else {
             self.weigh(cx, batch)
         }
+    }
+
+    /// Whether a line names the columns of a new table.
+    fn is_other_header(&self, line: &str, after_blank: bool) -> bool {
+        matches!(&self.reader, Some(Reader::Table(it)) if it.is_other_header(line, after_blank))
     }
 
     #[inline]
@@ -150,9 +181,19 @@ impl Parser {
             self.after_blank = true;
         } else if line == self.header {
             self.repeated += 1;
+        } else if let Some(Reader::Table(table)) = &mut self.reader
+            && self.tags.note(line, false)
+        {
+            table.records.forget_series();
         } else if opens_plainly || !is_comment(line) {
             let reader = self.reader.as_mut().ok_or_else(|| no_reading(line))?;
-            match reader.line(line, cx, batch) {
+            let labels = &self.tags.labels;
+            labels
+                .iter()
+                .for_each(|(label, value)| cx.names.enter(label, value));
+            let outcome = reader.line(line, cx, batch);
+            labels.iter().for_each(|_| cx.names.leave());
+            match outcome {
                 Ok(()) => self.accepted(),
                 Err(_) if self.preamble.contains(&fingerprint(line)) => self.repeated += 1,
                 Err(fault) => return Err(fault),
@@ -168,7 +209,7 @@ impl Parser {
         for (number, line) in &held[self.done.min(end)..end] {
             cx.line = *number;
             self.read(line, cx, batch)
-                .unwrap_or_else(|fault| report(fault, cx, batch));
+                .unwrap_or_else(|fault| cx.report(fault, batch));
         }
         (self.held, self.done, cx.line) = (held, self.done.max(end), current);
         if self.on_trial.is_none() {
@@ -184,10 +225,8 @@ impl Parser {
     fn adopt(&mut self, layout: &Layout, reader: Reader, cx: &mut Context, batch: &mut Batch) {
         let current = std::mem::replace(&mut cx.line, self.held[layout.start].0);
         if self.rows > 0 {
-            let (line, format) = (cx.line, reader.describe(cx).format);
-            cx.warn(batch, "layout", || {
-                format!("line {line}: the layout changes here, to {format}")
-            });
+            let format = reader.describe(cx).format;
+            cx.doubt("layout", || format!("the layout changes here, to {format}"));
         }
         (self.reader, self.rows, self.strangers) = (Some(reader), 0, 0);
         let first = &self.held[layout.typical].1;
@@ -197,13 +236,9 @@ impl Parser {
             && cx.options.decimal.is_none()
             && cx.options.delimiter.is_none()
         {
-            let message = format!(
-                "line {}: {} is read as one number, since the header has one name; settle it with \
-                 --decimal comma or --delimiter comma",
-                cx.line,
-                quote(first)
-            );
-            cx.warn(batch, "decimal", || message);
+            let message = "is read as one number, since the header has one name; settle it with \
+                           --decimal comma or --delimiter comma";
+            cx.doubt("decimal", || format!("{} {message}", quote(first)));
         }
         let header = layout.header.as_ref().map(|(at, _)| &self.held[*at]);
         self.header_line = header.map(|(number, _)| *number);
@@ -213,13 +248,20 @@ impl Parser {
             self.header.clear();
         }
         self.preamble.clear();
+        if !matches!(layout.form, Form::Table(_)) {
+            self.tags = Tags::default();
+        }
         for (position, (number, line)) in self.held[..layout.start].iter().enumerate() {
             cx.line = *number;
             if header.is_some() && !line.trim().is_empty() || is_comment(line) {
-                self.passed_over += u64::from(Some(*number) != self.header_line);
+                let is_header = Some(*number) == self.header_line;
+                self.passed_over += u64::from(!is_header);
+                if !is_header && matches!(layout.form, Form::Table(_)) {
+                    self.tags.note(line, true);
+                }
                 self.preamble.push(fingerprint(line));
             } else if position >= self.done && !line.trim().is_empty() {
-                report(no_reading(line), cx, batch);
+                cx.report(no_reading(line), batch);
             }
         }
         self.preamble
@@ -235,7 +277,11 @@ impl Parser {
         if self.horizon.is_some() {
             self.judge(true, cx, batch)?;
         }
+        while self.horizon.is_some() && self.reader.is_some() {
+            self.judge(true, cx, batch)?;
+        }
         self.settle(self.held.len(), cx, batch);
+        batch.warnings.append(&mut cx.doubts);
         Ok(())
     }
 
@@ -285,11 +331,4 @@ fn no_reading(line: &str) -> Fault {
         "{} is not a reading in this input's format",
         quote(line)
     ))
-}
-
-fn report(fault: Fault, cx: &Context, batch: &mut Batch) {
-    match fault {
-        Fault::Misfit(message) => cx.problem(batch, "malformed", message),
-        Fault::Bad(reason, message) => cx.problem(batch, reason, message),
-    }
 }

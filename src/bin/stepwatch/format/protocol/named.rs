@@ -203,7 +203,7 @@ impl Named {
             _ => Some(
                 match time::epoch(stamp, self.unit_of(stamp).or(cx.options.time_unit)) {
                     Some(time) if cx.options.time_format.is_none() => time,
-                    _ => self.clock.read(stamp, None, cx, batch)?,
+                    _ => self.clock.read(stamp, None, cx)?,
                 },
             ),
         };

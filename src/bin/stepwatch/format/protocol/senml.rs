@@ -60,7 +60,7 @@ impl Senml {
             check_length(name)?;
             self.base_name.replace_range(.., name);
         }
-        let number = |label| field(record, label).and_then(cell::plain);
+        let number = |label| cell::plain(field(record, label)?).filter(|it| it.is_finite());
         self.base_time = number("bt").unwrap_or(self.base_time);
         self.base_value = number("bv").unwrap_or(self.base_value);
         self.base_sum = number("bs").unwrap_or(self.base_sum);

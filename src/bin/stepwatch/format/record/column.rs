@@ -5,19 +5,21 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::heading::{Heading, Hint};
-use super::trend::Trend;
+use super::learn::Watch;
 use crate::format::Decimal;
 use crate::format::cell::{self, Cell, Mark, Number, unit};
 use crate::format::context::{Context, quote};
 use crate::format::names::Target;
-use crate::types::sample::Batch;
+use crate::format::options::word_for;
+use crate::format::time::Clock;
 
 /// Labelled series whose units are remembered.
 const UNITS: usize = 100_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum Role {
     /// It has held nothing but missing readings.
+    #[default]
     Undecided,
     Reading,
     Time,
@@ -36,29 +38,31 @@ pub enum Role {
     Zone,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Column {
     pub name: String,
     /// The input gives it no name, so `name` is made up.
     pub unnamed: bool,
     pub heading: Heading,
     pub role: Role,
-    /// The user gave the role, so the data cannot change it.
+    /// The role was given, so the data cannot change it.
     pub forced: bool,
-    /// Present while its behaviour could change its role.
-    pub trend: Option<Trend>,
-    /// The last cell of a column that may come to be a label; or of a label that the second and
-    /// third rows left empty, and so is written only where it changes.
-    pub previous: Option<String>,
+    /// Present if the times of the rows come from it.
+    pub clock: Option<Box<Clock>>,
+    pub watch: Option<Watch>,
+    /// The last value of a label that is written only where it changes.
+    pub above: Option<String>,
     /// Cells that were left out before it became a column of readings.
     pub passed_over: u64,
     pub numbers: u64,
-    pub texts: u64,
     pub decimal: Option<Decimal>,
     /// The sign that was last taken for the decimal mark without proof.
     pub assumed: Option<Decimal>,
     /// The unit of each series, by the hash of its labels.
-    units: BTreeMap<u64, String>,
+    pub units: BTreeMap<u64, String>,
+    /// The least and the greatest of zero and its readings.
+    pub range: (f64, f64),
     #[serde(skip)]
     pub target: Option<Target>,
 }
@@ -73,22 +77,12 @@ pub struct Punctuation {
 }
 
 impl Column {
-    pub fn new(name: String, unnamed: bool, heading: Heading, cx: &Context) -> Self {
-        Self {
-            name,
-            unnamed,
-            heading,
-            role: Role::Undecided,
-            forced: false,
-            trend: None,
-            previous: None,
-            passed_over: 0,
-            numbers: 0,
-            texts: 0,
-            decimal: cx.options.decimal,
-            assumed: None,
-            units: BTreeMap::new(),
-            target: None,
+    /// Whether its cells are more than numbers to read, or to pass over.
+    pub fn needs_thought(&self) -> bool {
+        match self.role {
+            Role::Reading => self.clock.is_some(),
+            Role::Time | Role::Counter | Role::OtherTime => self.watch.is_some(),
+            _ => true,
         }
     }
 
@@ -101,7 +95,7 @@ impl Column {
     /// spreadsheet merges the cells of a group.
     #[inline]
     pub fn label<'a>(&'a self, text: &'a str) -> &'a str {
-        let text = match &self.previous {
+        let text = match &self.above {
             Some(above) if text.is_empty() => above,
             _ => text,
         };
@@ -124,6 +118,55 @@ impl Column {
         self.units.is_empty() && (self.decimal == Some(Decimal::Point) || !text.contains(&b'.'))
     }
 
+    /// Learns the decimal mark and the range from cells that are yet to be read.
+    pub fn foresee<'a>(&mut self, cells: impl Iterator<Item = &'a str>, shared: &mut Punctuation) {
+        for text in cells {
+            if self.decimal.is_none()
+                && text.contains(['.', ','])
+                && let Cell::Number(Number {
+                    mark: Mark::Proves(proven),
+                    ..
+                }) = cell::read(text, None)
+            {
+                (self.decimal, shared.proven) = (Some(proven), Some(proven));
+            }
+            self.widen(cell::value(text, self.decimal).unwrap_or_default());
+        }
+    }
+
+    fn widen(&mut self, value: f64) {
+        if value.is_finite() && !is_code(value) {
+            self.range = (self.range.0.min(value), self.range.1.max(value));
+        }
+    }
+
+    /// Counts a number, and gives NaN in its place if it marks a missing reading.
+    #[inline]
+    pub fn admit(&mut self, value: f64, cx: &mut Context) -> f64 {
+        self.numbers += 1;
+        let (value, (low, high)) = (cx.unless_missing(value), self.range);
+        if (low..=high).contains(&value) {
+            return value;
+        }
+        self.widen(value);
+        // A reading that is never negative, such as a pressure of 1,000, is far from -999 too.
+        let is_far = match value < 0.0 {
+            true => value < 10.0 * low && (value <= -999.0 || high > low && -value > 2.0 * high),
+            false => high > 0.0 && value > 2.5 * high.max(-low),
+        };
+        if !is_far || !is_code(value) || cx.marks_missing("none") {
+            return value;
+        }
+        cx.doubt("code", || {
+            format!(
+                "{value} in {} is far from its other readings, and is taken for a missing one; to \
+                 keep such numbers, give --missing none",
+                quote(&self.name)
+            )
+        });
+        f64::NAN
+    }
+
     /// The reading in a cell, or what is wrong with it. `series` is the hash of the row's labels.
     pub fn reading(
         &mut self,
@@ -131,26 +174,22 @@ impl Column {
         series: u64,
         shared: &mut Punctuation,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<f64, String> {
-        if cx.marks_missing(text) {
-            return Ok(f64::NAN);
-        }
-        let decimal = self.decimal.or(shared.proven).or(shared.likely);
-        let value = match cell::read(text, decimal) {
-            Cell::Missing => return Ok(f64::NAN),
-            Cell::Flag(on) => f64::from(on),
-            Cell::Text => match cell::plain(text).or(cell::answer(text).map(f64::from)) {
-                Some(long) => long,
-                None => return Err(format!("{} is not a number", quote(text))),
-            },
-            Cell::Number(number) => {
-                self.note_mark(number.mark, text, shared, cx, batch)?;
-                cx.unless_missing(number.value) * self.scale(&number, series, text)?
-            }
-        };
-        self.numbers += 1;
-        Ok(value)
+        let (value, scale) =
+            match cell::read(text, self.decimal.or(shared.proven).or(shared.likely)) {
+                _ if cx.marks_missing(text) => return Ok(f64::NAN),
+                Cell::Missing => return Ok(f64::NAN),
+                Cell::Flag(on) => (f64::from(on), 1.0),
+                Cell::Text => match cell::plain(text).or(cell::answer(text).map(f64::from)) {
+                    Some(long) => (long, 1.0),
+                    None => return Err(format!("{} is not a number", quote(text))),
+                },
+                Cell::Number(number) => {
+                    self.note_mark(number.mark, text, shared, cx)?;
+                    (number.value, self.scale(&number, series, text)?)
+                }
+            };
+        Ok(self.admit(value, cx) * scale)
     }
 
     fn note_mark(
@@ -159,9 +198,7 @@ impl Column {
         text: &str,
         shared: &mut Punctuation,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<(), String> {
-        let line = cx.line;
         match mark {
             Mark::Proves(proven) if cx.options.decimal.is_some_and(|given| given != proven) => {
                 return Err(format!("{} does not fit --decimal", quote(text)));
@@ -169,31 +206,27 @@ impl Column {
             Mark::Proves(proven) => {
                 (self.decimal, shared.proven) = (Some(proven), Some(proven));
                 if self.assumed.take().is_some_and(|assumed| assumed != proven) {
-                    cx.warn(batch, "decimal changed", || {
+                    let (text, name, mark) = (quote(text), quote(&self.name), word_for(proven));
+                    cx.doubt("decimal changed", || {
                         format!(
-                            "line {line}: {} shows that earlier numbers of {} were misread by a \
-                             factor of 1000; give --decimal {}",
-                            quote(text),
-                            quote(&self.name),
-                            format!("{proven:?}").to_lowercase()
+                            "{text} shows that earlier numbers of {name} were misread by a factor \
+                             of 1000; give --decimal {mark}"
                         )
                     });
                 }
             }
             Mark::Ambiguous(sign) if self.decimal.is_none() => {
-                let assumed = shared.proven.or(shared.likely).unwrap_or(sign);
-                self.assumed = Some(assumed);
+                let assumed = *self
+                    .assumed
+                    .insert(shared.proven.or(shared.likely).unwrap_or(sign));
                 let usual = sign == Decimal::Point && assumed == sign;
+                let taken =
+                    ["a thousands separator", "the decimal mark"][usize::from(assumed == sign)];
                 if !usual && (shared.proven.is_none() || sign == Decimal::Point) {
-                    cx.warn(batch, "decimal", || {
-                        let taken = if assumed == sign {
-                            "the decimal mark"
-                        } else {
-                            "a thousands separator"
-                        };
+                    cx.doubt("decimal", || {
                         format!(
-                            "line {line}: {} is ambiguous, and its sign is read as {taken}; \
-                             settle it with --decimal point or comma",
+                            "{} is ambiguous, and its sign is read as {taken}; settle it with \
+                             --decimal point or comma",
                             quote(text)
                         )
                     });
@@ -220,16 +253,16 @@ impl Column {
             _ => format!("{} cannot be converted to {}", quote(text), quote(first)),
         })
     }
+}
 
-    /// The unit of a column that is one series.
-    pub fn unit(&self) -> Option<&str> {
-        self.units.get(&0).map(String::as_str)
-    }
-
-    /// Prepares to read the same cells again, keeping the role and the decimal mark.
-    pub fn rewind(&mut self) {
-        (self.passed_over, self.numbers, self.texts) = (0, 0, 0);
-        (self.assumed, self.target) = (None, None);
-        self.units.clear();
-    }
+/// Whether loggers and archives write this number for a reading that they lack. The top of a
+/// converter's range is not among them, since a sensor that is stuck there is a fault.
+fn is_code(value: f64) -> bool {
+    const NINES: [f64; 9] = [
+        999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0,
+    ];
+    const BELOW_ZERO: [f64; 9] = [
+        99.0, 99.9, 99.99, 999.25, 6999.0, 7777.0, 7999.0, 8888.0, 32768.0,
+    ];
+    NINES.contains(&value.abs()) || BELOW_ZERO.contains(&-value)
 }

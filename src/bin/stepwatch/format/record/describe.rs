@@ -1,74 +1,81 @@
-//! The roles of the columns, in words.
+//! The roles of the columns in words, and the time since the start in a table without dates.
 
-use super::Records;
 use super::column::{Column, Role};
-use crate::format::context::{Context, quote};
-use crate::format::{Decimal, Description};
+use super::heading::Hint;
+use super::{Records, Row};
+use crate::format::context::{Context, LISTED, listed, quote};
+use crate::format::time::Written;
+use crate::format::{Decimal, Description, cell};
 
-/// Names listed in one note.
-const LISTED: usize = 12;
+const NOTES: [(Role, &str, &str); 7] = [
+    (Role::Zone, "the zone comes from", ""),
+    (Role::Name, "series are named by", ""),
+    (Role::Label, "labels come from", ""),
+    (Role::Undecided, "without any reading:", ""),
+    (Role::Counter, "left out as counters:", "--value-column"),
+    (Role::Text, "left out as text:", "--label-column"),
+    (
+        Role::OtherTime,
+        "left out as further times:",
+        "--time-column",
+    ),
+];
 
 impl Records {
-    fn listed(&self, wanted: impl Fn(&Column) -> bool) -> Option<String> {
-        let columns = self.columns.iter().filter(|column| wanted(column));
-        let mut names: Vec<_> = columns.map(|column| quote(&column.name)).collect();
-        if names.len() > LISTED {
-            let more = format!("{} more", names.len() - LISTED);
-            names.splice(LISTED.., [more]);
-        }
-        (!names.is_empty()).then(|| names.join(", "))
-    }
-
     pub fn describe(&self, description: &mut Description, cx: &Context) {
         if self.punctuation.proven == Some(Decimal::Comma) {
             description.format += ", decimal comma";
         }
-        let time = self
-            .listed(|column| matches!(column.role, Role::Time | Role::TimeOfDay | Role::Part(_)));
-        let zone = self.listed(|column| column.role == Role::Zone);
-        description
-            .notes
-            .extend(zone.map(|zone| format!("the zone comes from {zone}")));
-        description.time = time.map(|columns| columns + &self.clock.describe(cx));
-        let elapsed = self
-            .elapsed_column()
-            .map(|position| &self.columns[position]);
-        description.elapsed =
-            elapsed.map(|column| (column.name.clone(), column.role == Role::OtherTime));
-        let notes = [
-            (Role::Name, "series are named by", ""),
-            (Role::Label, "labels come from", ""),
-            (Role::Undecided, "without any reading:", ""),
-            (
-                Role::Counter,
-                "left out as counters:",
-                " (see --value-column)",
-            ),
-            (Role::Text, "left out as text:", " (see --label-column)"),
-            (
-                Role::OtherTime,
-                "left out as further times:",
-                " (see --time-column)",
-            ),
-        ];
-        for (role, before, after) in notes {
-            let columns = self.listed(|column| {
-                column.role == role && !(column.unnamed && role == Role::Undecided)
-            });
-            description
-                .notes
-                .extend(columns.map(|columns| format!("{before} {columns}{after}")));
+        let names = |wanted: &dyn Fn(&Column) -> bool| {
+            listed(
+                self.columns
+                    .iter()
+                    .filter(|it| wanted(it))
+                    .map(|it| &it.name),
+            )
+        };
+        let times = names(&|it| matches!(it.role, Role::Time | Role::TimeOfDay | Role::Part(_)));
+        let clock = self.columns.iter().find_map(|it| it.clock.as_ref());
+        description.time = clock.map(|clock| times + &clock.describe(cx));
+        let elapsed = self.elapsed_column().map(|at| &self.columns[at]);
+        description.elapsed = elapsed.map(|it| (it.name.clone(), it.role == Role::OtherTime));
+        for (role, note, flag) in NOTES {
+            match names(&|it| it.role == role && !(it.unnamed && role == Role::Undecided)) {
+                names if names.is_empty() => {}
+                names if flag.is_empty() => description.notes.push(format!("{note} {names}")),
+                names => description
+                    .notes
+                    .push(format!("{note} {names} (see {flag})")),
+            }
         }
-        let units = self.columns.iter().filter_map(|column| {
-            column
-                .unit()
-                .map(|unit| format!("{} in {unit}", quote(&column.name)))
-        });
-        let units: Vec<_> = units.take(LISTED).collect();
+        let unit = |it: &Column| Some(format!("{} in {}", quote(&it.name), it.units.get(&0)?));
+        let units = Vec::from_iter(self.columns.iter().filter_map(unit).take(LISTED));
         if !units.is_empty() {
             description
                 .notes
                 .push(format!("units: {}", units.join(", ")));
         }
+    }
+
+    /// A column of times if there is one, and else any counter that has a name.
+    fn elapsed_column(&self) -> Option<usize> {
+        let rank = |(position, column): (usize, &Column)| match column.role {
+            Role::OtherTime => Some((0, position)),
+            Role::Counter if column.heading.hint == Hint::Time => Some((1, position)),
+            Role::Counter if !column.unnamed => Some((2, position)),
+            _ => None,
+        };
+        Some(self.columns.iter().enumerate().filter_map(rank).min()?.1)
+    }
+
+    /// The row's elapsed time: in seconds if it is written as on a clock, and else as it stands.
+    pub(super) fn elapsed(&self, row: Row) -> Option<f64> {
+        let column = self.elapsed_column()?;
+        let (_, text) = row.cells().find(|&(position, _)| position == column)?;
+        if self.columns[column].role == Role::Counter {
+            return cell::plain(text).or_else(|| cell::plain(&text.replace(',', ".")));
+        }
+        let written = Written::parse(text).filter(|written| written.date.is_none())?;
+        Some(f64::from(written.second?) + f64::from(written.nanosecond) / 1e9)
     }
 }

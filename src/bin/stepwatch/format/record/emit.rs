@@ -18,17 +18,14 @@ impl Records {
     #[inline]
     pub(super) fn spell_labels(&mut self, row: Row) -> u64 {
         self.spelling.clear();
-        if !self.labelled {
+        if !self.has.labels {
             return 0;
         }
         for (position, text) in row.cells() {
             let column = &mut self.columns[position];
             if matches!(column.role, Role::Name | Role::Label) {
-                match &mut column.previous {
-                    Some(_) if text.is_empty() => {}
-                    Some(_) if (1..=2).contains(&self.rows) => column.previous = None,
-                    Some(above) => above.replace_range(.., text),
-                    None => {}
+                if let Some(above) = column.above.as_mut().filter(|_| !text.is_empty()) {
+                    above.replace_range(.., text);
                 }
                 self.spelling.push(u8::from(column.role == Role::Name));
                 spell(&mut self.spelling, &column.name);
@@ -55,7 +52,7 @@ impl Records {
         let problems_before = batch.problems.len();
         let mut deferred = false;
         // Beside a name and its value, other columns are attributes that only some series have.
-        let sparse = self.labelled && !self.keyed && {
+        let sparse = self.has.labels && !self.keyed && {
             let mut columns = row.cells().map(|(position, _)| &self.columns[position]);
             columns.any(|column| column.role == Role::Name)
         };
@@ -64,15 +61,10 @@ impl Records {
             let value = match column.role {
                 _ if sparse && text.is_empty() && !column.heading.is_value => continue,
                 Role::Reading => match cell::plain(text) {
-                    Some(value) if column.is_plain(text.as_bytes()) => {
-                        column.numbers += 1;
-                        cx.unless_missing(value)
-                    }
+                    Some(value) if column.is_plain(text.as_bytes()) => column.admit(value, cx),
                     _ => {
-                        let reading =
-                            column.reading(text, labels, &mut self.punctuation, cx, batch);
+                        let reading = column.reading(text, labels, &mut self.punctuation, cx);
                         reading.unwrap_or_else(|cause| {
-                            column.texts += 1;
                             let message = format!("{cause} (in {})", quote(&column.name));
                             if timed && column.heading.is_value && !self.spelling.is_empty() {
                                 self.word = Some((position, message));
@@ -86,14 +78,17 @@ impl Records {
                 // An empty column is no series until it holds something. Only where it is one series
                 // can the missing readings be given out then.
                 Role::Undecided
-                    if text.is_empty() && (!self.labelled || !column.may_be_reading()) =>
+                    if text.is_empty() && (!self.has.labels || !column.may_be_reading()) =>
                 {
                     column.passed_over += 1;
                     deferred = true;
                     continue;
                 }
                 Role::Undecided => f64::NAN,
-                _ => continue,
+                role => {
+                    column.passed_over += u64::from(role != Role::Label);
+                    continue;
+                }
             };
             self.values.push((position, value));
         }
@@ -120,9 +115,6 @@ impl Records {
         cx: &mut Context,
         batch: &mut Batch,
     ) {
-        if cx.rehearsing {
-            return;
-        }
         let labels = self.spelling.len();
         let mut series = Series::default();
         for index in 0..self.values.len() {
@@ -161,16 +153,17 @@ impl Records {
         let target = cx.names.find_or(&self.spelling, make)?;
         let word = self.word.take_if(|(at, _)| *at == position);
         // A thermostat's `heat` among the states of sensors is no faulty reading.
-        if word.is_none() || target.has_begun() {
-            target.push(batch, value, time);
-            if let Some((_, message)) = word {
-                cx.problem(batch, "bad_value", message);
+        match word {
+            Some((_, message)) if !target.has_begun() => {
+                cx.doubt("words", || {
+                    message + "; what has held only words so far is no series"
+                });
             }
-        } else if let Some((_, message)) = word {
-            let line = cx.line;
-            cx.warn(batch, "words", || {
-                format!("line {line}: {message}; what has held only words so far is no series")
-            });
+            word => {
+                target.push(batch, value, time);
+                word.into_iter()
+                    .for_each(|(_, message)| cx.problem(batch, "bad_value", message));
+            }
         }
         Ok(())
     }

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::format::cell::unit;
+
 const TIME: &str = "time timestamp timestamps datetime date ts epoch unix unixtime utc gmt tstamp \
     dt ds when created received recorded measured observed updated changed seen zeit zeitstempel \
     zeitpunkt uhrzeit datum fecha hora heure horodatage tid tijd dato ora yyyymmdd yymmdd hhmm hhmmss";
@@ -35,6 +37,8 @@ const NUMBERED: &str = "id uid uuid eui deveui serial sn mac addr address channe
 /// Things that get a new identifier in every record.
 const OCCASION: &str =
     "event message msg request req reading log trace span transaction observation";
+/// What ran or was built to take a reading, which says nothing of what was measured.
+const RUNNER: &str = "thread commit hash sha revision";
 const IDENTITY: &str = "name model sensor host hostname instance job room location place zone \
     region city country area building floor machine asset probe meter tag topic series entity \
     source interface disk service server logger plant";
@@ -43,6 +47,10 @@ const REMARK: &str = "status state flag flags quality qc qualifier comment comme
     remark remarks message msg text description summary event error warning level mode result unit \
     units condition conditions weather direction dir weekday day week month season label class \
     action change trigger";
+/// Words for text that may say what was measured, and for text that only says how things stand.
+const DESCRIPTION: &str = "description desc label item title legend caption text unit units";
+const STATE: &str = "wind compass trend alarm validity valid qual approval grade version firmware \
+    build release";
 /// Objects that describe a device's connection, which changes while the device stays the same.
 const LINK: &str = "wifi wlan sta eth ethernet network net link";
 /// Words for one of several like things, which is told by a small number.
@@ -53,7 +61,7 @@ const VALUE: &str = "value val v reading state measurement result wert messwert 
 const MEASURE: &str = "field metric parameter param variable measure quantity series entity \
     measurement name n key type sensor tag signal topic";
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum Hint {
     /// The name means "time" and nothing else.
     Time,
@@ -66,12 +74,13 @@ pub enum Hint {
         numbered: bool,
     },
     Remark,
+    #[default]
     Nothing,
     /// It identifies one part of a device, so it labels only the fields beside it.
     Component,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Heading {
     pub hint: Hint,
     /// The name says "the value" rather than what was measured.
@@ -85,7 +94,8 @@ fn position(list: &str, word: &str) -> Option<usize> {
         .position(|entry| entry == word)
 }
 
-fn among(list: &str, word: &str) -> bool {
+/// Whether `word` is in a list that has spaces between its entries.
+pub fn among(list: &str, word: &str) -> bool {
     position(list, word).is_some()
 }
 
@@ -129,14 +139,19 @@ impl Heading {
             Hint::Time
         } else if let Some(part) = PARTS.iter().position(|names| among(names, only)) {
             Hint::Part(part)
-        } else if made_of(COUNTER, BESIDE_COUNTER) || matches!(name, "#" | "№") {
+        } else if made_of(COUNTER, BESIDE_COUNTER)
+            || made_of(RUNNER, "name id git short")
+            || matches!(name, "#" | "№")
+        {
             Hint::Counter
         } else if only == "id" && parent.is_none() {
             Hint::Id
         } else if words.len() == 2 && among(OCCASION, &words[0]) && among("id uuid", last) {
             Hint::Counter
         } else if among(NUMBERED, last)
-            || last.strip_suffix("id").is_some_and(is_source)
+            || last
+                .strip_suffix("id")
+                .is_some_and(|it| is_source(it) || it == "item")
             || words.len() == 2 && is_source(&words[0]) && among("no nr num number code", last)
         {
             Hint::Identity { numbered: true }
@@ -179,6 +194,55 @@ pub fn may_be_anything(name: &str) -> bool {
         |word: &String| among(AMOUNT, word) || among(OTHER_TIME, word) || word.contains("byte");
     let words = words(name);
     !name.contains(|c: char| c.is_ascii_digit() || c == '(' || c == '[') && !words.iter().any(says)
+}
+
+/// Whether a name says "time" and gives no unit, so that its numbers could be dates.
+pub fn is_bare_time(name: &str) -> bool {
+    let is_unit = |word: &str| unit::is_known(word) || among("elapsed relative millis", word);
+    Heading::new(name, None).hint == Hint::Time
+        && !name
+            .to_lowercase()
+            .split(|c: char| !c.is_alphabetic())
+            .any(is_unit)
+}
+
+/// Whether numbers under this name are a part of the row's time, which it `follows` or not.
+pub fn is_part_of_time(name: &str, follows: bool) -> bool {
+    let name = words(name).concat();
+    among(
+        "month day hour minute doy dayofyear jday julianday juliandate mjd decimalyear decimaldate",
+        &name,
+    ) || follows && among("ns nanos nsec usec", &name)
+}
+
+/// Whether two columns of times are named after one pattern, as `Level Time` and `Flow Time` are.
+pub fn are_alike(one: &str, other: &str) -> bool {
+    let [one, other] = [one, other].map(|it| words(&it.replace(|c: char| c.is_ascii_digit(), " ")));
+    one.len() == other.len() && one.iter().any(|word| other.contains(word))
+        || one
+            .last()
+            .is_some_and(|last| one.len().min(other.len()) > 1 && other.last() == Some(last))
+}
+
+/// Whether `name` is about the column called `of`, as `Wind source` is about `Wind (m/s)`.
+pub fn qualifies(name: &str, of: &str) -> bool {
+    let name = words(name);
+    name.len() > 1 && words(of).first() == name.first()
+}
+
+pub fn describes(name: &str) -> bool {
+    (words(name).iter()).any(|word| among(DESCRIPTION, word) || among(MEASURE, word))
+}
+
+pub fn is_state(name: &str) -> bool {
+    let is_state = |word: &String| among(STATE, word) || among(REMARK, word);
+    words(name)
+        .last()
+        .is_some_and(|last| is_state(last) && !among(DESCRIPTION, last))
+}
+
+pub fn is_axis(name: &str) -> bool {
+    matches!(name, "t" | "x" | "X_Value")
 }
 
 /// Whether a column so named holds the zone of the times.

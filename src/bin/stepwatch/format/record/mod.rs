@@ -1,35 +1,29 @@
 //! Gives a meaning to rows of named cells, whether they come from a table, JSON or `key=value`.
 //!
-//! A column gets its role from its name and its first cell (`assign`), and may lose it to what
-//! later rows show (`revise`), so no row ever waits for the next. A finished input is read twice
-//! at its start: once to learn, and after [`Records::rewind`] for its samples.
+//! The first rows are kept as a `sample`, from which `roles` decides what each column is. `learn`
+//! says when that happens, and `emit` turns a row into readings.
 
-mod assign;
 mod column;
 mod describe;
-mod devices;
-mod elapsed;
 mod emit;
-mod forced;
 pub mod heading;
-mod identity;
 pub mod keyed;
+mod learn;
 mod plain;
-mod revise;
-mod trend;
+mod roles;
+mod sample;
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use self::column::{Column, Punctuation, Role};
-use self::devices::Devices;
 use self::heading::{Heading, Hint};
-use self::revise::Course;
-use super::context::{Context, Fault, quote};
+use self::sample::Sample;
+use super::context::{Context, Fault, listed, quote};
 use super::names::check_length;
 use super::time::Clock;
-use super::{Decimal, Delimiter, Error, cell, limits};
+use super::{Decimal, Delimiter, Error, limits};
 use crate::types::sample::Batch;
 
 /// One cell of a row: its column, and where its trimmed text is.
@@ -47,31 +41,32 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     #[inline]
-    fn cells(self) -> impl Iterator<Item = (usize, &'a str)> + Clone {
-        self.fields
-            .iter()
-            .map(|field| (field.column, &self.text[field.text.clone()]))
+    pub fn cells(self) -> impl Iterator<Item = (usize, &'a str)> + Clone {
+        (self.fields.iter()).map(|field| (field.column, &self.text[field.text.clone()]))
     }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Records {
     columns: Vec<Column>,
     /// Fields are found by name and may come and go; a table's are in fixed positions.
     keyed: bool,
     punctuation: Punctuation,
     continental: bool,
-    clock: Clock,
-    course: Course,
+    /// Where each group of columns starts, if each has a time of its own.
+    groups: Vec<usize>,
     rows: u64,
-    /// What follows from the roles; kept up to date by `recount`.
-    undecided: bool,
-    timed: bool,
-    labelled: bool,
-    watched: bool,
-    plain: bool,
+    sample: Sample,
+    /// The sample was complete, so only a column that has held nothing is still to be decided.
+    settled: bool,
+    /// While columns are watched: the times covered, and the labels and time of the last row.
+    span: Option<(i64, i64)>,
+    last_row: (u64, Option<i64>),
     #[serde(skip)]
-    devices: Devices,
+    has: Has,
+    #[serde(skip)]
+    doubts: Vec<String>,
     #[serde(skip)]
     values: Vec<(usize, f64)>,
     /// The column called `value` or the like, if this row has a word in it, and the complaint.
@@ -79,6 +74,17 @@ pub struct Records {
     word: Option<(usize, String)>,
     #[serde(skip)]
     spelling: Vec<u8>,
+}
+
+/// What follows from the roles. It is worked out again whenever it is not `known`.
+#[derive(Clone, Default)]
+struct Has {
+    known: bool,
+    undecided: bool,
+    time: bool,
+    labels: bool,
+    watches: bool,
+    only_numbers: bool,
 }
 
 impl Records {
@@ -92,29 +98,29 @@ impl Records {
 
     /// A table's records. A column without a name is called by its position.
     pub fn table(names: Vec<String>, delimiter: Delimiter, cx: &Context) -> Result<Self, Error> {
-        let mut records = Self {
-            continental: delimiter == Delimiter::Semicolon,
-            ..Self::default()
-        };
-        let lone = names.len() == 1;
+        let (mut records, lone) = (Self::default(), names.len() == 1);
+        records.continental = delimiter == Delimiter::Semicolon;
         records.punctuation.likely =
             (delimiter == Delimiter::Comma && !lone).then_some(Decimal::Point);
         for (position, name) in names.into_iter().enumerate() {
-            let heading = Heading::new(&name, None);
-            let unnamed = name.is_empty();
+            let (heading, unnamed) = (Heading::new(&name, None), name.is_empty());
             let name = match (unnamed, lone) {
                 (true, true) => cx.default_name.clone(),
                 (true, false) => format!("column{}", position + 1),
                 (false, _) => name,
             };
-            records
-                .columns
-                .push(Column::new(name, unnamed, heading, cx));
-            records.force(position, cx);
+            records.push_column(name, heading, None, cx).unnamed = unnamed;
         }
-        records.check_named_columns(cx)?;
-        records.recount();
-        Ok(records)
+        let Some(name) = records.absent_column(cx) else {
+            return Ok(records);
+        };
+        let (name, known) = (
+            quote(name),
+            listed(records.columns.iter().map(|it| &it.name)),
+        );
+        Err(Error::Options(format!(
+            "there is no column {name}; the table has {known}"
+        )))
     }
 
     /// Adds a field whose name is a path such as `env.temp`, and gives its position.
@@ -125,7 +131,8 @@ impl Records {
         }
         check_length(path)?;
         // The name is kept by the column, by the index of columns and for the next record.
-        cx.names.pay(size_of::<Column>() / 4 + 3 * path.len())?;
+        cx.names.pay(64 + 3 * path.len())?;
+        cx.names.grown += 3 * (size_of::<Column>() + path.len());
         let mut keys = path.rsplit('.');
         let heading = Heading::new(keys.next().unwrap_or(path), keys.next());
         let name = if path.is_empty() {
@@ -133,21 +140,58 @@ impl Records {
         } else {
             path
         };
-        self.columns
-            .push(Column::new(name.into(), false, heading, cx));
-        self.force(self.columns.len() - 1, cx);
-        let position = self.columns.len() - 1;
-        let column = &mut self.columns[position];
-        if let Some(role) = role.filter(|_| !column.forced) {
-            (column.role, column.forced) = (role, true);
-            if role == Role::Time && !self.timed {
-                self.clock = Clock::new(path, false);
-            }
-        }
-        self.undecided |= column.role == Role::Undecided || self.rows == 0;
-        self.timed |= column.role == Role::Time;
-        self.labelled |= matches!(column.role, Role::Name | Role::Label);
-        Ok(position)
+        self.push_column(name.into(), heading, role, cx);
+        Ok(self.columns.len() - 1)
+    }
+
+    /// The role that the options name for a column comes before the one that is `given`.
+    fn push_column(
+        &mut self,
+        name: String,
+        heading: Heading,
+        given: Option<Role>,
+        cx: &Context,
+    ) -> &mut Column {
+        let (options, position) = (&cx.options, self.columns.len());
+        let index = |wanted: &[String]| wanted.iter().position(|it| is_called(it, &name, position));
+        let role = match index(&options.time_column) {
+            Some(0) => Some(Role::Time),
+            Some(_) => Some(Role::TimeOfDay),
+            None if index(options.name_column.as_slice()).is_some() => Some(Role::Name),
+            None if index(&options.label_column).is_some() => Some(Role::Label),
+            None => index(&options.value_column)
+                .map(|_| Role::Reading)
+                .or(given),
+        };
+        self.has.known = false;
+        self.columns.push_mut(Column {
+            clock: (role == Some(Role::Time)).then(|| Clock::new(&name, self.continental).into()),
+            name,
+            heading,
+            role: role.unwrap_or_default(),
+            forced: role.is_some(),
+            decimal: options.decimal,
+            ..Column::default()
+        })
+    }
+
+    /// The first column that the options name and the input does not have.
+    fn absent_column<'a>(&self, cx: &'a Context) -> Option<&'a String> {
+        let options = &cx.options;
+        let lists = [
+            &options.time_column,
+            &options.label_column,
+            &options.value_column,
+        ];
+        lists
+            .into_iter()
+            .flatten()
+            .chain(&options.name_column)
+            .find(|wanted| {
+                let mut columns = self.columns.iter().enumerate();
+                *wanted != "none"
+                    && !columns.any(|(at, column)| is_called(wanted, &column.name, at))
+            })
     }
 
     /// Takes these columns to tell series apart, whatever their names.
@@ -164,126 +208,193 @@ impl Records {
     }
 
     pub fn has_time(&self) -> bool {
-        self.timed
+        self.columns.iter().any(|column| column.clock.is_some())
     }
 
     /// Whether a column from `position` on holds readings.
     pub fn has_readings_from(&self, position: usize) -> bool {
-        self.columns[position..]
-            .iter()
-            .any(|column| column.role == Role::Reading)
+        (self.columns[position..].iter()).any(|column| column.role == Role::Reading)
     }
 
     /// Whether a comma is known to be part of the numbers.
     pub fn takes_commas(&self) -> bool {
-        self.columns
-            .iter()
-            .any(|column| column.decimal == Some(Decimal::Comma))
+        (self.columns.iter()).any(|column| column.decimal == Some(Decimal::Comma))
     }
 
     /// Whether further rows could change how the rows so far are read.
     pub fn is_ambiguous(&self) -> bool {
-        self.clock.is_ambiguous()
+        (self.columns.iter().flat_map(|it| &it.clock)).any(|clock| clock.is_ambiguous())
     }
 
-    /// Whether the readings are in a column called `value` or the like, which the others describe.
-    fn is_long(&self) -> bool {
-        self.columns.iter().any(|column| column.heading.is_value)
+    /// Makes the series anew, since the labels around them have changed.
+    pub fn forget_series(&mut self) {
+        self.columns.iter_mut().for_each(|it| it.target = None);
     }
 
     fn recount(&mut self) {
         let any = |test: fn(&Column) -> bool| self.columns.iter().any(test);
-        self.undecided = any(|c| c.role == Role::Undecided);
-        self.timed = any(|c| matches!(c.role, Role::Time | Role::Part(_)));
-        self.labelled = any(|c| matches!(c.role, Role::Name | Role::Label));
-        self.watched = any(|c| c.trend.is_some() || c.role == Role::Text)
-            || any(Column::is_doubtful_label) && !self.is_long();
-        let is_plain = |c: &Column| {
-            matches!(
-                c.role,
-                Role::Reading | Role::Time | Role::Counter | Role::OtherTime
-            )
+        self.has = Has {
+            known: true,
+            undecided: !self.settled || any(|it| it.role == Role::Undecided),
+            time: any(|it| it.clock.is_some()),
+            labels: any(|it| matches!(it.role, Role::Name | Role::Label)),
+            watches: any(|it| it.watch.is_some()),
+            only_numbers: self.settled && self.groups.is_empty() && !any(Column::needs_thought),
         };
-        self.plain = !self.watched && self.columns.iter().all(is_plain);
     }
 
     /// Reads one row. On an error, none of its readings were given out.
     #[inline]
     pub fn row(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
-        let opening = self.rows == 0 || self.keyed;
-        if self.undecided && opening {
-            self.assign(row, cx, batch);
+        if !self.has.known {
+            self.recount();
         }
-        let mut time = if self.timed {
-            self.time(row, cx, batch)?
-        } else {
-            None
-        };
-        if self.undecided && !opening {
-            self.assign(row, cx, batch);
+        if cx.rehearsing {
+            // Past the sample, there is only the order of the dates to learn.
+            return match self.settled {
+                true => self.time(row, cx).map(drop),
+                false => {
+                    self.learn(row, cx);
+                    Ok(())
+                }
+            };
         }
-        if self.watched {
-            time = self.revise(row, time, cx, batch);
+        // A line of a table that has no time is no row, and no evidence.
+        let is_checked = self.has.time && self.rows > 0 && !self.keyed && self.groups.is_empty();
+        let checked = is_checked.then(|| self.time(row, cx)).transpose()?;
+        if self.has.undecided {
+            self.learn(row, cx);
         }
-        if self.rows == 0 && time.is_none() && cx.options.time_column != ["none"] {
-            self.warn_of_no_year(row, cx, batch);
+        if self.rows == 0 || !self.doubts.is_empty() {
+            self.tell_doubts(row, cx, batch);
         }
-        let time = time.or(cx.line_time);
-        let labels = self.spell_labels(row);
-        self.read_values(row, labels, time.is_some(), cx, batch)?;
-        if cx.options.elapsed && time.is_none() {
-            batch
-                .elapsed
-                .extend(self.elapsed(row).map(|since| (batch.len(), since)));
-        }
-        self.emit(row, time, cx, batch);
-        if self.devices.is_open() {
-            self.weigh_devices(row, labels, time, cx, batch);
+        match checked {
+            Some(time) => self.read(row, time, cx, batch)?,
+            None if self.groups.is_empty() => {
+                let time = self.time(row, cx)?;
+                self.read(row, time, cx, batch)?;
+            }
+            None => self.read_groups(row, cx, batch)?,
         }
         self.rows += 1;
         Ok(())
     }
 
-    fn warn_of_no_year(&self, row: Row, cx: &mut Context, batch: &mut Batch) {
-        for (position, text) in row.cells() {
+    #[inline]
+    fn read(
+        &mut self,
+        row: Row,
+        time: Option<i64>,
+        cx: &mut Context,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
+        let time = time.or(cx.line_time);
+        let mut labels = self.spell_labels(row);
+        if self.has.watches && self.watch(row, labels, time, cx) {
+            labels = self.spell_labels(row);
+        }
+        self.read_values(row, labels, time.is_some(), cx, batch)?;
+        if cx.options.elapsed && time.is_none() {
+            (batch.elapsed).extend(self.elapsed(row).map(|since| (batch.len(), since)));
+        }
+        self.emit(row, time, cx, batch);
+        Ok(())
+    }
+
+    /// Reads each group as a row of its own. Labels that only the first has hold for all, and a
+    /// group may end before the others.
+    fn read_groups(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+        let is_label =
+            |it: &&Field| matches!(self.columns[it.column].role, Role::Name | Role::Label);
+        let mut shared = Vec::from_iter(row.fields.iter().filter(is_label).cloned());
+        if shared.last().is_some_and(|it| it.column >= self.groups[1]) {
+            shared.clear();
+        }
+        let (mut faults, mut good, groups) = (Vec::new(), false, self.groups.clone());
+        let group = |field: &Field| groups.partition_point(|&start| start <= field.column);
+        for own in row.fields.chunk_by(|a, b| group(a) == group(b)) {
+            let is_own =
+                |it: &Field| !it.text.is_empty() && self.columns[it.column].clock.is_some();
+            let is_reading =
+                |it: &Field| !it.text.is_empty() && self.columns[it.column].role == Role::Reading;
+            if own.iter().any(|it| is_own(it) || is_reading(it)) {
+                let fields = &[if own[0].column > 0 { &shared[..] } else { &[] }, own].concat();
+                let row = Row { fields, ..row };
+                let outcome = self
+                    .time(row, cx)
+                    .and_then(|time| self.read(row, time, cx, batch));
+                good |= outcome.map_err(|fault| faults.push(fault)).is_ok();
+            }
+        }
+        let mut faults = faults.into_iter();
+        let whole = if good { None } else { faults.next() };
+        faults
+            .filter(|_| good)
+            .for_each(|fault| cx.report(fault, batch));
+        whole.map_or(Ok(()), Err)
+    }
+
+    #[cold]
+    fn tell_doubts(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) {
+        for doubt in std::mem::take(&mut self.doubts) {
+            cx.warn(batch, &doubt, || doubt.clone());
+        }
+        if let Some(name) = self
+            .absent_column(cx)
+            .filter(|_| self.rows == 0)
+            .map(|it| quote(it))
+        {
+            cx.doubt("absent field", || {
+                format!("the first record has no field {name}")
+            });
+        }
+        let wants_time = !self.has.time && cx.options.time_column != ["none"];
+        for (position, text) in row.cells().filter(|_| wants_time) {
             if self.columns[position].role == Role::OtherTime {
-                Clock::can_place(text, cx, batch);
+                Clock::can_place(text, cx);
             }
         }
     }
 
-    fn time(
-        &mut self,
-        row: Row,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<Option<i64>, Fault> {
-        let (mut date, mut time_of_day, mut parts) = (None, None, None);
-        for (position, text) in row.cells() {
-            match self.columns[position].role {
-                Role::Time if date.is_none() && !(self.keyed && text.is_empty()) => {
-                    date = Some(text);
-                    self.clock.note_heading(&self.columns[position].name, cx);
-                }
-                Role::Zone => self.clock.note_zone(text, cx, batch),
+    fn time(&mut self, row: Row, cx: &mut Context) -> Result<Option<i64>, Fault> {
+        let (mut date, mut time_of_day, mut zone) = (None, None, "");
+        for (position, text) in row.cells().filter(|_| self.has.time) {
+            let column = &self.columns[position];
+            match column.role {
+                Role::Zone => zone = text,
                 Role::TimeOfDay => time_of_day = Some(text),
-                Role::Part(part) => {
-                    let parts = parts.get_or_insert([f64::NAN, 1.0, 1.0, 0.0, 0.0, 0.0]);
-                    parts[part] = cell::plain(text).unwrap_or(f64::NAN);
-                }
-                _ => {}
+                _ if column.clock.is_none() || self.keyed && text.is_empty() => {}
+                role => date = date.or(Some((position, role, text))),
             }
         }
-        match (date, parts) {
-            (Some(date), _) => self.clock.read(date, time_of_day, cx, batch).map(Some),
-            (None, Some(parts)) => match self.clock.read_parts(parts, cx, batch) {
-                None => Err(Fault::Bad(
-                    "bad_time",
-                    format!("{} has no valid date", quote(row.text)),
-                )),
-                time => Ok(time),
-            },
-            (None, None) => Ok(None),
-        }
+        let Some((position, role, date)) = date else {
+            return Ok(None);
+        };
+        let Some(mut clock) = self.columns[position].clock.take() else {
+            return Ok(None);
+        };
+        clock.note_zone(zone);
+        let time = match role {
+            Role::Part(_) => {
+                let parts = row
+                    .cells()
+                    .filter_map(|(at, text)| match self.columns[at].role {
+                        Role::Part(part) => Some((part, text)),
+                        _ => None,
+                    });
+                let fault =
+                    || Fault::Bad("bad_time", format!("{} has no valid date", quote(row.text)));
+                clock.read_parts(parts, cx).map(Some).ok_or_else(fault)
+            }
+            Role::Time => clock.read(date, time_of_day, cx).map(Some),
+            _ => Ok(clock.read(date, None, cx).ok()),
+        };
+        self.columns[position].clock = Some(clock);
+        time
     }
+}
+
+/// Whether an option means this column, by its name or by its number.
+fn is_called(wanted: &str, name: &str, position: usize) -> bool {
+    name.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(position + 1)
 }

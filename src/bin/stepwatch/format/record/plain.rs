@@ -19,7 +19,7 @@ impl Records {
         cx: &mut Context,
         batch: &mut Batch,
     ) -> bool {
-        if !self.plain || cx.options.elapsed && !self.timed || self.devices.is_open() {
+        if !self.has.only_numbers || cx.options.elapsed && !self.has.time {
             return false;
         }
         let bytes = line.as_bytes();
@@ -49,7 +49,7 @@ impl Records {
             } else {
                 let length = memchr::memchr2(separator, b'"', rest).unwrap_or(rest.len());
                 if column.role == Role::Time {
-                    stamp = Some(&line[at..at + length]);
+                    stamp = Some((position, &line[at..at + length]));
                 } else if !rest.first().is_some_and(u8::is_ascii_digit) {
                     return false;
                 }
@@ -63,15 +63,16 @@ impl Records {
         if at <= bytes.len() {
             return false;
         }
-        let time = match stamp.map(|stamp| self.clock.read(stamp, None, cx, batch)) {
-            Some(Err(_)) => return false,
-            time => time.and_then(Result::ok),
+        let read =
+            |(at, text): (usize, _)| Some(self.columns[at].clock.as_mut()?.read(text, None, cx));
+        let Ok(time) = stamp.and_then(read).transpose() else {
+            return false;
         };
         for &(position, value) in &self.values {
             let column = &mut self.columns[position];
-            column.numbers += 1;
+            let value = column.admit(value, cx);
             if let Some(target) = &mut column.target {
-                target.push(batch, cx.unless_missing(value), time);
+                target.push(batch, value, time);
             }
         }
         self.rows += 1;

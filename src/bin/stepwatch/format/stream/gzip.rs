@@ -64,24 +64,47 @@ fn damaged(error: std::io::Error) -> Error {
 
 /// A whole body, expanded if it is compressed.
 pub fn plain(body: &[u8]) -> Result<Cow<'_, [u8]>, Error> {
-    match body.starts_with(&MAGIC) {
-        true => expand(body).map(Cow::Owned),
-        false => Ok(Cow::Borrowed(body)),
+    if !body.starts_with(&MAGIC) {
+        return Ok(body.into());
+    }
+    let mut whole = Vec::new();
+    steps(body, |bytes| {
+        whole.extend(bytes);
+        Ok(())
+    })?;
+    Ok(whole.into())
+}
+
+/// Passes on the same in parts, once it is known to be whole and within the limit. A large one is
+/// expanded twice for that, and never held.
+pub fn in_parts(body: &[u8], take: impl FnMut(&[u8]) -> Result<(), Error>) -> Result<(), Error> {
+    if !body.starts_with(&MAGIC) {
+        return body.chunks(STEP).try_for_each(take);
+    }
+    let mut whole = Some(Vec::new());
+    steps(body, |bytes| {
+        whole.take_if(|whole| whole.len() > 32 * STEP);
+        whole.iter_mut().for_each(|whole| whole.extend(bytes));
+        Ok(())
+    })?;
+    match whole {
+        Some(whole) => whole.chunks(STEP).try_for_each(take),
+        None => steps(body, take),
     }
 }
 
-/// Expands a whole body, up to the limit.
-pub fn expand(body: &[u8]) -> Result<Vec<u8>, Error> {
-    let mut gunzip = Gunzip::new();
-    let mut expanded = Vec::new();
-    gunzip.push(body);
-    while gunzip.has_more() {
-        let (bytes, outcome) = gunzip.step();
-        outcome?;
-        expanded.extend(bytes);
-        check_expanded(expanded.len())?;
+fn steps(body: &[u8], mut take: impl FnMut(&[u8]) -> Result<(), Error>) -> Result<(), Error> {
+    let (mut gunzip, mut size) = (Gunzip::new(), 0);
+    for part in body.chunks(STEP) {
+        gunzip.push(part);
+        while gunzip.has_more() {
+            let (bytes, outcome) = gunzip.step();
+            size += bytes.len();
+            outcome.and(check_expanded(size))?;
+            take(&bytes)?;
+        }
     }
-    gunzip.finish().map(|()| expanded)
+    gunzip.finish()
 }
 
 pub fn check_expanded(size: usize) -> Result<(), Error> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::document::{Document, Opening};
 use super::encoding::{Width, decode_line};
-use crate::format::context::Context;
+use crate::format::context::{Context, Fault};
 use crate::format::{Error, Format, limits};
 use crate::types::sample::Batch;
 
@@ -29,6 +29,14 @@ pub struct Lines {
     overlong: bool,
     after_carriage_return: bool,
     count: u64,
+}
+
+pub fn line_too_long(limit: usize) -> Fault {
+    let limit = limits::mebibytes(limit);
+    Fault::Bad(
+        "line_too_long",
+        format!("the line is longer than the limit of {limit}"),
+    )
 }
 
 impl Lines {
@@ -146,9 +154,7 @@ impl Lines {
             self.overlong = true;
             self.partial = Vec::new();
             cx.line = self.count + 1;
-            let limit = limits::mebibytes(limit);
-            let message = format!("the line is longer than the limit of {limit}");
-            cx.problem(batch, "line_too_long", message);
+            cx.report(line_too_long(limit), batch);
         }
         if !self.overlong {
             self.partial.extend_from_slice(bytes);

@@ -1,12 +1,14 @@
 //! An `.xlsx` workbook, of which one sheet becomes the CSV that it would be saved as. So titles,
 //! units and the roles of columns are found as in any table, and a line's number is its row's.
 
+use std::cmp::Reverse;
+use std::collections::HashSet;
 use std::fmt::{Display, Write};
 use std::io::{self, Cursor, Read};
 
-use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
+use calamine::{DataRef, ExcelDateTime, Reader, SheetVisible, Xlsx};
 
-use crate::format::context::{Context, quote};
+use crate::format::context::{Context, listed, quote};
 use crate::format::{Error, limits};
 use crate::types::sample::Batch;
 
@@ -79,7 +81,7 @@ impl Workbook {
         closing.starts_with(&CLOSING.0) && closing.ends_with(&[0, 0])
     }
 
-    /// The sheet that the options name, or else the one with the most numbers.
+    /// The sheet that the options name, or else the visible one with the most numbers.
     pub fn sheet(&self, cx: &mut Context, batch: &mut Batch) -> Result<Sheet, Error> {
         let (_, limit) = sizes(cx);
         self.check_expanded(limit)?;
@@ -89,8 +91,7 @@ impl Workbook {
             let by_number = || names.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
             let found = names.iter().find(|name| name.eq_ignore_ascii_case(wanted));
             let name = found.or_else(by_number).ok_or_else(|| {
-                let known: Vec<_> = names.iter().take(20).map(|name| quote(name)).collect();
-                let (wanted, known) = (quote(wanted), known.join(", "));
+                let (wanted, known) = (quote(wanted), listed(names.iter()));
                 Error::Options(format!(
                     "there is no sheet {wanted}; the workbook has {known}"
                 ))
@@ -101,13 +102,18 @@ impl Workbook {
         for name in names {
             sheets.extend(extent(&mut book, &name, &mut room, limit)?.map(|extent| (name, extent)));
         }
-        sheets.sort_by_key(|(_, extent)| std::cmp::Reverse(extent.numbers));
+        let hidden = book
+            .sheets_metadata()
+            .iter()
+            .filter(|it| it.visible != SheetVisible::Visible);
+        let hidden: HashSet<_> = hidden.map(|sheet| &sheet.name).collect();
+        sheets.sort_by_key(|(name, extent)| (hidden.contains(name), Reverse(extent.numbers)));
         let (name, extent) = sheets
             .first()
             .ok_or_else(|| unreadable("it has no cells"))?;
-        if let Some((other, _)) = sheets
-            .get(1)
-            .filter(|(_, it)| 10 * it.numbers > extent.numbers)
+        if let Some((other, _)) = sheets[1..]
+            .iter()
+            .find(|(_, it)| 10 * it.numbers > extent.numbers)
         {
             let (name, other) = (quote(name), quote(other));
             cx.warn(batch, "sheet", || {

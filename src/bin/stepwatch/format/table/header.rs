@@ -4,9 +4,10 @@ use std::collections::HashSet;
 
 use super::shape::{Kind, Shape};
 use super::split::Cells;
-use crate::format::Delimiter;
 use crate::format::cell::{self, Cell, unit};
 use crate::format::record::heading::{Heading, Hint};
+use crate::format::time::is_moment;
+use crate::format::{Delimiter, limits};
 
 /// Lines above the data among which the header is looked for.
 const REACH: usize = 8;
@@ -21,6 +22,7 @@ pub fn is_comment(line: &str) -> bool {
 
 /// The cells of a line as names for `width` columns.
 pub fn names(line: &str, delimiter: Delimiter, width: usize) -> Vec<String> {
+    let line = &line[..line.floor_char_boundary(limits::LINE)];
     let split = |line: &str| -> Vec<String> {
         let cells = Cells::of(line, delimiter);
         let tidy = |name: &str| name.split_whitespace().collect::<Vec<_>>().join(" ");
@@ -74,7 +76,7 @@ fn with_units_joined(words: Vec<String>) -> Vec<String> {
 }
 
 /// How much the names look like those of the columns of `data`, if they could be at all.
-fn merit(names: &[String], data: &Shape) -> Option<f64> {
+fn merit(names: &[String], indented: bool, data: &Shape) -> Option<f64> {
     let width = data.kinds.len();
     let used = names.iter().rposition(|name| !name.is_empty())? + 1;
     let filled = data
@@ -82,6 +84,7 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
         .iter()
         .rposition(|kind| *kind != Kind::Empty)
         .map_or(0, |last| last + 1);
+    let is_telling = |name: &String| Heading::new(name, None).is_telling();
     let fit = if (width..=data.words).contains(&used) || names.len() == width || used == filled {
         1.0
     } else if used == width + 1
@@ -91,13 +94,18 @@ fn merit(names: &[String], data: &Shape) -> Option<f64> {
     {
         // The last column is for remarks, and most rows stop before it.
         0.95
-    } else if used < 2 || data.delimiter == Delimiter::Space && used + 1 != width {
+    } else if data.delimiter == Delimiter::Space && used + 1 != width || used < 2 && !indented {
         return None;
     } else {
         // Rows may be short, and the column of row names may have no name.
         0.8 * used.min(width) as f64 / used.max(width) as f64
     };
-    if fit < 0.2 || used < 2 && filled > 1 && width > 2 {
+    // A title has one cell, or commas that part it into too few, and none of them names the time.
+    let is_title = match used {
+        1 => filled > 1 && !indented && (width > 2 || !is_telling(&names[0])),
+        _ => used + 1 < filled && data.has_time() && !names.iter().any(is_telling),
+    };
+    if fit < 0.2 || is_title {
         return None;
     }
     let is_name = |name: &&String| {
@@ -166,7 +174,8 @@ pub fn find(above: &[&str], data: &Shape) -> Option<(usize, Vec<String>)> {
         if distance > 0 && names.iter().any(is_setting) {
             continue;
         }
-        let merit = merit(&names, data).map(|merit| if commented { merit * 0.7 } else { merit });
+        let merit = merit(&names, line.starts_with("   "), data)
+            .map(|merit| if commented { merit * 0.7 } else { merit });
         if let Some(merit) = merit.filter(|merit| best.as_ref().is_none_or(|best| *merit > best.0))
         {
             best = Some((merit, position, names));
@@ -222,6 +231,10 @@ fn has_row_names(names: &[String], row: &[&str]) -> bool {
     match (time, named_time) {
         (Some(time), Some(named)) => time == named + 1,
         (Some(0), None) => true,
-        _ => matches!(row[0], "0" | "1") || Kind::of(row[0]) == Kind::Text,
+        _ => {
+            matches!(row[0], "0" | "1")
+                || Kind::of(row[0]) == Kind::Text
+                || named_time.is_none() && is_moment(row[0])
+        }
     }
 }

@@ -9,23 +9,13 @@ use serde::{Deserialize, Serialize};
 use self::shape::{Kind, Shape};
 use self::split::Cells;
 use super::context::{Context, Fault, quote};
+use super::options::word_for;
 use super::record::Records;
-use super::{Delimiter, Description, Error, cell, limits};
+use super::{Delimiter, Error, cell, limits};
 use crate::types::sample::Batch;
 
 /// Words that open a row which sums up the others.
-const SUMMARIES: [&str; 10] = [
-    "total",
-    "totals",
-    "grand total",
-    "sum",
-    "summe",
-    "mean",
-    "average",
-    "average:",
-    "avg",
-    "gesamt",
-];
+const SUMMARIES: &str = "total,totals,grand total,sum,summe,mean,average,average:,avg,gesamt";
 /// Rows of nothing but delimiters that are kept in case more data follows.
 const EMPTY_ROWS: usize = 10_000;
 
@@ -40,7 +30,7 @@ pub struct Table {
     /// The first cell is text in every row, so no word in it marks a summary.
     opens_with_text: bool,
     /// In a table without times these are missing readings, unless they end it.
-    empty_rows: usize,
+    pub empty_rows: usize,
     #[serde(skip)]
     cells: Cells,
 }
@@ -118,7 +108,7 @@ impl Table {
         if first.starts_with(|c: char| c.is_ascii_alphabetic())
             && !self.opens_with_text
             && SUMMARIES
-                .iter()
+                .split(',')
                 .any(|word| word.eq_ignore_ascii_case(first))
         {
             return Err(Fault::Bad(
@@ -153,7 +143,7 @@ impl Table {
     }
 
     /// Brings a row to the table's width, where that cannot put a cell in the wrong column.
-    fn even_out(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn even_out(&mut self, line: &str, cx: &mut Context, batch: &Batch) -> Result<(), Fault> {
         let (found, width) = (self.cells.fields.len(), self.records.width());
         let misfit = || {
             Fault::Misfit(format!(
@@ -183,9 +173,8 @@ impl Table {
             return Err(misfit());
         }
         if extra.count() > 0 {
-            let number = cx.line;
-            cx.warn(batch, "extra cells", || {
-                format!("line {number}: text beyond the last column is left out")
+            cx.doubt("extra cells", || {
+                "text beyond the last column is left out".into()
             });
         }
         self.cells.fields.truncate(width);
@@ -195,6 +184,10 @@ impl Table {
     /// Whether a line is a header with other names than this table's. Words alone could be an
     /// error message, so it must share a name or follow a blank line.
     pub fn is_other_header(&self, line: &str, after_blank: bool) -> bool {
+        let last = line.rsplit(char::from(self.delimiter.byte())).next();
+        if last.is_some_and(|text| Kind::of(text) == Kind::Number) {
+            return false;
+        }
         let names = header::names(line, self.delimiter, self.records.width());
         let is_word = |name: &String| matches!(Kind::of(name), Kind::Text | Kind::Empty);
         let is_known = |name: &String| !name.is_empty() && self.names.contains(name);
@@ -204,19 +197,13 @@ impl Table {
             && (after_blank || names.iter().any(is_known))
     }
 
-    pub fn rewind(&mut self) {
-        self.records.rewind();
-        self.empty_rows = 0;
-    }
-
-    pub fn describe(&self, description: &mut Description, cx: &Context) {
-        description.format = match self.records.width() {
+    pub fn describe(&self) -> String {
+        match self.records.width() {
             1 => "one number a line".into(),
             width => format!(
                 "{}-separated table of {width} columns",
-                format!("{:?}", self.delimiter).to_lowercase()
+                word_for(self.delimiter)
             ),
-        };
-        self.records.describe(description, cx);
+        }
     }
 }

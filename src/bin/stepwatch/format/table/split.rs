@@ -152,7 +152,7 @@ impl Cells {
             let is_time = |&count: &usize| {
                 // A number after a date is a reading, unless it has the colons of a time.
                 let has_clock = joined(count).contains(':');
-                Written::parse(joined(count)).is_some_and(|written| {
+                Written::among_words(joined(count)).is_some_and(|written| {
                     let both = written.date.is_some() && written.second.is_some();
                     let signed = words[at + count - 1].starts_with(['+', '-'])
                         && words[at + count - 1].len() < 5;

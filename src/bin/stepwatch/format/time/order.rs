@@ -51,10 +51,6 @@ impl Orders {
         !self.candidates.is_empty()
     }
 
-    pub fn fix(&mut self, order: DateOrder) {
-        self.start(&[order]);
-    }
-
     /// Starts from the first date. `continental` is whether the table has the marks of one.
     pub fn start_from(&mut self, date: &Date, twelve_hour: bool, continental: bool) {
         use DateOrder::{Dmy, Mdy, Ymd};
@@ -71,7 +67,7 @@ impl Orders {
         });
     }
 
-    fn start(&mut self, orders: &[DateOrder]) {
+    pub fn start(&mut self, orders: &[DateOrder]) {
         let candidate = |&order| Candidate {
             order,
             last: None,

@@ -3,57 +3,27 @@
 use super::billionths;
 use super::written::{Date, Written, seconds, value};
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
-const WEEKDAYS: [&str; 7] = [
-    "monday",
-    "tuesday",
-    "wednesday",
-    "thursday",
-    "friday",
-    "saturday",
-    "sunday",
-];
-/// Abbreviations that mean one offset, in hours. CST, IST and BST are each used for several.
-const ZONES: [(&str, i32); 26] = [
-    ("z", 0),
-    ("utc", 0),
-    ("gmt", 0),
-    ("wet", 0),
-    ("west", 1),
-    ("cet", 1),
-    ("mez", 1),
-    ("cest", 2),
-    ("mesz", 2),
-    ("eet", 2),
-    ("eest", 3),
-    ("jst", 9),
-    ("aest", 10),
-    ("aedt", 11),
-    ("est", -5),
-    ("edt", -4),
-    ("cdt", -5),
-    ("mst", -7),
-    ("mdt", -6),
-    ("pst", -8),
-    ("pdt", -7),
-    ("akst", -9),
-    ("akdt", -8),
-    ("hst", -10),
-    ("nzst", 12),
-    ("nzdt", 13),
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
+const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
+/// Offsets in hours, and the abbreviations that mean only them. CST, IST and BST each mean several.
+const ZONES: [(i32, &str); 16] = [
+    (-10, "hst"),
+    (-9, "akst"),
+    (-8, "pst akdt"),
+    (-7, "mst pdt"),
+    (-6, "mdt"),
+    (-5, "est cdt"),
+    (-4, "edt"),
+    (0, "z utc gmt wet"),
+    (1, "cet mez west"),
+    (2, "cest mesz eet"),
+    (3, "eest"),
+    (9, "jst"),
+    (10, "aest"),
+    (11, "aedt"),
+    (12, "nzst"),
+    (13, "nzdt"),
 ];
 
 /// The usual form, `2024-01-31T12:00:00` with an optional fraction and `Z`, at fixed positions.
@@ -96,12 +66,30 @@ pub(super) fn general(text: &str) -> Option<Written> {
     complete(text)
         .or_else(|| Scanner(text).yearless())
         .or_else(|| Scanner(text).elapsed())
+        .or_else(|| interval(text))
+}
+
+/// The start of `START/END`, `START/PT1H` or `START - END`, whose end may be a time of day.
+fn interval(text: &[u8]) -> Option<Written> {
+    let text = std::str::from_utf8(text).ok().filter(|it| it.len() > 10)?;
+    let parts = |sign| {
+        text.match_indices(sign)
+            .map(|(at, sign)| (&text[..at], &text[at + sign.len()..]))
+    };
+    ["/", " - ", "–", " to "]
+        .into_iter()
+        .flat_map(parts)
+        .find_map(|(start, end)| {
+            let ends = complete(end.trim().as_bytes()).is_some()
+                || end.parse::<jiff::Span>().is_ok() && end.starts_with('P');
+            complete(start.trim().as_bytes()).filter(|_| ends)
+        })
 }
 
 fn complete(text: &[u8]) -> Option<Written> {
     let mut written = Written::default();
     let mut scanner = Scanner(text);
-    if scanner.name(&WEEKDAYS).is_some() {
+    if scanner.name(WEEKDAYS).is_some() {
         scanner.skip(b", ");
     }
     if let Some(written) = Scanner(scanner.0).ctime() {
@@ -123,6 +111,12 @@ fn complete(text: &[u8]) -> Option<Written> {
 }
 
 pub(super) fn time_of_day(text: &str) -> Option<Written> {
+    // In `09:00-09:15` and `09:00 - 09:15`, what follows the start is no offset.
+    let is_interval = |(start, end): &(&str, &str)| start.trim().len() <= 5 && end.contains(':');
+    let text = text
+        .split_once(['-', '–'])
+        .filter(is_interval)
+        .map_or(text, |it| it.0.trim());
     let mut scanner = Scanner(text.as_bytes());
     let mut written = Written::default();
     scanner.time(&mut written, true)?;
@@ -172,11 +166,11 @@ impl<'a> Scanner<'a> {
     }
 
     /// The position from 1 of the name that the next word is, or abbreviates.
-    fn name(&mut self, names: &[&str]) -> Option<u32> {
+    fn name(&mut self, names: &str) -> Option<u32> {
         let mut ahead = Scanner(self.0);
-        let word = ahead.run(u8::is_ascii_alphabetic);
-        let position = names.iter().position(|name| {
-            let start = name.as_bytes().get(..word.len().max(3));
+        let word = Some(ahead.run(u8::is_ascii_alphabetic)).filter(|word| word.len() > 2)?;
+        let position = names.split(' ').position(|name| {
+            let start = name.as_bytes().get(..word.len());
             start.is_some_and(|start| start.eq_ignore_ascii_case(word))
         })?;
         self.0 = ahead.0;
@@ -185,7 +179,7 @@ impl<'a> Scanner<'a> {
 
     fn date(&mut self) -> Option<Date> {
         const BETWEEN: &[u8] = b" -/.,";
-        if let Some(month) = self.name(&MONTHS) {
+        if let Some(month) = self.name(MONTHS) {
             self.skip(BETWEEN);
             let (day, _) = self.number(2)?;
             self.skip(BETWEEN);
@@ -198,12 +192,12 @@ impl<'a> Scanner<'a> {
         let (a, a_digits) = self.number(8)?;
         if a_digits == 8 {
             let date = Date::ymd(a / 10_000, a / 100 % 100, a % 100);
-            let timed = matches!(self.0, [b'T' | b' ' | b'_' | b'-', ..]);
+            let timed = matches!(self.0, [b'T' | b' ' | b'_' | b'-' | b':', ..]);
             return (timed && (1800..2100).contains(&(a / 10_000))).then_some(date);
         }
         let Some(separator) = self.sign(b"-/.") else {
             self.skip(BETWEEN);
-            let month = self.name(&MONTHS)?;
+            let month = self.name(MONTHS)?;
             self.skip(BETWEEN);
             // In `1 Jan 00:10` the hour is no year.
             let (c, _) = (self.number(4)).filter(|c| c.1 == 4 || !self.0.starts_with(b":"))?;
@@ -226,7 +220,7 @@ impl<'a> Scanner<'a> {
 
     /// `Mon Jan  1 12:00:00 UTC 2024`, after the weekday.
     fn ctime(&mut self) -> Option<Written> {
-        let month = self.name(&MONTHS)?;
+        let month = self.name(MONTHS)?;
         self.skip(b" ");
         let (day, _) = self.number(2)?;
         self.skip(b" ");
@@ -239,7 +233,7 @@ impl<'a> Scanner<'a> {
 
     /// `Mar 17 09:00:00`, `17 Mar 09:00` or `17-03 09:00:00`.
     fn yearless(&mut self) -> Option<Written> {
-        let date = if let Some(month) = self.name(&MONTHS) {
+        let date = if let Some(month) = self.name(MONTHS) {
             self.skip(b" -");
             Date::yearless(self.number(2)?.0, month, 0)
         } else {
@@ -251,7 +245,7 @@ impl<'a> Scanner<'a> {
                 Date::yearless(first, second, separator)
             } else {
                 self.skip(b" -");
-                Date::yearless(first, self.name(&MONTHS)?, 0)
+                Date::yearless(first, self.name(MONTHS)?, 0)
             }
         };
         self.skip(b" ,").then_some(())?;
@@ -331,19 +325,23 @@ impl<'a> Scanner<'a> {
         Some(())
     }
 
+    /// `PM`, `p.m.`, `p. m.` or `p`.
     fn meridiem(&mut self) -> Option<bool> {
         let mut ahead = Scanner(self.0);
         ahead.skip(" \u{a0}\u{202f}".as_bytes());
         let word = ahead.run(|byte| byte.is_ascii_alphabetic() || *byte == b'.');
-        let is = |names: [&str; 2]| {
-            names
-                .iter()
-                .any(|n| n.as_bytes().eq_ignore_ascii_case(word))
+        let afternoon = match word.split_first()? {
+            (half, b"" | b"m" | b"M" | b".m." | b".M.") => *half,
+            (half, b".") => ahead
+                .0
+                .strip_prefix(b" m.")
+                .map(|rest| ahead.0 = rest)
+                .and(Some(*half))?,
+            _ => return None,
         };
-        let afternoon = is(["pm", "p.m."]);
-        (afternoon || is(["am", "a.m."])).then(|| {
+        b"aApP".contains(&afternoon).then(|| {
             self.0 = ahead.0;
-            afternoon
+            afternoon.eq_ignore_ascii_case(&b'p')
         })
     }
 
@@ -366,10 +364,9 @@ impl<'a> Scanner<'a> {
     fn abbreviation(&mut self) -> Option<i32> {
         let mut ahead = Scanner(self.0);
         ahead.skip(b" ");
-        let word = ahead.run(u8::is_ascii_alphabetic);
-        let (_, hours) = ZONES
-            .iter()
-            .find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(word))?;
+        let word = Some(ahead.run(u8::is_ascii_alphabetic)).filter(|word| !word.is_empty())?;
+        let is_word = |name: &str| name.as_bytes().eq_ignore_ascii_case(word);
+        let (hours, _) = ZONES.iter().find(|it| it.1.split(' ').any(is_word))?;
         self.0 = ahead.0;
         Some(hours * 3600)
     }

@@ -1,13 +1,11 @@
 //! The parts of a written date or time of day, before the order of the date is known.
 
-use serde::{Deserialize, Serialize};
-
 use super::{day_number, scanner};
 use crate::format::DateOrder;
 
 const NO_YEAR: u32 = u32::MAX / 2;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Date {
     /// The three numbers in the order written.
     numbers: [u32; 3],
@@ -93,6 +91,13 @@ impl Written {
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
         scanner::iso(text.as_bytes()).or_else(|| scanner::general(text))
+    }
+
+    /// As [`parse`](Self::parse), for words among others. There a last letter stands for a half of
+    /// the day only in the likes of `3/17/25 9:00 a`, and is more likely a name otherwise.
+    pub fn among_words(text: &str) -> Option<Self> {
+        let has_letter = matches!(text.as_bytes(), [.., b' ', b'a' | b'p' | b'A' | b'P']);
+        Self::parse(text).filter(|_| !has_letter || text.matches([':', '-']).count() == 1)
     }
 
     /// Whether its date is another day with the day first than with the month first.

@@ -18,8 +18,55 @@ pub fn zone_named(name: &str) -> Option<TimeZone> {
         })
 }
 
-/// The offset that a heading such as `Date Time, GMT-04:00` or `time_utc` names, in seconds.
-pub fn zone_in(heading: &str) -> Option<i32> {
+/// The zone that a heading such as `Time (Europe/Oslo)`, `MTU (CET/CEST)` or `time_utc` names.
+pub fn zone_in(heading: &str) -> Option<TimeZone> {
+    let region = |word: &str| match word.split_once('/') {
+        Some((winter @ ("CET" | "EET" | "WET"), _)) => zone_named(winter),
+        Some(_) => zone_named(word),
+        None => (word.starts_with(['+', '-']) && word.len() > 4).then(|| zone_named(word))?,
+    };
+    let fixed = || {
+        Some(TimeZone::fixed(
+            Offset::from_seconds(offset_in(heading)?).ok()?,
+        ))
+    };
+    heading
+        .split([' ', ',', '(', ')', '[', ']'])
+        .find_map(region)
+        .or_else(fixed)
+}
+
+/// What looks like a zone in a heading that names no known one: `(ADT)`, `time_lst`, `(Pacific Time)`.
+pub fn unknown_zone_in(heading: &str) -> Option<&str> {
+    let is_capitals = |word: &str| word.bytes().all(|byte| byte.is_ascii_uppercase());
+    let ends = |word: &str| {
+        ["ST", "DT"]
+            .iter()
+            .any(|end| word.to_uppercase().ends_with(end))
+    };
+    let mut bracketed = heading
+        .split(['(', '['])
+        .skip(1)
+        .flat_map(|it| it.split([')', ']']).next());
+    let in_brackets = bracketed.find(|it| {
+        (2..=5).contains(&it.len()) && is_capitals(it) && it.ends_with(['T', 'K', 'Z'])
+            || it.ends_with(" Time") && !it.starts_with("Local")
+    });
+    let mut words = heading.split(|c: char| !c.is_alphabetic());
+    let found = in_brackets.or_else(|| {
+        words.find(|word| {
+            word.len() == 3
+                && (ends(word)
+                    || is_capitals(word)
+                        && word.ends_with('T')
+                        && !heading.starts_with(word)
+                        && heading.contains(char::is_lowercase))
+        })
+    });
+    found.filter(|_| zone_in(heading).is_none())
+}
+
+fn offset_in(heading: &str) -> Option<i32> {
     // Windows follows the name of a zone with its bias: the minutes that UTC is ahead of it.
     let bias = heading
         .strip_suffix(')')
@@ -42,14 +89,6 @@ pub fn zone_in(heading: &str) -> Option<i32> {
             .filter(|_| universal || capitals)
             .map(|(offset, _)| offset)
     })
-}
-
-/// The zone that a heading such as `Time (Europe/Oslo)` or `Time (+02:00)` names.
-pub fn region_in(heading: &str) -> Option<TimeZone> {
-    let words = heading.split([' ', ',', '(', ')', '[', ']']);
-    let mut words =
-        words.filter(|it| it.contains('/') || it.starts_with(['+', '-']) && it.len() > 4);
-    words.find_map(zone_named)
 }
 
 /// A zone, with the stretch of time around the last look-up in which its offset does not change.
