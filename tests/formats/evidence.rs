@@ -234,14 +234,14 @@ fn rows_without_a_clock_and_titles_are_no_header() {
 
 #[test]
 fn a_code_far_from_the_other_readings_is_missing() {
-    let input = "t,p,rssi\n-9999,995,-80\n20.5,999.9,-99\n9999,-999,-70\n";
+    let input = "u,p,rssi\n-9999,995,-80\n20.5,999.9,-99\n9999,-999,-70\n";
     assert_reads(
         "",
-        &[(input, "p: 995 999.9 _; rssi: -80 -99 -70; t: _ 20.5 _")],
+        &[(input, "p: 995 999.9 _; rssi: -80 -99 -70; u: _ 20.5 _")],
     );
-    assert!(file(input).warns_of("-9999 in 't'") && file(input).warns_of("--missing none"));
+    assert!(file(input).warns_of("-9999 in 'u'") && file(input).warns_of("--missing none"));
     assert_eq!(
-        decode(input, "missing = ['none']", Mode::Live).values["t"],
+        decode(input, "missing = ['none']", Mode::Live).values["u"],
         ["-9999", "20.5", "9999"]
     );
 }

@@ -159,10 +159,10 @@ impl<'a, 'r> Rows<'a, 'r> {
             );
             self.cx.problem(self.batch, "list_too_long", message);
         }
-        // A record's list of tags is no more than its other text.
-        parts.retain(|it| {
-            self.alone || !top || !it.is_timeless() || !it.node().leaves().all(is_text)
-        });
+        // The values in a list of tags are not those of the record around it.
+        let is_tags = |it: &Part| it.is_timeless() && it.node().leaves().all(is_text);
+        parts
+            .retain(|part| !is_tags(part) || !leaves.iter().any(|it| shape::heading(*it).is_value));
         if parts.is_empty() {
             return self.fields(root, prefix, &leaves, top);
         }

@@ -76,14 +76,20 @@ fn interval(text: &[u8]) -> Option<Written> {
         text.match_indices(sign)
             .map(|(at, sign)| (&text[..at], &text[at + sign.len()..]))
     };
-    ["/", " - ", "–", " to "]
-        .into_iter()
-        .flat_map(parts)
-        .find_map(|(start, end)| {
-            let ends = complete(end.trim().as_bytes()).is_some()
-                || end.parse::<jiff::Span>().is_ok() && end.starts_with('P');
-            complete(start.trim().as_bytes()).filter(|_| ends)
-        })
+    [
+        "/",
+        " - ",
+        "–",
+        " to ",
+        if text.len() == 11 { "-" } else { "--" },
+    ]
+    .into_iter()
+    .flat_map(parts)
+    .find_map(|(start, end)| {
+        let ends = complete(end.trim().as_bytes()).is_some()
+            || end.parse::<jiff::Span>().is_ok() && end.starts_with('P');
+        complete(start.trim().as_bytes()).filter(|_| ends)
+    })
 }
 
 fn complete(text: &[u8]) -> Option<Written> {
