@@ -324,7 +324,8 @@ pub(super) fn check_room_for(line: &str, cx: &Context, batch: &Batch) -> Result<
     }
     check_size(batch)?;
     let long = if line.len() > 1 << 16 { line } else { "" };
-    let values = memchr::memchr3_iter(b',', b'[', b'{', long.as_bytes()).count();
+    let values = memchr::memchr3_iter(b',', b'[', b'{', long.as_bytes());
+    let values = values.take(limits::BODY_READINGS / 4 + 1).count();
     if batch.len() + 4 * values > room_for_readings(cx, batch)
         || cx.names.grown > limits::BODY_MEMORY
     {
