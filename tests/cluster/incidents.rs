@@ -8,7 +8,10 @@ use tempfile::TempDir;
 
 use crate::fleet::{HELD, Nats};
 use crate::jetstream::JetStream;
-use crate::support::{PATIENCE, Process, get, lines, post, steps, stepwatch, wait_for, wait_until};
+use crate::support::{
+    PATIENCE, Process, get, json_lines, lines, post, request, steps, stepwatch, wait_for,
+    wait_until,
+};
 
 const SMALL: &str = "replicas = 1\npartitions = 4\nbacklog_mib = 16\nlease = '2s'";
 
@@ -82,6 +85,42 @@ fn an_incident_and_a_mute_outlast_the_worker_that_had_them() {
             .all(|event| event["incident"] == open["incident"])
     );
     assert_eq!(told[0]["state"], "opened");
+}
+
+#[test]
+fn a_fault_from_a_mute_is_told_ranked_and_critical_to_the_sink_of_one_of_its_series() {
+    let (nats, folder) = (Nats::start(1), TempDir::new().unwrap());
+    let tables = format!(
+        "{SMALL}\n[[sink]]\ntype = 'file'\npath = 'pages'\nevents = ['incident']\n\
+         series = ['valve7']\nmin_severity = 'critical'"
+    );
+    let [a, b] = ["a", "b"].map(|node| nats.join(folder.path(), node, &tables));
+    b.wait_for_metric(HELD, 2.0);
+    let mute = post(&a.url("/api/v1/mutes"), r#"{"series":"*","for":"1h"}"#).json();
+    first(&b, "/api/v1/mutes", Value::is_object);
+    for (seed, prefix) in [(0, "pump"), (10, "fan"), (20, "belt"), (30, "valve")] {
+        send(&b, prefix, seed, &[(600, 10.0), (20, 300.0)]);
+    }
+    first(&a, "/api/v1/events?series=valve7", |event| {
+        event["muted"] == true
+    });
+    let unmuting = a.url(&format!("/api/v1/mutes/{}", mute["id"].as_str().unwrap()));
+    assert_eq!(request("DELETE", &unmuting, &[], &[]).unwrap().status, 204);
+
+    let whole = |incident: &Value| incident["series_count"] == 32;
+    let open = first(&a, "/api/v1/incidents", whole);
+    assert_eq!(
+        first(&b, "/api/v1/incidents", whole)["lines"],
+        open["lines"]
+    );
+    let paged = wait_for("the page", || {
+        json_lines(&std::fs::read_to_string(folder.path().join("pages")).ok()?).pop()
+    });
+    assert!(
+        paged["incident"] == open["incident"] && paged["severity"] == "critical",
+        "{paged}"
+    );
+    assert!(paged["members"].to_string().contains("valve7"), "{paged}");
 }
 
 #[test]
