@@ -44,10 +44,7 @@ fn traffic_alone_pages_nobody_and_a_fault_beside_it_does_across_a_restart() {
                 && labels["site"] == "north"
                 && labels["machine"].is_null()
         };
-        alerts
-            .filter(is_it)
-            .next_back()
-            .map(|alert| alert["status"].clone())
+        alerts.rfind(is_it).map(|alert| alert["status"].clone())
     };
     let first = service(folder.path(), &tables);
     feed(&first, "traffic", 0..12, &FAULT);

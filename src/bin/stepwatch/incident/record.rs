@@ -147,7 +147,8 @@ impl Record {
         (self.critical_since).map_or(Severity::Warning, |_| Severity::Critical)
     }
 
-    /// Whether the event's series may join: the incident had not gone quiet when it began to move.
+    /// Whether the event's series may join: the incident had neither closed nor gone quiet when it
+    /// began to move.
     /// History never joins a live incident, which would then wait for an end that is long past.
     pub fn takes_in(&self, event: &Event) -> bool {
         let (began, now) = (Moment::began(event), Moment::detected(event));
@@ -157,7 +158,7 @@ impl Record {
             (began, self.joined),
             (now, self.joined),
         ];
-        !(event.historical && self.is_live())
+        (self.closings == 0 && !(event.historical && self.is_live()))
             && (pairs.iter()).any(|(one, other)| one.is_within(*other, readings, PAUSE.1))
     }
 
