@@ -108,8 +108,11 @@ impl Replica {
             let uncovered = (self.incidents.seq()).saturating_sub(lease.progress().position);
             if uncovered >= MESSAGES_A_CHECKPOINT || (uncovered > 0 && saved_at.elapsed() >= every)
             {
-                let (seq, bytes) = tokio::task::block_in_place(|| self.incidents.snapshot());
-                let checkpoint = saved.save(bytes.into(), seq, lease.revision()).await;
+                let snapshot = self.incidents.snapshot();
+                let bytes = tokio::task::block_in_place(|| snapshot.to_bytes());
+                let checkpoint = saved
+                    .save(bytes.into(), snapshot.seq(), lease.revision())
+                    .await;
                 lease.commit(checkpoint).await?;
                 saved.sweep(lease.progress()).await;
                 saved_at = Instant::now();

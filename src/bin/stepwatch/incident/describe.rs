@@ -7,11 +7,11 @@ use foldhash::HashMap;
 use jiff::Timestamp;
 
 use super::grade;
+use super::packed_key::PackedKey;
 use super::part::Part;
 use super::record::Record;
 use super::summary::{self, News};
 use crate::types::event::{Event, EventType, Incident, IncidentState, Line, Member};
-use crate::types::sample::SeriesKey;
 
 /// The most members that an event lists, and the most bytes that their names may take, which
 /// keeps it well within a NATS message.
@@ -26,7 +26,7 @@ const MOST_LINES: usize = 10;
 /// Members of one name that did the same, by rank.
 pub(super) struct Alike<'a> {
     pub first: Member,
-    pub keys: Vec<&'a SeriesKey>,
+    pub keys: Vec<&'a PackedKey>,
 }
 
 impl Record {
@@ -48,7 +48,7 @@ impl Record {
     /// The incident as it stands. It has an outcome only in the state `closed`.
     pub fn describe(&self, state: IncidentState, news: News) -> Incident {
         let ranked = self.ranked();
-        let named = news.series.and_then(|hash| place(&ranked, hash));
+        let named = news.series.and_then(|hash| self.place(&ranked, hash));
         let outcome = self.outcome.filter(|_| state == IncidentState::Closed);
         let folded = fold(&ranked);
         let line = |alike: &Alike| Line {
@@ -84,22 +84,24 @@ impl Record {
 
     pub fn member(&self, hash: u64) -> Option<Member> {
         let ranked = self.ranked();
-        member(&ranked, place(&ranked, hash)?)
+        member(&ranked, self.place(&ranked, hash)?)
     }
 
     fn ranked(&self) -> Vec<&Part> {
-        grade::ranked(self.parts.values().filter(|part| part.key.is_some()))
+        let parts = self.parts.values().map(|part| &**part);
+        grade::ranked(parts.filter(|part| part.key.is_some()))
+    }
+
+    /// Where the series with this hash is among the `ranked` parts.
+    fn place(&self, ranked: &[&Part], hash: u64) -> Option<usize> {
+        let wanted = &**self.parts.get(&hash)?;
+        ranked.iter().position(|&part| std::ptr::eq(part, wanted))
     }
 
     fn ended(&self) -> Option<Timestamp> {
         let last = self.parts.values().filter_map(|part| part.ended).max();
         last.filter(|_| self.totals.active == 0)
     }
-}
-
-fn place(ranked: &[&Part], hash: u64) -> Option<usize> {
-    let is_it = |key: &SeriesKey| key.stable_hash() == hash;
-    (ranked.iter()).position(|part| part.key.as_ref().is_some_and(is_it))
 }
 
 fn member(ranked: &[&Part], at: usize) -> Option<Member> {
@@ -122,7 +124,7 @@ fn listed(ranked: &[&Part], named: Option<usize>) -> Vec<Member> {
         if chosen.contains(&at) {
             continue;
         }
-        bytes += ranked[at].key.as_ref().map_or(0, SeriesKey::text_len);
+        bytes += ranked[at].key.as_ref().map_or(0, PackedKey::bytes);
         if chosen.len() == MOST_MEMBERS || (bytes > MOST_NAME_BYTES && !chosen.is_empty()) {
             break;
         }

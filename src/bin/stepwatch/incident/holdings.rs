@@ -53,7 +53,7 @@ impl Incidents {
                 }
                 let related = RELATED.iter().find(|(_, bit)| part.alerting & bit != 0);
                 let holding = Holding {
-                    key: part.key.clone(),
+                    key: part.series(),
                     news: part.news,
                     began: part.time,
                     index: part.index.unwrap_or(0),

@@ -138,7 +138,7 @@ impl Interest {
             return Some(first);
         }
         let wanted = (record.parts.iter())
-            .filter(|(_, part)| part.key.as_ref().is_some_and(|key| wants(key, part.kind())));
+            .filter(|(_, part)| part.series().is_some_and(|key| wants(&key, part.kind())));
         let first = wanted.map(|(&hash, part)| (part.joined, hash)).min()?;
         if self.first.len() == MOST_REMEMBERED {
             self.first.clear();

@@ -16,6 +16,7 @@ mod markers;
 mod metrics;
 mod moment;
 mod mutes;
+mod packed_key;
 mod part;
 mod record;
 mod snapshot;
@@ -35,7 +36,7 @@ pub use self::interest::Interest;
 pub use self::metrics::{count, publish};
 pub use self::mutes::{MuteList, SeriesMutes};
 pub use self::part::Movement;
-pub use self::snapshot::Unreadable;
+pub use self::snapshot::{Snapshot, Unreadable};
 use self::tracker::Tracker;
 use crate::types::Pattern;
 use crate::types::api::{Expected, Report};
@@ -103,8 +104,8 @@ impl Outline<'_> {
     }
 
     /// All its series, however many.
-    pub fn series(&self) -> impl Iterator<Item = &SeriesKey> {
-        self.0.parts.values().filter_map(|part| part.key.as_ref())
+    pub fn series(&self) -> impl Iterator<Item = SeriesKey> {
+        self.0.parts.values().filter_map(|part| part.series())
     }
 }
 
@@ -170,11 +171,9 @@ impl Incidents {
         self.0.lock().tracker.seq
     }
 
-    /// The state as of [`seq`](Self::seq), which is given with it.
-    pub fn snapshot(&self) -> (u64, Vec<u8>) {
-        // Copying is quicker than writing, and new events wait for the lock.
-        let state = self.0.lock().tracker.clone();
-        (state.seq, snapshot::write(&state))
+    /// The state as it is now. That is a cheap copy, so that new events do not wait while it is written.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot(self.0.lock().tracker.clone())
     }
 
     /// Replaces the state by that of a snapshot.

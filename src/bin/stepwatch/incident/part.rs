@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use stepwatch::{Direction, Outcome};
 
 use super::moment::Moment;
+use super::packed_key::PackedKey;
 use crate::types::event::{Event, EventType, Member, MemberKind, Reaches};
 use crate::types::sample::SeriesKey;
 
@@ -97,7 +98,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 pub(super) struct Part {
     /// Format 1 kept only the names of the members that it listed. The others get theirs from
     /// their next event.
-    pub key: Option<SeriesKey>,
+    pub key: Option<PackedKey>,
     /// Its place among the groups of the incident.
     #[serde(skip_serializing_if = "is_default")]
     pub group: u32,
@@ -156,6 +157,10 @@ impl Part {
             capped,
             ..Self::default()
         }
+    }
+
+    pub fn series(&self) -> Option<SeriesKey> {
+        self.key.as_ref().map(PackedKey::unpack)
     }
 
     pub fn is_active(&self) -> bool {
@@ -281,7 +286,10 @@ impl Part {
         let moved = self.movement.filter(|_| !self.silent);
         Some(Member {
             series: key.name().to_owned(),
-            labels: key.labels().iter().cloned().collect(),
+            labels: (key
+                .labels()
+                .map(|(name, value)| (name.into(), value.into())))
+            .collect(),
             rank,
             kind: self.kind(),
             direction: self.direction(),

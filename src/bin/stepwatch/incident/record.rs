@@ -1,11 +1,13 @@
 //! One incident: its series, and when there is something new to say of them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use stepwatch::Outcome;
 
 use super::moment::Moment;
+use super::packed_key::PackedKey;
 use super::part::Part;
 use super::summary::News;
 use super::{closing_id, derive_id, grade};
@@ -75,8 +77,9 @@ pub(super) struct Record {
     pub began: Moment,
     pub joined: Moment,
     pub latest: Moment,
-    /// By the hash of the series. They change only through [`Self::update`].
-    pub parts: BTreeMap<u64, Part>,
+    /// By the hash of the series. They change only through [`Self::update`], and a snapshot shares
+    /// them until then.
+    pub parts: BTreeMap<u64, Arc<Part>>,
     pub series_count: u64,
     #[serde(skip)]
     pub totals: Totals,
@@ -164,14 +167,14 @@ impl Record {
 
     pub fn admit(&mut self, key: &SeriesKey, part: Part, event: &Event) {
         self.series_count += 1;
-        self.parts.insert(key.stable_hash(), part);
+        self.parts.insert(key.stable_hash(), part.into());
         (self.shared_labels).retain(|name, value| event.labels.get(name) == Some(value));
     }
 
     pub fn update(&mut self, hash: u64, change: impl FnOnce(&mut Part)) {
         if let Some(part) = self.parts.get_mut(&hash) {
             self.totals.add(part, -1);
-            change(part);
+            change(Arc::make_mut(part));
             self.totals.add(part, 1);
         }
     }
@@ -181,7 +184,7 @@ impl Record {
         let (hash, now) = (key.stable_hash(), Moment::detected(event));
         let was_active = self.parts.get(&hash)?.is_active();
         self.update(hash, |part| {
-            part.key.get_or_insert_with(|| key.clone());
+            part.key.get_or_insert_with(|| PackedKey::new(key));
             part.take(event);
         });
         if self.closed_as_expected {

@@ -1,10 +1,12 @@
 //! The incidents as they are stored: JSON with a version, which ends in a checksum of the rest.
 
 use std::collections::BTreeMap;
+use std::io::{self, BufWriter, Write};
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use super::packed_key::PackedKey;
 use super::tracker::Tracker;
 use crate::types::event::Member;
 
@@ -14,8 +16,8 @@ const VERSION: u32 = 2;
 const CHECKSUM: &str = r#","crc32":""#;
 const CHECKSUM_BYTES: usize = CHECKSUM.len() + r#"00000000"}"#.len();
 
-#[derive(Serialize, Deserialize)]
-struct Snapshot<T> {
+#[derive(Deserialize)]
+struct Stored<T> {
     version: u32,
     state: T,
 }
@@ -35,31 +37,61 @@ impl From<serde_json::Error> for Unreadable {
     }
 }
 
-fn ending(start: &[u8]) -> String {
-    format!("{CHECKSUM}{:08x}\"}}", crc32fast::hash(start))
+fn ending(checksum: u32) -> String {
+    format!("{CHECKSUM}{checksum:08x}\"}}")
 }
 
-pub(super) fn write(state: &Tracker) -> Vec<u8> {
-    let version = VERSION;
-    let mut bytes =
-        serde_json::to_vec(&Snapshot { version, state }).expect("the state has only plain keys");
-    bytes.pop();
-    bytes.extend(ending(&bytes).as_bytes());
-    bytes
+/// The incidents as of one event.
+pub struct Snapshot(pub(super) Tracker);
+
+impl Snapshot {
+    /// The `seq` of that event.
+    pub fn seq(&self) -> u64 {
+        self.0.seq
+    }
+
+    pub fn write(&self, output: impl Write) -> io::Result<()> {
+        let mut summed = BufWriter::new(Summed(output, crc32fast::Hasher::new()));
+        write!(summed, r#"{{"version":{VERSION},"state":"#)?;
+        serde_json::to_writer(&mut summed, &self.0)?;
+        let Summed(mut output, checksum) = summed.into_inner().map_err(|it| it.into_error())?;
+        output.write_all(ending(checksum.finalize()).as_bytes())
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.write(&mut bytes)
+            .expect("the state has only plain keys");
+        bytes
+    }
+}
+
+/// A writer with the checksum of what it has written.
+struct Summed<W>(W, crc32fast::Hasher);
+
+impl<W: Write> Write for Summed<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.0.write(bytes)?;
+        self.1.update(&bytes[..written]);
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }
 
 pub(super) fn read(bytes: &[u8]) -> Result<Tracker, Unreadable> {
-    let Snapshot { version, .. } =
-        serde_json::from_slice::<Snapshot<serde::de::IgnoredAny>>(bytes)?;
+    let Stored { version, .. } = serde_json::from_slice::<Stored<serde::de::IgnoredAny>>(bytes)?;
     let (start, end) = bytes.split_at(bytes.len().saturating_sub(CHECKSUM_BYTES));
     let is_checked = version == VERSION || end.starts_with(CHECKSUM.as_bytes());
-    if is_checked && end != ending(start).as_bytes() {
+    if is_checked && end != ending(crc32fast::hash(start)).as_bytes() {
         return Err(Unreadable::Damaged("its checksum is wrong".to_owned()));
     }
     let tracker = match version {
-        VERSION => serde_json::from_slice::<Snapshot<Tracker>>(bytes)?.state,
+        VERSION => serde_json::from_slice::<Stored<Tracker>>(bytes)?.state,
         ..VERSION => {
-            let Snapshot { state, .. } = serde_json::from_slice(bytes)?;
+            let Stored { state, .. } = serde_json::from_slice(bytes)?;
             serde_json::from_value(from_format_1(state))?
         }
         _ => return Err(Unreadable::Newer(version)),
@@ -130,7 +162,7 @@ fn record_from_format_1(
         shared.retain(|name, value| member.labels.get(name) == Some(value));
         if let Some(part) = parts.get_mut(&hash.to_string()) {
             part.extend([
-                ("key".into(), json!(member.key())),
+                ("key".into(), json!(PackedKey::new(&member.key()))),
                 ("change".into(), json!(member.change)),
                 ("time".into(), json!(member.time)),
                 ("index".into(), json!(member.index)),

@@ -7,9 +7,9 @@ use stepwatch::Outcome;
 
 use super::describe::Alike;
 use super::group::{DEVICES, HOSTS};
+use super::packed_key::PackedKey;
 use super::record::Record;
 use crate::types::event::{Incident, Member, MemberKind};
-use crate::types::sample::SeriesKey;
 use crate::view::{count, duration, harmless, number_to, pair, shorten};
 
 /// Labels whose value reads well after "in".
@@ -275,10 +275,10 @@ fn name(member: &Member) -> String {
 }
 
 /// `cpu on 20 hosts, led by web07,` or `latency in 5 series, led by quantile=0.9,`.
-fn name_of_many(first: &Member, keys: &[&SeriesKey]) -> String {
+fn name_of_many(first: &Member, keys: &[&PackedKey]) -> String {
     let values = |name: &str| -> BTreeSet<_> {
         let labels = keys.iter().flat_map(|key| key.labels());
-        let named = labels.filter(|(label, _)| label == name);
+        let named = labels.filter(|&(label, _)| label == name);
         named.map(|(_, value)| value).collect()
     };
     let varying = first

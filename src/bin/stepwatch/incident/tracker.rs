@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
 
 use foldhash::HashMap;
 use jiff::Timestamp;
@@ -242,7 +243,7 @@ impl Tracker {
             (index.by_group.entry(group).or_default()).insert(number, place);
         }
         if record.parts.len() >= MOST_REMEMBERED.max(2 * record.totals.active) {
-            let is_over = |&other: &u64, part: &mut Part| other != hash && !part.is_active();
+            let is_over = |&other: &u64, part: &mut Arc<Part>| other != hash && !part.is_active();
             for (ended, _) in record.parts.extract_if(.., is_over) {
                 index.forget(number, ended);
             }
@@ -407,7 +408,7 @@ impl Tracker {
                 .groups
                 .get(part.group as usize)
                 .unwrap_or(&record.group);
-            (part.key.as_ref()).is_none_or(|key| self.exemptions.is_muted(key, group, now))
+            (part.series()).is_none_or(|key| self.exemptions.is_muted(&key, group, now))
         };
         Report {
             time: incident.members.first().and_then(|first| first.time),
@@ -415,7 +416,7 @@ impl Tracker {
             groups: Vec::from_iter(record.groups.iter().take(REPORTED_GROUPS).cloned()),
             group_count: record.groups.len() as u64,
             historical: record.is_historical(),
-            muted: record.parts.values().all(is_muted),
+            muted: record.parts.values().all(|part| is_muted(part)),
             expected: self.exemptions.expects(&record.id),
             incident,
         }

@@ -169,7 +169,8 @@ fn a_spreading_fault_is_one_incident_in_the_order_of_moving() {
     );
     assert_eq!(
         closed.summary,
-        "s0 settled at 7.00, from 0.00; 1 of 60 series of plant did not come back"
+        "s59 is back at 0 (it had risen from 0.0 to 10.0); s0 settled at 7.00, from 0.00; \
+         1 of 60 series of plant did not come back"
     );
 }
 
@@ -509,7 +510,7 @@ fn a_snapshot_of_format_1_goes_on_and_no_flipped_bit_is_taken_for_a_sound_one() 
         crate::incident::closing_id(&report.incident.incident, 1)
     );
 
-    let (_, mut bytes) = incidents.snapshot();
+    let mut bytes = incidents.snapshot().to_bytes();
     incidents.restore(&bytes).unwrap();
     for bit in (0..8 * 40).chain(8 * (bytes.len() - 40)..8 * bytes.len()) {
         bytes[bit / 8] ^= 1 << (bit % 8);

@@ -5,14 +5,14 @@
 //! it is kept too, since the journal may have rotated past a mute or the start of an incident.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use foldhash::HashSet;
 
 use super::Journal;
-use crate::incident::{Incidents, Unreadable, closing_id};
+use crate::incident::{Incidents, Snapshot, Unreadable, closing_id};
 use crate::state::{Folder, Part, private_file};
 use crate::types::event::Event;
 
@@ -121,21 +121,21 @@ impl Journal {
         let changed = (self.0.incidents.get()).filter(|now| *saved != Some(now.seq()));
         let snapshot = changed.map(Incidents::snapshot);
         sync_events()?;
-        if let Some((seq, bytes)) = snapshot {
-            let outcome = write(folder, &bytes);
+        if let Some(snapshot) = snapshot {
+            let outcome = write(folder, &snapshot);
             folder.report(Part::Incidents, &outcome);
             // The events are safe, and can be folded again from the older snapshot.
-            *saved = outcome.ok().map(|()| seq);
+            *saved = outcome.ok().map(|()| snapshot.seq());
         }
         Ok(())
     }
 }
 
-fn write(folder: &Folder, bytes: &[u8]) -> io::Result<()> {
+fn write(folder: &Folder, snapshot: &Snapshot) -> io::Result<()> {
     let unfinished = folder.path().join(UNFINISHED);
     let created = (private_file().write(true).create(true).truncate(true)).open(&unfinished);
-    let written = created.and_then(|mut file| {
-        file.write_all(bytes)?;
+    let written = created.and_then(|file| {
+        snapshot.write(&file)?;
         file.sync_all()
     });
     written.inspect_err(|_| drop(fs::remove_file(&unfinished)))?;

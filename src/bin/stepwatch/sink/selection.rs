@@ -140,7 +140,7 @@ impl OpenIncidents {
             (incident.is_open() && incident.is_live())
                 && config.takes_severity(incident.severity())
                 && (config.series.is_none()
-                    || incident.series().any(|key| config.takes_series(key)))
+                    || incident.series().any(|key| config.takes_series(&key)))
         });
         let mut reports = listing.reports;
         reports.retain(|report| !self.closing.contains(&report.incident.incident));

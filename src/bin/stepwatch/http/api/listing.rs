@@ -31,7 +31,7 @@ impl Filter {
                 (self.search).finds(key.name(), key.labels().iter().map(|(a, b)| (a, b)))
             };
             self.open.is_none_or(|open| open == incident.is_open())
-                && (self.finds_group(incident.group()) || incident.series().any(finds))
+                && (self.finds_group(incident.group()) || incident.series().any(|key| finds(&key)))
         };
         let is_plain = self.period.is_unbounded();
         let wanted = if is_plain {
