@@ -5,6 +5,7 @@
 //! | Watch a stream, a reading at a time | [`Detector`] |
 //! | Say how rare a value is | [`rarity`] |
 //! | Find the changes in a finished recording | [`segment`] |
+//! | Judge series against each other | [`relations`] |
 //! | Divide a grid or network of readings | [`regions`] |
 //! | Fit the fused lasso, at once or in a sliding window | [`fit`] |
 //! | Run the published method, or its parts | [`paper`], [`haar`], [`distance`] |
@@ -26,7 +27,7 @@ pub use detect::change::{
 pub use detect::online::Detector;
 pub use detect::rarity::Sensitivity;
 pub use detect::settings::{Kinds, MinChange, Settings};
-pub use detect::{distance, haar, paper, rarity, regions, segment};
+pub use detect::{distance, haar, paper, rarity, regions, relations, segment};
 pub use error::{Error, Result};
 
 #[cfg(doctest)]

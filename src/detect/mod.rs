@@ -8,5 +8,6 @@ pub(crate) mod online;
 pub mod paper;
 pub mod rarity;
 pub mod regions;
+pub mod relations;
 pub mod segment;
 pub(crate) mod settings;

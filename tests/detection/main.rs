@@ -9,6 +9,7 @@ mod alerts;
 mod awkward;
 mod kinds;
 mod promise;
+mod relations;
 mod routine;
 mod sensors;
 mod settings;

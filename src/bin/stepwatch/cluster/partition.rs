@@ -214,9 +214,7 @@ impl Partition {
         let table = self.table.clone();
         let detected = off_thread(move || {
             let mut events = Vec::new();
-            for (batch, origin) in wire::decode(&message.payload)? {
-                table.lock().push(&batch, origin, &mut events);
-            }
+            wire::deliver(&message.payload, &mut table.lock(), &mut events)?;
             anyhow::Ok(events)
         });
         match detected.await {

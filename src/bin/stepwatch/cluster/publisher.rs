@@ -17,7 +17,8 @@ use tokio_util::sync::CancellationToken;
 use super::store::Store;
 use super::wire::{Encoded, Encoder, partition_of};
 use super::{Member, metrics};
-use crate::engine::{Intake, Position, Positions};
+use crate::engine::{Census, Intake, Origin, Position, Positions, Purpose};
+use crate::types::sample::Sample;
 
 /// A round ends early at this size, which is about 100,000 samples of series with ordinary names.
 /// It may end inside a batch, since messages spell out the labels that a batch's series share.
@@ -65,6 +66,8 @@ pub async fn run(
     let mut gatherer = Gatherer {
         queue,
         encoders,
+        census: Census::new(&member.handle, member.store.samples.len()),
+        by_lineage: member.store.by_lineage,
         unfinished: None,
         linger: member.config.linger.0,
         unstored: unstored.clone(),
@@ -86,6 +89,8 @@ pub async fn run(
 struct Gatherer {
     queue: mpsc::Receiver<Intake>,
     encoders: Vec<Encoder>,
+    census: Census,
+    by_lineage: bool,
     /// A batch that the last round ended in, and how many of its samples have been encoded.
     unfinished: Option<(Intake, usize)>,
     linger: Duration,
@@ -102,11 +107,11 @@ impl Gatherer {
         let deadline = Instant::now() + self.linger;
         let (mut bytes, mut positions) = (0, Positions::new());
         while let Some((intake, mut done)) = next.take() {
-            let (batch, partitions) = (&intake.batch, self.encoders.len());
+            let batch = &intake.batch;
+            self.census.refresh();
             for sample in batch.iter().skip(done) {
                 let source = batch.source_of(batch.readings()[done].series as usize);
-                let encoder = &mut self.encoders[partition_of(sample.series, partitions)];
-                bytes += encoder.push(sample, intake.origin, source);
+                bytes += self.encode(sample, intake.origin, source);
                 done += 1;
                 if bytes >= ROUND_BYTES {
                     break;
@@ -130,6 +135,28 @@ impl Gatherer {
             messages: self.encoders.iter_mut().map(Encoder::take).collect(),
             positions,
         })
+    }
+
+    /// Sends a sample to the partition of its series, and copies of it to those of its group and
+    /// of its peers. Returns at most how many bytes that took.
+    fn encode(&mut self, sample: Sample, origin: Origin, source: &Option<Arc<str>>) -> usize {
+        let (note, route) = self.census.note(sample, source);
+        let partitions = self.encoders.len();
+        let place = |hash: u64| (hash % partitions as u64) as usize;
+        let own = (route.lineage.filter(|_| self.by_lineage))
+            .map_or_else(|| partition_of(sample.series, partitions), place);
+        let copies = match (route.group.map(place), route.peers.map(place)) {
+            (group, peers) if group == peers => [(group, Purpose::Both), (None, Purpose::Both)],
+            (group, peers) => [(group, Purpose::Group), (peers, Purpose::Peers)],
+        };
+        let mut bytes = self.encoders[own].push_noted(sample, origin, source, note);
+        for (partition, purpose) in copies {
+            if let Some(partition) = partition {
+                bytes +=
+                    self.encoders[partition].push_copy(sample, origin, source, (note, purpose));
+            }
+        }
+        bytes
     }
 
     async fn receive(&mut self) -> Option<Intake> {
@@ -207,7 +234,7 @@ impl Sender {
 mod tests {
     use super::*;
     use crate::cluster::wire::decode;
-    use crate::engine::Origin;
+    use crate::engine::{Handle, Rules, Settings};
     use crate::types::sample::{Batch, SeriesKey};
 
     #[tokio::test]
@@ -232,9 +259,18 @@ mod tests {
             .await
             .unwrap();
         drop(sender);
+        let alone = Rules::new(&toml::from_str("alone = true").unwrap(), &[]).unwrap();
+        let handle = Handle::remote(
+            mpsc::channel(1).0,
+            Positions::new(),
+            alone,
+            &Settings::default(),
+        );
         let mut gatherer = Gatherer {
             queue,
             encoders: vec![Encoder::new(512 << 10)],
+            census: Census::new(&handle, 1),
+            by_lineage: true,
             unfinished: None,
             linger: Duration::ZERO,
             unstored: Arc::default(),

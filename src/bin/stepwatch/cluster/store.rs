@@ -45,10 +45,15 @@ const LEAST_PAYLOAD: usize = 256 << 10;
 struct Layout {
     version: u32,
     partitions: u32,
+    /// Absent where an earlier release made the cluster.
+    #[serde(default)]
+    by_lineage: bool,
 }
 
 pub struct Store {
     name: String,
+    /// Whether a series has the partition of those that it replaces, and so can succeed them.
+    pub by_lineage: bool,
     pub bucket: Bucket,
     pub samples: Vec<Log>,
     pub checkpoints: Log,
@@ -81,7 +86,7 @@ impl Store {
             ..Default::default()
         });
         let bucket = Bucket::new(bucket.await?, name);
-        agree_on_layout(&bucket, config).await?;
+        let Layout { by_lineage, .. } = agree_on_layout(&bucket, config).await?;
 
         let events = maker.open(stream::Config {
             name: format!("{name}-events"),
@@ -118,6 +123,7 @@ impl Store {
         let samples = futures_util::future::try_join_all(samples).await?;
         Ok(Self {
             name: name.clone(),
+            by_lineage,
             bucket,
             samples,
             checkpoints,
@@ -133,7 +139,7 @@ impl Store {
     }
 }
 
-async fn agree_on_layout(bucket: &Bucket, config: &Config) -> Result<()> {
+async fn agree_on_layout(bucket: &Bucket, config: &Config) -> Result<Layout> {
     let (name, partitions) = (&config.name, config.partitions);
     let stored = loop {
         if let Some(entry) = bucket.get("layout").await {
@@ -142,6 +148,7 @@ async fn agree_on_layout(bucket: &Bucket, config: &Config) -> Result<()> {
         let ours = serde_json::to_vec(&Layout {
             version: VERSION,
             partitions,
+            by_lineage: true,
         })?;
         bucket.swap("layout", 0, ours.into()).await;
     };
@@ -157,7 +164,7 @@ async fn agree_on_layout(bucket: &Bucket, config: &Config) -> Result<()> {
         "the cluster {name} was made with partitions = {}, not {partitions}, and that cannot change",
         stored.partitions
     );
-    Ok(())
+    Ok(stored)
 }
 
 struct Maker {

@@ -4,7 +4,8 @@
 //! the samples that one process would.
 //!
 //! An [`Extension`] may follow the message. Releases that do not know it ignore it, so a cluster
-//! loses no samples while its processes are upgraded one by one.
+//! loses no samples while its processes are upgraded one by one. A [`Related`] may follow that in
+//! the same way.
 
 use std::sync::Arc;
 
@@ -13,7 +14,8 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Origin;
+use crate::engine::{Note, Origin, Purpose, Table};
+use crate::types::event::Event;
 use crate::types::sample::{Batch, MetricType, Sample, SeriesKey};
 
 const VERSION: u8 = 1;
@@ -22,6 +24,8 @@ const VERSION: u8 = 1;
 const READING_BYTES: usize = 24;
 const RUN_BYTES: usize = 26;
 const LENGTH_BYTES: usize = 5;
+/// The same for a note with its purpose.
+const NOTE_BYTES: usize = 5;
 
 /// Their positions are part of the format.
 const TYPES: [MetricType; 7] = [
@@ -73,12 +77,24 @@ struct RunExtension {
     metric_type: u8,
 }
 
+/// What it takes to judge series together.
+#[derive(Default, Serialize, Deserialize)]
+struct Related {
+    /// One for each of the message's readings.
+    notes: Vec<Note>,
+    /// A message of copies of readings, for the sets of this partition, and a note for each.
+    copies: Vec<u8>,
+    copy_notes: Vec<(Note, Purpose)>,
+}
+
 /// Gathers one partition's samples into messages.
 pub struct Encoder {
     limit: usize,
     finished: Vec<Encoded>,
     message: Message,
     extension: Extension,
+    related: Related,
+    copies: Option<Box<Self>>,
     /// Those of the last run in `message`.
     origin: (Origin, MetricType),
     positions: HashMap<SeriesKey, u32>,
@@ -100,6 +116,8 @@ impl Encoder {
             finished: Vec::new(),
             message: Message::default(),
             extension: Extension::default(),
+            related: Related::default(),
+            copies: None,
             origin: Default::default(),
             positions: HashMap::default(),
             time: 0,
@@ -107,8 +125,39 @@ impl Encoder {
         }
     }
 
+    /// Adds a sample with its note, and returns at most how many bytes that took.
+    pub fn push_noted(
+        &mut self,
+        sample: Sample,
+        origin: Origin,
+        source: &Option<Arc<str>>,
+        note: Note,
+    ) -> usize {
+        self.related.notes.push(note);
+        self.bytes += NOTE_BYTES;
+        NOTE_BYTES + self.push(sample, origin, source)
+    }
+
+    /// The same for a copy of a sample.
+    pub fn push_copy(
+        &mut self,
+        sample: Sample,
+        origin: Origin,
+        source: &Option<Arc<str>>,
+        note: (Note, Purpose),
+    ) -> usize {
+        let copies = (self.copies).get_or_insert_with(|| Box::new(Self::new(usize::MAX)));
+        let added = NOTE_BYTES + copies.push(sample, origin, source);
+        self.related.copy_notes.push(note);
+        self.bytes += added;
+        if self.bytes >= self.limit {
+            self.finish_message();
+        }
+        added
+    }
+
     /// Adds a sample from the table `source`, and returns at most how many bytes that took.
-    pub fn push(&mut self, sample: Sample, origin: Origin, source: &Option<Arc<str>>) -> usize {
+    fn push(&mut self, sample: Sample, origin: Origin, source: &Option<Arc<str>>) -> usize {
         let before = self.bytes;
         match (self.message.runs.last_mut(), self.extension.runs.last()) {
             (Some(run), Some(last))
@@ -170,8 +219,12 @@ impl Encoder {
     fn finish_message(&mut self) {
         let message = std::mem::take(&mut self.message);
         let extension = std::mem::take(&mut self.extension);
-        if !message.readings.is_empty() {
-            let payload = postcard::to_extend(&(&message, extension), vec![VERSION]);
+        let mut related = std::mem::take(&mut self.related);
+        if let Some(copies) = self.copies.as_mut().and_then(|it| it.take().pop()) {
+            related.copies = copies.payload.into();
+        }
+        if !message.readings.is_empty() || !related.copies.is_empty() {
+            let payload = postcard::to_extend(&(&message, extension, related), vec![VERSION]);
             self.finished.push(Encoded {
                 payload: payload.expect("numbers and text can be encoded").into(),
                 samples: message.readings.len() as u64,
@@ -182,15 +235,47 @@ impl Encoder {
     }
 }
 
+/// Gives a table all that a message holds, or nothing if it is damaged.
+pub fn deliver(payload: &[u8], table: &mut Table, events: &mut Vec<Event>) -> Result<()> {
+    let (batches, rest) = split(payload)?;
+    let related: Related = match rest {
+        [] => Related::default(),
+        _ => postcard::from_bytes(rest).context("it is damaged")?,
+    };
+    let copies = match related.copies.as_slice() {
+        [] => Vec::new(),
+        copies => decode(copies)?,
+    };
+    // A release that knows nothing of relations sends no notes.
+    let mut notes = (related.notes.into_iter()).chain(std::iter::repeat(Note::default()));
+    for (batch, origin) in batches {
+        let notes = Vec::from_iter(notes.by_ref().take(batch.len()));
+        table.push_noted(&batch, origin, &notes, events);
+    }
+    let mut notes = related.copy_notes.into_iter();
+    for (batch, origin) in copies {
+        let notes = Vec::from_iter(notes.by_ref().take(batch.len()));
+        table.push_copies(&batch, origin, &notes, events);
+    }
+    Ok(())
+}
+
+type Batches = Vec<(Batch, Origin)>;
+
 /// The samples of a message, in order.
-pub fn decode(payload: &[u8]) -> Result<Vec<(Batch, Origin)>> {
+pub fn decode(payload: &[u8]) -> Result<Batches> {
+    Ok(split(payload)?.0)
+}
+
+/// The same, and the bytes that follow them.
+fn split(payload: &[u8]) -> Result<(Batches, &[u8])> {
     let [VERSION, body @ ..] = payload else {
         bail!("it is not a batch of samples in format {VERSION}");
     };
     let (message, rest) = postcard::take_from_bytes::<Message>(body).context("it is damaged")?;
-    let extension: Extension = match rest {
-        [] => Extension::default(),
-        _ => postcard::from_bytes(rest).context("it is damaged")?,
+    let (extension, rest) = match rest {
+        [] => (Extension::default(), rest),
+        _ => postcard::take_from_bytes(rest).context("it is damaged")?,
     };
     let mut extras = extension.runs.into_iter();
     let mut slots = vec![u32::MAX; message.series.len()];
@@ -231,7 +316,7 @@ pub fn decode(payload: &[u8]) -> Result<Vec<(Batch, Origin)>> {
         batch.set_types(0, |_| metric_type);
         batches.push((batch, origin));
     }
-    Ok(batches)
+    Ok((batches, rest))
 }
 
 #[cfg(test)]

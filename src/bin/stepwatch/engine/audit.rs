@@ -19,6 +19,7 @@ use prometheus::{IntCounterVec, Opts};
 use stepwatch::{Kind, Outcome};
 
 use super::series::Series;
+use super::succession::lineage;
 use super::table::Store;
 use super::time::timestamp;
 use crate::incident::{Holding, Incidents, Movement};
@@ -102,9 +103,16 @@ impl Audit {
         let started = Instant::now();
         let (began, _) = *self.began.get_or_insert((now, self.incidents.seq()));
         let (partition, partitions) = self.share;
-        let mut holdings = self
-            .incidents
-            .holdings(|hash| hash % partitions == partition);
+        // In a cluster, a series that may have successors is placed by its lineage and not its hash.
+        let placed = store.directory.lock().hashes_with_lineage();
+        let mut holdings = (self.incidents)
+            .holdings(|hash| hash % partitions == partition || placed.contains(&hash));
+        let is_elsewhere = |hash: &u64, holding: &Holding| {
+            partitions > 1
+                && !placed.contains(hash)
+                && holding.key.as_ref().and_then(lineage).is_some()
+        };
+        holdings.retain(|hash, holding| !is_elsewhere(hash, holding));
         self.lost.retain(|hash, _| holdings.contains_key(hash));
         let ((history, presences), forget_after) = {
             let directory = store.directory.lock();

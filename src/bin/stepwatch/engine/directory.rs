@@ -6,10 +6,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::quantity::Silence;
+use super::relations::{Kin, Note, Purpose};
 use super::round::{Place, Reading, Round, Step};
+use super::succession::{Latest, Lineages, lineage};
 use super::time::{Clock, Lag, ListeningClock, NO_TIME, Presence, SenderClock};
 use super::{Origin, Rules, SERIES_LIMIT, Settings};
 use crate::metrics;
@@ -40,6 +42,29 @@ struct Entry {
     lag: Option<Box<Lag>>,
     /// Followed only if its sender may retry.
     clock: SenderClock,
+    /// Its id in [`Directory::kin`], once it has been needed.
+    kin: Option<u32>,
+    lineage: Option<u64>,
+    /// How many readings it has been sent, with those of the series that it succeeds.
+    readings: u64,
+}
+
+impl Entry {
+    /// Tells its lineage of a reading with this time.
+    #[inline]
+    fn report(&self, id: u32, time: i64, lineages: &mut Lineages) {
+        if let Some(lineage) = self.lineage {
+            let (readings, order) = (self.readings, (time, self.key.stable_hash()));
+            lineages.report(
+                lineage,
+                Latest {
+                    id,
+                    readings,
+                    order,
+                },
+            );
+        }
+    }
 }
 
 /// What a checkpoint keeps of the directory, beside each series' [`Presence`].
@@ -64,6 +89,8 @@ struct Target {
 pub(super) struct Directory {
     pub rules: Rules,
     pub settings: Settings,
+    pub kin: Kin,
+    lineages: Lineages,
     shards: usize,
     ids: HashMap<SeriesKey, u32>,
     entries: Vec<Option<Entry>>,
@@ -74,6 +101,8 @@ pub(super) struct Directory {
     /// `history.forgotten`, for looking up.
     generations: HashMap<u64, u32>,
     targets: Vec<Option<Target>>,
+    /// The readings of one series that are being staged.
+    run: Vec<Reading>,
     warned: Option<u64>,
     /// The wall clock, as last told.
     wall: i64,
@@ -82,6 +111,8 @@ pub(super) struct Directory {
 impl Directory {
     pub fn new(rules: Rules, settings: Settings, shards: usize, history: History) -> Self {
         Self {
+            kin: Kin::new(rules.clone(), shards),
+            lineages: Lineages::default(),
             rules,
             settings,
             shards,
@@ -92,6 +123,7 @@ impl Directory {
             generations: history.forgotten.iter().copied().collect(),
             history,
             targets: Vec::new(),
+            run: Vec::new(),
             warned: None,
             wall: i64::MIN,
         }
@@ -118,6 +150,13 @@ impl Directory {
         entry.is_some_and(|entry| entry.presence.silent)
     }
 
+    pub fn hashes_with_lineage(&self) -> HashSet<u64> {
+        let entries = self.entries.iter().flatten();
+        entries
+            .filter_map(|it| it.lineage.and(Some(it.key.stable_hash())))
+            .collect()
+    }
+
     /// What a checkpoint needs: the history, and the presence of each id.
     pub fn capture(&self) -> (History, Vec<Option<Presence>>) {
         let presences = self
@@ -139,7 +178,9 @@ impl Directory {
             self.entries.push(None);
             self.entries.len() as u32 - 1
         });
-        let silence = self.rules.profile(&key).silence;
+        let profile = self.rules.profile(&key);
+        let (silence, lineage) = (profile.silence, lineage(&key).filter(|_| !profile.alone));
+        lineage.into_iter().for_each(|it| self.lineages.enter(it));
         self.ids.insert(key.clone(), id);
         self.key_bytes += key_bytes(&key);
         self.entries[id as usize] = Some(Entry {
@@ -151,8 +192,19 @@ impl Directory {
             round: 0,
             lag: None,
             clock: SenderClock::default(),
+            kin: None,
+            lineage,
+            readings: 0,
         });
         id
+    }
+
+    /// Says how many readings a restored series has had, and the time of the last.
+    pub fn resume_readings(&mut self, id: u32, readings: u64, newest: i64) {
+        if let Some(entry) = &mut self.entries[id as usize] {
+            entry.readings = readings;
+            entry.report(id, newest, &mut self.lineages);
+        }
     }
 
     /// Says which time the sender of a restored series had reached.
@@ -164,6 +216,7 @@ impl Directory {
 
     pub fn reload(&mut self, rules: &Rules, settings: &Settings) {
         (self.rules, self.settings) = (rules.clone(), settings.clone());
+        self.kin.reload(rules);
         for entry in self.entries.iter_mut().flatten() {
             entry.silence = rules.profile(&entry.key).silence;
         }
@@ -176,29 +229,25 @@ impl Directory {
     }
 
     /// Adds the readings of a batch to a round. They are `replayable` if a crash makes their source
-    /// read them again.
-    pub fn stage(&mut self, batch: &Batch, origin: Origin, replayable: bool, round: &mut Round) {
+    /// read them again. With `notes`, one for each, their relatives are judged elsewhere.
+    pub fn stage(
+        &mut self,
+        batch: &Batch,
+        origin: Origin,
+        replayable: bool,
+        notes: Option<&[Note]>,
+        round: &mut Round,
+    ) {
         let listened = self.history.clock.elapsed();
         self.locate(batch, origin, round);
         if let Some(arrival) = (origin.arrival).filter(|_| origin.deduplicate && !origin.learn_only)
         {
             self.check_clocks(batch, arrival, round);
         }
-        let wall = origin.arrival.unwrap_or(self.wall);
-        let history_after = (self.settings.history_after.limit()).map(|age| age.as_nanos() as i64);
-        let horizon = history_after.map_or(i64::MIN, |age| wall.saturating_sub(age));
-        let convert = |reading: &sample::Reading, horizon: i64| Reading {
-            value: reading.value,
-            time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
-            own_time: reading.time().is_some(),
-            deduplicate: origin.deduplicate,
-            metric_type: reading.metric_type,
-            historical: origin.learn_only || reading.time().is_some_and(|time| time < horizon),
-            learn_only: origin.learn_only,
-            replayable,
-        };
-        let mut refused = 0;
+        let horizon = self.horizon(origin);
+        let (mut refused, mut rest) = (0, notes);
         for mut run in batch.readings().chunk_by(|a, b| a.series == b.series) {
+            let mut notes = rest.as_mut().and_then(|rest| rest.split_off(..run.len()));
             let Some(target) = &mut self.targets[run[0].series as usize] else {
                 refused += run.len() as u64;
                 continue;
@@ -211,7 +260,7 @@ impl Directory {
                 }
                 _ => horizon,
             };
-            let convert = |reading| convert(reading, horizon);
+            let (place, convert) = (target.place, |it| convert(it, origin, horizon, replayable));
             // A sensor that says only "unavailable" is as good as silent.
             if target.unheard
                 && run[0].metric_type.may_fall_silent()
@@ -223,16 +272,104 @@ impl Directory {
                     && let Some(millis) = entry.presence.hear(listened, retries)
                     && let Some(now) = origin.arrival
                 {
-                    round.read(target.place, run[..=first].iter().map(convert));
-                    round.push(target.place, Step::Resumed { millis, now });
+                    let notes = notes.as_mut().and_then(|notes| notes.split_off(..=first));
+                    self.read(place, run[..=first].iter().map(convert), notes, round);
+                    round.push(place, Step::Resumed { millis, now });
                     run = &run[first + 1..];
                 }
             }
-            round.read(target.place, run.iter().map(convert));
+            self.read(place, run.iter().map(convert), notes, round);
         }
         if refused > 0 {
             metrics::dropped(SERIES_LIMIT, refused);
         }
+    }
+
+    /// Adds readings of one series to a round, and their copies for its sets.
+    #[inline]
+    fn read(
+        &mut self,
+        place: Place,
+        readings: impl Iterator<Item = Reading>,
+        notes: Option<&[Note]>,
+        round: &mut Round,
+    ) {
+        let (id, run) = (place.id(self.shards) as u32, &mut self.run);
+        run.clear();
+        run.extend(readings);
+        let (Some(entry), Some(last)) = (&mut self.entries[id as usize], run.last()) else {
+            return;
+        };
+        // An info series has no history, and says that it is new by being empty.
+        if let Some(lineage) = entry.lineage.filter(|_| entry.readings == 0)
+            && let Some(from) =
+                (self.lineages).arrive(lineage, id, run[0].time, entry.presence.seen)
+            && !entry.key.is_info()
+        {
+            round.hand_over(Place::of(from.id, self.shards), place);
+            entry.readings = from.readings;
+        }
+        let first = entry.readings;
+        entry.readings += run.len() as u64;
+        entry.report(id, last.time, &mut self.lineages);
+        if let Some(notes) = notes {
+            (run.iter_mut().zip(notes)).for_each(|(reading, &note)| reading.note = note);
+        } else {
+            let kin = *entry.kin.get_or_insert_with(|| {
+                let kin = self.kin.admit(&entry.key, &entry.source, first);
+                self.kin.see(kin, None);
+                kin
+            });
+            for (reading, position) in run.iter_mut().zip(round.position()..) {
+                reading.note = self.kin.note(kin, reading.value, reading.metric_type);
+                self.kin.copy(kin, reading, Purpose::Both, position, round);
+            }
+        }
+        round.read(place, run.iter().copied());
+    }
+
+    /// Adds to a round copies of readings, which are only for sets.
+    pub fn stage_copies(
+        &mut self,
+        batch: &Batch,
+        origin: Origin,
+        notes: &[(Note, Purpose)],
+        round: &mut Round,
+    ) {
+        let (horizon, now) = (self.horizon(origin), self.history.clock.elapsed());
+        // Each series may have a copy for its group and one for its peers.
+        let limit = 2 * self.settings.max_series.get() as usize;
+        let admit = |(at, key)| {
+            let has_room = self.kin.len() < limit || self.kin.find(key).is_some();
+            let id = has_room.then(|| self.kin.admit(key, batch.source_of(at), 0))?;
+            self.kin.see(id, Some(now));
+            Some(id)
+        };
+        let ids = Vec::from_iter(batch.series().iter().enumerate().map(admit));
+        for (reading, &(note, purpose)) in batch.readings().iter().zip(notes) {
+            if let Some(id) = ids[reading.series as usize] {
+                let reading = Reading {
+                    note,
+                    ..convert(reading, origin, horizon, true)
+                };
+                self.kin.note(id, reading.value, reading.metric_type);
+                (self.kin).copy(id, &reading, purpose, round.take_position(), round);
+            }
+        }
+        if ids.contains(&None) && self.warned.is_none_or(|then| now - then >= WARN_EVERY) {
+            self.warned = Some(now);
+            tracing::warn!(
+                "one partition has the relations of {limit} series, so further ones are judged \
+                 alone: raise max_series in [engine]"
+            );
+        }
+    }
+
+    /// The time before which a reading is history.
+    fn horizon(&self, origin: Origin) -> i64 {
+        let wall = origin.arrival.unwrap_or(self.wall);
+        let age = self.settings.history_after.limit();
+        age.map_or(i64::MIN, |age| wall.saturating_sub(age.as_nanos() as i64))
     }
 
     /// Keeps a wrong clock from having all its readings dropped as repeats, unnoticed.
@@ -330,21 +467,24 @@ impl Directory {
             let Some(entry) = &mut self.entries[id] else {
                 continue;
             };
-            if let Some(millis) = entry.presence.fall_silent(listened, entry.silence) {
-                round.push(
-                    Place::of(id as u32, self.shards),
-                    Step::Silent { millis, now },
-                );
+            let (id, was_silent) = (id as u32, entry.presence.silent);
+            let (place, seen) = (Place::of(id, self.shards), entry.presence.seen);
+            let silence = entry.presence.fall_silent(listened, entry.silence);
+            let is_replaced = entry.presence.silent
+                && (entry.lineage).is_some_and(|it| self.lineages.is_replaced(it, id, seen));
+            let silence = silence.filter(|_| !is_replaced);
+            if let Some(millis) = silence {
+                round.push(place, Step::Silent { millis, now });
             }
-            let millis = listened - entry.presence.seen;
-            if millis > idle_limit {
-                if entry.presence.silent {
-                    let place = Place::of(id as u32, self.shards);
+            let millis = listened - seen;
+            if millis > idle_limit || is_replaced {
+                if was_silent || silence.is_some() {
                     round.push(place, Step::StillSilent { millis, now });
                 }
-                self.forget(id as u32, round);
+                self.forget(id, round);
             }
         }
+        self.kin.sweep(listened.saturating_sub(idle_limit), round);
     }
 
     fn forget(&mut self, id: u32, round: &mut Round) {
@@ -352,6 +492,12 @@ impl Directory {
             return;
         };
         self.ids.remove(&entry.key);
+        if let Some(kin) = entry.kin {
+            self.kin.forget(kin, round);
+        }
+        if let Some(lineage) = entry.lineage {
+            self.lineages.leave(lineage, id);
+        }
         self.key_bytes -= key_bytes(&entry.key);
         self.free.push(id);
         round.push(Place::of(id, self.shards), Step::Forget);
@@ -367,6 +513,21 @@ impl Directory {
         let (hash, generation) = (entry.key.stable_hash(), entry.generation.wrapping_add(1));
         forgotten.push_back((hash, generation));
         self.generations.insert(hash, generation);
+    }
+}
+
+#[inline]
+fn convert(reading: &sample::Reading, origin: Origin, horizon: i64, replayable: bool) -> Reading {
+    Reading {
+        value: reading.value,
+        time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
+        own_time: reading.time().is_some(),
+        deduplicate: origin.deduplicate,
+        metric_type: reading.metric_type,
+        historical: origin.learn_only || reading.time().is_some_and(|time| time < horizon),
+        learn_only: origin.learn_only,
+        replayable,
+        note: Note::default(),
     }
 }
 

@@ -217,7 +217,13 @@ impl Dispatcher {
         let mut directory = self.store.directory.lock();
         directory.advance(super::now());
         let replayable = intake.position.is_some();
-        directory.stage(&intake.batch, intake.origin, replayable, &mut self.round);
+        directory.stage(
+            &intake.batch,
+            intake.origin,
+            replayable,
+            None,
+            &mut self.round,
+        );
         if let Some(checkpoints) = &mut self.checkpoints
             && let Some(position) = intake.position
             && position.store(&mut self.positions)
@@ -265,7 +271,7 @@ impl Dispatcher {
             .iter_mut()
             .for_each(Checkpoints::round_begins);
         for (shard, work) in self.round.shares.iter_mut().enumerate() {
-            if !work.steps.is_empty() {
+            if !work.is_empty() {
                 let work = std::mem::replace(work, std::mem::take(&mut self.returned[shard]));
                 self.workers[shard]
                     .send(work)

@@ -105,6 +105,10 @@ impl Handle {
         Ok(Table::new(store))
     }
 
+    pub(super) fn configuration(&self) -> (Rules, Settings) {
+        self.0.configuration.lock().clone()
+    }
+
     pub(super) fn attach(&self, store: &Arc<Store>) {
         self.0.stores.lock().push(Arc::downgrade(store));
         *self.0.own_store.lock() = Some(Arc::clone(store));

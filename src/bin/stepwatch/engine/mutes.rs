@@ -26,6 +26,9 @@ impl State {
                 series.source.as_deref(),
             ));
         }
+        for set in self.sets.iter_mut().flatten() {
+            set.revise_mutes(|held, key, source| revise(held, key, source));
+        }
     }
 
     /// Finds the mutes of a series that is new, or has a new source and so perhaps a new group.

@@ -5,8 +5,10 @@ use serde::Deserialize;
 use stepwatch::{Kind, Kinds, Settings, paper};
 
 use super::quantity::{Silence, Span};
+use super::relations::Condition;
 use super::rules::SeriesSettings;
 use super::stored;
+use crate::types::Pattern;
 
 /// How changes are found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
@@ -37,6 +39,9 @@ pub(super) struct Profile {
     pub silence: Silence,
     /// No relations, and no allowance for the size of the group.
     pub alone: bool,
+    pub no_relations: bool,
+    pub depends_on: Vec<Pattern>,
+    pub when: Option<Condition>,
 }
 
 impl Profile {
@@ -95,10 +100,18 @@ impl Profile {
         self.stride = given.stride.or(self.stride);
         self.method = settings.method.unwrap_or(self.method);
         self.alone = settings.alone.unwrap_or(self.alone);
+        self.no_relations = settings.relations.map_or(self.no_relations, |on| !on);
+        self.depends_on = settings.depends_on.clone().unwrap_or(self.depends_on);
+        self.when = settings.when.clone().or(self.when);
         self.rate = settings.rate.or(self.rate);
         self.housekeeping = settings.housekeeping.or(self.housekeeping);
         self.silence = settings.silent_after.unwrap_or(self.silence);
         self
+    }
+
+    /// The patterns by which it names other series.
+    pub fn named(&self) -> impl Iterator<Item = &Pattern> {
+        (self.depends_on.iter()).chain(self.when.iter().map(|when| &when.series))
     }
 
     pub fn validate(&self) -> anyhow::Result<()> {

@@ -7,6 +7,8 @@
 use std::sync::Arc;
 
 use super::grouping::Grouping;
+use super::relations::{Note, SetStep, SetWork, explanations};
+use super::succession::{Bequest, Inheritance};
 use crate::types::event::Event;
 use crate::types::sample::{MetricType, SeriesKey};
 
@@ -20,7 +22,7 @@ const LARGEST_FULL: usize = 3 << 18;
 const SHORTEST_RUN: usize = 4;
 
 /// Room for this many steps is kept even while none is used.
-const LEAST_ROOM: usize = 4096;
+pub(super) const LEAST_ROOM: usize = 4096;
 
 /// Where a series is: its shard, and its slot there.
 #[derive(Clone, Copy)]
@@ -58,6 +60,7 @@ pub(super) struct Reading {
     pub learn_only: bool,
     /// Its source reads it again after a crash, from the position in the checkpoint.
     pub replayable: bool,
+    pub note: Note,
 }
 
 /// Something that happens to a slot. A slot's steps are carried out in order.
@@ -71,6 +74,10 @@ pub(super) enum Step {
     },
     /// The series at this position of [`Work::newcomers`] takes the slot.
     Begin(usize),
+    /// The series' state goes to the successor at this position of [`Work::bequests`].
+    Bequeath(usize),
+    /// The series goes on from the state at this position of [`Work::inheritances`].
+    Inherit(usize),
     /// Readings come from the source at this position of [`Work::sources`] from now on.
     Source(usize),
     /// The sender's clock now shows this time, which it had passed before.
@@ -107,6 +114,9 @@ pub(super) struct Work {
     /// New series, and how often each was forgotten before.
     pub newcomers: Vec<(SeriesKey, u32)>,
     pub sources: Vec<Option<Arc<str>>>,
+    pub bequests: Vec<Option<Bequest>>,
+    pub inheritances: Vec<Inheritance>,
+    pub sets: SetWork,
     /// Filled by the shard, each with the position of the step that raised it.
     pub events: Vec<(u32, Event)>,
     pub grouping: Grouping,
@@ -115,6 +125,15 @@ pub(super) struct Work {
 }
 
 impl Work {
+    pub fn is_empty(&self) -> bool {
+        self.steps.is_empty() && self.sets.steps.is_empty()
+    }
+
+    /// Whether this step must wait for one of another series.
+    pub fn is_blocked(&mut self, at: u32) -> bool {
+        matches!(self.steps[at as usize], Step::Inherit(from) if !self.inheritances[from].is_settled())
+    }
+
     /// Whether a checkpoint that is being written must have the series as it was before this step.
     pub fn needs_old_state(&self, at: u32) -> bool {
         match self.steps[at as usize] {
@@ -134,11 +153,15 @@ impl Work {
         self.runs.clear();
         self.newcomers.clear();
         self.sources.clear();
+        self.bequests.clear();
+        self.inheritances.clear();
+        self.sets.clear();
     }
 
     /// Frees room that has lain mostly unused since the last call. Otherwise the memory of a
     /// process would creep up to that of the longest backlog that it has ever had.
     pub fn trim(&mut self) {
+        self.sets.trim();
         let (steps, runs) = std::mem::take(&mut self.peaks);
         let [steps, runs] = [steps, runs].map(|peak| LEAST_ROOM.max(2 * peak));
         if self.steps.capacity() > 2 * steps {
@@ -160,6 +183,8 @@ pub(super) struct Round {
     pub series: usize,
     /// Counting each reading of a run.
     steps: usize,
+    /// The steps of sets, which have the positions of the readings that they are copies of.
+    set_steps: usize,
 }
 
 impl Round {
@@ -170,6 +195,7 @@ impl Round {
             number: 1,
             series: 0,
             steps: 0,
+            set_steps: 0,
         }
     }
 
@@ -213,26 +239,68 @@ impl Round {
         self.push(place, step);
     }
 
+    /// Makes the series at `heir` go on from the one at `predecessor`, as that is at this point.
+    pub fn hand_over(&mut self, predecessor: Place, heir: Place) {
+        let (bequest, inheritance) = Inheritance::new();
+        let bequests = &mut self.shares[predecessor.shard as usize].bequests;
+        let step = Step::Bequeath(bequests.len());
+        bequests.push(Some(bequest));
+        self.push(predecessor, step);
+        let inheritances = &mut self.shares[heir.shard as usize].inheritances;
+        let step = Step::Inherit(inheritances.len());
+        inheritances.push(inheritance);
+        self.push(heir, step);
+    }
+
+    /// The position that the next step gets.
+    pub fn position(&self) -> u32 {
+        self.steps as u32
+    }
+
+    /// Gives a position to a reading that is only for sets.
+    pub fn take_position(&mut self) -> u32 {
+        self.steps += 1;
+        self.position() - 1
+    }
+
+    #[inline]
+    pub fn push_to_set(&mut self, place: Place, position: u32, step: SetStep) {
+        let (work, slot) = (&mut self.shares[place.shard as usize].sets, place.slot);
+        work.addresses.push(Address { slot, position });
+        work.steps.push(step);
+        self.set_steps += 1;
+    }
+
     pub fn is_empty(&self) -> bool {
-        self.steps == 0
+        self.steps + self.set_steps == 0
     }
 
     pub fn is_full(&self) -> bool {
-        self.steps >= (SAMPLES_A_SERIES * self.series).clamp(SMALLEST_FULL, LARGEST_FULL)
+        let full = (SAMPLES_A_SERIES * self.series).max(SMALLEST_FULL);
+        self.steps >= full || self.steps + self.set_steps >= LARGEST_FULL
     }
 
     /// Starts the next round, once the shares have been carried out or exchanged for empty ones.
     pub fn restart(&mut self) {
-        (self.number, self.series, self.steps) = (self.number.wrapping_add(1), 0, 0);
+        (self.number, self.series) = (self.number.wrapping_add(1), 0);
+        (self.steps, self.set_steps) = (0, 0);
     }
 }
 
 /// Takes the events of a finished round, in the order of the samples that raised them.
 pub(super) fn take_events(shares: &mut [Work]) -> impl Iterator<Item = Event> + use<> {
-    let mut events: Vec<_> = shares
-        .iter_mut()
-        .flat_map(|work| work.events.drain(..))
-        .collect();
+    let mut events = Vec::from_iter(shares.iter_mut().flat_map(|work| work.events.drain(..)));
+    events.extend(explanations(
+        &events,
+        shares.iter().flat_map(|work| &work.sets.expected),
+    ));
+    let own = events.len();
+    for work in shares {
+        work.sets.expected.clear();
+        events.append(&mut work.sets.events);
+    }
+    // One reading may raise events in several sets, whose shards depend on the number of threads.
+    events[own..].sort_by(|(_, a), (_, b)| (a.explained, &a.id).cmp(&(b.explained, &b.id)));
     events.sort_by_cached_key(|&(position, _)| position);
     events.into_iter().map(|(_, event)| event)
 }

@@ -10,6 +10,7 @@ use stepwatch::{Direction, Kind, Sensitivity};
 
 use super::profile::{Method, Profile};
 use super::quantity::{Penalty, Silence, Size, Span};
+use super::relations::Condition;
 use crate::incident::Incidents;
 use crate::types::Pattern;
 use crate::types::event::Severity;
@@ -25,6 +26,12 @@ pub struct SeriesSettings {
     pub sensitivity: Option<Sensitivity>,
     /// Judge the series as if it were the only one.
     pub alone: Option<bool>,
+    /// Judge the series against its relatives, and let it predict them.
+    pub relations: Option<bool>,
+    /// The series of its group that predict it.
+    pub depends_on: Option<Vec<Pattern>>,
+    /// Judge the series only while this holds of another in its group.
+    pub when: Option<Condition>,
     /// A level that the series must not reach.
     pub limit: Option<f64>,
     /// The most severe that the series can make an incident.
@@ -119,6 +126,24 @@ impl Rules {
 
     pub(super) fn incidents(&self) -> Option<&Incidents> {
         self.1.as_ref()
+    }
+
+    /// Whether these are the very same rules, and not those of another load.
+    pub(super) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    pub(super) fn group_of(&self, key: &SeriesKey, source: Option<&str>) -> String {
+        self.1.clone().unwrap_or_default().group_of(key, source)
+    }
+
+    /// Whether some `depends_on` or `when` may mean this series.
+    pub(super) fn may_name(&self, key: &SeriesKey) -> bool {
+        let overrides = self.0.overrides.iter().flat_map(|(_, settings)| {
+            let when = settings.when.iter().map(|when| &when.series);
+            settings.depends_on.iter().flatten().chain(when)
+        });
+        (self.0.defaults.named().chain(overrides)).any(|pattern| pattern.matches(key))
     }
 
     pub(super) fn profile(&self, key: &SeriesKey) -> Arc<Profile> {

@@ -9,9 +9,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, MutexGuard};
 
+use super::relations::{Set, SetWork};
 use super::round::{Reading, Step, Work};
 use super::series::{Repeated, Series};
 use super::snapshot::Saving;
+use super::succession::bequeath;
 use super::{INTERNAL_ERROR, REPEATED, Rules};
 use crate::incident::MuteList;
 use crate::metrics;
@@ -25,6 +27,9 @@ const READINGS_A_FETCH: usize = 8;
 
 /// A query leaves out a shard that has been at one reading for this long.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// How long a shard sleeps at a time while it waits for another thread.
+const NAP: Duration = Duration::from_micros(100);
 
 const IDLE: u32 = u32::MAX;
 
@@ -40,6 +45,7 @@ pub(super) struct State {
     pub rules: Rules,
     pub mutes: MuteList,
     pub slots: Vec<Option<Series>>,
+    pub sets: Vec<Option<Box<Set>>>,
     /// How many of its series are still learning.
     pub learning: usize,
     /// Present while a checkpoint is being written.
@@ -69,6 +75,7 @@ impl Shard {
                 rules,
                 mutes: MuteList::default(),
                 slots: Vec::new(),
+                sets: Vec::new(),
                 learning: 0,
                 saving: None,
             }),
@@ -99,14 +106,15 @@ impl Shard {
         grouping.sort(&work.addresses);
         let mut state = self.state.lock();
         state.follow_mutes();
+        let mut blocked = Vec::new();
         for (number, (slot, steps)) in grouping.groups().enumerate() {
-            self.current.store(slot as u32, Relaxed);
             if state.saving.is_some() && steps.iter().any(|&at| work.needs_old_state(at)) {
-                Self::preserve(&mut state, slot);
+                Self::await_writer(&mut state);
+                state.preserve(slot);
             }
             let mut remaining = Remaining { steps, taken: 0 };
-            while !state.run_slot(slot, &mut remaining, work, &mut tally, &self.queries) {
-                MutexGuard::bump(&mut state);
+            if !self.run_series(&mut state, slot, &mut remaining, work, &mut tally) {
+                blocked.push((slot, remaining));
             }
             let effort = tally.taken as usize + number * READINGS_A_FETCH;
             if effort >= turn_ends {
@@ -114,8 +122,19 @@ impl Shard {
                 MutexGuard::bump(&mut state);
             }
         }
-        drop(state);
+        // A step waits only for an earlier one, so some shard can always go on.
+        while !blocked.is_empty() {
+            let before = blocked.len();
+            blocked.retain_mut(|(slot, rest)| {
+                !self.run_series(&mut state, *slot, rest, work, &mut tally)
+            });
+            if blocked.len() == before {
+                MutexGuard::unlocked_fair(&mut state, || std::thread::sleep(NAP));
+            }
+        }
         self.current.store(IDLE, Relaxed);
+        Self::run_sets(&mut state, &mut work.sets);
+        drop(state);
         work.grouping = grouping;
         work.clear();
         metrics::processed(tally.taken - tally.repeated - tally.failed);
@@ -126,19 +145,49 @@ impl Shard {
         }
     }
 
-    /// Puts a series into the checkpoint that is being written, ahead of its turn. It may first
-    /// wait for the writer, so that such copies do not pile up in memory.
-    fn preserve(state: &mut MutexGuard<'_, State>, slot: usize) {
+    /// Carries out the steps of a series up to one that must wait, and says whether none remains.
+    fn run_series(
+        &self,
+        state: &mut MutexGuard<'_, State>,
+        slot: usize,
+        remaining: &mut Remaining,
+        work: &mut Work,
+        tally: &mut Tally,
+    ) -> bool {
+        self.current.store(slot as u32, Relaxed);
+        while !state.run_slot(slot, remaining, work, tally, &self.queries) {
+            if work.is_blocked(remaining.steps[0]) {
+                return false;
+            }
+            MutexGuard::bump(state);
+        }
+        true
+    }
+
+    fn run_sets(state: &mut MutexGuard<'_, State>, work: &mut SetWork) {
+        let mut grouping = std::mem::take(&mut work.grouping);
+        grouping.sort(&work.addresses);
+        for (slot, steps) in grouping.groups() {
+            if state.saving.is_some() && steps.iter().any(|&at| work.needs_old_state(at)) {
+                Self::await_writer(state);
+                state.preserve_set(slot);
+            }
+            for turn in steps.chunks(READINGS_A_TURN) {
+                state.run_set(slot, turn, work);
+                MutexGuard::bump(state);
+            }
+        }
+        work.grouping = grouping;
+    }
+
+    /// Waits a little if what has been put into a checkpoint ahead of its turn is piling up.
+    fn await_writer(state: &mut MutexGuard<'_, State>) {
         while state.saving.as_ref().is_some_and(Saving::should_wait) {
             let began = Instant::now();
-            MutexGuard::unlocked_fair(state, || std::thread::sleep(Duration::from_micros(100)));
+            MutexGuard::unlocked_fair(state, || std::thread::sleep(NAP));
             if let Some(saving) = &mut state.saving {
                 saving.waited += began.elapsed();
             }
-        }
-        let State { saving, slots, .. } = &mut **state;
-        if let Some(saving) = saving {
-            saving.preserve(slot, slots);
         }
     }
 }
@@ -159,6 +208,7 @@ impl State {
     /// Applies new rules, and returns how many series start learning again.
     pub fn reload(&mut self, rules: &Rules) -> usize {
         self.rules = rules.clone();
+        (self.sets.iter_mut().flatten()).for_each(|set| set.reload(rules));
         let mut restarted = 0;
         // A checkpoint in progress may get the new settings: a restart would apply them too.
         for series in self.slots.iter_mut().flatten() {
@@ -212,7 +262,9 @@ impl State {
         tally: &mut Tally,
         queries: &AtomicUsize,
     ) {
-        while let [at, later @ ..] = remaining.steps {
+        while let [at, later @ ..] = remaining.steps
+            && !work.is_blocked(*at)
+        {
             let (step, position) = (
                 &work.steps[*at as usize],
                 work.addresses[*at as usize].position,
@@ -228,6 +280,7 @@ impl State {
                 }
             };
             for reading in &readings[remaining.taken..] {
+                let position = position + remaining.taken as u32;
                 remaining.taken += 1;
                 tally.taken += 1;
                 let series = self.series(slot);
@@ -260,6 +313,14 @@ impl State {
                 let (key, generation) = work.newcomers[newcomer].clone();
                 let profile = self.rules.profile(&key);
                 self.set(slot, Some(Series::new(key, generation, profile)));
+                return None;
+            }
+            Step::Bequeath(to) => {
+                bequeath(self.series(slot), &work.bequests[to].take()?);
+                return None;
+            }
+            Step::Inherit(from) => {
+                self.inherit(slot, &mut work.inheritances[from]);
                 return None;
             }
             Step::Source(source) => {

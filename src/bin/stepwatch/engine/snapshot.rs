@@ -16,8 +16,10 @@ use foldhash::HashSet;
 use parking_lot::MutexGuard;
 
 use super::directory::History;
+use super::relations::{self, Item, Roll, Set};
 use super::round::Place;
 use super::series::Series;
+use super::shard::State;
 use super::table::Store;
 use super::time::{ListeningClock, Presence};
 use super::{Positions, Rules, Settings, stored};
@@ -39,6 +41,8 @@ const PATIENCE_A_SERIES: Duration = Duration::from_micros(300);
 pub(super) struct Saving {
     /// By slot, for the series that are yet to be encoded.
     marked: Vec<Option<Presence>>,
+    /// The same for the sets of related series.
+    marked_sets: Vec<bool>,
     encoded: usize,
     frames: Vec<Vec<u8>>,
     /// How long the shard has waited for the writer.
@@ -52,19 +56,38 @@ impl Saving {
             && self.waited < PATIENCE + PATIENCE_A_SERIES * self.encoded as u32
     }
 
-    /// Encodes the series in `slot`, unless that has been done.
-    pub fn preserve(&mut self, slot: usize, slots: &[Option<Series>]) {
-        let Some(presence) = self.marked.get_mut(slot).and_then(Option::take) else {
-            return;
-        };
-        let series = slots[slot]
-            .as_ref()
-            .expect("a marked slot holds its series");
+    /// The frame to add to, for something that holds so many series.
+    fn frame_for(&mut self, series: usize) -> &mut Vec<u8> {
+        self.encoded += series;
         let open = self.frames.pop_if(|frame| frame.len() < FRAME_BYTES);
-        let mut frame = open.unwrap_or_else(|| Vec::with_capacity(FRAME_BYTES + FRAME_BYTES / 4));
-        stored::write_item(&mut frame, |bytes| series.save(presence, bytes));
-        self.frames.push(frame);
-        self.encoded += 1;
+        (self.frames)
+            .push(open.unwrap_or_else(|| Vec::with_capacity(FRAME_BYTES + FRAME_BYTES / 4)));
+        self.frames.last_mut().expect("one was just added")
+    }
+}
+
+impl State {
+    /// Encodes the series in `slot`, unless that has been done or no snapshot is being written.
+    pub(super) fn preserve(&mut self, slot: usize) {
+        if let Some(saving) = &mut self.saving
+            && let Some(presence) = saving.marked.get_mut(slot).and_then(Option::take)
+        {
+            let series = self.slots[slot].as_ref();
+            let series = series.expect("a marked slot holds its series");
+            stored::write_item(saving.frame_for(1), |bytes| series.save(presence, bytes));
+        }
+    }
+
+    /// The same for a set.
+    pub(super) fn preserve_set(&mut self, slot: usize) {
+        if let Some(saving) = &mut self.saving
+            && saving.marked_sets.get_mut(slot).is_some_and(std::mem::take)
+        {
+            let set = self.sets[slot]
+                .as_ref()
+                .expect("a marked slot holds its set");
+            set.save(saving.frame_for(set.members().count()));
+        }
     }
 }
 
@@ -72,6 +95,7 @@ impl Saving {
 pub(super) struct Snapshot {
     store: Arc<Store>,
     head: stored::Head,
+    roll: Roll,
 }
 
 impl Snapshot {
@@ -81,8 +105,10 @@ impl Snapshot {
         for (number, shard) in store.shards.iter().enumerate() {
             let marked = presences.iter().skip(number).step_by(store.shards.len());
             let marked = marked.copied().collect();
-            shard.state.lock().saving = Some(Saving {
+            let mut state = shard.state.lock();
+            state.saving = Some(Saving {
                 marked,
+                marked_sets: state.sets.iter().map(Option::is_some).collect(),
                 encoded: 0,
                 frames: Vec::new(),
                 waited: Duration::ZERO,
@@ -90,6 +116,7 @@ impl Snapshot {
         }
         Self {
             store: Arc::clone(store),
+            roll: store.directory.lock().kin.roll(),
             head: stored::Head {
                 series: presences.iter().flatten().count() as u64,
                 last_seq,
@@ -104,24 +131,23 @@ impl Snapshot {
         let mut head = Vec::new();
         stored::write_item(&mut head, |bytes| stored::encode(&self.head, bytes));
         output.write(&head)?;
+        (self.roll.frames()).try_for_each(|frame| output.write(&frame))?;
         // The shards take turns, so that none piles up frames while another is being written.
         let mut next_slots = vec![0; self.store.shards.len()];
         loop {
             let mut frames = Vec::new();
             for (shard, slot) in self.store.shards.iter().zip(&mut next_slots) {
                 let mut guard = shard.state.lock();
-                let shard = &mut *guard;
-                let saving = shard.saving.as_mut().expect("the snapshot has begun");
-                while *slot < saving.marked.len()
-                    && saving
-                        .frames
-                        .first()
-                        .is_none_or(|frame| frame.len() < FRAME_BYTES)
-                {
-                    saving.preserve(*slot, &shard.slots);
+                while let Some(saving) = &mut guard.saving {
+                    let is_full = (saving.frames.first()).is_some_and(|it| it.len() >= FRAME_BYTES);
+                    if is_full || *slot >= saving.marked.len().max(saving.marked_sets.len()) {
+                        frames.append(&mut saving.frames);
+                        break;
+                    }
+                    guard.preserve(*slot);
+                    guard.preserve_set(*slot);
                     *slot += 1;
                 }
-                frames.append(&mut saving.frames);
                 MutexGuard::unlock_fair(guard);
             }
             if frames.is_empty() {
@@ -172,6 +198,19 @@ pub(super) fn restore(
     let mut sources = HashSet::<Arc<str>>::default();
     while let Some(mut frame) = input.read()? {
         while !frame.is_empty() {
+            if let Some(item) = relations::take_item(&mut frame)? {
+                match item {
+                    Item::Roll(entries) => directory.kin.restore(entries, head.listened),
+                    Item::Set(record) => {
+                        let set = Set::restore(record, rules);
+                        let place = directory.kin.restore_set(&set);
+                        let state = store.shards[place.shard as usize].state.get_mut();
+                        // Ids are dealt out in turn, so the slot is the next.
+                        state.sets.push(Some(Box::new(set)));
+                    }
+                }
+                continue;
+            }
             let (mut record, detector) = stored::take_series(version, &mut frame)?;
             let key = SeriesKey::new(record.name, std::mem::take(&mut record.labels).into_owned());
             let source = record.source.map(|name| {
@@ -181,6 +220,7 @@ pub(super) fn restore(
             });
             let presence = Presence::from(&record.presence);
             let id = directory.insert(key.clone(), presence, record.generation, source.clone());
+            directory.resume_readings(id, record.readings, record.timeline.newest.1);
             if let Some(&(_, newest)) = record.coverage.last() {
                 directory.resume_clock(id, newest);
             }
@@ -216,6 +256,7 @@ mod tests {
     fn a_shard_waits_for_the_writer_only_while_ahead_and_patient() {
         let saving = |frames: usize, encoded: usize, seconds: u64| Saving {
             marked: Vec::new(),
+            marked_sets: Vec::new(),
             encoded,
             frames: vec![Vec::new(); frames],
             waited: Duration::from_secs(seconds),

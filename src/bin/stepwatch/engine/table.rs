@@ -8,7 +8,7 @@ use super::directory::{Directory, History};
 use super::round::{Round, take_events};
 use super::shard::Shard;
 use super::snapshot::Snapshot;
-use super::{Audit, Origin, Positions, Rules, Settings};
+use super::{Audit, Note, Origin, Positions, Purpose, Rules, Settings};
 use crate::state::FrameWriter;
 use crate::types::event::Event;
 use crate::types::sample::Batch;
@@ -51,11 +51,34 @@ impl Table {
     }
 
     /// Adds to `events` those that the batch raises, with `seq` 0.
+    #[cfg(test)]
     pub fn push(&mut self, batch: &Batch, origin: Origin, events: &mut Vec<Event>) {
-        self.store
-            .directory
-            .lock()
-            .stage(batch, origin, true, &mut self.round);
+        (self.store.directory.lock()).stage(batch, origin, true, None, &mut self.round);
+        self.run(events);
+    }
+
+    /// The same for a table that has only some of the series. Each reading has the note of a
+    /// [`Census`](super::Census), and no copy of it is made.
+    pub fn push_noted(
+        &mut self,
+        batch: &Batch,
+        origin: Origin,
+        notes: &[Note],
+        events: &mut Vec<Event>,
+    ) {
+        (self.store.directory.lock()).stage(batch, origin, true, Some(notes), &mut self.round);
+        self.run(events);
+    }
+
+    /// The same for copies of readings, whose series may be in other tables.
+    pub fn push_copies(
+        &mut self,
+        batch: &Batch,
+        origin: Origin,
+        notes: &[(Note, Purpose)],
+        events: &mut Vec<Event>,
+    ) {
+        (self.store.directory.lock()).stage_copies(batch, origin, notes, &mut self.round);
         self.run(events);
     }
 

@@ -229,6 +229,11 @@ impl Part {
 
     fn take_movement(&mut self, event: &Event, news: Movement) {
         let bit = track(news.kind);
+        if let Some(progress) = event.progress.filter(|_| bit == OWN && event.explained) {
+            // This follows an alert at once, and holds for the part if that is all there is to it.
+            self.explained |= self.index == Some(progress.index) && self.alerting == OWN;
+            return;
+        }
         if bit == OWN && event.is_alert() {
             self.returning = self.is_return(event);
         }

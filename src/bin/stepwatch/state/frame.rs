@@ -15,7 +15,7 @@ use std::io::{self, Read, Write};
 const MAGIC: &[u8; 16] = b"stepwatch state\n";
 
 /// The format that is written. `engine/stored` defines it, and reads all those before.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// Why a checkpoint cannot be used.
 #[derive(Debug, thiserror::Error)]

@@ -173,6 +173,9 @@ pub struct Detail {
     pub changes: Vec<Event>,
     #[serde(default)]
     pub history: History,
+    /// How it is predicted from its group and from its peers, where it is.
+    #[serde(default)]
+    pub relations: Vec<super::relation::Relation>,
 }
 
 /// The long, coarse memory of a series: the means of runs of readings, as columns of one length.

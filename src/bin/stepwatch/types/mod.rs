@@ -8,6 +8,7 @@ mod incident;
 pub mod mute;
 mod pattern;
 pub mod period;
+pub mod relation;
 pub mod sample;
 pub mod schedule;
 mod throttle;

@@ -52,6 +52,11 @@ impl Pattern {
                 .all(|(label, glob)| glob.matches(value(label)))
     }
 
+    /// Whether it says something of this label.
+    pub fn has_label(&self, name: &str) -> bool {
+        self.labels.iter().any(|(label, _)| label == name)
+    }
+
     fn parse(text: &str) -> Result<Self, String> {
         if text.is_empty() {
             return Err("it is empty".to_owned());

@@ -144,6 +144,10 @@ impl Series {
             Some(false) => reading.value,
             None => self.level_or_rate(reading, index),
         };
+        if let Some((detector, size)) = self.detector.adaptive().zip(reading.note.group_size) {
+            detector.set_group_size(size.get().into());
+        }
+        let value = if reading.note.paused { f64::NAN } else { value };
         if value.is_nan() {
             let change = self.detector.push(value, None, None);
             return Ok(self.report(change, reading));

@@ -53,7 +53,7 @@ pub fn take_series<'a>(
     }
 }
 
-fn take_item<'a>(frame: &mut &'a [u8]) -> Result<&'a [u8], ReadError> {
+pub fn take_item<'a>(frame: &mut &'a [u8]) -> Result<&'a [u8], ReadError> {
     let (item, rest) = (frame.split_first_chunk())
         .and_then(|(length, rest)| rest.split_at_checked(u32::from_le_bytes(*length) as usize))
         .ok_or_else(|| ReadError::Layout("a record is cut short".to_owned()))?;

@@ -2,6 +2,7 @@
 
 mod allocation;
 mod lifetime;
+mod relations;
 mod restarts;
 mod threads;
 mod times;

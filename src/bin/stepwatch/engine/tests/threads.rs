@@ -41,13 +41,28 @@ fn run(
     settings: &str,
     folder: Option<Folder>,
 ) -> Vec<Arc<Event>> {
+    let samples = samples
+        .iter()
+        .map(|(key, value)| (key.clone(), *value, None));
+    run_timed(&Vec::from_iter(samples), chunk, settings, folder)
+}
+
+/// The same for samples that may have times.
+pub(super) fn run_timed(
+    samples: &[(SeriesKey, f64, Option<i64>)],
+    chunk: usize,
+    settings: &str,
+    folder: Option<Folder>,
+) -> Vec<Arc<Event>> {
     let journal = Journal::open(folder.as_ref()).unwrap();
     let settings = toml::from_str(settings).unwrap();
     let engine = Engine::start(&settings, rules(""), journal.clone(), folder).unwrap();
     let handle = engine.handle();
     for chunk in samples.chunks(chunk) {
+        let mut batch = Batch::default();
+        (chunk.iter()).for_each(|(key, value, time)| batch.push(key, *value, *time));
         handle
-            .blocking_send(batch(chunk), Origin::recorded(), None)
+            .blocking_send(batch, Origin::recorded(), None)
             .unwrap();
     }
     engine.stop().unwrap();
@@ -128,7 +143,7 @@ fn a_snapshot_is_copied_early_only_for_readings_that_will_be_read_again() {
         let read = |count: usize| {
             let (mut round, mut directory) = (round::Round::new(1), store.directory.lock());
             let batch = batch(&vec![(SeriesKey::named("a"), 0.0); count]);
-            directory.stage(&batch, Origin::live(), replayable, &mut round);
+            directory.stage(&batch, Origin::live(), replayable, None, &mut round);
             store.shards[0].run(&mut round.shares[0]);
         };
         read(10);
@@ -148,7 +163,9 @@ fn events_do_not_depend_on_whether_a_series_readings_come_in_runs() {
     by_column.sort_by(|a, b| a.0.cmp(&b.0));
     let ids = |samples, chunk| {
         let events = run(samples, chunk, "threads = 2", None);
-        let mut events = Vec::from_iter(events.iter().map(|e| (e.series.clone(), e.id.clone())));
+        // Only rows line series up, so that one can explain another.
+        let own = events.iter().filter(|event| !event.explained);
+        let mut events = Vec::from_iter(own.map(|e| (e.series.clone(), e.id.clone())));
         events.sort_by(|a, b| a.0.cmp(&b.0));
         events
     };

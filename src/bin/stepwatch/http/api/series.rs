@@ -200,6 +200,7 @@ fn detail(
     all.retain(|&(index, _)| recent.first().is_none_or(|&(first, _)| index < first));
     all.extend(&recent);
     Detail {
+        relations: api.engine.relations(&summary.key),
         changes: in_window.map(|event| Event::clone(event)).collect(),
         history: History {
             times: times_at(&block_indexes, &all),

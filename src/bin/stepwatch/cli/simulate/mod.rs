@@ -1,5 +1,7 @@
 //! `stepwatch simulate`: a seeded sensor feed, as CSV, whose changes are known and announced.
 
+mod pump;
+
 use std::io::{BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -10,6 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Exp1, StandardNormal, StudentT};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use self::pump::Pump;
 use crate::types::Usage;
 
 /// Name, usual level and standard deviation of the noise.
@@ -59,6 +62,10 @@ pub struct Args {
     /// Typical size of a change, in standard deviations of the noise
     #[arg(long, value_name = "SIGMAS", default_value_t = 5.0, value_parser = moderate_number)]
     step: f64,
+
+    /// Simulate three weeks of a pump instead, and then a bearing that is hot for its load
+    #[arg(long, conflicts_with_all = ["series", "noise", "change_every", "step"])]
+    pump: bool,
 
     /// Write the true changes to this file, one JSON object a line
     #[arg(long, value_name = "FILE")]
@@ -168,8 +175,13 @@ struct Truth {
 }
 
 impl Truth {
-    fn record(&mut self, sensor: &Sensor, index: u64, time: Timestamp, before: f64) -> Result<()> {
-        let (name, after) = (&sensor.name, sensor.level);
+    fn record(
+        &mut self,
+        name: &str,
+        index: u64,
+        time: Timestamp,
+        (before, after): (f64, f64),
+    ) -> Result<()> {
         self.count += 1;
         if let Some((path, file)) = &mut self.file {
             let change = serde_json::json!({
@@ -209,7 +221,8 @@ pub fn run(args: Args) -> Result<()> {
     };
     let mut truth = Truth { file, count: 0 };
     let mut seeds = Xoshiro256PlusPlus::seed_from_u64(args.seed);
-    let mut sensors: Vec<_> = (0..args.series as usize)
+    let mut pump = (args.pump).then(|| Pump::new(Xoshiro256PlusPlus::seed_from_u64(args.seed)));
+    let mut sensors: Vec<_> = (0..if args.pump { 0 } else { args.series as usize })
         .map(|number| Sensor::new(number, &args, &mut seeds))
         .collect();
     let (rows, first_time, interval) = match args.rate {
@@ -218,6 +231,11 @@ pub fn run(args: Args) -> Result<()> {
             Timestamp::from_millisecond(Timestamp::now().as_millisecond())?,
             1.0 / rate,
         ),
+        None if args.pump => (
+            pump::ROWS,
+            Timestamp::from_second(START_SECOND)?,
+            pump::INTERVAL,
+        ),
         None => (2000, Timestamp::from_second(START_SECOND)?, 1.0),
     };
 
@@ -225,6 +243,9 @@ pub fn run(args: Args) -> Result<()> {
     write!(out, "time")?;
     for sensor in &sensors {
         write!(out, ",{}", sensor.name)?;
+    }
+    if args.pump {
+        write!(out, ",{}", pump::SENSORS.join(","))?;
     }
     writeln!(out)?;
     let started = Instant::now();
@@ -241,9 +262,18 @@ pub fn run(args: Args) -> Result<()> {
                 let before = sensor.level;
                 sensor.step(args.step);
                 sensor.schedule(index, args.change_every);
-                truth.record(sensor, index, time, before)?;
+                truth.record(&sensor.name, index, time, (before, sensor.level))?;
             }
             write!(out, ",{:.3}", sensor.read())?;
+        }
+        if let Some(pump) = &mut pump {
+            for value in pump.read(index) {
+                write!(out, ",{value:.2}")?;
+            }
+            if index == pump::FAULT.0 {
+                let levels = (pump.bearing, pump.bearing + pump::FAULT.1);
+                truth.record("bearing", index, time, levels)?;
+            }
         }
         writeln!(out)?;
     }
