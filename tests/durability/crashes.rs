@@ -7,7 +7,9 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
 
-use crate::site::{STEP_EVERY, Site, assert_same, following, table, uninterrupted};
+use crate::site::{
+    STEP_EVERY, Site, assert_same, following, table, uninterrupted, uninterrupted_service,
+};
 use crate::support::{Process, wait_until};
 
 #[test]
@@ -69,7 +71,10 @@ fn kills_at_random_moments_while_files_grow_leave_the_journal_exact() {
     const KILLS: usize = 60;
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
     let (site, texts) = (Site::new(), [table(3, 5, 12_000), table(4, 2, 9000)]);
-    let mut expected: Vec<_> = texts.iter().flat_map(|text| uninterrupted(text)).collect();
+    let mut expected: Vec<_> = texts
+        .iter()
+        .flat_map(|text| uninterrupted_service(text))
+        .collect();
     let grow = |piece: usize| {
         for (name, text) in ["a.csv", "b.csv"].iter().zip(&texts) {
             let [from, to] = [piece, piece + 1].map(|piece| text.len() * piece / KILLS);

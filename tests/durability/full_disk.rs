@@ -6,7 +6,7 @@ use std::process::Command;
 
 use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 
-use crate::site::{Site, assert_same, following, table, uninterrupted};
+use crate::site::{Site, assert_same, following, table, uninterrupted, uninterrupted_service};
 use crate::support::{Process, get, wait_until};
 
 fn start(site: &Site) -> Process {
@@ -58,7 +58,7 @@ fn fill_disk(site: &Site, text: &str, events: usize) -> Process {
 #[test]
 fn detection_goes_on_and_the_journal_catches_up_when_there_is_room() {
     let (site, text) = (Site::new(), table(1, 2, 1900));
-    let expected = uninterrupted(&text);
+    let expected = uninterrupted_service(&text);
     let process = fill_disk(&site, &text, expected.len());
     limit_files(&process, None);
     process.wait_for_metric("stepwatch_state_healthy", 1.0);
@@ -70,7 +70,7 @@ fn detection_goes_on_and_the_journal_catches_up_when_there_is_room() {
 #[test]
 fn stopping_on_a_full_disk_is_a_failure_that_the_next_run_makes_good() {
     let (site, text) = (Site::new(), table(2, 2, 1900));
-    let expected = uninterrupted(&text);
+    let expected = uninterrupted_service(&text);
     let stopped = fill_disk(&site, &text, expected.len()).terminate();
     assert_eq!(stopped.code, Some(1));
     assert!(

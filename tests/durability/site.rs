@@ -36,6 +36,13 @@ pub fn uninterrupted(text: &str) -> Vec<Value> {
     site.watch().events()
 }
 
+/// The same as `run` has them, which marks the changes of readings as old as those of [`table`].
+pub fn uninterrupted_service(text: &str) -> Vec<Value> {
+    let mut events = uninterrupted(text);
+    (events.iter_mut()).for_each(|event| event["historical"] = true.into());
+    events
+}
+
 pub struct Site(pub TempDir);
 
 impl Site {

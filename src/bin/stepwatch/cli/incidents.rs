@@ -84,8 +84,13 @@ pub fn list(args: ListArgs) -> Result<()> {
             return Ok(text);
         }
         writeln!(text, "{} open", view::counted(open as u64, "incident"))?;
-        for Report { incident, time, .. } in &reports {
-            let state = (incident.outcome).map_or(incident.severity.as_str(), |end| end.as_str());
+        for report @ Report { incident, time, .. } in &reports {
+            let state = match incident.outcome {
+                _ if report.expected => "expected",
+                Some(outcome) => outcome.as_str(),
+                None if report.muted => "muted",
+                None => incident.severity.as_str(),
+            };
             let time = time.map(|time| local(time) + "  ").unwrap_or_default();
             let (summary, group) = (harmless(&incident.summary), harmless(&incident.group));
             let id = short(&incident.incident);
@@ -155,7 +160,7 @@ pub fn expect(args: ExpectArgs) -> Result<()> {
                 "recent incident",
             )?
             .incident;
-            let outcome = format!("routine from now on: {}", one.summary);
+            let outcome = format!("routine from now on, at this time of day: {}", one.summary);
             (Method::PUT, one.incident.clone(), outcome)
         };
         client.call(method, &format!("expected/{id}"), None).await?;

@@ -89,7 +89,7 @@ enum Command {
     Mark(mark::MarkArgs),
     /// Take a marker back
     Unmark(mark::UnmarkArgs),
-    /// Mark an incident as expected, so that its like is routine from now on
+    /// Mark an incident as expected, so that its like at that time of day is routine
     Expect(incidents::ExpectArgs),
     /// Write manual pages or shell completions
     #[command(subcommand)]

@@ -63,7 +63,7 @@ pub struct MuteArgs {
     weekdays: Option<Weekdays>,
 
     /// On these dates, such as 2025-12-25,2025-12-26
-    #[arg(long, value_name = "DATES", group = "when", value_delimiter = ',')]
+    #[arg(long, value_name = "DATES", group = "when", value_delimiter = ',', value_parser = date)]
     dates: Vec<Date>,
 
     /// In these hours of those days, or of every day, such as 22:00-06:00
@@ -86,6 +86,10 @@ pub struct UnmuteArgs {
 
 fn weekdays(text: &str) -> Result<Weekdays, String> {
     Vec::from_iter(text.split(',').map(str::to_owned)).try_into()
+}
+
+fn date(text: &str) -> Result<Date, &'static str> {
+    text.parse().or(Err("a date is written like 2025-12-25"))
 }
 
 fn hours(text: &str) -> Result<Hours, String> {

@@ -118,7 +118,10 @@ fn differing<'a>(a: &'a SeriesKey, b: &'a SeriesKey) -> BTreeSet<&'a str> {
 /// As in `app_build_info: version 1.6 → 1.7`.
 fn describe(old: &SeriesKey, new: &SeriesKey) -> String {
     let mut names = Vec::from_iter(differing(old, new));
-    names.sort_by_key(|&name| name != "version");
+    if names.contains(&"version") {
+        // The revision and the like follow from it.
+        names = vec!["version"];
+    }
     let change = |name: &&str| {
         let [old, new] = [old, new].map(|key| {
             let label = key.labels().iter().find(|(label, _)| label == name);
@@ -159,10 +162,7 @@ mod tests {
         let (old, new) = ("commit=a,version=1", "commit=b,version=2");
         assert_eq!(
             markers(&[(0, old), (10, old), (20, new), (30, old)]),
-            [
-                "20 a_info: version 1 → 2, commit a → b",
-                "30 a_info: version 2 → 1, commit b → a"
-            ]
+            ["20 a_info: version 1 → 2", "30 a_info: version 2 → 1"]
         );
         assert_eq!(markers(&[(20, "v=2"), (0, "v=1")]), ["20 a_info: v 1 → 2"]);
     }
