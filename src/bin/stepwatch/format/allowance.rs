@@ -6,7 +6,7 @@
 
 const MIB: usize = 1 << 20;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Allowance {
     left: usize,
     per_byte: usize,

@@ -85,6 +85,7 @@ struct Entry {
     used: bool,
 }
 
+#[derive(Default)]
 pub struct Names {
     pub allowance: Allowance,
     /// How many of the user's chosen series have been made.
@@ -114,21 +115,10 @@ impl Names {
     pub fn new(options: &Options) -> Result<Self, Error> {
         Ok(Self {
             allowance: Allowance::NAMES,
-            made: 0,
-            grown: 0,
             most: usize::MAX,
-            keeps_both: false,
             keep: patterns(&options.series)?,
             exclude: patterns(&options.exclude)?,
-            scope: Vec::new(),
-            scope_spelling: Vec::new(),
-            scoped: Vec::new(),
-            spellings: Vec::new(),
-            entries: Vec::new(),
-            table: HashTable::new(),
-            hasher: RandomState::default(),
-            last: 0,
-            lookups: 0,
+            ..Self::default()
         })
     }
 

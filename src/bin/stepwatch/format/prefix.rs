@@ -222,7 +222,7 @@ impl Prefixed {
         if self.topics.len() >= TOPICS && !self.topics.contains_key(topic) {
             self.topics.clear();
         }
-        let json = self.topics.entry(topic.into()).or_insert_with(Json::new);
+        let json = self.topics.entry(topic.into()).or_default();
         cx.names.enter("topic", topic);
         let outcome = json.line(payload, cx, batch);
         cx.names.leave();

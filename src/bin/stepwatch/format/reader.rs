@@ -39,8 +39,8 @@ impl Reader {
                     .declare_identities(&header::grouping(&lines[..layout.start], shape));
                 Self::Table(Box::new(table))
             }
-            Form::Other(Format::Json) => Self::Json(Box::new(Json::new())),
-            Form::Other(Format::KeyValue) => Self::Pairs(Box::new(Keyed::new())),
+            Form::Other(Format::Json) => Self::Json(Box::default()),
+            Form::Other(Format::KeyValue) => Self::Pairs(Box::default()),
             Form::Other(Format::Influx) => Self::Influx(Influx::default()),
             Form::Other(Format::Prometheus) => Self::Named(Box::new(Named::prometheus())),
             Form::Other(Format::Graphite | Format::Csv) => Self::Prefixed(Box::default()),

@@ -11,8 +11,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::context::{Context, Fault, quote};
-use super::record::keyed::{Given, Keyed};
+use super::record::Role;
+use super::record::keyed::Keyed;
 use super::table::shape::Kind;
+use super::table::summary;
 use super::time::{Clock, Written};
 use super::{cell, limits};
 use crate::types::sample::Batch;
@@ -20,7 +22,8 @@ use crate::types::sample::Batch;
 /// Lines after the first row that are checked before an input is taken for a report.
 const CHECKED: usize = 64;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Report {
     keyed: Keyed,
     header: Option<Header>,
@@ -118,17 +121,7 @@ fn banner_date(line: &str) -> Option<&str> {
 impl Report {
     /// A report whose first row stands below these lines.
     pub fn new(above: &[&str]) -> Self {
-        let mut report = Self {
-            keyed: Keyed::new(),
-            header: None,
-            candidate: None,
-            candidate_line: 0,
-            date: None,
-            days: 0,
-            last_second: 0,
-            stamp: None,
-            clock: Clock::default(),
-        };
+        let mut report = Self::default();
         for line in above {
             report.note(line, &Words::of(line));
         }
@@ -185,11 +178,7 @@ impl Report {
         if timed && row.time.is_none() && line.contains(':') && row.as_header().is_none() {
             // After them, `sar -A` goes through the same day again for its next table.
             (self.days, self.last_second) = (0, 0);
-            let message = format!(
-                "the row {} is a summary, not a reading",
-                quote(row.words[0])
-            );
-            return Err(Fault::Bad("summary_row", message));
+            return Err(summary(row.words[0]));
         }
         if let Some(header) = self.candidate.take_if(fits) {
             self.header = Some(header);
@@ -250,7 +239,7 @@ impl Report {
         self.keyed.begin();
         if fit == Fit::Named {
             let name = words[0].trim_end_matches(':');
-            self.keyed.given(Given::Name, "row", name, cx)?;
+            self.keyed.given(Role::Name, "row", name, cx)?;
             words = &words[1..];
         }
         let mut leading = fit == Fit::Plain;
@@ -261,13 +250,9 @@ impl Report {
                 || cell::is_whole(word) && name.bytes().all(|byte| byte.is_ascii_uppercase());
             let name = name.trim_end_matches(':');
             if is_text && position + 1 == names.len() {
-                (self.keyed).given(Given::Label, name, &words[position..].join(" "), cx)?;
+                (self.keyed).given(Role::Label, name, &words[position..].join(" "), cx)?;
             } else {
-                let role = if leading {
-                    Given::Label
-                } else {
-                    Given::Reading
-                };
+                let role = if leading { Role::Label } else { Role::Reading };
                 self.keyed.given(role, name, word, cx)?;
             }
         }

@@ -22,6 +22,7 @@ const FEW: usize = 5;
 /// Steps up that mark a counter. Noise gives so many without a step down once in 21! times.
 const RISES: usize = 20;
 
+#[derive(Default)]
 pub struct Survey {
     /// The count at which the next verdict falls; `None` after the last.
     next: Option<usize>,
@@ -33,12 +34,11 @@ pub struct Survey {
     bad_times: usize,
     /// Lines, and runs of held lines, that gave readings.
     rows: usize,
-    tracks: Vec<Track>,
-    positions: HashMap<SeriesKey, usize>,
+    tracks: Vec<(SeriesKey, Track)>,
 }
 
+#[derive(Default)]
 struct Track {
-    key: SeriesKey,
     last: (f64, Option<i64>),
     rises: usize,
     falls: usize,
@@ -105,12 +105,7 @@ impl Survey {
         Self {
             next: whole.then_some(FIRST),
             whole,
-            readings: 0,
-            dropped: 0,
-            bad_times: 0,
-            rows: 0,
-            tracks: Vec::new(),
-            positions: HashMap::new(),
+            ..Self::default()
         }
     }
 
@@ -127,7 +122,7 @@ impl Survey {
             }
             if self.next.is_none() {
                 self.suggest_rate(cx, batch);
-                (self.tracks, self.positions) = Default::default();
+                self.tracks = Vec::new();
             }
         }
     }
@@ -144,24 +139,22 @@ impl Survey {
             if batch.len() - readings >= FEW {
                 *rows.entry(key.stable_hash()).or_insert(0) += 1;
             }
-            match self.positions.get(key) {
-                _ if reading.value.is_nan() || reading.metric_type.is_declared_counter() => {}
-                Some(&at) => self.tracks[at].add(reading.value, reading.time()),
-                None if self.tracks.len() < SERIES => {
-                    self.positions.insert(key.clone(), self.tracks.len());
-                    self.tracks.push(Track {
-                        key: key.clone(),
-                        last: (reading.value, reading.time()),
-                        rises: 0,
-                        falls: 0,
-                        resets: 0,
-                        forward: 0,
-                        back: 0,
-                        timed: Vec::from_iter(reading.time().map(|time| (time, reading.value))),
-                    });
-                }
-                None => {}
+            let (value, time) = (reading.value, reading.time());
+            if value.is_nan() || reading.metric_type.is_declared_counter() {
+                continue;
             }
+            if self.tracks.len() < SERIES && !self.tracks.iter().any(|it| it.0 == *key) {
+                let last = (value, time);
+                self.tracks.push((
+                    key.clone(),
+                    Track {
+                        last,
+                        ..Track::default()
+                    },
+                ));
+            }
+            let track = self.tracks.iter_mut().find(|it| it.0 == *key);
+            track.into_iter().for_each(|it| it.1.add(value, time));
         }
         self.rows += rows.into_values().max().unwrap_or(batch.len() - readings);
     }
@@ -175,9 +168,9 @@ impl Survey {
             cx.warn(batch, "too many series", || {
                 format!(
                     "there are {series} series for {readings} readings, too few each to judge. If \
-                     a time or a counter was taken for a name or a label, give --time-column, \
-                     --name-column none or --label-column none; if a JSON list is a series, name \
-                     it with --value-column"
+                     a time or a counter was taken for a name or a label, give --time-column and perhaps \
+                     --time-format, or else --name-column none or --label-column none; if a JSON \
+                     list is a series, name it with --value-column"
                 )
             });
         }
@@ -196,48 +189,39 @@ impl Survey {
                 )
             });
         }
-        let name = |track: &Track| quote(&track.key.to_string());
-        if let Some(track) = self.tracks.iter().find(|track| track.has_two_levels()) {
-            cx.warn(batch, "two levels", || {
-                format!(
-                    "{} has readings at different levels for one time, as if several sensors \
-                     shared the name; give the column that tells them apart with --label-column",
-                    name(track)
-                )
-            });
+        let message = "has readings at different levels for one time, as if several sensors shared \
+                       the name; give the column that tells them apart with --label-column";
+        if let Some((name, _)) = self.find(Track::has_two_levels) {
+            cx.warn(batch, "two levels", || format!("{name} {message}"));
         }
         // The clock tells of an input that is newest first throughout.
-        if let Some(track) = self.tracks.iter().find(|it| it.back > 0 && it.forward > 0) {
+        let message = "are out of order. If several sensors share the name, give --label-column; if \
+                       the times are misread, --date-order or --timezone; if the rows are only \
+                       shuffled, `segment` sorts them";
+        if let Some((name, _)) = self.find(|track| track.back > 0 && track.forward > 0) {
             cx.warn(batch, "out of order", || {
-                format!(
-                    "the times of {} are out of order. If several sensors share the name, give \
-                     --label-column; if the times are misread, --date-order or --timezone; if the \
-                     rows are only shuffled, `segment` sorts them",
-                    name(track)
-                )
+                format!("the times of {name} {message}")
             });
         }
     }
 
     fn suggest_rate(&self, cx: &mut Context, batch: &mut Batch) {
         let wanted = cx.finished && cx.options.suggest_rate;
-        let Some(track) = self
-            .tracks
-            .iter()
-            .find(|track| wanted && track.only_rises())
-        else {
-            return;
-        };
-        let or_time = match track.last {
-            (value, None) if is_recent_epoch(value) => "; if it is the time, give --time-column",
-            _ => "",
-        };
-        cx.warn(batch, "rate", || {
-            format!(
-                "{} only rises, as a meter's total does; to find changes in how fast, give \
-                 --rate{or_time}",
-                quote(&track.key.to_string())
-            )
-        });
+        let message =
+            "only rises, as a meter's total does; to find changes in how fast, give --rate";
+        if let Some((name, track)) = self.find(|track| wanted && track.only_rises()) {
+            let or_time = match track.last {
+                (value, None) if is_recent_epoch(value) => {
+                    "; if it is the time, give --time-column"
+                }
+                _ => "",
+            };
+            cx.warn(batch, "rate", || format!("{name} {message}{or_time}"));
+        }
+    }
+
+    fn find(&self, test: impl Fn(&Track) -> bool) -> Option<(String, &Track)> {
+        let (key, track) = self.tracks.iter().find(|it| test(&it.1))?;
+        Some((quote(&key.to_string()), track))
     }
 }

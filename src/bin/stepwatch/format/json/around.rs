@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use super::shape::{self, Contents, Finder, Part, is_shared, is_text, is_time};
 use super::tree::Node;
+use crate::format::record::Role;
 use crate::format::record::heading::{self, Hint};
-use crate::format::record::keyed::Given;
 use crate::format::{Options, limits, time};
 
 /// Keys whose text names the series beside it, the most telling first.
@@ -20,7 +20,7 @@ pub struct Inherited<'a> {
     pub name: String,
     pub text: &'a str,
     /// Without one, it is weighed as a row's own fields are.
-    pub role: Option<Given>,
+    pub role: Option<Role>,
     pub is_time: bool,
 }
 
@@ -86,9 +86,9 @@ pub fn chosen<'a>(
         let hint = shape::heading(leaf).hint;
         let is_named = |columns: &[String]| columns.iter().any(|it| it.eq_ignore_ascii_case(&name));
         let role = match hint {
-            _ if Some(leaf.id) == namer => Some(Given::Name),
-            _ if is_named(&options.label_column) => Some(Given::Label),
-            _ if hint != Hint::Time && is_time(leaf) && !is_text(leaf) => Some(Given::Time),
+            _ if Some(leaf.id) == namer => Some(Role::Name),
+            _ if is_named(&options.label_column) => Some(Role::Label),
+            _ if hint != Hint::Time && is_time(leaf) && !is_text(leaf) => Some(Role::Time),
             _ if is_time(leaf)
                 || hint == Hint::Time
                 || heading::is_zone(leaf.key()) && is_text(leaf) =>
@@ -96,17 +96,17 @@ pub fn chosen<'a>(
                 None
             }
             _ if !options.label_column.is_empty() => return None,
-            _ if is_grouped(leaf) || telling.contains(&name) => Some(Given::Label),
+            _ if is_grouped(leaf) || telling.contains(&name) => Some(Role::Label),
             // The `id` of a report may be new each time, which its rows will show.
             Hint::Id if timed => None,
-            Hint::Id | Hint::Identity { .. } if is_shared(leaf) => Some(Given::Label),
+            Hint::Id | Hint::Identity { .. } if is_shared(leaf) => Some(Role::Label),
             _ => return None,
         };
         Some(Inherited {
             name,
             text: leaf.text(),
             role,
-            is_time: matches!(role, None | Some(Given::Time)) && time::is_moment(leaf.text()),
+            is_time: matches!(role, None | Some(Role::Time)) && time::is_moment(leaf.text()),
         })
     };
     // Any more would be refused as labels.

@@ -20,7 +20,7 @@ use super::time;
 use crate::types::event::is_event;
 use crate::types::sample::{Batch, NOT_READINGS};
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Json {
     pub keyed: Keyed,
     /// The input is a file of one record, so its lists cannot be those of one moment.
@@ -50,16 +50,6 @@ pub fn looks_like(line: &str) -> bool {
 }
 
 impl Json {
-    pub fn new() -> Self {
-        Self {
-            keyed: Keyed::new(),
-            alone: false,
-            left_out: None,
-            tree: Tree::default(),
-            path: String::new(),
-        }
-    }
-
     pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
         if is_event(line.as_bytes()) {
             let message = "this is one of stepwatch's own events, and not a reading";

@@ -8,8 +8,9 @@ use super::tree::{Kind, Node};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::limits;
 use crate::format::message::check_memory;
+use crate::format::record::Role;
 use crate::format::record::heading::among;
-use crate::format::record::keyed::{Given, Keyed};
+use crate::format::record::keyed::Keyed;
 use crate::types::sample::Batch;
 
 /// Keys that say only that a list holds the readings.
@@ -29,7 +30,7 @@ pub struct Rows<'a, 'r> {
 }
 
 /// One field of a row.
-type Field<'n, 'a> = (Option<Given>, &'n str, &'a str);
+type Field<'n, 'a> = (Option<Role>, &'n str, &'a str);
 
 /// The name for the readings in `list`: its path, less a last key that says nothing.
 fn stem(list: Node, root: Node) -> String {
@@ -228,7 +229,7 @@ impl<'a, 'r> Rows<'a, 'r> {
 
     /// Puts the fields of `root` before those from further out.
     fn inherit(&mut self, mut fields: Vec<Inherited<'a>>, root: Node, top: bool) {
-        let is_name = |field: &Inherited| field.role == Some(Given::Name);
+        let is_name = |field: &Inherited| field.role == Some(Role::Name);
         if top && self.alone && root.children().all(|it| it.kind() != Kind::List) {
             // That is the title of the document, whose lists are further in.
             fields.retain(|field| !is_name(field) || field.name != "name");
@@ -243,7 +244,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             .iter_mut()
             .filter(|outer| named && is_name(outer))
         {
-            outer.role = Some(Given::Label);
+            outer.role = Some(Role::Label);
         }
         for field in &mut fields {
             if !is_name(field) && self.around.iter().any(|outer| outer.name == field.name) {
@@ -272,7 +273,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             if !(prefixed && shape::heading(leaf).is_value) {
                 leaf.write_path(root, &mut name);
             }
-            let is_label = |it: &Inherited| it.role == Some(Given::Label) && it.name == name;
+            let is_label = |it: &Inherited| it.role == Some(Role::Label) && it.name == name;
             if self.around.iter().any(is_label) {
                 name = format!("{}.{name}", root.parent().key());
             }
@@ -297,7 +298,7 @@ impl<'a, 'r> Rows<'a, 'r> {
                 Fault::Bad("too_many_labels", message)
             })?;
         match role {
-            Some(Given::Time) if !self.cx.options.time_column.is_empty() => {
+            Some(Role::Time) if !self.cx.options.time_column.is_empty() => {
                 self.keyed.field(name, text, self.cx)
             }
             Some(role) => self.keyed.given(role, name, text, self.cx),
@@ -373,11 +374,11 @@ impl<'a, 'r> Rows<'a, 'r> {
         let is_pair = first.len() == 2 && tuples.time.is_some();
         let column = |(at, cell): (usize, Node)| match tuples.names.get(at) {
             name if Some(at) == tuples.time => {
-                (Some(Given::Time), name.map_or("time", |it| it).into())
+                (Some(Role::Time), name.map_or("time", |it| it).into())
             }
             Some(name) if prefix.is_empty() || is_text(cell) => (None, String::from(*name)),
             Some(name) => (None, format!("{prefix}.{name}")),
-            None if is_pair && !is_text(cell) => (Some(Given::Reading), stem.clone()),
+            None if is_pair && !is_text(cell) => (Some(Role::Reading), stem.clone()),
             None => (None, format!("{stem}.{at}")),
         };
         let cells = first.children().take(limits::COLUMNS + 1).enumerate();
@@ -391,7 +392,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             }
             self.keyed.begin();
             if let Some(time) = time {
-                self.field((Some(Given::Time), "index", time.text()))?;
+                self.field((Some(Role::Time), "index", time.text()))?;
             }
             for ((role, name), cell) in columns.iter().zip(row.children()) {
                 self.field((*role, name, cell.text()))?;
@@ -408,10 +409,10 @@ impl<'a, 'r> Rows<'a, 'r> {
         root: Node,
     ) -> Result<(), Fault> {
         let mut columns = Vec::new();
-        let time = times.map(|times| (times, Some(Given::Time)));
+        let time = times.map(|times| (times, Some(Role::Time)));
         let lists = lists
             .iter()
-            .map(|&list| (list, (lists.len() == 1).then_some(Given::Reading)));
+            .map(|&list| (list, (lists.len() == 1).then_some(Role::Reading)));
         for (list, role) in time.into_iter().chain(lists).take(limits::COLUMNS + 1) {
             let name = match stem(list, root) {
                 name if columns
@@ -450,11 +451,11 @@ impl<'a, 'r> Rows<'a, 'r> {
         let role = map
             .children()
             .all(|it| !is_text(it))
-            .then_some(Given::Reading);
+            .then_some(Role::Reading);
         for item in oldest_first(map.children().collect(), |item| Some(item.key())) {
             if item.is_leaf() {
                 self.keyed.begin();
-                self.field((Some(Given::Time), "time", item.key()))?;
+                self.field((Some(Role::Time), "time", item.key()))?;
                 self.field((role, &name, item.text()))?;
                 self.end(false)?;
                 continue;
@@ -462,7 +463,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             let time = Inherited {
                 name: "time".into(),
                 text: item.key(),
-                role: Some(Given::Time),
+                role: Some(Role::Time),
                 is_time: true,
             };
             self.around.insert(0, time);

@@ -47,10 +47,12 @@ const REMARK: &str = "status state flag flags quality qc qualifier comment comme
     remark remarks message msg text description summary event error warning level mode result unit \
     units condition conditions weather direction dir weekday day week month season label class \
     action change trigger";
-/// Words for text that may say what was measured, and for text that only says how things stand.
+/// Words for text that may say what was measured, for text that only says how things stand,
+/// and for text that may do either.
 const DESCRIPTION: &str = "description desc label item title legend caption text unit units";
 const STATE: &str = "wind compass trend alarm validity valid qual approval grade version firmware \
     build release";
+const FREE_TEXT: &str = "comment comments note notes remark remarks message msg summary class";
 /// Objects that describe a device's connection, which changes while the device stays the same.
 const LINK: &str = "wifi wlan sta eth ethernet network net link";
 /// Words for one of several like things, which is told by a small number.
@@ -238,7 +240,7 @@ pub fn is_state(name: &str) -> bool {
     let is_state = |word: &String| among(STATE, word) || among(REMARK, word);
     words(name)
         .last()
-        .is_some_and(|last| is_state(last) && !among(DESCRIPTION, last))
+        .is_some_and(|last| is_state(last) && !among(DESCRIPTION, last) && !among(FREE_TEXT, last))
 }
 
 pub fn is_axis(name: &str) -> bool {

@@ -10,7 +10,7 @@ use super::{Field, Records, Row};
 use crate::format::context::{Context, Fault};
 use crate::types::sample::Batch;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Keyed {
     pub records: Records,
     columns: BTreeMap<String, usize>,
@@ -25,27 +25,7 @@ pub struct Keyed {
     key: String,
 }
 
-/// The role of a field that the structure around it leaves in no doubt.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Given {
-    Time,
-    Name,
-    Label,
-    Reading,
-}
-
 impl Keyed {
-    pub fn new() -> Self {
-        Self {
-            records: Records::keyed(),
-            columns: BTreeMap::new(),
-            last: Vec::new(),
-            fields: Vec::new(),
-            text: String::new(),
-            key: String::new(),
-        }
-    }
-
     /// Starts a record.
     pub fn begin(&mut self) {
         self.fields.clear();
@@ -60,20 +40,18 @@ impl Keyed {
     /// Adds a field whose role is known. It is apart from any other field of that name.
     pub fn given(
         &mut self,
-        given: Given,
+        role: Role,
         name: &str,
         text: &str,
         cx: &mut Context,
     ) -> Result<(), Fault> {
-        let role = match given {
-            Given::Time => Role::Time,
-            Given::Name => Role::Name,
-            Given::Label => Role::Label,
-            Given::Reading => Role::Reading,
-        };
+        // The numbers are those that stored checkpoints have in their keys.
+        let kind = [Role::Time, Role::Name, Role::Label]
+            .iter()
+            .position(|it| *it == role);
         let mut key = std::mem::take(&mut self.key);
         key.clear();
-        key.extend([char::from(given as u8), '\0']);
+        key.extend([char::from(kind.unwrap_or(3) as u8), '\0']);
         key.push_str(name);
         let outcome = self.push(&key, text, |records| records.add(name, Some(role), cx));
         self.key = key;

@@ -69,6 +69,7 @@ impl Records {
         let seen = sample.columns(is_open, cx);
         let reopen = |seen: &Seen| {
             let column = &mut self.columns[seen.at];
+            column.watch.take_if(|_| seen.open);
             let role = if seen.open {
                 std::mem::take(&mut column.role)
             } else {
@@ -145,7 +146,8 @@ impl Records {
         let mut changed = false;
         for (position, text) in row.cells().filter(|(_, text)| !text.is_empty()) {
             let column = &mut self.columns[position];
-            if let Some(role) = column.disproof(text, advances, restarts, self.has.time) {
+            if let Some(role) = column.disproof(text, advances, restarts, self.rows, self.has.time)
+            {
                 let before = std::mem::replace(&mut column.role, role);
                 (column.watch, changed) = (None, true);
                 column.clock = (role == Role::Time).then(|| Clock::new(&column.name, false).into());
@@ -174,7 +176,7 @@ impl Column {
             // Hindsight has spoken on the stray numbers among its words.
             Role::Text => !hindsight || !seen.filled().any(is_clearly_number),
             Role::Label => !hindsight && cell::is_whole(seen.first),
-            Role::Counter => matches!(hint, Hint::Nothing | Hint::Remark),
+            Role::Counter => self.watch.is_some(),
             _ => false,
         };
         let may_split = labels && hint != Hint::Counter && self.role == Role::Text;
@@ -190,21 +192,27 @@ impl Column {
         text: &str,
         advances: bool,
         restarts: bool,
+        rows: u64,
         timed: bool,
     ) -> Option<Role> {
         let watch = self.watch.as_mut()?;
         if watch.constant.take_if(|it| it != text).is_some() && restarts {
             return Some(Role::Label);
         }
-        let number = cell::value(text, None).filter(|it| it.is_finite());
-        let rises = number.zip(watch.last).map(|(number, last)| number > last);
-        watch.last = number.or(watch.last);
+        let mut step = || {
+            let number = cell::value(text, None).filter(|it| it.is_finite())?;
+            Some(number - watch.last.replace(number)?)
+        };
         let (speaks_against, enough, role) = match (self.role, self.heading.hint) {
-            (Role::Text, Hint::Id) => (rises == Some(false), 1, Role::Label),
+            // An id that falls by one numbers the rows of a table that is newest first.
+            (Role::Text, Hint::Id) => {
+                let comes_again = step().is_some_and(|it| it <= 0.0 && it != -1.0);
+                (comes_again && rows < SERIAL_RUN as u64, 1, Role::Label)
+            }
             (Role::Text, Hint::Time) if !timed => (time::is_moment(text), 1, Role::Time),
             (Role::Text, _) => (is_clearly_number(text), NUMBERS_AFTER_WORDS, Role::Reading),
-            (Role::Label, _) => (rises == Some(true) && advances, SERIAL_RUN, Role::Counter),
-            _ => (rises == Some(false), RUN, Role::Reading),
+            (Role::Label, _) => (step() > Some(0.0) && advances, SERIAL_RUN, Role::Counter),
+            _ => (step().is_some_and(|it| it <= 0.0), RUN, Role::Reading),
         };
         watch.run = if speaks_against { watch.run + 1 } else { 0 };
         (watch.run >= enough).then_some(role)
@@ -213,10 +221,7 @@ impl Column {
     /// Warns if the series are other than they were under the role `before`.
     fn tell_change(&mut self, before: Role, cx: &mut Context) {
         let news = match (before, self.role) {
-            (Role::Undecided, _) | (Role::Text, Role::Reading) | (Role::Label, Role::Name) => {
-                return;
-            }
-            _ if before == self.role => return,
+            _ if before == self.role || before == Role::Undecided => return,
             (_, Role::Label | Role::Name) => {
                 "tells series apart, and is a label from here on; to have it from the start, give \
                  --label-column"

@@ -17,7 +17,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use self::column::{Column, Punctuation, Role};
+pub use self::column::Role;
+use self::column::{Column, Punctuation};
 use self::heading::{Heading, Hint};
 use self::sample::Sample;
 use super::context::{Context, Fault, listed, quote};
@@ -88,14 +89,6 @@ struct Has {
 }
 
 impl Records {
-    /// Records whose fields are added by name as they appear.
-    pub fn keyed() -> Self {
-        Self {
-            keyed: true,
-            ..Self::default()
-        }
-    }
-
     /// A table's records. A column without a name is called by its position.
     pub fn table(names: Vec<String>, delimiter: Delimiter, cx: &Context) -> Result<Self, Error> {
         let (mut records, lone) = (Self::default(), names.len() == 1);
@@ -140,6 +133,7 @@ impl Records {
         } else {
             path
         };
+        self.keyed = true;
         self.push_column(name.into(), heading, role, cx);
         Ok(self.columns.len() - 1)
     }

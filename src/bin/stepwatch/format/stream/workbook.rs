@@ -240,17 +240,14 @@ fn write_time(csv: &mut String, time: &ExcelDateTime) -> std::fmt::Result {
     let (mut seconds, fraction) = (milliseconds / 1000, milliseconds % 1000);
     if time.is_datetime() && days >= 1.0 {
         // The date is that of the rounded time, so that 23:59:59.9999 is the next midnight.
-        let (year, month, day, ..) = time.to_ymd_hms_milli();
+        let (year, month, day, hour, ..) = time.to_ymd_hms_milli();
         let date = jiff::civil::Date::new(year as i16, month as i8, day as i8);
-        let rounded_up = seconds / 86_400 > days as u64 && time.to_ymd_hms_milli().3 > 0;
-        let date = date.and_then(|date| {
-            if rounded_up {
-                date.tomorrow()
-            } else {
-                Ok(date)
-            }
-        });
-        match date {
+        let rounded_up = seconds / 86_400 > days as u64 && hour > 0;
+        match if rounded_up {
+            date.and_then(|it| it.tomorrow())
+        } else {
+            date
+        } {
             Ok(date) => write!(csv, "{date} ")?,
             Err(_) => return write!(csv, "{days:?}"),
         }

@@ -35,6 +35,11 @@ pub struct Table {
     cells: Cells,
 }
 
+pub fn summary(word: &str) -> Fault {
+    let message = format!("the row {} is a summary, not a reading", quote(word));
+    Fault::Bad("summary_row", message)
+}
+
 impl Table {
     /// A table whose first row of data is `line`.
     pub fn new(
@@ -111,10 +116,7 @@ impl Table {
                 .split(',')
                 .any(|word| word.eq_ignore_ascii_case(first))
         {
-            return Err(Fault::Bad(
-                "summary_row",
-                format!("the row {} is a summary, not a reading", quote(first)),
-            ));
+            return Err(summary(first));
         }
         if self.cells.fields.len() != width {
             self.even_out(line, cx, batch)?;

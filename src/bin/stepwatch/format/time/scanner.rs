@@ -67,6 +67,10 @@ pub(super) fn general(text: &str) -> Option<Written> {
         .or_else(|| Scanner(text).yearless())
         .or_else(|| Scanner(text).elapsed())
         .or_else(|| interval(text))
+        .or_else(|| {
+            let (hour, minute) = std::str::from_utf8(text).ok()?.split_once(':')?;
+            (hour.len() == 10).then(|| Written::compact(&[hour, minute].concat()))?
+        })
 }
 
 /// The start of `START/END`, `START/PT1H` or `START - END`, whose end may be a time of day.

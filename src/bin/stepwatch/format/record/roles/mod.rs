@@ -183,7 +183,7 @@ impl<'a> Evidence<'a> {
         let evenly = axis && steps.count > 1 && steps.are_most(steps.even);
         let least = if self.hindsight { 1 } else { RUN };
         if steps.count >= least && (by_one || evenly && self.found.times.is_empty()) {
-            column.role = Role::Counter;
+            (column.role, column.watch) = (Role::Counter, Some(Default::default()));
         }
     }
 }

@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Evidence, RUN};
@@ -123,6 +124,9 @@ impl<'a> Evidence<'a> {
         // The series of a live stream are never merged, since its later rows may yet need them apart.
         if self.hindsight && self.rows >= 2 * RUN && !self.found.times.is_empty() {
             self.drop_needless();
+        }
+        for seen in self.with_role(&[Role::Name, Role::Label]) {
+            self.doubt_spelling(seen);
         }
     }
 
@@ -351,6 +355,8 @@ impl<'a> Evidence<'a> {
             let is_incidental = is_hash
                 || is_flag
                 || heading::is_state(column.key())
+                || column.name.to_lowercase().ends_with("source")
+                    && readings.first().is_some_and(|it| it.at < split.seen.at)
                 || annotates(self.columns, split.seen)
                 || split.seen.first.to_lowercase().contains("thread");
             let takes_turns = 10 * changes >= 9 * steps;
@@ -365,6 +371,25 @@ impl<'a> Evidence<'a> {
                 series = joined(&series, [split]);
             }
         }
+    }
+
+    /// Labels are taken as they are written, though `Lab` and `lab.` may well be one.
+    fn doubt_spelling(&mut self, seen: &Seen) {
+        let mut spellings = HashMap::new();
+        let mut texts = seen.filled().filter(|_| self.complete);
+        let twins = texts.find_map(|text| {
+            let plain = text.trim_end_matches('.');
+            let plain = match plain.is_ascii() {
+                true => plain.to_lowercase(),
+                false => String::from_iter(plain.nfkc()).to_lowercase(),
+            };
+            let first = *spellings.entry(plain).or_insert(text);
+            (first != text && !first.nfc().eq(text.nfc())).then(|| (quote(first), quote(text)))
+        });
+        let name = quote(&self.columns[seen.at].name);
+        self.found.doubts.extend(twins.map(|(one, other)| {
+            format!("{one} and {other} in {name} are spelled differently, and so are two series")
+        }));
     }
 
     fn doubt_split(&mut self, split: &Split) {

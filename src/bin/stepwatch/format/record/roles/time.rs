@@ -133,7 +133,14 @@ impl<'a> Evidence<'a> {
         let is_count = options.time_unit.is_some() && cell::plain(first).is_some();
         let has_form = || Clock::new(&column.name, false).learn_form(seen.filled());
         if named && (options.time_format.is_some() || is_count || has_form()) {
-            Some(Ground::Named)
+            // A count that is no recent time gives way to a date that is written out.
+            Some(
+                if is_timelike(first) || options.time_format.is_some() || is_count {
+                    Ground::Named
+                } else {
+                    Ground::Date
+                },
+            )
         } else if options.time_format.is_some() && seen.at == 0 {
             Some(Ground::Instant)
         } else if is_timelike(first) && matches!(column.role, Role::Reading | Role::Counter) {
