@@ -315,8 +315,8 @@ pub(super) fn check_memory(cx: &Context, batch: &Batch) -> Result<(), Error> {
     check_room_for("", cx, batch)
 }
 
-/// The same, before a line is read. Each value in a long one takes the memory of four readings, if
-/// it is JSON, and that must be known before any of it is taken.
+/// The same, before a line is read. A long one is JSON, which takes the memory of four readings for
+/// each value, and is copied about four times.
 #[inline]
 pub(super) fn check_room_for(line: &str, cx: &Context, batch: &Batch) -> Result<(), Error> {
     if !cx.is_request {
@@ -326,7 +326,7 @@ pub(super) fn check_room_for(line: &str, cx: &Context, batch: &Batch) -> Result<
     let long = if line.len() > 1 << 16 { line } else { "" };
     let values = memchr::memchr3_iter(b',', b'[', b'{', long.as_bytes());
     let values = values.take(limits::BODY_READINGS / 4 + 1).count();
-    if batch.len() + 4 * values > room_for_readings(cx, batch)
+    if batch.len() + (4 * values).max(long.len() / 6) > room_for_readings(cx, batch)
         || cx.names.grown > limits::BODY_MEMORY
     {
         let limit = limits::mebibytes(limits::BODY_MEMORY);

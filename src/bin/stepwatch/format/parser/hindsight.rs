@@ -84,7 +84,7 @@ impl Parser {
         let in_doubt = reader
             .records_mut()
             .is_some_and(|records| records.is_ambiguous());
-        if let Some(line) = preamble.iter().find(|line| looks_timed(line, cx)) {
+        if let Some(line) = overlooked(preamble, cx) {
             let message = format!("{} stands above the table, and is not read", quote(line));
             cx.warn(batch, "above the table", || message);
         }
@@ -121,9 +121,18 @@ impl Parser {
     }
 }
 
-/// Whether a line has both a time and a reading, which few lines of a preamble do.
-fn looks_timed(line: &str, cx: &Context) -> bool {
-    matches!(Form::of(line, None, None, cx), Some(Form::Table(shape)) if shape.has_time() && shape.texts() == 0)
+/// A line above the table that may be data: one with a time and a reading, or one of many numbers.
+fn overlooked<'a>(preamble: &[&'a str], cx: &Context) -> Option<&'a str> {
+    let rows = preamble
+        .iter()
+        .filter_map(|&line| match Form::of(line, None, None, cx)? {
+            Form::Table(shape) if shape.texts() == 0 => Some((line, shape.has_time())),
+            _ => None,
+        });
+    let found = (0..)
+        .zip(rows)
+        .find(|&(count, (_, timed))| timed || count == 8);
+    found.map(|(_, (line, _))| line)
 }
 
 /// A line that is refused here is refused and reported when it is read in earnest.

@@ -136,12 +136,24 @@ impl Parser {
 
     #[inline]
     fn row(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
-        check_room_for(line, cx, batch)?;
-        let may_be_json = matches!(self.reader, None | Some(Reader::Json(_) | Reader::Senml(_)));
-        if line.len() > limits::LINE && !(may_be_json && json::looks_like(line)) {
-            cx.report(line_too_long(limits::LINE), batch);
-            return Ok(());
+        if line.len() > limits::LINE {
+            // Only JSON may be longer, and a line may have grown as it was decoded.
+            let may_be_json =
+                matches!(self.reader, None | Some(Reader::Json(_) | Reader::Senml(_)));
+            let is_json = may_be_json && json::looks_like(line);
+            if !is_json || line.len() > limits::JSON_RECORD {
+                cx.report(
+                    line_too_long(if is_json {
+                        limits::JSON_RECORD
+                    } else {
+                        limits::LINE
+                    }),
+                    batch,
+                );
+                return Ok(());
+            }
         }
+        check_room_for(line, cx, batch)?;
         if self.reader.is_some() && self.held.is_empty() {
             if line.starts_with('#') && self.is_other_header(line, false) {
                 self.held.push((cx.line, line.into()));

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::cell::unit;
+use crate::format::cell::{is_whole, unit};
 
 const TIME: &str = "time timestamp timestamps datetime date ts epoch unix unixtime utc gmt tstamp \
     dt ds when created received recorded measured observed updated changed seen zeit zeitstempel \
@@ -127,9 +127,9 @@ impl Heading {
         let last = words.last().map_or("", String::as_str);
         let made_of = |core: &str, beside: &str| {
             words.iter().any(|word| among(core, word))
-                && words
-                    .iter()
-                    .all(|word| among(core, word) || among(beside, word))
+                && words.iter().all(|word| {
+                    among(core, word) || among(beside, word) || core == TIME && is_whole(word)
+                })
         };
         let hint = if parent.is_some_and(|parent| among("tags labels", parent)) {
             Hint::Identity { numbered: true }
@@ -144,6 +144,7 @@ impl Heading {
         } else if made_of(COUNTER, BESIDE_COUNTER)
             || made_of(RUNNER, "name id git short")
             || matches!(name, "#" | "№")
+            || name.starts_with("X_Value")
         {
             Hint::Counter
         } else if only == "id" && parent.is_none() {
@@ -241,10 +242,6 @@ pub fn is_state(name: &str) -> bool {
     words(name)
         .last()
         .is_some_and(|last| is_state(last) && !among(DESCRIPTION, last) && !among(FREE_TEXT, last))
-}
-
-pub fn is_axis(name: &str) -> bool {
-    matches!(name, "t" | "x" | "X_Value")
 }
 
 /// Whether a column so named holds the zone of the times.

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::shape::{Kind, Shape};
 use super::split::Cells;
 use crate::format::cell::{self, Cell, unit};
-use crate::format::record::heading::{Heading, Hint};
+use crate::format::record::heading::{Heading, Hint, may_be_time};
 use crate::format::time::is_moment;
 use crate::format::{Delimiter, limits};
 
@@ -103,7 +103,15 @@ fn merit(names: &[String], indented: bool, data: &Shape) -> Option<f64> {
     // A title has one cell, or commas that part it into too few, and none of them names the time.
     let is_title = match used {
         1 => filled > 1 && !indented && (width > 2 || !is_telling(&names[0])),
-        _ => used + 1 < filled && data.has_time() && !names.iter().any(is_telling),
+        _ => {
+            used + 1 < filled
+                && names.iter().zip(&data.kinds).any(|(name, kind)| {
+                    *kind == Kind::Time
+                        && !name.is_empty()
+                        && !is_telling(name)
+                        && !may_be_time(name)
+                })
+        }
     };
     if fit < 0.2 || is_title {
         return None;

@@ -9,7 +9,7 @@ mod splits;
 mod time;
 
 use super::column::{Column, Role};
-use super::heading::{self, Hint};
+use super::heading::Hint;
 use super::sample::Seen;
 use crate::format::cell::{self, Cell};
 use crate::format::context::Context;
@@ -120,7 +120,9 @@ impl<'a> Evidence<'a> {
         let identity = matches!(hint, Hint::Identity { .. } | Hint::Component);
         let is_reading = |text: &str| is_number(text) || !identity && cell::answer(text).is_some();
         if !is_reading(first) {
+            let has_values = column.heading.is_value && !tally(seen, is_clearly_number).0;
             return match identity {
+                _ if has_values => Role::Reading,
                 true if labels => Role::Label,
                 false if time::holds_times(seen, hint) => Role::OtherTime,
                 _ => Role::Text,
@@ -178,7 +180,7 @@ impl<'a> Evidence<'a> {
             return;
         }
         let (column, steps) = (&mut self.columns[0], seen.steps());
-        let axis = column.unnamed || heading::is_axis(&column.name);
+        let axis = column.unnamed || matches!(&*column.name, "t" | "x");
         let by_one = (axis || cell::is_whole(seen.first)) && steps.are_most(steps.by_one);
         let evenly = axis && steps.count > 1 && steps.are_most(steps.even);
         let least = if self.hindsight { 1 } else { RUN };

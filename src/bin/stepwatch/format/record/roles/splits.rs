@@ -362,8 +362,8 @@ impl<'a> Evidence<'a> {
             let takes_turns = 10 * changes >= 9 * steps;
             let sorts =
                 || split.alternates(&series) && self.sorts(split, &series, CONTRAST_IF_NAMED);
-            let is_needless =
-                10 * values >= 9 * self.rows || is_incidental && !takes_turns && !sorts();
+            let is_needless = 10 * counts(joined(&series, [split]).iter()).len() >= 9 * self.rows
+                || is_incidental && !takes_turns && !sorts();
             if changes > 0 && 50 * self.clashes(&series) < self.rows && is_needless {
                 self.columns[split.seen.at].role = Role::Text;
                 self.doubt_split(split);
