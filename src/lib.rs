@@ -21,9 +21,10 @@ pub mod fit;
 pub mod stats;
 
 pub use detect::change::{
-    Band, Block, Change, Cycle, Direction, History, Kind, Outcome, Progress, Reason, Rejection,
-    Status, Window,
+    Band, Block, Change, Cycle, Direction, History, Kind, Outcome, Progress, Reaches, Reason,
+    Rejection, Status, Window,
 };
+pub use detect::grounds::{Grounds, View};
 pub use detect::online::Detector;
 pub use detect::rarity::Sensitivity;
 pub use detect::settings::{Kinds, MinChange, Settings};

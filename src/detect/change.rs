@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::grounds::Grounds;
+
 /// The property of a series that changed. All but the first three are kinds of anomaly.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -37,6 +39,14 @@ impl Kind {
     /// Whether it is a kind of anomaly: something rare that needs no setting, and is always an alert.
     pub fn is_anomaly(self) -> bool {
         !matches!(self, Self::Level | Self::Slope | Self::Spread)
+    }
+
+    /// Whether its `before` and `after` are levels of the series.
+    pub fn has_levels(self) -> bool {
+        !matches!(
+            self,
+            Self::Slope | Self::Spread | Self::Noise | Self::Cycling
+        )
     }
 
     /// The name used in events, such as `level` or `burst`.
@@ -106,8 +116,41 @@ pub struct Change {
     #[serde(default)]
     pub routine: bool,
     /// The readings expected between things this unusual in its series. The paper's method has none.
-    #[serde(skip)]
+    #[serde(default)]
     pub rarity: Option<f64>,
+    /// What that rests on, which can be shown as a sentence.
+    #[serde(default)]
+    pub grounds: Option<Grounds>,
+}
+
+impl Change {
+    /// A change that is placed by its earliest, best and latest index, and is yet to be judged.
+    pub(crate) fn new(
+        kind: Kind,
+        [index_low, index, index_high]: [u64; 3],
+        [before, after]: [f64; 2],
+        [score, threshold]: [f64; 2],
+    ) -> Self {
+        Self {
+            kind,
+            direction: if after > before {
+                Direction::Up
+            } else {
+                Direction::Down
+            },
+            index,
+            index_low,
+            index_high,
+            detected_index: index_high,
+            before,
+            after,
+            score,
+            threshold,
+            routine: false,
+            rarity: None,
+            grounds: None,
+        }
+    }
 }
 
 /// How an alert ended.
@@ -142,8 +185,31 @@ pub struct Progress {
     pub before: f64,
     /// The same quantity now.
     pub after: f64,
-    /// Present if the alert has ended. No more news of it follows.
+    /// Present if the alert has ended. If it has settled and the series returns later, one more
+    /// follows, which says that it has reverted.
     pub outcome: Option<Outcome>,
+    /// The furthest that `after` has been from `before`.
+    #[serde(default)]
+    pub furthest: f64,
+    /// The highest rarity that the alert has reached.
+    #[serde(default)]
+    pub rarity: f64,
+    /// Present while the series is heading for its [limit](crate::Settings::limit).
+    #[serde(default)]
+    pub reaches: Option<Reaches>,
+    /// With an outcome: the index at which the series came back or came to rest.
+    #[serde(default)]
+    pub ended: Option<u64>,
+}
+
+/// When a series will reach its limit, if it goes on as it is.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Reaches {
+    /// The limit.
+    pub value: f64,
+    /// The index of the reading that will reach it.
+    pub index: u64,
 }
 
 /// Why something that looked like a change was not reported.
@@ -249,6 +315,10 @@ pub struct Block {
     pub least: f64,
     /// The highest of them.
     pub most: f64,
+    /// The indexes of its first and last readings.
+    pub indexes: (u64, u64),
+    /// Their times.
+    pub times: Option<(f64, f64)>,
     /// What is now expected at that place of the cycle, once it is known.
     pub band: Option<Band>,
 }

@@ -3,6 +3,7 @@
 pub(crate) mod change;
 pub(crate) mod cycle;
 pub mod distance;
+pub(crate) mod grounds;
 pub mod haar;
 pub(crate) mod online;
 pub mod paper;

@@ -78,15 +78,15 @@ fn a_ramp_under_a_wide_swing_is_one_alert() {
 }
 
 #[test]
-fn one_disaster_does_not_make_the_next_routine_and_two_do() {
+fn an_outage_that_comes_again_is_an_alert_again() {
     let outages = [2000, 4000, 6000].map(|at| [(at, -12.0), (at + 80, 12.0)]);
     mostly("three outages", |random| {
         let values = with_steps(gaussian(random, 6300), outages.as_flattened());
         let story = story(&values, &Settings::default());
         let reverted = |news: &&Progress| news.outcome == Some(Outcome::Reverted);
-        crate::are_at(&story.alerts, &[2000, 4000], 0)
-            && crate::are_at(&story.routine, &[2080, 4080, 6000, 6080], 0)
-            && story.progress.iter().filter(reverted).count() == 2
+        crate::are_at(&story.alerts, &[2000, 4000, 6000], 0)
+            && crate::are_at(&story.routine, &[2080, 4080, 6080], 0)
+            && story.progress.iter().filter(reverted).count() == 3
     });
 }
 

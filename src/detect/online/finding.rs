@@ -12,8 +12,8 @@ pub struct Finding {
     pub after: f64,
     pub score: f64,
     pub threshold: f64,
-    /// The standard error of `after - before`.
-    pub error: f64,
+    /// The readings that `before` was measured on.
+    pub arm: u64,
     /// Whether it came at once.
     pub abrupt: bool,
 }
@@ -25,7 +25,7 @@ impl Finding {
             before,
             after,
             score,
-            error,
+            left,
             abrupt,
             ..
         } = step;
@@ -36,7 +36,7 @@ impl Finding {
             after,
             score,
             threshold,
-            error,
+            arm: left,
             abrupt,
         }
     }

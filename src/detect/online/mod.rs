@@ -18,15 +18,15 @@
 
 pub(crate) mod condition;
 mod confirm;
+mod episode;
 mod finding;
 mod history;
 mod kinds;
 mod noise;
-mod report;
+mod replay;
 mod scan;
 mod steps;
 mod stored;
-mod track;
 mod tuning;
 mod views;
 mod window;
@@ -34,22 +34,22 @@ mod window;
 use serde::{Deserialize, Serialize};
 
 use self::condition::angle::Bearing;
+use self::condition::angle::wrap;
 use self::condition::lumps::Lumps;
 use self::condition::period::Period;
 use self::condition::repeats::{Reading, SampleAndHold};
 use self::confirm::Criteria;
+use self::episode::{Context, Episodes};
 use self::finding::Finding;
-pub(crate) use self::history::replay::{Known, routine_changes};
-use self::history::{Departure, Memory};
 use self::kinds::OtherKinds;
 use self::noise::law::NoiseLaw;
-use self::report::Pending;
+pub(crate) use self::replay::{Known, routine_changes};
 use self::steps::Steps;
-use self::track::Alert;
 use self::window::Recent;
 use self::window::indexes::Missing;
 use self::window::scores::Scores;
-use super::change::{Change, Direction, Kind, Outcome, Progress, Rejection};
+use super::change::{Change, Direction, Kind, Progress, Reason, Rejection};
+use super::rarity::Sensitivity;
 use super::settings::{MinChange, Settings, check_budget};
 use crate::error::Result;
 
@@ -84,36 +84,26 @@ pub struct Detector {
     period: Option<Box<Period>>,
     /// No change is reported that may lie at this index or before, since one already was.
     reported: u64,
-    learned: Learned,
-    rejection: Option<Rejection>,
+    scans: Scans,
+    episodes: Episodes,
     group_size: u32,
-    learning: bool,
 }
 
-/// What can be learned again from the readings.
+/// The scans of the window. They can be learned again from its readings.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Learned {
+struct Scans {
     scores: Scores,
     level: Steps,
     others: Option<Box<OtherKinds>>,
-    memory: Memory,
-    /// The time of the newest reading. The history runs one reading behind, to see past spikes.
-    seconds: f64,
-    alert: Option<Box<Alert>>,
-    pending: Pending,
 }
 
-impl Learned {
+impl Scans {
     fn new(settings: &Settings, hold: u32) -> Self {
         let (level, others) = watchers(settings, hold);
         Self {
             scores: Scores::new(settings.window),
             level,
             others,
-            memory: Memory::default(),
-            seconds: f64::NAN,
-            alert: None,
-            pending: Pending::default(),
         }
     }
 
@@ -145,10 +135,9 @@ impl Detector {
             bearing: Bearing::default(),
             period: (settings.period).map(|_| Box::new(Period::new(settings.window))),
             reported: 0,
-            learned: Learned::new(&settings, 1),
-            rejection: None,
+            scans: Scans::new(&settings, 1),
+            episodes: Episodes::default(),
             group_size: 1,
-            learning: true,
             settings,
         })
     }
@@ -174,7 +163,17 @@ impl Detector {
         }
         match self.keep(value) {
             Some(value) => self.watch(value, seconds),
-            None if value.is_finite() && self.hold.is_stalled() => self.watch_stall(),
+            // A reading that only repeats a measurement counts for how long that has stood.
+            None if value.is_finite() && self.readings.end() > 0 => {
+                // The noise in the reading at which a sensor has stuck is no level.
+                let level = &self.scans.level;
+                let stands = if self.hold.is_stalled() {
+                    level.level()
+                } else {
+                    level.newest()
+                };
+                self.judge(stands, seconds, None)
+            }
             None => None,
         }
     }
@@ -194,7 +193,7 @@ impl Detector {
             .period
             .get_or_insert_with(|| Box::new(Period::new(window)));
         let (level, tolerance) = if period.deseasonalised.end() > tuning::WARM_UP {
-            (self.learned.level.level(), self.learned.level.tolerance())
+            (self.scans.level.level(), self.scans.level.tolerance())
         } else {
             (0.0, f64::MAX)
         };
@@ -231,10 +230,19 @@ impl Detector {
 
     /// Ends the open alert, and forgets all that was learned.
     fn forget(&mut self) {
-        self.tell_progress(Some(Outcome::Settled));
-        let progress = self.progress();
-        self.learned = Learned::new(&self.settings, self.hold.length());
-        self.learned.pending.progress = progress;
+        let (episodes, context) = self.episodes();
+        episodes.restart(&context);
+        (self.scans.level, self.scans.others) = watchers(&self.settings, self.hold.length());
+    }
+
+    fn episodes(&mut self) -> (&mut Episodes, Context<'_>) {
+        let context = context(
+            &self.settings,
+            self.group_size,
+            &self.scans,
+            self.period.as_deref(),
+        );
+        (&mut self.episodes, context)
     }
 
     /// Puts a reading in the window, unless it is missing or only repeats a held value.
@@ -255,7 +263,7 @@ impl Detector {
             }
         }
         // A stall matters where spread is watched, and a cycle goes on without the sensor.
-        let level = &self.learned.level;
+        let level = &self.scans.level;
         let may_stall = || {
             self.period.is_none()
                 && self.readings.end() > tuning::WARM_UP
@@ -291,7 +299,7 @@ impl Detector {
         }
         self.missing = Missing::after(self.next_index());
         self.readings = Recent::new(window);
-        (self.learned.level, self.learned.others) = watchers(&self.settings, self.hold.length());
+        (self.scans.level, self.scans.others) = watchers(&self.settings, self.hold.length());
         if let Some(period) = &mut self.period {
             **period = Period::new(window);
         }
@@ -306,52 +314,99 @@ impl Detector {
     fn watch(&mut self, value: f64, seconds: f64) -> Option<Change> {
         let watched =
             (self.period.as_ref()).map_or(&self.readings, |period| &period.deseasonalised);
-        let learned = &mut self.learned;
-        let step = learned.level.push(watched, value);
-        let finding = match &mut learned.others {
-            Some(others) => others.push(watched, &mut learned.level, step),
+        let scans = &mut self.scans;
+        let step = scans.level.push(watched, value);
+        let finding = match &mut scans.others {
+            Some(others) => others.push(watched, &mut scans.level, step),
             None => step
-                .filter(|step| learned.level.accept(watched, step))
-                .map(|step| Finding::of_level(step, learned.level.threshold())),
+                .filter(|step| scans.level.accept(watched, step))
+                .map(|step| Finding::of_level(step, scans.level.threshold())),
         };
-        let share = (finding.as_ref()).map_or(learned.score_ratio(), |found| {
+        let share = (finding.as_ref()).map_or(scans.score_ratio(), |found| {
             (found.score / found.threshold).powi(2)
         });
-        learned.scores.note(self.readings.end() - 1, share);
+        scans.scores.note(self.readings.end() - 1, share);
 
-        let seconds = std::mem::replace(&mut learned.seconds, seconds);
-        let (mut departures, mut block) = (Vec::new(), None);
-        if watched.end() > tuning::WARM_UP
-            && learned
-                .memory
-                .push(learned.level.cleaned(), seconds, &mut departures)
-        {
-            let noise = || [learned.level.noise(), learned.level.least_difference()];
-            block = Some(
-                learned
-                    .memory
-                    .end_block(noise, self.period.is_none(), &mut departures),
-            );
-        }
-        let followed = block.filter(|_| learned.alert.is_some());
-        if finding.is_none()
-            && departures.is_empty()
-            && followed.is_none()
-            && !learned.pending.has_change()
-        {
-            return None;
-        }
-        self.report(finding, departures, followed)
+        self.judge(value, seconds, finding)
     }
 
-    /// Counts a reading of a sensor that has stuck. Only the history takes notice of it.
-    fn watch_stall(&mut self) -> Option<Change> {
-        let mut departures: Vec<Departure> = Vec::new();
-        let learned = &mut self.learned;
-        learned
-            .memory
-            .push_stalled(learned.level.cleaned(), &mut departures);
-        self.report(None, departures, None)
+    /// Gives a reading to the history, with what the scan found at it, and returns the next change.
+    #[inline]
+    fn judge(&mut self, value: f64, seconds: f64, finding: Option<Finding>) -> Option<Change> {
+        let index = self.next_index() - 1;
+        let is_due = self.episodes.push(value, index, seconds);
+        if let Some(found) = &finding {
+            self.take_finding(found);
+        }
+        if is_due {
+            let (episodes, context) = self.episodes();
+            episodes.attend(value, &context);
+        }
+        let change = self.episodes.outbox.changes.pop_front()?;
+        Some(Change {
+            detected_index: index,
+            ..self.outward_change(change)
+        })
+    }
+
+    /// Gives a change that the scan has found its indexes, and passes it on unless it is known.
+    #[cold]
+    fn take_finding(&mut self, found: &Finding) {
+        let (newest, interval) = (self.watched().end() - 1, &found.location.interval);
+        let positions = [*interval.start(), found.location.position, *interval.end()];
+        let [index_low, index, index_high] = positions.map(|at| self.index_at(newest - at));
+        let is_news =
+            (self.period.as_mut()).is_none_or(|period| period.is_news(found, &self.readings));
+        let reported = self.reported;
+        let (episodes, context) = self.episodes();
+        if !is_news || index <= reported || found.kind == Kind::Level && index <= episodes.covered {
+            let reason = Reason::Continuation;
+            episodes.outbox.rejection = Some(Rejection { index, reason });
+            return;
+        }
+        let indexes = [index_low, index, index_high];
+        let change = Change::new(
+            found.kind,
+            indexes,
+            [found.before, found.after],
+            [found.score, found.threshold],
+        );
+        episodes.take_change(change, found.arm, found.abrupt, &context);
+    }
+
+    /// A watched level, slope or spread as the user knows it.
+    fn outward(&self, kind: Kind, value: f64) -> f64 {
+        match kind {
+            Kind::Slope => value / f64::from(self.hold.length()),
+            _ if !kind.has_levels() => value,
+            _ => self.shown(value + self.period.as_ref().map_or(0.0, |period| period.usual())),
+        }
+    }
+
+    /// A level as it is shown, which for an angle is within one turn.
+    fn shown(&self, level: f64) -> f64 {
+        if self.settings.angle {
+            wrap(level)
+        } else {
+            level
+        }
+    }
+
+    fn outward_change(&self, change: Change) -> Change {
+        Change {
+            before: self.outward(change.kind, change.before),
+            after: self.outward(change.kind, change.after),
+            ..change
+        }
+    }
+
+    /// Takes the anomaly that the latest reading revealed, if there is one. Ask after each reading.
+    ///
+    /// An anomaly is rare, and is no change of the kinds that are watched. It is always an alert.
+    #[inline]
+    pub fn anomaly(&mut self) -> Option<Change> {
+        let anomaly = self.episodes.outbox.anomaly.take()?;
+        Some(self.outward_change(*anomaly))
     }
 
     /// Changes the false-alarm budget, in readings, and keeps all that has been learned.
@@ -362,7 +417,7 @@ impl Detector {
     pub fn set_false_alarm_every(&mut self, readings: f64) -> Result<()> {
         check_budget(readings)?;
         self.settings.false_alarm_every = readings;
-        let Learned { level, others, .. } = &mut self.learned;
+        let Scans { level, others, .. } = &mut self.scans;
         share_budget(&self.settings, level, others.as_deref_mut());
         Ok(())
     }
@@ -379,7 +434,23 @@ impl Detector {
     ) -> Result<()> {
         min_change.validate()?;
         (self.settings.min_change, self.settings.direction) = (min_change, direction);
-        self.learned.level.set_min_change(min_change);
+        self.scans.level.set_min_change(min_change);
+        Ok(())
+    }
+
+    /// Changes how rare an alert must be and the limit, and keeps all that has been learned.
+    ///
+    /// # Errors
+    ///
+    /// If the limit is not finite.
+    pub fn set_alerting(&mut self, sensitivity: Sensitivity, limit: Option<f64>) -> Result<()> {
+        let settings = Settings {
+            sensitivity,
+            limit,
+            ..self.settings.clone()
+        };
+        settings.validate()?;
+        self.settings = settings;
         Ok(())
     }
 
@@ -391,7 +462,7 @@ impl Detector {
 
     /// Stops or resumes learning. While it is off, as during maintenance, nothing becomes usual.
     pub fn set_learning(&mut self, learning: bool) {
-        self.learning = learning;
+        self.episodes.history.paused = !learning;
     }
 
     /// Says that about `missed` readings were never taken before the next one.
@@ -400,8 +471,9 @@ impl Detector {
     /// compared across the gap as if there were none. No index is taken.
     pub fn gap(&mut self, missed: u64) {
         let position = self.watched().end();
-        (self.learned.level).gap(position, missed / u64::from(self.hold.length()));
-        if let Some(others) = &mut self.learned.others {
+        (self.scans.level).gap(position, missed / u64::from(self.hold.length()));
+        self.episodes.history.gap(missed);
+        if let Some(others) = &mut self.scans.others {
             others.gap(position);
         }
     }
@@ -409,22 +481,58 @@ impl Detector {
     /// Takes the news of the latest alert, if there is any. Ask after each reading.
     #[inline]
     pub fn progress(&mut self) -> Option<Progress> {
-        self.learned.pending.progress.take()
+        let news = self.episodes.outbox.progress.take()?;
+        Some(self.outward_news(*news))
+    }
+
+    /// Where the open alert stands now, whether or not that is news.
+    pub fn standing(&self) -> Option<Progress> {
+        let context = context(
+            &self.settings,
+            self.group_size,
+            &self.scans,
+            self.period.as_deref(),
+        );
+        Some(self.outward_news(self.episodes.standing(&context)?))
+    }
+
+    fn outward_news(&self, mut news: Progress) -> Progress {
+        if matches!(news.kind, Kind::Level | Kind::Shift | Kind::Burst) {
+            news.after = self.within_readings(news.after);
+        }
+        for value in [&mut news.before, &mut news.after, &mut news.furthest] {
+            *value = self.outward(news.kind, *value);
+        }
+        news
     }
 
     /// Takes the latest candidate for a change that was not reported, with the reason. Ask after
     /// each reading to see them all.
     pub fn rejection(&mut self) -> Option<Rejection> {
-        if let Some((position, reason)) = self.learned.level.rejected.take() {
+        if let Some((position, reason)) = self.scans.level.rejected.take() {
             let index = self.index_at(self.watched().end().saturating_sub(position + 1));
             return Some(Rejection { index, reason });
         }
-        self.rejection.take()
+        self.episodes.outbox.rejection.take()
     }
 
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+}
+
+fn context<'a>(
+    settings: &'a Settings,
+    group_size: u32,
+    scans: &Scans,
+    period: Option<&Period>,
+) -> Context<'a> {
+    Context {
+        settings,
+        group_size,
+        noise: scans.level.noise(),
+        offset: period.map_or(0.0, Period::usual),
     }
 }
 

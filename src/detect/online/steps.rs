@@ -81,10 +81,9 @@ impl Steps {
         self.criteria.min_change = min_change;
     }
 
-    /// The reading before the newest, without its spike.
-    #[inline]
-    pub fn cleaned(&self) -> f64 {
-        self.cleaned
+    /// The newest reading.
+    pub fn newest(&self) -> f64 {
+        self.previous[1]
     }
 
     /// The position of the last step.
@@ -118,10 +117,6 @@ impl Steps {
 
     pub fn resolution(&self) -> f64 {
         self.model.noise.resolution()
-    }
-
-    pub fn least_difference(&self) -> f64 {
-        self.model.noise.least_difference()
     }
 
     /// The mean of some of the newest readings, cleaned, once all of them have been.

@@ -31,7 +31,7 @@ pub const LUMPS_WHEN_NEW: u8 = 8;
 pub const MOST_BEATS: u8 = 32;
 pub const OFF_BEAT: u8 = 4;
 /// A meter has stopped when its next lump is this many spacings late. Convention.
-pub const LUMP_OVERDUE: u32 = 3;
+pub const LUMP_OVERDUE: u32 = 2;
 /// After this many readings without a repeat, a repeat is a stall. Noise.
 pub const NEVER_REPEATS: u8 = 24;
 /// A stall this long is a gap. Convention.
@@ -108,12 +108,8 @@ pub const MELT_TO: u64 = 80;
 /// A step below this many σ that comes too soon after another counts as melted too. Shapes: noise
 /// that becomes correlated.
 pub const MODEST_STEP: f64 = 12.0;
-/// The λ of the coarse fit, in standard deviations of an innovation. Recordings: a ramp has knots.
-pub const COARSE_LAMBDA: f64 = 1.0;
 /// Innovations are held within this many times their 90th percentile. Convention.
 pub const WINSOR: f64 = 3.0;
-/// A gradual change began with the first block that had moved by this share of it. Convention.
-pub const ONSET: f64 = 0.15;
 /// The share of the likelihood inside the interval of a change's place. Noise: it covers 95%.
 pub const COVERAGE: f64 = 0.96;
 
@@ -162,174 +158,151 @@ pub const SPREAD_RATIO: f64 = 1.1;
 pub const TOGETHER: u64 = 16;
 /// How long a step waits, when the sensor has stuck, for that to be found as spread. Shapes.
 pub const STUCK: u64 = 48;
-/// Where slope is watched, the coarse scan leaves a gradual move to it for this long. Shapes.
-pub const SLOPE_FIRST: u64 = 192;
-
-// History
-
-/// Records fade over the longer of so many readings and so many days. Convention: a season.
-pub const MEMORY_READINGS: f32 = 262_144.0;
-pub const MEMORY_DAYS: f32 = 90.0;
-/// The blocks that the mean and the variance of a series are measured on. Convention.
-pub const MEAN_MEMORY: f32 = 16_384.0;
-/// A scale commits its records after this share of its age, but at least [`COMMIT_BLOCKS`] blocks
-/// and otherwise at most [`COMMIT_LAG`] readings. Recordings: seasons pass, and ramps do not.
-pub const COMMIT_AGE: u32 = 12;
-pub const COMMIT_BLOCKS: u32 = 4;
-pub const COMMIT_LAG: u64 = 512;
-/// The blocks that a scale learns from before it judges. Recordings: first halves.
-pub const LEAST_BLOCKS: u32 = 24;
-/// Margins are doubled at this many blocks, and widen further at so few crossings of the mean, for
-/// levels and for moves. Recordings: young series that wander.
-pub const YOUNG_BLOCKS: f32 = 48.0;
-pub const YOUNG_LEVEL_CROSSINGS: f32 = 10.0;
-pub const YOUNG_MOVE_CROSSINGS: f32 = 4.0;
-/// A level is unusual beyond the usual ones of its scale by this share of their width, and by
-/// [`LEVEL_FLOOR`] of the range. Recordings.
-pub const LEVEL_MARGIN: f32 = 0.28;
-pub const LEVEL_FLOOR: f32 = 0.15;
-/// A move is unusual if it passes the largest usual one by this share, and is [`MOVE_FLOOR`] of
-/// the range. Recordings.
-pub const MOVE_MARGIN: f32 = 0.6;
-pub const MOVE_FLOOR: f32 = 0.3;
-/// Either is at least so many standard errors of the mean, and so many steps of the sensor's
-/// resolution in its sum. Noise: quantised readings and rare events.
-pub const NOISE_FLOOR: f32 = 4.0;
-pub const RESOLUTION_FLOOR: f32 = 6.0;
-/// An edge is unusual if it passes the largest usual one by this share, and is [`EDGE_FLOOR`] of
-/// the range and [`EDGE_SIGMAS`] σ. Recordings: half-range steps.
-pub const EDGE_MARGIN: f32 = 0.3;
-pub const EDGE_FLOOR: f32 = 0.15;
-pub const EDGE_SIGMAS: f32 = 1.5;
-/// The blocks at which the margins of edges and of lasting steps are doubled. Recordings.
-pub const YOUNG_EDGES: f32 = 500.0;
-/// An alert is learned at once if its size in ranges, times the age of the series, is below this.
-/// Recordings: first halves.
-pub const YOUNG_ALERT: f64 = 8000.0;
-/// Two alerts within this many readings widen the margins again. Recordings.
-pub const SUCCESSION: u64 = 512;
-/// A level within this share of a move from an earlier alert's has been held before. Convention.
-pub const HELD_BEFORE: f32 = 0.2;
-/// After a lasting change, the usual levels are measured again on this many readings. Recordings.
-pub const RECENTRE: u64 = 2048;
-/// The room left around a new level that a scale's range did not hold, in widths. Recordings.
-pub const NEW_LEVEL_ROOM: f32 = 0.25;
-
-// Routine steps
-
-/// The largest of many means of pure noise, in standard errors. Normal theory for 10⁴ of them.
-pub const NOISE_EXTREME: f32 = 4.0;
-/// A step that has lasted this long is compared with means of 16, and four times as long with
-/// means of 64. Convention.
-pub const BRIEF_STEP: u64 = 12;
-/// A step has a new size if it is so many times the largest usual step, so many times the largest
-/// usual move, and this share of the range. Recordings.
-pub const STEP_OVER_STEPS: f32 = 1.5;
-pub const STEP_OVER_MOVES: f32 = 1.3;
-pub const STEP_FLOOR: f32 = 0.3;
-/// An abrupt step that has lasted [`WAIT`] readings need only be so many times the largest usual
-/// step. Recordings: half-range steps.
-pub const LASTING_OVER_STEPS: f32 = 1.2;
-pub const WAIT: u64 = 28;
-/// A step has lasted that long if this share of it is left. Noise: shocks.
-pub const LASTING_SHARE: f64 = 0.5;
-/// A step has a new level if it ends this share of the range and [`STEP_ERRORS`] standard errors
-/// beyond the usual ones. Equipment: a pump that draws 30% more.
-pub const STEP_MARGIN: f32 = 0.15;
-pub const STEP_ERRORS: f32 = 2.0;
-/// Levels of switching equipment are the same within this share of the range. Equipment.
-pub const SAME_LEVEL: f32 = 0.08;
-/// A series switches if, after so many steps, less than [`NOVELTY`] of the last [`SWITCH_MEMORY`]
-/// reached a new level. Equipment, against household power in the recordings.
-pub const LEAST_SWITCHES: f32 = 16.0;
-pub const NOVELTY: f32 = 0.06;
-pub const SWITCH_MEMORY: f32 = 64.0;
-
-// Cycles
-
-/// A cycle by the clock is adopted when its error is below this share of that without one, and a
-/// longer one below [`ADOPT_LONGER_CYCLE`] of a shorter one's. Recordings.
-pub const ADOPT_CYCLE: f32 = 0.65;
-pub const ADOPT_LONGER_CYCLE: f32 = 0.8;
-/// Once adopted, it is kept up to this much more. Convention.
-pub const KEEP_CYCLE: f32 = 0.12;
-/// The hours over which a wandering level is taken out of those errors. Recordings.
-pub const BIAS_HOURS: f32 = 16.0;
-/// A block is off its cycle if it leaves the band by this share more than is usual, and by
-/// [`CYCLE_FLOOR`] of the range. Equipment and recordings.
-pub const CYCLE_MARGIN: f32 = 0.55;
-pub const CYCLE_FLOOR: f32 = 0.1;
-/// Where the band is this share of the range wide, twice the excess is allowed. Recordings: the
-/// sun varies at noon and not at night.
-pub const CYCLE_BAND: f32 = 0.08;
-/// In blocks or hours: when a cycle first judges, when its margins are doubled, how often it
-/// commits its record, and how long that takes to fade. Recordings: first halves.
-pub const CYCLE_LEAST: u32 = 60;
-pub const CYCLE_YOUNG: f32 = 200.0;
-pub const CYCLE_LAG: u32 = 6;
-pub const CYCLE_MEMORY: f32 = 1344.0;
-/// The blocks in a row that must be off a cycle which does not follow the clock. Equipment.
-pub const CYCLE_BLOCKS: i8 = 3;
-/// During an alert, a series is still off its cycle above this share of the limit. Convention.
-pub const STILL_OFF_CYCLE: f32 = 0.7;
-
-// Stays
-
-/// Only a series whose standard deviation is this many σ can stall. Noise: rare events.
-pub const SWING_SIGMAS: f32 = 2.0;
-/// In standard deviations of the series: how far it must cross its mean to end a stay, and the
-/// band within which it lies still. Recordings.
-pub const HYSTERESIS: f32 = 0.3;
-pub const STILL: f32 = 0.3;
-/// Stays are regular if the sixth longest is this share of the usual, and [`LONG_STAYS`] of the
-/// last [`STAY_MEMORY`] usual stays' time was spent in long ones. Recordings: weather is not.
-pub const REGULAR_STAYS: f32 = 0.5;
-pub const LONG_STAYS: f32 = 0.6;
-pub const STAY_MEMORY: f32 = 16.0;
-/// A stall is a stay that outlasts the usual, and then lies still for this share of it and at
-/// least [`SHORTEST_STALL`] readings. It must have come to rest within [`STALE_STAY`] usual stays.
-/// Recordings: cycles that stop.
-pub const OVERDUE: f32 = 0.9;
-pub const SHORTEST_STALL: f32 = 48.0;
-pub const STALE_STAY: f32 = 3.0;
 
 // Track
 
-/// A series is back when less than this share of its move is left. Convention.
-pub const BACK: f64 = 0.3;
 /// An alert has reverted after so long back, and settled after so long at rest. Convention.
 pub const REVERTED: u64 = 32;
-pub const SETTLED: u64 = 200;
-/// A move of less than this many ranges must also wait out the series' own swings. Recordings.
-pub const PLAIN_MOVE: f64 = 3.0;
-/// Those take so many usual stays, up to so many readings and hours. Recordings: one alert a fault.
-pub const SWING_STAYS: u64 = 3;
-pub const LONGEST_SWING: u64 = 2048;
-pub const LONGEST_SWING_HOURS: f32 = 48.0;
-/// A broken cycle has settled after so many cycles, and a stall after so many stays. Equipment.
-pub const SETTLE_CYCLES: u64 = 3;
-pub const SETTLE_STAYS: u64 = 4;
-/// A move that never rests is a trend after this many times the earlier age of the series, and at
-/// the latest after [`LONGEST_ALERT`] readings. Convention.
-pub const TREND_AGES: u64 = 8;
-pub const LONGEST_ALERT: u64 = 16_384;
-/// An alert that has come back this often and gone away again is what the series now does.
-/// Convention: the third time is routine.
-pub const RECURRING: u32 = 2;
-/// A move goes on if it grows by this factor, and by [`UNUSUAL_GROWTH`] times what the series
-/// usually moves in that time. Noise: a ramp. Equipment: a freezer that fails.
-pub const FURTHER: f64 = 1.15;
-pub const UNUSUAL_GROWTH: f64 = 1.3;
-/// A move counts as going on for at least this long after it last grew. Shapes.
-pub const STILL_MOVING: u64 = 32;
-/// An alert is news again when it has grown by this factor. Convention.
-pub const WORSE: f64 = 2.5;
-/// Its level is a mean with a standard error of one part in so many of the move, over at most
-/// [`LONGEST_MEAN`] readings. Convention.
-pub const LEVEL_PRECISION: f64 = 12.0;
-pub const LONGEST_MEAN: f64 = 256.0;
-/// A step placed this long before an alert settled is part of it. Equipment: a freezer that fails.
-pub const SETTLED_PART: u64 = 48;
 /// After an upgrade, a step placed this near the last one is the same. Noise: the interval of a
 /// step of 1.5σ.
 pub const UPGRADE_SLACK: u64 = 8;
+
+pub struct Tuning {
+    pub hysteresis: f64,
+    pub dwell: f64,
+    pub patience: u64,
+    pub blend: f64,
+    pub least_share: f64,
+    pub near_zero: f64,
+    pub arms: u64,
+    pub lag_from: u64,
+    pub again: f64,
+    pub near_from: usize,
+    pub lag: u8,
+    pub near: usize,
+    pub noisy: f64,
+    pub first_block: u64,
+    pub edge_noise: f64,
+    pub c4: u8,
+    pub c1: u8,
+    pub off: u64,
+    pub bias_hours: f32,
+    pub adopt_cycle: f32,
+    pub adopt_longer_cycle: f32,
+    pub keep_cycle: f32,
+    pub cycle_excess: f32,
+    pub cycle_band: f32,
+    pub most_readings: f64,
+    pub blocks_in_age: u64,
+    pub memory_blocks: u8,
+    pub memory_days: f64,
+    pub memory_readings: u64,
+    pub lone_reading: f64,
+    pub usual_after: u16,
+    pub flat: f64,
+    pub longest_swing: u64,
+    pub digit_of_level: f64,
+    pub of_resolution: f64,
+    pub of_level: f64,
+    pub of_range: f64,
+    pub of_repeats: f64,
+    pub repeats: f64,
+    pub of_roughness: f64,
+    pub rough_of_width: f64,
+    pub w_step: f64,
+    pub w_new: f64,
+    pub w_edge: f64,
+    pub w_cycle: f64,
+    pub w_bounds: f64,
+    pub w_contrast: f64,
+    pub w_level: f64,
+    pub onset: f64,
+    pub reverted: u64,
+    pub settled: u64,
+    pub back: f64,
+    pub level_precision: f64,
+    pub further: f64,
+    pub plain: f64,
+    pub trend_ages: u64,
+    pub group_power: f64,
+    pub rarity_margin: f64,
+    pub calm: u64,
+    pub worse: f64,
+    pub rarer: f64,
+    pub late_return: u64,
+    pub wait: u64,
+    pub slope_first: u64,
+    pub burst_rest: u64,
+    pub settle_cycles: u64,
+    pub hold: u64,
+}
+
+pub const TUNING: Tuning = Tuning {
+    hysteresis: 0.15,
+    dwell: 0.1,
+    patience: 64,
+    blend: 0.25,
+    least_share: 0.1,
+    near_zero: 3.0,
+    arms: 1,
+    lag_from: 64,
+    again: 2.0,
+    near_from: 2,
+    lag: 2,
+    near: 3,
+    noisy: 0.1,
+    first_block: 8,
+    edge_noise: 0.05,
+    c4: 0,
+    c1: 0,
+    off: 0,
+    bias_hours: 16.0,
+    adopt_cycle: 0.65,
+    adopt_longer_cycle: 0.8,
+    keep_cycle: 0.12,
+    cycle_excess: 0.0,
+    cycle_band: 1e9,
+    most_readings: 1e4,
+    blocks_in_age: 32,
+    memory_blocks: 128,
+    memory_days: 90.0,
+    memory_readings: 262144,
+    lone_reading: 0.7,
+    usual_after: 6,
+    flat: 0.5,
+    longest_swing: 2048,
+    digit_of_level: 0.003,
+    of_resolution: 0.07,
+    of_level: 0.001,
+    of_range: 0.02,
+    of_repeats: 0.1,
+    repeats: 20.0,
+    of_roughness: 0.05,
+    rough_of_width: 0.2,
+    w_step: 1.0,
+    w_new: 1.0,
+    w_edge: 1.5,
+    w_cycle: 0.5,
+    w_bounds: 0.0,
+    w_contrast: 1.0,
+    w_level: 1.0,
+    onset: 0.15,
+    reverted: 32,
+    settled: 200,
+    back: 0.3,
+    level_precision: 12.0,
+    further: 1.15,
+    plain: 1.5,
+    trend_ages: 8,
+    group_power: 2.0,
+    rarity_margin: 10.0,
+    calm: 64,
+    worse: 3.0,
+    rarer: 1e3,
+    late_return: 16384,
+    wait: 5,
+    slope_first: 192,
+    burst_rest: 32,
+    settle_cycles: 3,
+    hold: 25,
+};

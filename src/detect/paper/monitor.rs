@@ -137,6 +137,7 @@ impl Monitor {
             threshold: found.threshold,
             routine: false,
             rarity: None,
+            grounds: None,
         })
     }
 

@@ -1,6 +1,8 @@
 //! One interface over the library's two streaming detectors.
 
-use stepwatch::{Change, Detector, Direction, History, MinChange, Progress, Status, Window, paper};
+use stepwatch::{
+    Change, Detector, Direction, History, MinChange, Progress, Settings, Status, Window, paper,
+};
 
 use super::profile::{Method, Profile};
 use super::stored;
@@ -93,6 +95,28 @@ impl AnyDetector {
         }
     }
 
+    /// The anomaly that the last reading revealed. The paper's method finds none.
+    #[inline]
+    pub fn anomaly(&mut self) -> Option<Change> {
+        self.adaptive()?.anomaly()
+    }
+
+    /// Where the open alert stands.
+    pub fn standing(&self) -> Option<Progress> {
+        match self {
+            Self::Adaptive(detector) => detector.standing(),
+            Self::Paper(_) => None,
+        }
+    }
+
+    /// The local time in seconds of a reading beyond the window, or of one to come.
+    pub fn time_of(&self, index: u64) -> Option<f64> {
+        match self {
+            Self::Adaptive(detector) => detector.time_of(index),
+            Self::Paper(_) => None,
+        }
+    }
+
     /// The paper's method has no memory beyond its window.
     pub fn history(&self) -> History {
         match self {
@@ -101,11 +125,19 @@ impl AnyDetector {
         }
     }
 
-    pub fn set_filters(&mut self, min_change: MinChange, direction: Option<Direction>) {
+    /// Takes the settings that can change without loss of what was learned.
+    pub fn set_filters(&mut self, settings: &Settings) {
+        let Settings {
+            min_change,
+            direction,
+            sensitivity,
+            limit,
+            ..
+        } = *settings;
         match self {
-            Self::Adaptive(detector) => {
-                (detector.set_filters(min_change, direction)).expect("profiles are validated");
-            }
+            Self::Adaptive(detector) => (detector.set_filters(min_change, direction))
+                .and_then(|()| detector.set_alerting(sensitivity, limit))
+                .expect("profiles are validated"),
             Self::Paper(paper) => (paper.min_change, paper.direction) = (min_change, direction),
         }
     }

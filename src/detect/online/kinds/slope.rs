@@ -110,7 +110,7 @@ impl Slope {
             score,
             threshold: self.kinks.threshold(),
             abrupt: false,
-            error: best.size.abs() / score,
+            arm: 0,
         })
     }
 

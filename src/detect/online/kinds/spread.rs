@@ -71,7 +71,7 @@ impl Spread {
                 score: step.score,
                 threshold: self.steps.threshold(),
                 abrupt: true,
-                error: (after - before).abs() / step.score,
+                arm: 0,
             }
         })
     }

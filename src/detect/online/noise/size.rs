@@ -91,15 +91,6 @@ impl Noise {
         }
     }
 
-    /// The smallest difference so far, or 0 if there has been none.
-    pub fn least_difference(&self) -> f64 {
-        if self.nonzero > 0 {
-            self.least_difference
-        } else {
-            0.0
-        }
-    }
-
     /// How far a reading may stand out from both of its neighbours before it is a spike.
     pub fn tolerance(&self) -> f64 {
         (tuning::SPIKE * self.deviation()).max(self.resolution())

@@ -11,9 +11,9 @@ use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::detect::online::noise::normal::t_inflation;
-use crate::detect::online::tuning;
-use crate::fit::Funnel;
-use crate::stats::quantile;
+use crate::detect::online::tuning::{self, TUNING};
+use crate::fit::Solver;
+use crate::stats::{median, quantile};
 
 /// The longest right arm, in blocks. A slower change is found at a coarser scale.
 const LONGEST: usize = 12;
@@ -25,16 +25,38 @@ const RECENT: usize = 16;
 const PERMUTED: usize = 768;
 const TAIL: f64 = 0.01;
 
-/// The strongest contrast among the newest blocks.
-#[derive(Debug, Clone, Copy)]
-pub struct Contrast {
-    /// The lengths of the arms, in blocks.
-    pub left: usize,
-    pub right: usize,
-    /// The mean of the right arm less that of the left.
-    pub size: f64,
-    pub score: f64,
-    pub threshold: f64,
+/// Where the move that ends some blocks began.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Onset {
+    /// The number of blocks since it began, and since it was half done.
+    pub age: usize,
+    pub half: usize,
+    /// The level before it.
+    pub before: f64,
+}
+
+/// Places a move: it is the fit's last run of knots that go its way, without its first small part.
+pub fn place(blocks: &[f64], rises: bool) -> Option<Onset> {
+    let moves = blocks.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    // With λ at the typical move from block to block, noise has few knots and a ramp has many.
+    let lambda = Some(median(&mut moves.collect::<Vec<_>>())).filter(|it| it.is_finite())?;
+    let (mut fit, last) = (Vec::new(), blocks.len() - 1);
+    Solver::default().solve(blocks, lambda, &mut fit);
+    let height = |at: usize| (fit[last] - fit[at]) * if rises { 1.0 } else { -1.0 };
+    // Going back, the run ends where the fit has moved little for as long as the run has taken.
+    let mut foot = last - 1;
+    while let Some(earlier) = (foot.saturating_sub((last - foot).clamp(4, 16))..foot)
+        .rfind(|&at| height(at) > (1.0 + TUNING.onset) * height(foot).max(0.0))
+    {
+        foot = earlier;
+    }
+    let since = |share: f64| (foot..last).rfind(|&at| height(at) >= share * height(foot));
+    let start = since(1.0 - TUNING.onset).unwrap_or(foot);
+    Some(Onset {
+        age: last - start,
+        half: last - since(0.5).unwrap_or(start),
+        before: median(&mut blocks[start.saturating_sub(3)..=start].to_vec()),
+    })
 }
 
 fn root_mean_square(values: &[f64]) -> f64 {
@@ -90,32 +112,22 @@ fn innovations(blocks: &[f64]) -> (f64, Vec<f64>) {
     (correlation, innovations)
 }
 
-/// Scans the newest of `blocks` for a rise or a fall, allowing one false alarm in `budget` blocks.
-/// The newest blocks have a standard deviation of at least `noise`.
-/// Returns `None` if there are too few blocks, or the fit has no such knot.
-pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> Option<Contrast> {
+/// The score of the Haar contrasts at an `onset`, and the threshold that allows one false alarm in
+/// `budget` blocks, if it passes that. The newest blocks have a standard deviation of at least `noise`.
+pub fn confirm(
+    blocks: &[f64],
+    rises: bool,
+    onset: Onset,
+    noise: f64,
+    budget: f64,
+) -> Option<[f64; 2]> {
     let earlier = blocks
         .len()
         .checked_sub(LONGEST)
         .filter(|&count| count > FEWEST)?;
     let blocks: Vec<f64> = blocks.iter().map(|block| block - blocks[earlier]).collect();
     let (correlation, mut innovations) = innovations(&blocks[..earlier]);
-    let deviation = root_mean_square(&innovations);
-
-    let (mut funnel, mut knots) = (
-        Funnel::new(tuning::COARSE_LAMBDA * deviation, 0, 0.0),
-        Vec::new(),
-    );
-    blocks
-        .iter()
-        .for_each(|&block| funnel.push(block, |knot| knots.push(knot)));
-    knots.extend(funnel.open_knots());
-    knots.retain(|knot| knot.rises == rises && knot.position as usize >= earlier);
-    if knots.is_empty() {
-        return None;
-    }
-
-    let (mut random, mut state) = (Xoshiro256PlusPlus::seed_from_u64(seed), 0.0);
+    let (mut random, mut state) = (Xoshiro256PlusPlus::seed_from_u64(blocks[0].to_bits()), 0.0);
     let mut permuted = Vec::with_capacity(PERMUTED + earlier);
     while permuted.len() < PERMUTED {
         innovations.shuffle(&mut random);
@@ -136,22 +148,14 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
         let usual = usual
             .max(noise / (right as f64).sqrt())
             .max(f64::from(f32::EPSILON) * contrast.abs());
-        ((contrast > 0.0) == rises && usual > 0.0).then_some((
-            contrast.abs() / usual,
-            contrast,
-            left,
-            right,
-        ))
+        ((contrast > 0.0) == rises && usual > 0.0).then_some((contrast.abs() / usual, left, right))
     };
     // As at the fine scale, a short left arm suits a series that wanders and a long one the rest.
-    let arms = knots.iter().flat_map(|knot| {
-        let (room, right) = (
-            knot.position as usize,
-            blocks.len() - knot.position as usize,
-        );
-        [2, 8, 32].map(|left: usize| (left.min(room), right))
+    let arms = [onset.age, onset.half].map(|right| {
+        let right = right.min(LONGEST);
+        [2, 8, 32].map(|left: usize| (left.min(blocks.len() - right), right))
     });
-    let (score, size, left, right) = arms
+    let (score, left, right) = (arms.into_iter().flatten())
         .filter_map(measure)
         .max_by(|a, b| a.0.total_cmp(&b.0))?;
 
@@ -162,13 +166,7 @@ pub fn scan(blocks: &[f64], rises: bool, noise: f64, budget: f64, seed: u64) -> 
         + 2.0 * (TAIL * budget).max(1.0).ln())
     .sqrt();
     let threshold = threshold * t_inflation(earlier as f64, threshold).sqrt();
-    Some(Contrast {
-        left,
-        right,
-        size,
-        score,
-        threshold,
-    })
+    (score >= threshold).then_some([score, threshold])
 }
 
 #[cfg(test)]
@@ -187,8 +185,8 @@ mod tests {
         (0..96).map(next).collect()
     }
 
-    fn passes(blocks: &[f64]) -> Option<Contrast> {
-        scan(blocks, true, 0.0, 1e4, 1).filter(|found| found.score >= found.threshold)
+    fn passes(blocks: &[f64]) -> Option<Onset> {
+        place(blocks, true).filter(|&onset| confirm(blocks, true, onset, 0.0, 1e4).is_some())
     }
 
     #[test]
@@ -200,7 +198,7 @@ mod tests {
             let mut blocks = history(&mut random, correlation);
             blocks[92..].iter_mut().for_each(|block| *block += 15.0);
             assert_eq!(
-                passes(&blocks).map(|found| found.right),
+                passes(&blocks).map(|found| found.half),
                 Some(4),
                 "{correlation}"
             );

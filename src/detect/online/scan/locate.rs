@@ -5,7 +5,7 @@
 //! holds enough of that likelihood.
 
 use crate::detect::online::tuning;
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
 use crate::detect::online::noise::law::{Arm, NoiseLaw};
 use crate::detect::online::scan::filter::{Contrast, Filter};
@@ -88,25 +88,4 @@ pub fn locate(
         }
     };
     Location::from_likelihoods(first, &(first..end).map(log).collect::<Vec<f64>>())
-}
-
-/// Locates a step between two known levels among `positions`, in noise of this size.
-pub fn locate_between(
-    readings: &Recent,
-    positions: Range<u64>,
-    [before, after]: [f64; 2],
-    noise: f64,
-) -> Location {
-    let (size, first) = (after - before, positions.start);
-    let precision = (size / noise).powi(2).min(1e6);
-    // Each reading before the step speaks for a later one by how near it is to `before`.
-    let evidence = |value: f64| precision * (0.5 - (value - before) / size).clamp(-1.0, 1.0);
-    let logs = readings.range(positions).scan(0.0, |log, value| {
-        *log += if size == 0.0 { 0.0 } else { evidence(value) };
-        Some(*log)
-    });
-    Location::from_likelihoods(
-        first,
-        &std::iter::once(0.0).chain(logs).collect::<Vec<f64>>(),
-    )
 }

@@ -50,12 +50,6 @@ pub fn upgrade(
     }
 }
 
-macro_rules! shapes {
-    ($($name:ident { $($field:ident: $type:ty),* $(,)? })*) => {
-        $(#[derive(Deserialize)] pub struct $name { $($field: $type),* })*
-    };
-}
-
 shapes! {
     Scores { highest: f64, groups: Vec<u8> }
     Steps {

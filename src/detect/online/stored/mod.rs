@@ -1,13 +1,22 @@
 //! The serialised form of a [`Detector`].
 //!
 //! Format 2 is a [`Header`] and a [`Record`]. The record holds the readings and their indexes,
-//! whose shapes never change, and all that was learned as bytes with a version of their own. When
-//! that version is not the present one, the detector learns again from the readings.
+//! whose shapes never change, and what was learned as bytes with a version of their own. Those are
+//! a [`Learned`]: the history as plain data, and the live state that only makes a restart exact.
+//! When the live state has another version, it is rebuilt from the history and the readings.
 //!
 //! Format 1 had no version. Its first field is the settings, so format 2 begins with the same
 //! fields and marks itself by a window of 0. That works in formats without field names too.
 
+/// Declares structs that are only read.
+macro_rules! shapes {
+    ($($name:ident { $($field:ident: $type:ty),* $(,)? })*) => {
+        $(#[derive(Deserialize)] pub struct $name { $($field: $type),* })*
+    };
+}
+
 mod format1;
+mod format2;
 
 use std::fmt;
 
@@ -20,15 +29,31 @@ use super::condition::angle::Bearing;
 use super::condition::lumps::Lumps;
 use super::condition::period::Period;
 use super::condition::repeats::SampleAndHold;
+use super::episode::Episodes;
+use super::history::History;
+use super::history::archive::Archive;
 use super::window::Recent;
 use super::window::indexes::Missing;
-use super::{Detector, Learned};
+use super::{Detector, Scans};
 use crate::detect::change::Direction;
+use crate::detect::rarity::Sensitivity;
 use crate::detect::settings::{Kinds, MinChange, Settings};
 
 const FORMAT: u32 = 2;
-/// Raise this when the shape or the meaning of anything in [`Learned`] changes.
-const LEARNED_VERSION: u32 = 1;
+/// The version of [`Learned`]. Version 1 is in [`format2`].
+const LEARNED_VERSION: u32 = 2;
+/// Raise this when the shape or the meaning of anything in [`Scans`] or [`Episodes`] changes.
+const LIVE_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Learned<'a> {
+    sensitivity: Sensitivity,
+    limit: Option<f64>,
+    archive: Archive,
+    live_version: u32,
+    #[serde(with = "serde_bytes")]
+    live: &'a [u8],
+}
 
 /// The settings that format 1 had.
 #[derive(Serialize, Deserialize)]
@@ -77,7 +102,8 @@ impl Serialize for Detector {
             counts,
             period,
             angle,
-            ..
+            sensitivity,
+            limit,
         } = self.settings;
         let header = Header {
             false_alarm_every,
@@ -90,7 +116,15 @@ impl Serialize for Detector {
             counts,
             period,
         };
-        let age = (self.watched().end()).saturating_sub(self.learned.level.start() + 1);
+        let live = postcard::to_extend(&(&self.scans, &self.episodes), Vec::with_capacity(8192));
+        let learned = Learned {
+            sensitivity,
+            limit,
+            archive: self.episodes.history.archive(),
+            live_version: LIVE_VERSION,
+            live: &live.map_err(ser::Error::custom)?,
+        };
+        let age = (self.watched().end()).saturating_sub(self.scans.level.start() + 1);
         let record = Record {
             format: FORMAT,
             window,
@@ -104,7 +138,7 @@ impl Serialize for Detector {
             found: self.index_at(age),
             reported: self.reported,
             learned_version: LEARNED_VERSION,
-            learned: postcard::to_extend(&self.learned, Vec::with_capacity(8192))
+            learned: postcard::to_extend(&learned, Vec::with_capacity(16384))
                 .map_err(ser::Error::custom)?,
         };
         let mut fields = serializer.serialize_struct("Detector", 2)?;
@@ -215,12 +249,9 @@ fn restore<E: de::Error>(header: Header, record: Record) -> Result<Detector, E> 
         ..Settings::default()
     };
     settings.validate().map_err(E::custom)?;
-    let is_current = record.learned_version == LEARNED_VERSION;
     let mut detector = Detector {
-        learned: match is_current {
-            true => postcard::from_bytes(&record.learned).map_err(E::custom)?,
-            false => Learned::new(&settings, record.hold.length()),
-        },
+        scans: Scans::new(&settings, record.hold.length()),
+        episodes: Episodes::default(),
         settings,
         readings: record.readings.into_owned(),
         missing: record.missing.into_owned(),
@@ -229,17 +260,34 @@ fn restore<E: de::Error>(header: Header, record: Record) -> Result<Detector, E> 
         bearing: record.bearing,
         period: record.period.map(|period| Box::new(period.into_owned())),
         reported: record.reported,
-        rejection: None,
         group_size: 1,
-        learning: true,
     };
-    if !is_current {
-        detector.learn_again(record.found);
+    match record.learned_version {
+        1 => format2::restore(&mut detector, &record.learned).map_err(E::custom)?,
+        LEARNED_VERSION => {
+            (detector.take_learned(&record.learned, record.found)).map_err(E::custom)?
+        }
+        _ => detector.learn_again(record.found),
     }
     Ok(detector)
 }
 
 impl Detector {
+    fn take_learned(&mut self, bytes: &[u8], found: u64) -> postcard::Result<()> {
+        let learned: Learned = postcard::from_bytes(bytes)?;
+        (self.settings.sensitivity, self.settings.limit) = (learned.sensitivity, learned.limit);
+        if learned.live_version == LIVE_VERSION {
+            (self.scans, self.episodes) = postcard::from_bytes(learned.live)?;
+            self.episodes.history.load(&learned.archive);
+        } else {
+            self.learn_again(found);
+            let readings = self.watched().to_vec(0..u64::MAX);
+            self.episodes = Episodes::default();
+            self.episodes.history = History::rebuild(&learned.archive, &readings, &[]);
+        }
+        Ok(())
+    }
+
     /// Learns from the readings that are held, without reporting what they hold. The latest change
     /// that was found before is at the index `found`.
     fn learn_again(&mut self, found: u64) {
@@ -268,8 +316,8 @@ impl Detector {
         }
         self.period = period;
         self.reported = reported.max(found + super::tuning::UPGRADE_SLACK);
-        (self.learned.pending, self.rejection) = Default::default();
-        self.learned.level.rejected = None;
+        self.episodes.outbox = Default::default();
+        self.scans.level.rejected = None;
     }
 
     /// The watched values that are held, with their indexes, oldest first.

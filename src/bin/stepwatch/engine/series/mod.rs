@@ -13,7 +13,7 @@ mod report;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use stepwatch::Settings;
+use stepwatch::{Outcome, Settings};
 
 use self::alert::Alert;
 use self::context::Context;
@@ -102,8 +102,7 @@ impl Series {
         if *budget != self.profile.stored_budget() {
             self.set_budget(self.due_budget());
         }
-        let settings = &self.profile.detector;
-        (self.detector).set_filters(settings.min_change, settings.direction);
+        self.detector.set_filters(&self.profile.detector);
         false
     }
 
@@ -195,10 +194,11 @@ impl Series {
         }
         let is_housekeeping =
             (self.profile.housekeeping).unwrap_or(reading.metric_type.is_housekeeping());
+        let change = change.or_else(|| self.detector.anomaly());
         let mut event = match change.filter(|_| !is_housekeeping) {
             Some(change) => self.change_event(&change),
             None => {
-                let progress = self.progress()?;
+                let progress = self.progress(is_housekeeping)?;
                 self.progress_event(progress)
             }
         };
@@ -218,26 +218,18 @@ impl Series {
         }
     }
 
-    /// News of the open alert.
+    /// News of the open alert, or of the late return from one that had settled.
     #[inline]
-    fn progress(&mut self) -> Option<Progress> {
-        let news = self.detector.progress();
-        let alert = self.alert.as_mut()?;
-        if let Some(news) = news {
-            *alert = alert.moved_to(news.after);
-            self.alert.take_if(|_| news.outcome.is_some());
-            return Some(Progress {
-                kind: news.kind,
-                index: self.detector_from + news.index,
-                before: news.before,
-                after: news.after,
-                outcome: news.outcome,
-                rarity: None,
-                furthest: None,
-                reaches: None,
-                ended: None,
-            });
+    fn progress(&mut self, is_housekeeping: bool) -> Option<Progress> {
+        let is_known = |news: &stepwatch::Progress| {
+            self.alert.is_some() || news.outcome == Some(Outcome::Reverted) && !is_housekeeping
+        };
+        if let Some(news) = self.detector.progress().filter(is_known) {
+            let open = self.alert.filter(|_| news.outcome.is_none());
+            self.alert = open.map(|alert| alert.moved_to(news.after));
+            return Some(self.news(news));
         }
+        let alert = self.alert.as_ref()?;
         // The paper's method can say no more of a change once that has left its window.
         let has_ended = alert.index < self.detector_from
             || (self.profile.method == Method::Paper

@@ -79,11 +79,7 @@ impl Series {
 impl Alert {
     fn save(self) -> stored::Alert {
         stored::Alert {
-            kind: match self.kind {
-                Kind::Slope => stored::Kind::Slope,
-                Kind::Spread => stored::Kind::Spread,
-                _ => stored::Kind::Level,
-            },
+            kind: (stored::KINDS.iter().position(|&kind| kind == self.kind)).unwrap_or(0) as u8,
             index: self.index,
             before: self.before,
             furthest: self.furthest,
@@ -93,11 +89,9 @@ impl Alert {
 
     fn restore(record: stored::Alert) -> Self {
         Self {
-            kind: match record.kind {
-                stored::Kind::Level => Kind::Level,
-                stored::Kind::Slope => Kind::Slope,
-                stored::Kind::Spread => Kind::Spread,
-            },
+            kind: *stored::KINDS
+                .get(usize::from(record.kind))
+                .unwrap_or(&Kind::Level),
             index: record.index,
             before: record.before,
             furthest: record.furthest,

@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::{Alert, Series};
 use crate::engine::time::{NO_TIME, from_local_seconds, timestamp};
 use crate::incident::Movement;
-use crate::types::event::{self, Event, EventType, Progress};
+use crate::types::event::{self, Event, EventType, Progress, Reaches};
 use crate::types::sample::SeriesKey;
 
 /// An event carries up to this many readings from before its change, and as many from it on.
@@ -54,7 +54,7 @@ fn finite(number: f64) -> f64 {
 }
 
 impl Series {
-    /// The event for a change that the last reading revealed.
+    /// The event for a change or an anomaly that the last reading revealed.
     #[cold]
     pub(super) fn change_event(&mut self, found: &stepwatch::Change) -> Box<Event> {
         let change = event::Change {
@@ -74,19 +74,60 @@ impl Series {
         if !change.routine {
             self.alert = Some(Alert::raised(self.alert, &change));
         }
-        let mut times = self.timeline.last(self.held_since(change.index));
-        times.retain(|&(index, _)| index >= change.index);
-        self.changes += 1;
-        self.last_change = times
-            .first()
-            .map_or(self.timeline.newest(), |&(_, time)| time);
+        let (time, held) = self.time_of(change.index);
+        let event_type = match change.kind.is_anomaly() {
+            true => EventType::Anomaly,
+            false => {
+                (self.changes, self.last_change) = (self.changes + 1, time);
+                EventType::Change
+            }
+        };
         Box::new(Event {
             change: Some(change),
-            time: timestamp(self.last_change),
+            reason: found.grounds.map(|grounds| grounds.to_string()),
+            time: timestamp(time),
             detected_time: timestamp(self.timeline.newest()),
-            readings: self.readings_around(times.len()),
-            ..self.event(EventType::Change, change.kind.as_str(), change.index)
+            readings: self.readings_around(held),
+            ..self.event(event_type, change.kind.as_str(), change.index)
         })
+    }
+
+    /// The time of the first reading from `index` on, and how many readings are held from there.
+    /// Beyond the window, the time is the history's estimate.
+    fn time_of(&self, index: u64) -> (i64, usize) {
+        let mut times = self.timeline.last(self.held_since(index));
+        times.retain(|&(at, _)| at >= index);
+        let is_beyond = index >= self.readings || times.len() >= self.profile.detector.window;
+        let seconds = self
+            .detector
+            .time_of(index.saturating_sub(self.detector_from));
+        let estimate = seconds.filter(|_| is_beyond).and_then(from_local_seconds);
+        let held = times
+            .first()
+            .map_or(self.timeline.newest(), |&(_, time)| time);
+        let estimate = estimate.and_then(|time| time.as_nanosecond().try_into().ok());
+        (estimate.unwrap_or(held), times.len())
+    }
+
+    /// The detector's news in the series' own indexes and times.
+    #[cold]
+    pub(super) fn news(&self, news: stepwatch::Progress) -> Progress {
+        let time = |index: u64| timestamp(self.time_of(self.detector_from + index).0);
+        Progress {
+            kind: news.kind,
+            index: self.detector_from + news.index,
+            before: news.before,
+            after: news.after,
+            outcome: news.outcome,
+            rarity: Some(news.rarity),
+            furthest: Some(finite(news.furthest)),
+            reaches: news.reaches.map(|reaches| Reaches {
+                value: reaches.value,
+                index: self.detector_from + reaches.index,
+                time: time(reaches.index).filter(|&time| Some(time) > self.newest()),
+            }),
+            ended: news.ended.and_then(time),
+        }
     }
 
     /// The event for news of an alert. Both of its times are those of the last reading.
@@ -241,13 +282,16 @@ impl Series {
             true => self.level_along(moved).filter(|&(_, is_away)| is_away)?.0,
             false => alert.after,
         };
+        let standing = self.detector.standing().map(|news| self.news(news));
         let mut event = self.progress_event(Progress {
             after,
+            rarity: standing.and_then(|it| it.rarity),
+            reaches: standing.and_then(|it| it.reaches),
             outcome: None,
             ended: None,
             ..alert.end()
         });
-        event.time = timestamp(self.last_change).or(event.time);
+        event.time = timestamp(self.time_of(alert.index).0).or(event.time);
         Some(event)
     }
 

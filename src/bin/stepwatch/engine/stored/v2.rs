@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use stepwatch::Kind;
 
 #[derive(Serialize, Deserialize)]
 pub struct Head {
@@ -89,19 +90,21 @@ pub struct Budget {
 
 #[derive(Serialize, Deserialize)]
 pub struct Alert {
-    pub kind: Kind,
+    /// A place in [`KINDS`].
+    pub kind: u8,
     pub index: u64,
     pub before: f64,
     pub furthest: f64,
     pub after: f64,
 }
 
-#[derive(Serialize, Deserialize)]
-pub enum Kind {
-    Level,
-    Slope,
-    Spread,
-}
+/// Format 2 had only the first three. More may be added at the end.
+pub const KINDS: [Kind; 10] = {
+    use Kind::{Burst, Ceiling, Cycling, Floor, Level, Noise, Shift, Slope, Spread, Stuck};
+    [
+        Level, Slope, Spread, Burst, Floor, Ceiling, Noise, Stuck, Cycling, Shift,
+    ]
+};
 
 /// Its times are milliseconds of listening.
 #[derive(Serialize, Deserialize)]
