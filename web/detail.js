@@ -99,7 +99,7 @@ function describeRelation({ relatives, peers, explains, error, alert }) {
     link.href = seriesLink(keyOf(relative));
     return [at === 0 ? "" : at === relatives.length - 1 ? " and " : ", ", link];
   });
-  const quality = `, which explain ${Math.floor(explains * 100)}% of its variance and typically miss by ${number(error)}.`;
+  const quality = `, which explain ${Math.floor(explains * 100)}% of its variance and typically miss by ${number(Number(error.toPrecision(2)))}.`;
   return element("li", "", "Predicted from ", ...(peers > 0 ? [`its ${counted(peers, "peer")}`] : links), quality, element("span", "critical", alert ? " It is off that prediction now." : ""));
 }
 

@@ -45,7 +45,7 @@ export function drawBehind(plot, { chart, changes = [], incidents = [], highligh
   for (const incident of incidents) {
     const [from, to] = stretchOf(chart, incident).map((place) => pen.at(place));
     const [colour, least] = [colours[incident.severity], BAR * devicePixelRatio];
-    pen.shade({ colour, opacity: 0.07 }, from, to);
+    pen.shade({ colour, opacity: 0.035 }, from, to);
     pen.shade({ colour }, Math.min(from, left + width - least), Math.max(to, from + least), top, least);
   }
   const shown = changes.filter(({ index }) => pen.shows(pen.x(index)));
@@ -69,7 +69,9 @@ export function drawBehind(plot, { chart, changes = [], incidents = [], highligh
 export function drawOver(plot, { chart, changes = [], subject, prediction = [], markers = [] }, colours, roomy) {
   const pen = new Pen(plot, chart);
   pen.paint({ colour: colours.score, width: 1.75, dash: [5, 3] }, (canvas) => {
-    for (const { index, expected } of prediction) canvas.lineTo(pen.x(index), pen.y(expected));
+    // Each point is the mean of the rows up to its index.
+    const rows = prediction.length > 1 ? prediction[1].index - prediction[0].index : 1;
+    for (const { index, expected } of prediction) canvas.lineTo(pen.x(index - (rows - 1) / 2), pen.y(expected));
   });
   changes.forEach((change, at) => {
     // Without a subject, the fit already shows the levels.

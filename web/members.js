@@ -41,6 +41,8 @@ export class MemberCharts {
     const scenes = members.map((member, at) => sceneOf(member, known[at], timed));
     const [whole, around] = spansOf(members, scenes, timed ? incident.ended_time : undefined);
     if (members.length !== this.#rows.length) this.#build(members.length);
+    byId("members-prediction").hidden = !scenes.some(({ prediction }) => prediction);
+    byId("members-marker").hidden = !(timed && scenes.some(({ markers }) => markers?.length));
     const labels = ownLabels(members, incident.shared_labels);
     this.#rows.forEach(({ heading, pair }, at) => {
       setChildren(heading, headingOf(members[at], incident, known[at], labels[at]));

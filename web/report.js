@@ -1,6 +1,6 @@
 // The report: a file that carries its data, and draws them as the page would.
 
-/** @import { Change, Chart, Incident } from "./api.js" */
+/** @import { Change, Chart, Incident, Relation } from "./api.js" */
 /** @import { Fact } from "./facts.js" */
 
 import { breakable, byId, element, setText } from "./dom.js";
@@ -16,7 +16,7 @@ import { drawTimeline } from "./timeline.js";
  * @typedef {{ sensitivity: string, incidents: Counts, sinks: [name: string, messages: Counts][] }} Trial
  * @typedef {{ key: string, incidents: number, led: number, setting: string, removes: number }} Noisy
  * @typedef {{ subject: string, version: string, made: string, since: string | null, until: string | null, series: number, trials: Trial[], noisy: Noisy[] }} About
- * @typedef {Incident & { alert: Change | null, chart: Chart, history: string }} Card its members are in the order of rank
+ * @typedef {Incident & { alert: Change | null, chart: Chart, prediction: Relation["points"], history: string }} Card its members are in the order of rank
  */
 
 /** Charts are drawn as they come within this distance of the screen. */
@@ -48,7 +48,7 @@ function draw(holder) {
   const whole = Object.hasOwn(histories, card.history) ? histories[card.history] : card.chart;
   // The stretch is shown on the history only if both have the same kind of x axis.
   const [past, chart] = whole.times && card.chart.times ? [whole, card.chart] : [whole, card.chart].map((one) => ({ ...one, times: null }));
-  const present = { chart, incidents: [spanOf(card)], markers: card.markers, ...(card.alert && { changes: [card.alert], subject: card.alert }) };
+  const present = { chart, incidents: [spanOf(card)], markers: card.markers, prediction: card.prediction, ...(card.alert && { changes: [card.alert], subject: card.alert }) };
   figure.pair ??= new Pair(holder);
   figure.pair.show({ chart: past, incidents: ledBy.get(card.history)?.map(spanOf) }, present, extentOf(chart));
 }
@@ -74,7 +74,7 @@ function cardItem(card) {
   const rarity = lead.rarity ?? alert?.rarity;
   /** @type {Fact[]} */
   const facts = [...incidentFacts(card), ...(rarity ? [/** @type {Fact} */ (["Rarity", rarityText(rarity)])] : [])];
-  const why = [reason && sentence(reason), alert?.expected && "The dashed line is the level that was expected.", forecast(lead) && sentence(`it ${forecast(lead)}`)];
+  const why = [reason && sentence(reason), alert?.expected && "Dashes show what was expected.", forecast(lead) && sentence(`it ${forecast(lead)}`)];
   const item = element("li", "card", element("h3", "", ...breakable(card.summary)), element("dl", "", ...factItems(facts)), element("ul", "story", ...storyItems(card)));
   item.id = card.incident;
   item.append(element("p", "", element("span", "name", ...breakable(fullName(lead))), " ", element("span", "reason", why.filter(Boolean).join(" "))));
@@ -149,5 +149,7 @@ for (const severity of ["critical", "warning"]) {
   byId(`${severity}-section`).hidden = items.length === 0;
 }
 byId("timeline-section").hidden = byId("noisy-section").hidden = cards.length === 0;
-if (cards.length > 0) drawTimeline(byId("timeline"), cards, [about.since, about.until]);
+// Without a period, the timeline starts with the earliest readings.
+const starts = about.since ? [seconds(about.since)] : Object.values(histories).flatMap(({ times }) => times?.slice(0, 1) ?? []);
+if (cards.length > 0) drawTimeline(byId("timeline"), cards, about.until ? [...starts, seconds(about.until)] : starts);
 addEventListener("beforeprint", () => [...figures.keys()].slice(0, PRINTED).forEach(draw));

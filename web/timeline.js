@@ -18,12 +18,12 @@ const LABEL_WIDTH = 84;
  * Without times, incidents are placed by the index of their leads' first reading.
  * @param {HTMLElement} holder
  * @param {Incident[]} incidents each with its lead first
- * @param {(string | null)[]} period
+ * @param {number[]} covered times that it must include, in Unix seconds
  */
-export function drawTimeline(holder, incidents, period) {
+export function drawTimeline(holder, incidents, covered) {
   const timed = incidents.every(({ time }) => time);
   const start = (/** @type {Incident} */ { time, members }) => (timed && time ? seconds(time) : (members[0].index ?? 0));
-  const known = timed ? [...period, ...incidents.map((one) => one.ended_time)].flatMap((time) => (time ? [seconds(time)] : [])) : [0];
+  const known = timed ? [...covered, ...incidents.flatMap(({ ended_time: time }) => (time ? [seconds(time)] : []))] : [0];
   const places = [...known, ...incidents.map(start)].sort((a, b) => a - b);
   const [first, last] = [places[0], Math.max(places[places.length - 1], places[0] + 1)];
   const share = (/** @type {number} */ length) => `${((100 * length) / (last - first)).toFixed(3)}%`;

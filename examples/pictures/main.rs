@@ -1,4 +1,4 @@
-//! Makes the README's pictures from the real program, on a simulated feed:
+//! Makes the manual's pictures from the real program, on a simulated feed:
 //! `cargo run --example pictures`. It needs Chromium and `chromedriver`.
 
 #[path = "../../tests/ui/drivers/mod.rs"]
@@ -17,6 +17,14 @@ use self::drivers::{Browser, Terminal};
 
 const COLUMNS: u16 = 116;
 const SAMPLES: &str = "36,000 ";
+
+const CONFIG: &str = r#"
+source = [{ type = "file", paths = ["cold-store.csv"] }]
+sink = [
+    { name = "pager", type = "file", path = "pager", events = ["incident"], min_severity = "critical" },
+    { name = "chat", type = "file", path = "chat", events = ["incident"] },
+]
+"#;
 
 fn main() -> Result<()> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
@@ -48,6 +56,17 @@ fn main() -> Result<()> {
     let images = root.join("docs/images");
     std::fs::write(images.join("page.png"), browser.screenshot())?;
 
+    std::fs::write(folder.path().join("stepwatch.toml"), CONFIG)?;
+    let mut backtest = Command::new(&program);
+    backtest.args("backtest --config stepwatch.toml --report report.html".split(' '));
+    let finished = backtest.current_dir(folder.path()).output()?;
+    ensure!(finished.status.success(), "the back-test failed");
+    print!("{}", String::from_utf8_lossy(&finished.stdout));
+    browser.resize(1100, 1100, 1.25);
+    browser.open(&format!("file://{}/report.html", folder.path().display()));
+    browser.wait_until("$('.present canvas')");
+    std::fs::write(images.join("report.png"), browser.screenshot())?;
+
     let windows = screen::window("stepwatch watch --follow cold-store.csv", &watch.screen())
         + &screen::window("stepwatch top", &top.screen());
     browser.open("about:blank");
@@ -61,7 +80,10 @@ fn main() -> Result<()> {
     let [width, height] = [0, 1].map(|at| size[at].as_f64().unwrap_or(0.0).ceil() as u32);
     browser.resize(width, height, 1.5);
     std::fs::write(images.join("terminal.png"), browser.screenshot())?;
-    println!("wrote page.png and terminal.png in {}", images.display());
+    println!(
+        "wrote page.png, report.png and terminal.png in {}",
+        images.display()
+    );
     Ok(())
 }
 

@@ -29,7 +29,7 @@ fn pump() -> String {
         .enumerate();
     let line = |(row, (flow, pressure))| {
         let time = (START + 60 * row) * 1_000_000_000;
-        format!("@pump,host=007,state=ü flow={flow:.3},pressure={pressure:.3} {time}\n")
+        format!("pump,host=007,note=@sum,state=ü flow={flow:.3},pressure={pressure:.3} {time}\n")
     };
     rows.map(line).collect()
 }
@@ -117,7 +117,7 @@ fn a_backtest_gives_what_the_service_gives_and_sends_nothing() {
         event
             .as_object_mut()
             .unwrap()
-            .retain(|name, _| name != "source" && name != "seq");
+            .retain(|name, _| !["source", "seq", "url"].contains(&name.as_str()));
         event
     };
     let chat = json_lines(&read(folder, "chat"));
@@ -188,8 +188,16 @@ fn the_table_keeps_text_as_text_and_no_data_is_overwritten() {
         assert_eq!(run_in(folder, "watch pump.lp --csv out.csv").code, Some(0));
     }
     let table = rows(&read(folder, "out.csv"));
-    let first = ["series", "host", "label_state", "state", "direction"].map(|name| &table[0][name]);
-    assert_eq!(first, ["'@pump_flow", "'007", "ü", "reverted", "up"]);
+    let first = [
+        "series",
+        "note",
+        "host",
+        "label_state",
+        "state",
+        "direction",
+    ]
+    .map(|name| &table[0][name]);
+    assert_eq!(first, ["pump.flow", "'@sum", "'007", "ü", "reverted", "up"]);
     assert_eq!((table.len(), &*table[1]["series_count"]), (2, "2"));
     let seconds: f64 = table[0]["seconds"].parse().unwrap();
     assert!((seconds - 12_000.0).abs() < 1000.0, "{seconds}");

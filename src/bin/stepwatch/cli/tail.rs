@@ -7,8 +7,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use jiff::Timestamp;
-use jiff::civil::DateTime;
-use jiff::tz::TimeZone;
 use rustix::event::{PollFd, PollFlags, Timespec};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::{info, warn};
@@ -18,6 +16,7 @@ use crate::http::api::KINDS;
 use crate::journal::RECENT_EVENTS;
 use crate::types::Pattern;
 use crate::types::event::EventType;
+use crate::types::period::Bound;
 use crate::view::{self, OutputArgs, Printer, StatusLine};
 
 const DEFAULT_LAST: usize = 10;
@@ -181,18 +180,12 @@ pub(super) fn pattern(text: &str) -> Result<String, String> {
 
 /// A time with its offset, or a local date with or without a time.
 pub(super) fn instant(text: &str) -> Result<Timestamp, String> {
-    let local = || TimeZone::system().to_timestamp(text.parse::<DateTime>()?);
-    (text.parse().or_else(|_| local()))
-        .map_err(|_| "a time is written like \"2025-03-01 14:30\"".to_owned())
+    match text.parse() {
+        Ok(Bound::At(time)) => Ok(time),
+        _ => Err("a time is written like \"2025-03-01 14:30\"".to_owned()),
+    }
 }
 
 pub(super) fn moment(text: &str) -> Result<Timestamp, String> {
-    let advice = match instant(text) {
-        Ok(moment) => return Ok(moment),
-        Err(advice) => advice,
-    };
-    let ago: crate::types::Duration = text.parse().map_err(|cause| format!("{cause}; {advice}"))?;
-    Timestamp::now()
-        .checked_sub(ago.0)
-        .map_err(|error| error.to_string())
+    Ok(text.parse::<Bound>()?.resolve(Timestamp::now()))
 }

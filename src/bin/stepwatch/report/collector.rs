@@ -71,6 +71,7 @@ impl Collector {
             self.put(standing);
         } else if event.is_alert()
             || matches!(event.event_type, EventType::Progress | EventType::Silent)
+                && !event.readings.is_empty()
         {
             let kept = self.latest.entry(event.key().stable_hash()).or_default();
             let is_like = |other: &Arc<Event>| other.is_alert() == event.is_alert();

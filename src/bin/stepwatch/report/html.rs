@@ -61,6 +61,8 @@ struct Charted<'a> {
     entry: &'a Entry,
     alert: Option<Mark>,
     around: Chart,
+    /// By its lead's relatives, as far as that is still held.
+    prediction: Vec<serde_json::Value>,
     /// The key of its lead's whole history.
     history: String,
 }
@@ -71,6 +73,7 @@ struct Card<'a> {
     standing: Standing,
     alert: &'a Option<Mark>,
     chart: Chart,
+    prediction: &'a [serde_json::Value],
     history: &'a str,
 }
 
@@ -142,6 +145,13 @@ fn chart<'a>(
     let ended = ended.max(detected.map_or(began, |index| index as f64));
     let margin = LEAD_IN.max(ended - began);
 
+    let (first, last) = (began - margin, ended + margin / 2.0);
+    let relations = report.engine.relations(&lead.key()).into_iter();
+    let relation = relations.filter(|it| Some(it.kind) == lead.kind.kind());
+    let prediction = (relation.flat_map(|it| it.points))
+        .filter(|point| (first..=last).contains(&(point.index as f64)))
+        .map(|point| json!({ "index": point.index, "expected": point.expected }));
+
     let history = lead.key().to_string();
     if let Some(series) = &series {
         let all = || {
@@ -154,7 +164,8 @@ fn chart<'a>(
     Some(Charted {
         entry,
         alert: (entry.alert()).and_then(|alert| Mark::of(alert, series.as_ref())),
-        around: (whole.between(began - margin, ended + margin / 2.0)).thinned(finest),
+        around: whole.between(first, last).thinned(finest),
+        prediction: prediction.collect(),
         history,
     })
 }
@@ -171,6 +182,10 @@ impl Charted<'_> {
             standing,
             alert: &self.alert,
             chart: self.around.thinned(points),
+            prediction: match self.prediction.len() <= points {
+                true => &self.prediction,
+                false => &[],
+            },
             history: &self.history,
         }
     }

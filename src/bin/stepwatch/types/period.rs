@@ -15,6 +15,16 @@ pub enum Bound {
     Back(Duration),
 }
 
+impl Bound {
+    /// Its time, where a duration counts back from `from`.
+    pub fn resolve(self, from: Timestamp) -> Timestamp {
+        match self {
+            Self::At(time) => time,
+            Self::Back(duration) => from.checked_sub(duration.0).unwrap_or(Timestamp::MIN),
+        }
+    }
+}
+
 impl FromStr for Bound {
     type Err = String;
 
@@ -50,16 +60,12 @@ impl Period {
     /// time.
     pub fn new(since: Option<Bound>, until: Option<Bound>) -> Result<Self, String> {
         let now = Timestamp::now();
-        let resolve = |bound, from: Timestamp| match bound {
-            Bound::At(time) => time,
-            Bound::Back(duration) => from.checked_sub(duration.0).unwrap_or(Timestamp::MIN),
-        };
         let anchor = match until {
             Some(Bound::At(time)) => time.min(now),
             _ => now,
         };
-        let since = since.map(|bound| resolve(bound, anchor));
-        let until = until.map(|bound| resolve(bound, now));
+        let since = since.map(|bound| bound.resolve(anchor));
+        let until = until.map(|bound| bound.resolve(now));
         match since.zip(until) {
             Some((since, until)) if since > until => Err(format!(
                 "since ({since:.0}) is later than until ({until:.0})"

@@ -15,6 +15,7 @@ use crate::chart::{Chart, Mark, belongs, settled_at};
 use crate::types::api::Row;
 use crate::types::directive::Marker;
 use crate::types::event::{Event, EventType, Severity};
+use crate::types::relation::Relation;
 use crate::types::sample::SeriesKey;
 
 /// The most changes, and the most incidents, that are marked.
@@ -25,14 +26,14 @@ const MOST_EXCERPTS: usize = 40;
 
 #[derive(Serialize)]
 pub(super) struct Charted {
-    /// Absent if the series is no longer held, and the chart has only an event's readings.
+    /// Absent if the series is no longer held. The chart then has only the event's readings.
     series: Option<Row>,
     chart: Chart,
     usual: Option<(f64, f64)>,
     changes: Vec<Mark>,
     incidents: Vec<Span>,
     markers: Vec<Marker>,
-    relations: Vec<()>,
+    relations: Vec<Relation>,
 }
 
 /// A series' part in an incident.
@@ -94,6 +95,7 @@ fn chart(api: &Api, subject: Option<Arc<Event>>, key: Option<&str>) -> Option<Ch
         (event.progress).is_some_and(|news| Some(news.index) == subject_index)
     };
     let troubles = (events.iter().rev()).filter(|it| it.is_alert() || it.progress.is_some());
+    let troubles = troubles.filter(|event| !event.readings.is_empty());
     let excerpts = (subject.iter().chain(events.iter().filter(is_news)))
         .chain(troubles.take(MOST_EXCERPTS))
         .cloned();
@@ -108,7 +110,8 @@ fn chart(api: &Api, subject: Option<Arc<Event>>, key: Option<&str>) -> Option<Ch
         usual: (series.as_ref().and_then(|it| it.history.usual))
             .filter(|(low, high)| low.is_finite() && high.is_finite()),
         series: row,
-        relations: Vec::new(),
+        relations: (series.as_ref())
+            .map_or_else(Vec::new, |it| api.engine.relations(&it.summary.key)),
         chart,
         incidents,
         markers,
