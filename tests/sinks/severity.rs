@@ -34,7 +34,7 @@ fn traffic_alone_pages_nobody_and_a_fault_beside_it_does_across_a_restart() {
     );
     // The status of the alert with this severity and the labels that all members share.
     let status = |severity: &str| {
-        let alerts = notices
+        let mut alerts = notices
             .requests()
             .into_iter()
             .map(|it| it.json["alerts"][0].clone());
