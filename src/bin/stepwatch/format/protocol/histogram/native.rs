@@ -8,7 +8,7 @@ use crate::format::names::{Labels, Names, Target};
 use crate::types::sample::{Batch, MetricType};
 
 /// What a remembered histogram costs beside its buckets.
-const ENTRY_BYTES: usize = 160;
+const ENTRY_BYTES: usize = 320;
 
 /// Which observations a histogram holds.
 #[derive(Clone, Copy, PartialEq)]
