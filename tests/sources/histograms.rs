@@ -99,3 +99,22 @@ fn the_parts_of_a_histogram_may_come_in_different_requests_and_it_may_restart() 
     expect_near(&process, "wait:mean", 14, 0.6, 1e-6);
     expect_values(&process, "wait:p95", &[1.75; 14]);
 }
+
+#[test]
+fn only_the_count_of_a_histogram_falls_silent() {
+    let process = Folder::new().service("[defaults]\nsilent_after = '1s'");
+    let url = process.url("/api/v1/samples");
+    // The bucket is heard before it is known for one.
+    post(&url, r#"wait_seconds_bucket{le="1"} 0"#);
+    let text = scrapes(|_| String::new());
+    post(
+        &url,
+        String::from_iter(text.split_inclusive('\n').take(2 + 3 * 9)),
+    );
+    process.wait_for_events(2);
+    post(&url, "last 1");
+    let events = process.wait_for_events(3);
+    let mut silent = Vec::from_iter(events.iter().map(|event| event["series"].as_str()));
+    silent.sort();
+    assert_eq!(silent, ["jobs", "last", "wait_seconds_count"].map(Some));
+}

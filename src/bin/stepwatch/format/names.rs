@@ -375,6 +375,15 @@ pub fn spell(spelling: &mut Vec<u8>, text: &str) {
     spelling.push(0xff);
 }
 
+/// A hash of a name and of labels in this order.
+pub fn fingerprint(name: &str, labels: &Labels) -> u128 {
+    let mut spelling = Vec::new();
+    let texts = labels.iter().flat_map(|(label, value)| [label, value]);
+    texts.for_each(|text| spell(&mut spelling, text));
+    spell(&mut spelling, name);
+    xxh3_128(&spelling)
+}
+
 /// An accent may be stored with its letter or after it; both spell one name.
 pub fn composed(text: String) -> String {
     if text.is_ascii() {

@@ -103,6 +103,11 @@ impl Presence {
         None
     }
 
+    /// Expects no further reading, so that the series does not fall silent.
+    pub fn excuse(&mut self) {
+        self.heard = self.heard.filter(|_| self.silent);
+    }
+
     /// Marks the series silent if it has just become so, and returns for how long it has been.
     pub fn fall_silent(&mut self, now: u64, silence: Silence) -> Option<u64> {
         let pause = now - self.heard.filter(|_| !self.silent)?;

@@ -3,14 +3,13 @@
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
-use xxhash_rust::xxh3::xxh3_128;
 
 use super::histogram::{Bucket, Distribution, Native, Point, Temporality, damaged};
 use super::metadata::Metadata;
 use crate::format::Error;
 use crate::format::context::{Context, Fault, printable, quote};
 use crate::format::message::check_size;
-use crate::format::names::{Labels, spell};
+use crate::format::names::{Labels, fingerprint};
 use crate::types::sample::Batch;
 
 #[derive(Deserialize)]
@@ -108,7 +107,7 @@ pub fn decode(
                     time: Some(nanoseconds(*seconds).ok_or_else(damaged)?),
                 };
                 let series = || Ok((name.clone(), labels.clone()));
-                native.push(id(&name, &labels), series, point, cx, batch)
+                native.push(fingerprint(&name, &labels), series, point, cx, batch)
             });
         match histograms.and_then(|()| cx.names.target(name, labels)) {
             Ok(mut target) => {
@@ -127,13 +126,6 @@ pub fn decode(
         check_size(batch)?;
     }
     Ok(())
-}
-
-fn id(name: &str, labels: &Labels) -> u128 {
-    let mut spelling = name.as_bytes().to_vec();
-    let texts = labels.iter().flat_map(|(label, value)| [label, value]);
-    texts.for_each(|text| spell(&mut spelling, text));
-    xxh3_128(&spelling)
 }
 
 /// Takes the types in an answer of `/api/v1/metadata`. Any other answer declares nothing.

@@ -44,8 +44,8 @@ pub struct Query {
     has_metadata: bool,
     /// Once the server has answered the query, a refusal no longer means that the query is wrong.
     has_answered: bool,
-    /// For a simple query, one that gives only what was sampled within each step, and its decoder.
-    fresh: Option<(String, Messages)>,
+    /// For a simple query, one that gives only what was sampled within each step.
+    fresh_query: Option<String>,
     repeats: Repeats,
     step: i64,
     /// The first step that is not yet read.
@@ -104,13 +104,13 @@ impl Query {
         };
         let step = config.step.as_millis() as i64;
         // In Prometheus 2 a range has both its ends, so a sample would otherwise be in two.
-        let fresh = Selector::of(&config.query).map(|it| it.within((step - 1).max(1)));
+        let fresh_query = Selector::of(&config.query).map(|it| it.within((step - 1).max(1)));
         let mut query = Self {
             fetcher: Fetcher::new(&config.url, &login, "application/json", TIMEOUT)?,
             decoder: Messages::new(&config.input)?,
             has_metadata: false,
             has_answered: false,
-            fresh: fresh.zip(Some(Messages::new(&config.input)?)),
+            fresh_query,
             repeats: Repeats::default(),
             step,
             next: 0,
@@ -154,7 +154,7 @@ impl Query {
 
     /// Gives the result as the server does, with the copies of a sample that fill later steps.
     pub fn keep_repeats(&mut self) {
-        self.fresh = None;
+        self.fresh_query = None;
     }
 
     /// The next page, series by series, or `None` once the server has no more up to the step `until`.
@@ -236,10 +236,11 @@ impl Query {
             return Ok(());
         }
         let suspects = self.repeats.find(page);
-        if suspects.contains(&true) {
-            match self.fresh(last).await {
-                Ok(Some(fresh)) => drop_copies(page, &suspects, &fresh),
-                Ok(None) => {}
+        if let Some(query) = &self.fresh_query
+            && suspects.contains(&true)
+        {
+            match self.fresh(query, last).await {
+                Ok(fresh) => drop_copies(page, &suspects, &fresh),
                 Err(error) => tracing::debug!("{}: repeats are kept: {error:#}", self.config),
             }
         }
@@ -250,22 +251,12 @@ impl Query {
         Ok((self.decoder).query_types(&series_name(&self.config), summed, page)?)
     }
 
-    /// The readings from the next step up to `last` whose series were sampled within their step.
-    async fn fresh(&mut self, last: i64) -> Result<Option<Batch>> {
-        let body = match &self.fresh {
-            Some((query, _)) => self.ask(query, last).await?,
-            None => Vec::new(),
-        };
-        let Some((_, decoder)) = &mut self.fresh else {
-            return Ok(None);
-        };
+    /// The answer to the fresh query. It has a decoder of its own, since ours remembers histograms.
+    async fn fresh(&self, query: &str, last: i64) -> Result<Batch> {
+        let (body, name) = (self.ask(query, last).await?, series_name(&self.config));
         let mut batch = Batch::default();
-        decoder.query(
-            &format::plain(&body)?,
-            &series_name(&self.config),
-            &mut batch,
-        )?;
-        Ok(Some(batch))
+        Messages::new(&self.config.input)?.query(&format::plain(&body)?, &name, &mut batch)?;
+        Ok(batch)
     }
 
     /// Not every server has any, and then names and behaviour tell the counters.

@@ -4,10 +4,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::HashMap;
-use xxhash_rust::xxh3::xxh3_128;
 
 use crate::format::context::Context;
-use crate::format::names::{Labels, Target, spell};
+use crate::format::names::{Labels, Target, fingerprint};
 use crate::types::sample::Batch;
 
 /// Attributes that become the labels which Prometheus would give a target.
@@ -69,13 +68,6 @@ struct Delta {
     interval: i64,
 }
 
-fn hash(labels: &Labels) -> u128 {
-    let mut spelling = Vec::new();
-    let texts = labels.iter().flat_map(|(label, value)| [label, value]);
-    texts.for_each(|text| spell(&mut spelling, text));
-    xxh3_128(&spelling)
-}
-
 impl Senders {
     pub fn begin_request(&mut self) {
         if self.entries > MOST_ENTRIES {
@@ -109,11 +101,13 @@ impl Senders {
         let request = self.request;
         if !is_instance
             && !process.is_empty()
-            && (!is_service || (self.sender(hash(&labels), cx)).is_shared(hash(&process), request))
+            && (!is_service
+                || (self.sender(fingerprint("", &labels), cx))
+                    .is_shared(fingerprint("", &process), request))
         {
             labels.append(&mut process);
         }
-        let id = hash(&labels);
+        let id = fingerprint("", &labels);
         self.sender(id, cx);
         (labels, id)
     }
