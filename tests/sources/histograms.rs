@@ -73,6 +73,19 @@ fn a_pipe_has_rates_of_its_counters_and_tells_of_latency_and_not_of_buckets() {
 }
 
 #[test]
+fn a_file_that_is_resumed_keeps_the_types_that_it_declared() {
+    let (folder, text) = (Folder::new(), scrapes(each_second));
+    let cut = text.match_indices('\n').nth(1003).unwrap().0 + 1;
+    let (file, state) = (folder.at("a.prom"), folder.at("state"));
+    let (file, state) = (file.to_str().unwrap(), state.to_str().unwrap());
+    let events = [&text[..cut], &text[cut..]].map(|part| {
+        folder.append("a.prom", part);
+        run(&["watch", "--json", "--state-dir", state, file], "").events()
+    });
+    assert_tells_of_jobs_and_latency(&events.concat());
+}
+
+#[test]
 fn the_parts_of_a_histogram_may_come_in_different_requests_and_it_may_restart() {
     let process = Folder::new().service("");
     // Each second has 40 observations up to 1 and 10 more up to 2, until a restart at the 12th.

@@ -261,9 +261,9 @@ impl Directory {
                 _ => horizon,
             };
             let (place, convert) = (target.place, |it| convert(it, origin, horizon, replayable));
+            let may_fall_silent = run[0].metric_type.may_fall_silent();
             // A sensor that says only "unavailable" is as good as silent.
             if target.unheard
-                && run[0].metric_type.may_fall_silent()
                 && let Some(first) = run.iter().position(|reading| !reading.value.is_nan())
             {
                 target.unheard = false;
@@ -277,6 +277,9 @@ impl Directory {
                     round.push(place, Step::Resumed { millis, now });
                     run = &run[first + 1..];
                 }
+            }
+            if !may_fall_silent && let Some(entry) = &mut self.entries[place.id(self.shards)] {
+                entry.presence.excuse();
             }
             self.read(place, run.iter().map(convert), notes, round);
         }

@@ -13,7 +13,7 @@ use crate::metrics;
 use crate::types::sample::{Batch, NOT_READINGS, SeriesKey};
 
 /// More readings than this go to the engine in parts, since it copies what it is given.
-const LARGEST_BATCH: usize = 1 << 16;
+const LARGEST_BATCH: usize = 1 << 18;
 
 /// Shared by all the connections and threads of one source. Sending waits while the engine's
 /// queue is full, and fails only if the engine has stopped.
