@@ -14,6 +14,8 @@ mod jetstream;
 mod operations;
 #[path = "cluster/proxy.rs"]
 mod proxy;
+#[path = "cluster/relations.rs"]
+mod relations;
 mod support;
 #[path = "cluster/versions.rs"]
 mod versions;

@@ -16,6 +16,7 @@ from pathlib import Path
 import commands
 import latency
 import library
+import relations
 import remote_write
 import scale
 from measure import programs
@@ -32,6 +33,7 @@ ROWS: dict[str, Callable[[], Iterator[Result]]] = {
     "remote-write": remote_write.compare,
     "series": scale.series,
     "memory": scale.memory,
+    "relations": relations.compare,
     "window": library.window,
     "graph": library.graph,
     "cores": commands.cores,

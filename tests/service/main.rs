@@ -10,6 +10,7 @@ mod incidents;
 mod markers;
 mod mutes;
 mod packaging;
+mod relations;
 mod reload;
 mod signals;
 mod simulate;
