@@ -1,6 +1,6 @@
 //! How rare a residual is: its mean at several scales, each against the tail of its own past.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::tuning::{BLOCK, LATE, NARROWEST, SCALES};
 use crate::detect::rarity::Tail;
@@ -12,6 +12,7 @@ struct View {
     size: f32,
     /// The largest absolute score of this block, and then of those not yet learned.
     maxima: [f32; LATE + 1],
+    #[serde(serialize_with = "save_tail", deserialize_with = "restore_tail")]
     tail: Tail,
     /// The absolute score that is rare enough, once the tail knows it.
     trigger: Option<f32>,
@@ -106,6 +107,14 @@ impl Residual {
         self.latest = Default::default();
         (self.views.iter_mut()).for_each(|view| (view.score, view.size) = (0.0, 0.0));
     }
+}
+
+fn save_tail<S: Serializer>(tail: &Tail, to: S) -> Result<S::Ok, S::Error> {
+    tail.stored().serialize(to)
+}
+
+fn restore_tail<'de, D: Deserializer<'de>>(from: D) -> Result<Tail, D::Error> {
+    Ok(Tail::from_stored(&Deserialize::deserialize(from)?))
 }
 
 fn median(a: f32, b: f32, c: f32) -> f32 {

@@ -12,7 +12,7 @@ use super::succession::{Bequest, Inheritance};
 use crate::types::event::Event;
 use crate::types::sample::{MetricType, SeriesKey};
 
-/// A round is full at this many samples for each series in it, within these bounds. The upper
+/// A round is full at this many samples and copies for each series in it, within these bounds. The upper
 /// one keeps two rounds to about half a kilobyte for each of 100,000 series.
 const SAMPLES_A_SERIES: usize = 16;
 const SMALLEST_FULL: usize = 1 << 15;
@@ -276,8 +276,8 @@ impl Round {
     }
 
     pub fn is_full(&self) -> bool {
-        let full = (SAMPLES_A_SERIES * self.series).max(SMALLEST_FULL);
-        self.steps >= full || self.steps + self.set_steps >= LARGEST_FULL
+        let full = (SAMPLES_A_SERIES * self.series).min(LARGEST_FULL);
+        self.steps >= SMALLEST_FULL && self.steps + self.set_steps >= full
     }
 
     /// Starts the next round, once the shares have been carried out or exchanged for empty ones.
