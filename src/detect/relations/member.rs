@@ -220,7 +220,7 @@ impl Member {
     /// Opens an alert, unless the departure is a repair or the settings filter it out.
     pub fn raise(&mut self, scale: usize, is_echo: bool, now: Place) -> Option<Departure> {
         let (size, sign) = (
-            self.residual.size(scale),
+            self.residual.size(self.residual.plainest(scale)),
             self.residual.score(scale).signum(),
         );
         if size * sign <= 0.0 || self.alert.is_some() {
@@ -303,18 +303,26 @@ impl Member {
         };
         if alert.calm >= CALM {
             stage = Some(Stage::Ended(Outcome::Reverted));
-        } else if alert.still > SETTLE.max(alert.age / 2) && !(alert.is_echo && culprit) {
+        } else if alert.is_echo && culprit {
+            alert.still = 0;
+        } else if alert.still > SETTLE.max(alert.age / 2) {
             stage = Some(Stage::Ended(Outcome::Settled));
         }
         self.alert = Some(alert);
         let departure = self.departure(alert, stage?, size, now);
         if let Stage::Ended(outcome) = departure.stage {
-            let holds = outcome == Outcome::Settled && is_judged;
-            let size = self.residual.size(alert.scale.max(2));
-            self.shift(self.offset + if holds { size } else { 0.0 });
-            alert.furthest = self.offset.abs();
-            self.settled = Some(alert).filter(|_| holds).or(self.settled);
             (self.alert, self.onset) = (None, None);
+            let size = self.residual.size(alert.scale.max(2));
+            if outcome == Outcome::Reverted || !is_judged {
+                self.residual.restart();
+            } else if size * alert.sign >= BACK * alert.furthest {
+                self.shift(self.offset + size);
+                (alert.furthest, alert.sign) = (self.offset.abs(), self.offset.signum());
+                self.settled = Some(alert);
+            } else {
+                // It is neither back nor steady, so the relation itself has changed.
+                self.relearn();
+            }
         }
         Some(departure)
     }

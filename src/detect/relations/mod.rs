@@ -257,6 +257,10 @@ impl Relations {
             let has_culprit = self.inputs(number).any(is_culprit);
             let Some(scale) = member.triggered() else {
                 self.tell(number, departures, |it, now| it.follow(has_culprit, now));
+                let is_lost = |it: &Member| it.fit.is_none() && !it.has_alert();
+                if self.members[number].as_ref().is_some_and(is_lost) {
+                    self.clear(number);
+                }
                 continue;
             };
             let blame = |it: usize| self.members[it].as_ref().map_or(0.0, |it| it.blame(scale));

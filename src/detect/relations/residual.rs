@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::tuning::{BLOCK, LATE, NARROWEST, SCALES};
+use super::tuning::{BACK, BLOCK, LATE, NARROWEST, SCALES};
 use crate::detect::rarity::Tail;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -89,6 +89,13 @@ impl Residual {
     pub fn size(&self, scale: usize) -> f32 {
         let [a, b, c] = self.latest;
         (scale.checked_sub(1)).map_or(median(a.1, b.1, c.1), |finer| self.views[finer].size)
+    }
+
+    /// The finest scale up to this one at which the residual is not small.
+    pub fn plainest(&self, scale: usize) -> usize {
+        (0..scale)
+            .find(|&finer| self.share(finer).abs() >= BACK)
+            .unwrap_or(scale)
     }
 
     pub fn rarity(&self) -> f64 {

@@ -56,6 +56,8 @@ pub const SCALES: [u32; 4] = [4, 16, 64, 256];
 pub const BLOCK: u32 = 16;
 /// A tail learns a block this many blocks late, so that a drift cannot raise it step by step.
 pub const LATE: usize = 3;
+/// A smaller group gets the allowance of one of this size, since small groups come in numbers.
+pub const LEAST_GROUP: u32 = 32;
 /// The least width of a tail, in typical errors.
 pub const NARROWEST: f64 = 0.05;
 

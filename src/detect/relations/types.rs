@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::tuning::LEAST_GROUP;
 use crate::detect::rarity::Sensitivity;
 use crate::{Direction, MinChange, Outcome};
 
@@ -46,7 +47,7 @@ impl Settings {
     /// The least rarity of an alert. Residuals are close to independent, so the allowance for a
     /// group is Bonferroni's, and smaller than that for the series themselves.
     pub(super) fn threshold(&self) -> f64 {
-        self.sensitivity.threshold(1) * f64::from(self.group_size.max(1))
+        self.sensitivity.threshold(1) * f64::from(self.group_size.max(LEAST_GROUP))
     }
 }
 
