@@ -2,7 +2,6 @@
 //!
 //! Those with no reason given were chosen on real tables of air monitors, river sites and servers
 //! with a drift added to one sensor, and on faults that operators marked in servers and oil wells.
-//! `docs/relations.md` has the figures.
 
 /// The rows that a fit is made from. With two values for each series, this is most of its memory.
 pub const SAMPLE: usize = 192;
