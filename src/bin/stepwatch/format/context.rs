@@ -1,4 +1,4 @@
-//! What every reader needs at hand: the options in usable form, and the way to report.
+//! What every reader needs at hand: the options in usable form, the batch, and the way to report.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -7,7 +7,7 @@ use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 
 use super::allowance::Allowance;
-use super::message::room_for_readings;
+use super::allowance::room_for_readings;
 use super::names::Names;
 use super::{Error, Options, time};
 use crate::types::sample::{Batch, Problem, is_obeyed};
@@ -26,7 +26,10 @@ pub enum Fault {
     Bad(&'static str, String),
 }
 
+#[derive(Default)]
 pub struct Context {
+    /// What has been read, for as long as a caller lends it.
+    pub batch: Batch,
     pub options: Options,
     pub encoding: Option<&'static Encoding>,
     /// The zone that the options name.
@@ -47,8 +50,6 @@ pub struct Context {
     pub missing_numbers: Vec<f64>,
     pub padding: Allowance,
     warned: HashSet<String>,
-    /// Warnings about lines, until the parser passes them on.
-    pub doubts: Vec<String>,
 }
 
 impl Context {
@@ -75,17 +76,11 @@ impl Context {
             zone: zone.transpose()?,
             names: Names::new(options)?,
             default_name: "value".into(),
-            line: 0,
-            rehearsing: false,
-            finished: false,
-            is_request: false,
-            line_time: None,
             padding: Allowance::PADDING,
             missing_numbers: numbers
                 .filter_map(|marker| marker.replace(',', ".").trim().parse().ok())
                 .collect(),
-            warned: HashSet::new(),
-            doubts: Vec::new(),
+            ..Self::default()
         })
     }
 
@@ -106,8 +101,8 @@ impl Context {
     }
 
     /// Whether `cells` that are absent may be given out as missing readings.
-    pub fn may_pad(&mut self, cells: usize, batch: &Batch) -> bool {
-        let has_room = !self.is_request || batch.len() + cells <= room_for_readings(self, batch);
+    pub fn may_pad(&mut self, cells: usize) -> bool {
+        let has_room = !self.is_request || self.batch.len() + cells <= room_for_readings(self);
         let allowed = has_room && self.padding.spend(cells);
         if !allowed {
             let message = "the rows have far fewer cells than the table has columns, so absent \
@@ -118,40 +113,35 @@ impl Context {
     }
 
     /// Reports that the current line was dropped.
-    pub fn report(&self, fault: Fault, batch: &mut Batch) {
+    pub fn report(&mut self, fault: Fault) {
         match fault {
-            Fault::Misfit(message) => self.problem(batch, "malformed", message),
-            Fault::Bad(reason, message) => self.problem(batch, reason, message),
+            Fault::Misfit(message) => self.problem("malformed", message),
+            Fault::Bad(reason, message) => self.problem(reason, message),
         }
     }
 
     /// Reports that something on the current line was dropped.
-    pub fn problem(&self, batch: &mut Batch, reason: &'static str, message: String) {
-        batch.problems.push(Problem {
-            line: self.line,
+    pub fn problem(&mut self, reason: &'static str, message: String) {
+        let line = self.line;
+        self.batch.problems.push(Problem {
+            line,
             reason,
             message,
         });
     }
 
     /// Gives a warning, unless one was given on this `topic` before.
-    pub fn warn(&mut self, batch: &mut Batch, topic: &str, message: impl FnOnce() -> String) {
-        if self.is_news(topic) {
-            batch.warnings.push(message());
+    pub fn warn(&mut self, topic: &str, message: impl FnOnce() -> String) {
+        if !self.rehearsing && self.warned.len() < WARNINGS && !self.warned.contains(topic) {
+            self.warned.insert(topic.into());
+            self.batch.warnings.push(message());
         }
     }
 
     /// The same for a warning about the current line.
     pub fn doubt(&mut self, topic: &str, message: impl FnOnce() -> String) {
-        if self.is_news(topic) {
-            self.doubts
-                .push(format!("line {}: {}", self.line, message()));
-        }
-    }
-
-    fn is_news(&mut self, topic: &str) -> bool {
-        let may_warn = !self.rehearsing && self.warned.len() < WARNINGS;
-        may_warn && !self.warned.contains(topic) && self.warned.insert(topic.into())
+        let line = self.line;
+        self.warn(topic, || format!("line {line}: {}", message()));
     }
 }
 

@@ -60,10 +60,8 @@ enum Compression {
     /// The first bytes, too few to tell.
     Unknown(Vec<u8>),
     None,
-    Gzip {
-        gunzip: Box<Gunzip>,
-        expanded: u64,
-    },
+    /// With the bytes that it has expanded to so far.
+    Gzip(Box<Gunzip>, u64),
     Workbook(Workbook),
 }
 
@@ -113,87 +111,98 @@ impl Decoder {
 
     /// Reads the next bytes. After an error, the input cannot be read any further.
     pub fn feed(&mut self, bytes: &[u8], batch: &mut Batch) -> Result<(), Error> {
+        self.fill(batch, |this| this.take(bytes))
+    }
+
+    fn fill<T>(&mut self, batch: &mut Batch, step: impl FnOnce(&mut Self) -> T) -> T {
+        std::mem::swap(&mut self.cx.batch, batch);
+        let outcome = step(self);
+        std::mem::swap(&mut self.cx.batch, batch);
+        outcome
+    }
+
+    fn take(&mut self, bytes: &[u8]) -> Result<(), Error> {
         match &mut self.compression {
             Compression::None => {
                 self.state.offset += bytes.len() as u64;
-                self.text(bytes, false, batch)
+                self.text(bytes, false)
             }
             Compression::Unknown(start) => {
                 let bytes = [&std::mem::take(start), bytes].concat();
-                let magics = [&gzip::MAGIC[..], &workbook::MAGIC];
-                if magics
-                    .iter()
-                    .any(|it| it.len() > bytes.len() && it.starts_with(&bytes))
-                {
+                let may_open =
+                    |magic: &[u8]| magic.len() > bytes.len() && magic.starts_with(&bytes);
+                if may_open(&gzip::MAGIC) || may_open(&workbook::MAGIC) {
                     *start = bytes;
                     return Ok(());
                 }
                 self.wrappings.clear();
                 self.compression = if bytes.starts_with(&gzip::MAGIC) {
                     self.wrappings.push("gzip".into());
-                    Compression::Gzip {
-                        gunzip: Box::new(Gunzip::new()),
-                        expanded: 0,
-                    }
+                    Compression::Gzip(Box::new(Gunzip::new()), 0)
                 } else if bytes.starts_with(&workbook::MAGIC) {
                     Compression::Workbook(Workbook::default())
                 } else {
                     Compression::None
                 };
-                self.feed(&bytes, batch)
+                self.take(&bytes)
             }
             Compression::Workbook(book) => {
                 book.push(bytes, &self.cx)?;
                 match book.is_whole() {
-                    true => self.open_workbook(batch),
+                    true => self.open_workbook(),
                     false => Ok(()),
                 }
             }
-            Compression::Gzip { gunzip, expanded } => {
+            Compression::Gzip(gunzip, expanded) => {
                 gunzip.push(bytes);
                 let (text, outcome) = gunzip.step();
                 let seen = self.state.expanded.saturating_sub(*expanded);
                 let seen = seen.min(text.len() as u64) as usize;
                 *expanded += text.len() as u64;
                 self.state.expanded = self.state.expanded.max(*expanded);
-                self.text(&text[seen..], false, batch).and(outcome)
+                self.text(&text[seen..], false).and(outcome)
             }
         }
     }
 
     /// Whether compressed input is waiting to be expanded, which feeding no bytes goes on with.
     pub fn has_more(&self) -> bool {
-        matches!(&self.compression, Compression::Gzip { gunzip, .. } if gunzip.has_more())
+        matches!(&self.compression, Compression::Gzip(gunzip, _) if gunzip.has_more())
     }
 
     /// Gives out all that was held, at the end of a file that may be resumed once it has grown.
     pub fn flush(&mut self, batch: &mut Batch) -> Result<(), Error> {
+        self.fill(batch, Self::take_the_rest)
+    }
+
+    fn take_the_rest(&mut self) -> Result<(), Error> {
         while self.has_more() {
-            self.feed(&[], batch)?;
+            self.take(&[])?;
         }
         let mut whole = Ok(());
         match &mut self.compression {
-            Compression::Gzip { gunzip, .. } => whole = gunzip.finish(),
-            Compression::Workbook(_) => self.open_workbook(batch)?,
+            Compression::Gzip(gunzip, _) => whole = gunzip.finish(),
+            Compression::Workbook(_) => self.open_workbook()?,
             Compression::Unknown(start) if !start.is_empty() => {
                 let start = std::mem::take(start);
                 self.compression = Compression::None;
-                self.feed(&start, batch)?;
+                self.take(&start)?;
             }
             _ => {}
         }
         // The last line of a file that was cut short is not to be trusted.
         if whole.is_ok() {
-            self.text(&[], true, batch)?;
+            self.text(&[], true)?;
         }
         if self.state.lines.is_utf16() {
             self.wrappings.push("UTF-16".into());
         }
-        let before = (batch.len(), batch.problems.len());
-        self.state.parser.finish(&mut self.cx, batch)?;
-        (self.state.metadata).apply(before.0, &mut self.histograms, &mut self.cx, batch)?;
-        self.survey.observe(before, &mut self.cx, batch);
-        self.survey.conclude(&mut self.cx, batch);
+        let (state, cx) = (&mut self.state, &mut self.cx);
+        let before = (cx.batch.len(), cx.batch.problems.len());
+        state.parser.finish(cx)?;
+        state.metadata.apply(before.0, &mut self.histograms, cx)?;
+        self.survey.observe(before, cx);
+        self.survey.conclude(cx);
         whole
     }
 
@@ -213,7 +222,7 @@ impl Decoder {
         if let Compression::Unknown(start) = &mut self.compression {
             start.clear();
         }
-        self.state.lines.drop_partial(&mut self.cx, batch);
+        self.fill(batch, |this| this.state.lines.drop_partial(&mut this.cx));
         self.finish(batch)
     }
 
@@ -226,30 +235,26 @@ impl Decoder {
         description
     }
 
-    fn open_workbook(&mut self, batch: &mut Batch) -> Result<(), Error> {
-        if let Compression::Workbook(book) =
-            std::mem::replace(&mut self.compression, Compression::None)
-        {
-            let sheet = book.sheet(&mut self.cx, batch)?;
-            self.wrappings
-                .push(format!("from the sheet {}", quote(&sheet.name)));
+    fn open_workbook(&mut self) -> Result<(), Error> {
+        let wrapping = std::mem::replace(&mut self.compression, Compression::None);
+        if let Compression::Workbook(book) = wrapping {
+            let (name, csv) = book.sheet(&mut self.cx)?;
+            (self.wrappings).push(format!("from the sheet {}", quote(&name)));
             self.state.offset = book.size() as u64;
             self.cx.encoding = None;
-            self.text(sheet.csv.as_bytes(), false, batch)?;
+            self.text(csv.as_bytes(), false)?;
         }
         Ok(())
     }
 
-    fn text(&mut self, bytes: &[u8], ended: bool, batch: &mut Batch) -> Result<(), Error> {
+    fn text(&mut self, bytes: &[u8], ended: bool) -> Result<(), Error> {
         let state = &mut self.state;
-        (state.lines).feed(bytes, ended, &mut self.cx, batch, |line, cx, batch| {
-            let before = (batch.len(), batch.problems.len());
+        (state.lines).feed(bytes, ended, &mut self.cx, |line, cx| {
+            let before = (cx.batch.len(), cx.batch.problems.len());
             state.metadata.read(line);
-            state.parser.line(line, cx, batch)?;
-            state
-                .metadata
-                .apply(before.0, &mut self.histograms, cx, batch)?;
-            self.survey.observe(before, cx, batch);
+            state.parser.line(line, cx)?;
+            state.metadata.apply(before.0, &mut self.histograms, cx)?;
+            self.survey.observe(before, cx);
             Ok(())
         })
     }

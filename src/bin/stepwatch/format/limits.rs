@@ -1,6 +1,9 @@
 //! The sizes past which input is refused. They bound the memory that one input can take.
 
-const MIB: usize = 1 << 20;
+use super::Error;
+use super::context::Fault;
+
+pub(super) const MIB: usize = 1 << 20;
 
 /// Bytes in a line.
 pub const LINE: usize = MIB;
@@ -41,4 +44,15 @@ pub const NAME: usize = 1024;
 /// A limit in bytes as messages state it.
 pub(super) fn mebibytes(limit: usize) -> String {
     format!("{} MiB", limit / MIB)
+}
+
+/// Refuses more bytes than `limit`, in a message that opens with `what`.
+pub(super) fn check(bytes: usize, limit: usize, what: &str) -> Result<(), Error> {
+    let refusal = || Error::TooLarge(format!("{what} the limit of {}", mebibytes(limit)));
+    (bytes <= limit).then_some(()).ok_or_else(refusal)
+}
+
+/// The fault of a line that has too much of something, in a message that opens with `what`.
+pub(super) fn past(reason: &'static str, what: &str, limit: usize) -> Fault {
+    Fault::Bad(reason, format!("{what} than the limit of {limit}"))
 }

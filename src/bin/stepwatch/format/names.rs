@@ -93,7 +93,7 @@ pub struct Names {
     /// The memory that new series have taken since this was last set to 0.
     pub grown: usize,
     /// No more are made once they have taken this much.
-    pub most: usize,
+    pub most: Option<usize>,
     /// Whether a label of a series that clashes with one of the scope is kept as `exported_NAME`.
     pub keeps_both: bool,
     keep: Vec<InputPattern>,
@@ -115,7 +115,6 @@ impl Names {
     pub fn new(options: &Options) -> Result<Self, Error> {
         Ok(Self {
             allowance: Allowance::NAMES,
-            most: usize::MAX,
             keep: patterns(&options.series)?,
             exclude: patterns(&options.exclude)?,
             ..Self::default()
@@ -282,7 +281,7 @@ impl Names {
 
     /// Accounts for the memory of a new name.
     pub fn pay(&mut self, bytes: usize) -> Result<(), Fault> {
-        if self.grown <= self.most && self.allowance.spend(bytes) {
+        if self.most.is_none_or(|most| self.grown <= most) && self.allowance.spend(bytes) {
             return Ok(());
         }
         let message = "the names and labels of new series are past the limit of 16 times the \
@@ -306,12 +305,8 @@ impl Names {
             .map(|(label, value)| (composed(label), composed(value)))
             .collect();
         if labels.len() > limits::LABELS {
-            let message = format!(
-                "{} has more labels than the limit of {}",
-                quote(&name),
-                limits::LABELS
-            );
-            return Err(Fault::Bad("too_many_labels", message));
+            let what = quote(&name) + " has more labels";
+            return Err(limits::past("too_many_labels", &what, limits::LABELS));
         }
         let texts = labels.iter().flat_map(|(label, value)| [label, value]);
         texts
@@ -335,14 +330,16 @@ impl Names {
 
 /// Refuses a series as soon as it has too many labels, before any are left out.
 pub fn check_encoded_labels(count: usize) -> Result<(), Fault> {
-    if count <= limits::ENCODED_LABELS {
-        return Ok(());
-    }
-    let message = format!(
-        "a series has more labels than the limit of {}",
-        limits::LABELS
-    );
-    Err(Fault::Bad("too_many_labels", message))
+    let fault = || {
+        limits::past(
+            "too_many_labels",
+            "a series has more labels",
+            limits::LABELS,
+        )
+    };
+    (count <= limits::ENCODED_LABELS)
+        .then_some(())
+        .ok_or_else(fault)
 }
 
 pub fn check_length(name: &str) -> Result<(), Fault> {

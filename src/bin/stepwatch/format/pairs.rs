@@ -5,14 +5,8 @@ use super::cell::{self, Cell, unit};
 use super::context::{Context, Fault, quote};
 use super::prefix::{BETWEEN, leading_time, unbracketed};
 use super::record::keyed::Keyed;
-use crate::types::sample::Batch;
 
-pub fn line(
-    keyed: &mut Keyed,
-    line: &str,
-    cx: &mut Context,
-    batch: &mut Batch,
-) -> Result<(), Fault> {
+pub fn line(keyed: &mut Keyed, line: &str, cx: &mut Context) -> Result<(), Fault> {
     // Words such as `Status: ready` must not become fields of a stream that they are no part of.
     if !Pairs::new(line)
         .any(|(_, value)| cell::plain(value).is_some() || cell::read(value, None) != Cell::Text)
@@ -26,7 +20,7 @@ pub fn line(
     for (key, value) in Pairs::new(line) {
         keyed.field(key, value, cx)?;
     }
-    keyed.end(cx, batch)
+    keyed.end(cx)
 }
 
 /// The keys and values of a line. A time that opens the line has the key `time`, or

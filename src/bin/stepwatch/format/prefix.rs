@@ -13,7 +13,6 @@ use super::names::check_length;
 use super::protocol::influx::Influx;
 use super::protocol::named::Named;
 use super::time::{self, Clock, Written};
-use crate::types::sample::Batch;
 
 /// What parts the words of a line.
 pub const BETWEEN: [char; 6] = [' ', '\t', ',', ';', '|', '&'];
@@ -185,8 +184,8 @@ impl Prefixed {
     }
 
     #[inline]
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
-        let fault = match self.named.line(line, cx, batch) {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
+        let fault = match self.named.line(line, cx) {
             Err(fault @ (Fault::Misfit(_) | Fault::Bad("bad_time", _))) => fault,
             outcome => return outcome,
         };
@@ -203,28 +202,22 @@ impl Prefixed {
         let time = time.map(|time| self.clock.read(time, None, cx));
         cx.line_time = time.transpose()?;
         let outcome = if payload.starts_with('{') {
-            self.record(topic, payload, cx, batch)
+            self.record(topic, payload, cx)
         } else {
-            Named::bare(topic, payload, cx, batch).unwrap_or(Err(fault))
+            Named::bare(topic, payload, cx).unwrap_or(Err(fault))
         };
         cx.line_time = None;
         outcome
     }
 
-    fn record(
-        &mut self,
-        topic: &str,
-        payload: &str,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Fault> {
+    fn record(&mut self, topic: &str, payload: &str, cx: &mut Context) -> Result<(), Fault> {
         check_length(topic)?;
         if self.topics.len() >= TOPICS && !self.topics.contains_key(topic) {
             self.topics.clear();
         }
         let json = self.topics.entry(topic.into()).or_default();
         cx.names.enter("topic", topic);
-        let outcome = json.line(payload, cx, batch);
+        let outcome = json.line(payload, cx);
         cx.names.leave();
         outcome
     }

@@ -14,7 +14,6 @@ use super::report::Report;
 use super::sniff::{Form, Layout};
 use super::table::{Table, header};
 use super::{Description, Error, Format, pairs};
-use crate::types::sample::Batch;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Reader {
@@ -50,16 +49,16 @@ impl Reader {
     }
 
     #[inline]
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         match self {
-            Self::Table(table) => table.line(line, cx, batch),
-            Self::Json(json) => json.line(line, cx, batch),
-            Self::Pairs(keyed) => pairs::line(keyed, line, cx, batch),
-            Self::Influx(influx) => influx.line(line, cx, batch),
-            Self::Named(named) => named.line(line, cx, batch),
-            Self::Prefixed(prefixed) => prefixed.line(line, cx, batch),
-            Self::Report(report) => report.line(line, cx, batch),
-            Self::Senml(senml) => senml.line(line, cx, batch),
+            Self::Table(table) => table.line(line, cx),
+            Self::Json(json) => json.line(line, cx),
+            Self::Pairs(keyed) => pairs::line(keyed, line, cx),
+            Self::Influx(influx) => influx.line(line, cx),
+            Self::Named(named) => named.line(line, cx),
+            Self::Prefixed(prefixed) => prefixed.line(line, cx),
+            Self::Report(report) => report.line(line, cx),
+            Self::Senml(senml) => senml.line(line, cx),
         }
     }
 

@@ -17,7 +17,6 @@ use super::table::shape::Kind;
 use super::table::summary;
 use super::time::{Clock, Written};
 use super::{cell, limits};
-use crate::types::sample::Batch;
 
 /// Lines after the first row that are checked before an input is taken for a report.
 const CHECKED: usize = 64;
@@ -170,7 +169,7 @@ impl Report {
         true
     }
 
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let row = Words::of(line);
         let fits = |header: &mut Header| row.fit(header).is_some() && !is_stamp(line);
         // Where the rows have times, words that stand in place of one mark the closing averages.
@@ -192,11 +191,11 @@ impl Report {
         if let Some(stray) = self.candidate.take() {
             let message = format!("{} is not a reading", quote(&stray.names.join(" ")));
             let line = std::mem::replace(&mut cx.line, self.candidate_line);
-            cx.problem(batch, "malformed", message);
+            cx.problem("malformed", message);
             cx.line = line;
         }
         cx.line_time = self.time(row.time, cx)?;
-        let outcome = self.record(&row.words, fit, cx, batch);
+        let outcome = self.record(&row.words, fit, cx);
         cx.line_time = None;
         outcome
     }
@@ -227,13 +226,7 @@ impl Report {
         self.clock.read(date, time_of_day, cx).map(Some)
     }
 
-    fn record(
-        &mut self,
-        mut words: &[&str],
-        fit: Fit,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Fault> {
+    fn record(&mut self, mut words: &[&str], fit: Fit, cx: &mut Context) -> Result<(), Fault> {
         let names = self.header.as_ref().map_or(&[][..], |header| &header.names);
         let names = &names[usize::from(fit == Fit::Titled)..];
         self.keyed.begin();
@@ -256,7 +249,7 @@ impl Report {
                 self.keyed.given(role, name, word, cx)?;
             }
         }
-        self.keyed.end(cx, batch)
+        self.keyed.end(cx)
     }
 
     /// Where the times come from, in words.

@@ -111,17 +111,17 @@ impl Survey {
 
     /// Takes in what `batch` has gained since it had so many readings and problems.
     #[inline]
-    pub fn observe(&mut self, before: (usize, usize), cx: &mut Context, batch: &mut Batch) {
-        self.readings += batch.len() - before.0;
+    pub fn observe(&mut self, before: (usize, usize), cx: &mut Context) {
+        self.readings += cx.batch.len() - before.0;
         if let Some(next) = self.next {
-            self.examine(before, batch);
+            self.examine(before, &cx.batch);
             let seen = self.readings + self.dropped;
             if seen >= next {
-                self.judge(cx, batch);
+                self.judge(cx);
                 self.next = Some(2 * seen).filter(|_| seen < LAST);
             }
             if self.next.is_none() {
-                self.suggest_rate(cx, batch);
+                self.suggest_rate(cx);
                 self.tracks = Vec::new();
             }
         }
@@ -160,12 +160,12 @@ impl Survey {
     }
 
     /// Gives the verdicts that need the end of the input.
-    pub fn conclude(&mut self, cx: &mut Context, batch: &mut Batch) {
-        self.judge(cx, batch);
-        self.suggest_rate(cx, batch);
+    pub fn conclude(&mut self, cx: &mut Context) {
+        self.judge(cx);
+        self.suggest_rate(cx);
         let (series, readings) = (cx.names.made, self.readings);
         if cx.finished && self.whole && series >= 2 * FEW && 3 * series > 2 * readings {
-            cx.warn(batch, "too many series", || {
+            cx.warn("too many series", || {
                 format!(
                     "there are {series} series for {readings} readings, too few each to judge. If \
                      a time or a counter was taken for a name or a label, give --time-column and perhaps \
@@ -176,14 +176,14 @@ impl Survey {
         }
     }
 
-    fn judge(&self, cx: &mut Context, batch: &mut Batch) {
+    fn judge(&self, cx: &mut Context) {
         let dropped = self.dropped;
         if dropped >= FEW && self.rows > 0 && dropped > self.rows.max(self.readings / 64) {
             let flags = match 2 * self.bad_times > dropped {
                 true => "--time-column, --time-format or --date-order",
                 false => "--format, --delimiter or --skip-lines",
             };
-            cx.warn(batch, "most dropped", || {
+            cx.warn("most dropped", || {
                 format!(
                     "most lines are dropped ({dropped} so far); if they hold readings, give {flags}"
                 )
@@ -192,20 +192,18 @@ impl Survey {
         let message = "has readings at different levels for one time, as if several sensors shared \
                        the name; give the column that tells them apart with --label-column";
         if let Some((name, _)) = self.find(Track::has_two_levels) {
-            cx.warn(batch, "two levels", || format!("{name} {message}"));
+            cx.warn("two levels", || format!("{name} {message}"));
         }
         // The clock tells of an input that is newest first throughout.
         let message = "are out of order. If several sensors share the name, give --label-column; if \
                        the times are misread, --date-order or --timezone; if the rows are only \
                        shuffled, `segment` sorts them";
         if let Some((name, _)) = self.find(|track| track.back > 0 && track.forward > 0) {
-            cx.warn(batch, "out of order", || {
-                format!("the times of {name} {message}")
-            });
+            cx.warn("out of order", || format!("the times of {name} {message}"));
         }
     }
 
-    fn suggest_rate(&self, cx: &mut Context, batch: &mut Batch) {
+    fn suggest_rate(&self, cx: &mut Context) {
         let wanted = cx.finished && cx.options.suggest_rate;
         let message =
             "only rises, as a meter's total does; to find changes in how fast, give --rate";
@@ -216,7 +214,7 @@ impl Survey {
                 }
                 _ => "",
             };
-            cx.warn(batch, "rate", || format!("{name} {message}{or_time}"));
+            cx.warn("rate", || format!("{name} {message}{or_time}"));
         }
     }
 

@@ -18,8 +18,12 @@ pub fn text_lines(
         format: Some(Format::Csv),
         ..options.clone()
     })?;
-    Lines::default().feed(&gzip::plain(bytes)?, true, &mut cx, batch, |line, cx, _| {
+    let bytes = gzip::plain(bytes)?;
+    std::mem::swap(&mut cx.batch, batch);
+    let outcome = Lines::default().feed(&bytes, true, &mut cx, |line, cx| {
         take(cx.line, line);
         Ok(())
-    })
+    });
+    *batch = cx.batch;
+    outcome
 }

@@ -18,7 +18,7 @@ use super::context::{Context, Fault, quote};
 use super::record::keyed::Keyed;
 use super::time;
 use crate::types::event::is_event;
-use crate::types::sample::{Batch, NOT_READINGS};
+use crate::types::sample::NOT_READINGS;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Json {
@@ -50,17 +50,17 @@ pub fn looks_like(line: &str) -> bool {
 }
 
 impl Json {
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         if is_event(line.as_bytes()) {
             let message = "this is one of stepwatch's own events, and not a reading";
             return Err(Fault::Bad(NOT_READINGS, message.into()));
         }
-        let outcome = self.record(line, cx, batch);
+        let outcome = self.record(line, cx);
         self.tree.trim();
         outcome
     }
 
-    fn record(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn record(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let root = self.tree.read(line)?;
         let is_name = |text: &str| cell::read(text, None) == Cell::Text && !time::is_moment(text);
         if root.kind() == Kind::List
@@ -73,7 +73,7 @@ impl Json {
             }
         }
         if self.alone || shape::may_hold_rows(root) {
-            let rows = Rows::new(&mut self.keyed, &mut self.left_out, cx, batch);
+            let rows = Rows::new(&mut self.keyed, &mut self.left_out, cx);
             return rows.read(root, line.len(), self.alone);
         }
         self.keyed.begin();
@@ -82,7 +82,7 @@ impl Json {
             leaf.write_path(root, &mut self.path);
             self.keyed.field(&self.path, leaf.text(), cx)?;
         }
-        self.keyed.end(cx, batch)
+        self.keyed.end(cx)
     }
 
     pub fn note(&self) -> Option<String> {

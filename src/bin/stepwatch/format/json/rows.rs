@@ -5,13 +5,12 @@ use std::collections::{HashMap, HashSet};
 use super::around::{self, Inherited};
 use super::shape::{self, Contents, Finder, MANY, Part, Tuples, is_shared, is_text, is_time};
 use super::tree::{Kind, Node};
+use crate::format::allowance::check_memory;
 use crate::format::context::{Context, Fault, quote};
 use crate::format::limits;
-use crate::format::message::check_memory;
 use crate::format::record::Role;
 use crate::format::record::heading::among;
 use crate::format::record::keyed::Keyed;
-use crate::types::sample::Batch;
 
 /// Keys that say only that a list holds the readings.
 const GENERIC: &str = "value values data datapoints points pointlist dps samples readings y";
@@ -22,7 +21,6 @@ pub struct Rows<'a, 'r> {
     keyed: &'r mut Keyed,
     left_out: &'r mut Option<String>,
     cx: &'r mut Context,
-    batch: &'r mut Batch,
     around: Vec<Inherited<'a>>,
     alone: bool,
     /// The bytes that further rows may come to.
@@ -107,13 +105,11 @@ impl<'a, 'r> Rows<'a, 'r> {
         keyed: &'r mut Keyed,
         left_out: &'r mut Option<String>,
         cx: &'r mut Context,
-        batch: &'r mut Batch,
     ) -> Self {
         Self {
             keyed,
             left_out,
             cx,
-            batch,
             around: Vec::new(),
             alone: false,
             room: 0,
@@ -158,7 +154,7 @@ impl<'a, 'r> Rows<'a, 'r> {
                 quote(&list.path(finder.root)),
                 limits::JSON_LIST
             );
-            self.cx.problem(self.batch, "list_too_long", message);
+            self.cx.problem("list_too_long", message);
         }
         // The values in a list of tags are not those of the record around it.
         let is_tags = |it: &Part| it.is_timeless() && it.node().leaves().all(is_text);
@@ -280,7 +276,7 @@ impl<'a, 'r> Rows<'a, 'r> {
             self.field((None, &name, leaf.text()))?;
         }
         if whole {
-            return self.keyed.end(self.cx, self.batch);
+            return self.keyed.end(self.cx);
         }
         let inherits_time = self.around.iter().any(|it| it.is_time);
         self.end(inherits_time && !leaves.iter().any(|leaf| is_time(*leaf)))
@@ -313,15 +309,15 @@ impl<'a, 'r> Rows<'a, 'r> {
         let outcome = inherited.try_for_each(|it| self.field((it.role, &it.name, it.text)));
         self.around = around;
         outcome?;
-        match self.keyed.end(self.cx, self.batch) {
+        match self.keyed.end(self.cx) {
             // A list may describe things as well as measure them.
             Ok(()) | Err(Fault::Bad("no_reading", _)) => {}
-            Err(fault) => self.cx.report(fault, self.batch),
+            Err(fault) => self.cx.report(fault),
         }
-        let last = self.batch.problems.last();
+        let last = self.cx.batch.problems.last();
         let is_past =
             last.is_some_and(|it| it.reason == "too_many_names" && it.line == self.cx.line);
-        match is_past || check_memory(self.cx, self.batch).is_err() {
+        match is_past || check_memory(self.cx).is_err() {
             true => Err(Fault::Bad(
                 "too_many_names",
                 "the rest of the record is left out".into(),
@@ -386,8 +382,8 @@ impl<'a, 'r> Rows<'a, 'r> {
         for (row, time) in rows {
             if row.len() > columns.len() {
                 let message = format!("a row of {} has more cells than the first", quote(&stem));
-                self.cx.problem(self.batch, "malformed", message);
-                check_memory(self.cx, self.batch).map_err(|_| Fault::Misfit(stem.clone()))?;
+                self.cx.problem("malformed", message);
+                check_memory(self.cx).map_err(|_| Fault::Misfit(stem.clone()))?;
                 continue;
             }
             self.keyed.begin();

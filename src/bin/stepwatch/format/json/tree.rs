@@ -51,11 +51,8 @@ impl Tree {
     pub fn read(&mut self, json: &str) -> Result<Node<'_>, Fault> {
         if let Err(error) = self.read_strictly(json) {
             if self.depth > limits::JSON_DEPTH {
-                let message = format!(
-                    "the JSON is nested deeper than the limit of {}",
-                    limits::JSON_DEPTH
-                );
-                return Err(Fault::Bad("too_deep", message));
+                let what = "the JSON is nested deeper";
+                return Err(limits::past("too_deep", what, limits::JSON_DEPTH));
             }
             self.read_strictly(&repaired(json)).map_err(|_| {
                 let cause = error.to_string();

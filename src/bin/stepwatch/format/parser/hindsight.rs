@@ -11,7 +11,6 @@ use crate::format::context::{Context, quote};
 use crate::format::reader::Reader;
 use crate::format::sniff::{Form, sniff};
 use crate::format::table::header::is_comment;
-use crate::types::sample::Batch;
 
 /// A finished input is judged on this many lines or bytes, whichever comes first.
 const LINES: usize = 1000;
@@ -40,7 +39,7 @@ impl Parser {
     }
 
     /// Judges, if the line that was just held reaches the horizon.
-    pub(super) fn look(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    pub(super) fn look(&mut self, cx: &mut Context) -> Result<(), Error> {
         let (Some(horizon), Some(last)) = (&mut self.horizon, self.held.last()) else {
             return Ok(());
         };
@@ -51,24 +50,19 @@ impl Parser {
         if within && !self.is_other_header(&last.1, false) || self.held.len() == 1 {
             return Ok(());
         }
-        self.judge(false, cx, batch)
+        self.judge(false, cx)
     }
 
-    pub(super) fn judge(
-        &mut self,
-        ended: bool,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Error> {
+    pub(super) fn judge(&mut self, ended: bool, cx: &mut Context) -> Result<(), Error> {
         if let Some(mut reader) = self.reader.take() {
             let lines = self.held_lines();
             rehearse(&mut reader, &lines[..self.done], &lines[self.done..], cx);
             self.reader = Some(reader);
-            return self.replay(cx, batch);
+            return self.replay(cx);
         }
         let lines = self.held_lines();
         let Some(layout) = sniff(&lines, 0, cx) else {
-            self.settle(lines.len() - PREAMBLE.min(lines.len() / 2), cx, batch);
+            self.settle(lines.len() - PREAMBLE.min(lines.len() / 2), cx);
             self.look_ahead();
             return Ok(());
         };
@@ -86,7 +80,7 @@ impl Parser {
             .is_some_and(|records| records.is_ambiguous());
         if let Some(line) = overlooked(preamble, cx) {
             let message = format!("{} stands above the table, and is not read", quote(line));
-            cx.warn(batch, "above the table", || message);
+            cx.warn("above the table", || message);
         }
         if let Some(horizon) = &mut self.horizon
             && in_doubt
@@ -96,13 +90,13 @@ impl Parser {
             horizon.bytes = FURTHEST.min(horizon.held_bytes * 4);
             return Ok(());
         }
-        self.adopt(&layout, reader, cx, batch);
+        self.adopt(&layout, reader, cx);
         (self.tags).foresee(self.held[layout.start..].iter().map(|it| it.1.as_str()));
-        self.replay(cx, batch)
+        self.replay(cx)
     }
 
     /// Reads the lines that were rehearsed.
-    fn replay(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    fn replay(&mut self, cx: &mut Context) -> Result<(), Error> {
         self.reader.iter_mut().for_each(Reader::rewind);
         self.horizon = None;
         let data = std::mem::take(&mut self.held)
@@ -112,9 +106,9 @@ impl Parser {
             cx.line = number;
             match position {
                 0 => self
-                    .read(&line, cx, batch)
-                    .unwrap_or_else(|fault| cx.report(fault, batch)),
-                _ => self.row(&line, cx, batch)?,
+                    .read(&line, cx)
+                    .unwrap_or_else(|fault| cx.report(fault)),
+                _ => self.row(&line, cx)?,
             }
         }
         Ok(())
@@ -141,7 +135,7 @@ fn rehearse(reader: &mut Reader, preamble: &[&str], lines: &[&str], cx: &mut Con
         return;
     }
     cx.rehearsing = true;
-    let (padding, mut scratch, mut after_blank) = (cx.padding, Batch::default(), false);
+    let (padding, batch, mut after_blank) = (cx.padding, std::mem::take(&mut cx.batch), false);
     let preamble: HashSet<_> = preamble.iter().map(|line| fingerprint(line)).collect();
     for line in lines {
         let blank = line.trim().is_empty();
@@ -150,8 +144,8 @@ fn rehearse(reader: &mut Reader, preamble: &[&str], lines: &[&str], cx: &mut Con
             if matches!(reader, Reader::Table(table) if table.is_other_header(line, after_blank)) {
                 break;
             } else if !is_comment(line) {
-                let _ = reader.line(line, cx, &mut scratch);
-                scratch.clear();
+                let _ = reader.line(line, cx);
+                cx.batch.clear();
             }
         }
         after_blank = blank;
@@ -160,5 +154,5 @@ fn rehearse(reader: &mut Reader, preamble: &[&str], lines: &[&str], cx: &mut Con
         .records_mut()
         .into_iter()
         .for_each(|it| it.conclude(cx));
-    (cx.rehearsing, cx.padding) = (false, padding);
+    (cx.rehearsing, cx.padding, cx.batch) = (false, padding, batch);
 }

@@ -13,7 +13,6 @@ use crate::format::reader::Reader;
 use crate::format::sniff::{Form, Layout, SETTINGS, sniff};
 use crate::format::table::header::is_comment;
 use crate::format::{Error, Format};
-use crate::types::sample::Batch;
 
 /// The rows for which a layout is on trial, and the lines and bytes kept meanwhile.
 const TRIAL_ROWS: u64 = 32;
@@ -24,14 +23,14 @@ const TAKEOVER: u64 = 16;
 
 impl Parser {
     /// Decides about the line that was just held.
-    pub(super) fn weigh(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    pub(super) fn weigh(&mut self, cx: &mut Context) -> Result<(), Error> {
         let lines = self.held_lines();
         let last = lines.len() - 1;
         match sniff(&lines, last, cx) {
             Some(layout) if self.reader.is_none() || self.is_new_table(&layout) => {
-                self.start(&layout, cx, batch)?
+                self.start(&layout, cx)?
             }
-            Some(layout) => self.weigh_data(&layout, cx, batch)?,
+            Some(layout) => self.weigh_data(&layout, cx)?,
             None if self.reader.is_none() => {
                 let mut words = lines
                     .iter()
@@ -41,9 +40,9 @@ impl Parser {
                         "no reading in the first lines, which start with {}",
                         quote(first)
                     );
-                    cx.warn(batch, "nothing yet", || message);
+                    cx.warn("nothing yet", || message);
                 }
-                self.settle(lines.len().saturating_sub(PREAMBLE), cx, batch);
+                self.settle(lines.len().saturating_sub(PREAMBLE), cx);
             }
             None => {
                 // One word cannot be the header of a table that another has not named already.
@@ -53,7 +52,7 @@ impl Parser {
                 } else {
                     PREAMBLE
                 };
-                self.settle(lines.len().saturating_sub(kept), cx, batch);
+                self.settle(lines.len().saturating_sub(kept), cx);
             }
         }
         let bytes: usize = self.held[..self.done]
@@ -63,7 +62,7 @@ impl Parser {
         let proven = self.rows >= TRIAL_ROWS || self.done > TRIAL_LINES;
         if proven && !self.may_be_settings() || bytes > TRIAL_BYTES {
             self.on_trial = None;
-            self.settle(0, cx, batch);
+            self.settle(0, cx);
         }
         Ok(())
     }
@@ -78,7 +77,7 @@ impl Parser {
         4 * keys.len() > 3 * self.done
     }
 
-    fn start(&mut self, layout: &Layout, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    fn start(&mut self, layout: &Layout, cx: &mut Context) -> Result<(), Error> {
         let reader = Reader::new(layout, &self.held_lines(), cx)?;
         let doubtful = match layout.form {
             Form::Other(Format::Json | Format::Senml) | Form::Report => false,
@@ -86,7 +85,7 @@ impl Parser {
             Form::Other(Format::Influx) => self.reader.is_some(),
             _ => true,
         };
-        self.adopt(layout, reader, cx, batch);
+        self.adopt(layout, reader, cx);
         if cx.finished && layout.header.is_some() && matches!(layout.form, Form::Table(_)) {
             // A later table of a finished input is rehearsed as the first was.
             (self.horizon, self.on_trial) = (Some(Default::default()), None);
@@ -94,24 +93,19 @@ impl Parser {
         }
         let detected = cx.options.format.is_none_or(|format| format == Format::Csv);
         self.on_trial = (doubtful && detected).then(|| layout.form.clone());
-        self.settle(self.held.len(), cx, batch);
+        self.settle(self.held.len(), cx);
         Ok(())
     }
 
     /// The last held line is data, and opens no new table.
-    fn weigh_data(
-        &mut self,
-        layout: &Layout,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Error> {
+    fn weigh_data(&mut self, layout: &Layout, cx: &mut Context) -> Result<(), Error> {
         let last = self.held.len() - 1;
         let Some(form) = self
             .on_trial
             .as_ref()
             .filter(|form| !form.is_like(&layout.form) && self.header.is_empty())
         else {
-            self.settle(last + 1, cx, batch);
+            self.settle(last + 1, cx);
             return Ok(());
         };
         let were_pairs = matches!(form, Form::Other(Format::KeyValue));
@@ -128,20 +122,20 @@ impl Parser {
         if let Some(pair) = pair.filter(|pair| {
             pair.start < last && self.strangers > 0 && pair.form.is_like(&layout.form)
         }) {
-            return self.start(&pair, cx, batch);
+            return self.start(&pair, cx);
         }
-        self.settle(last, cx, batch);
+        self.settle(last, cx);
         let line = self.held[last].1.clone();
         // Line protocol would pass for pairs, without its measurement and its time.
         if were_pairs && Influx::is_certain(&line) {
-            return self.start(layout, cx, batch);
+            return self.start(layout, cx);
         }
-        match self.read(&line, cx, batch) {
+        match self.read(&line, cx) {
             Ok(()) => self.done += 1,
             // One odd line among numbers is a fault, but the first line of a serial port is often
             // the end of one, and words before numbers are a greeting.
             Err(_) if self.rows <= 1 && is_bare || is_prose && layout.form.is_unmistakable() => {
-                self.start(layout, cx, batch)?
+                self.start(layout, cx)?
             }
             Err(_) => self.strangers += 1,
         }
@@ -173,7 +167,6 @@ impl Parser {
         line: &str,
         fault: Fault,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<(), Error> {
         let misfit = matches!(fault, Fault::Misfit(_) | Fault::Bad("bad_time", _));
         let may_change = misfit && !self.fixed;
@@ -187,10 +180,10 @@ impl Parser {
             self.strangers += 1;
             if self.strangers >= TAKEOVER {
                 self.reader = None;
-                return self.row(line, cx, batch);
+                return self.row(line, cx);
             }
         }
-        cx.report(fault, batch);
+        cx.report(fault);
         Ok(())
     }
 }

@@ -14,14 +14,13 @@ use xxhash_rust::xxh3::xxh3_64;
 use self::hindsight::Horizon;
 use self::quoted::{Joined, Joiner};
 use self::tags::Tags;
+use super::allowance::check_room_for;
 use super::context::{Context, Fault, quote};
-use super::message::check_room_for;
 use super::reader::Reader;
 use super::sniff::{Form, Layout};
 use super::stream::lines::line_too_long;
 use super::table::header::is_comment;
 use super::{Description, Error, Format, json, limits, prefix};
-use crate::types::sample::Batch;
 
 /// Lines without readings that an input may open with before they are reported.
 const PREAMBLE: usize = 32;
@@ -62,16 +61,7 @@ impl Parser {
     }
 
     #[inline]
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
-        let outcome = self.join(line, cx, batch);
-        if !cx.doubts.is_empty() {
-            batch.warnings.append(&mut cx.doubts);
-        }
-        outcome
-    }
-
-    #[inline]
-    fn join(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Error> {
         cx.names.allowance.earn(line.len() + 1);
         cx.padding.earn(line.len() + 1);
         let given = cx.options.format;
@@ -80,7 +70,7 @@ impl Parser {
                 if self.held.is_empty()
                     && self.joiner.is_idle()
                     && line != self.header
-                    && table.plain_line(line, cx, batch)
+                    && table.plain_line(line, cx)
                 {
                     self.accepted();
                     return Ok(());
@@ -100,34 +90,28 @@ impl Parser {
             prefix::absorbed(line)
         };
         if self.joiner.is_idle() && !((may_be_table || may_be_protocol) && line.contains('"')) {
-            return self.row(line, cx, batch);
+            return self.row(line, cx);
         }
         let mut joined = Joined::Alone;
         if may_be_protocol || !self.joiner.is_idle() {
             joined = self.joiner.push_protocol(line, cx);
         }
         if may_be_table && matches!(joined, Joined::Alone) {
-            joined = self.joiner.push(line, cx, batch);
+            joined = self.joiner.push(line, cx);
         }
-        self.take(joined, line, cx, batch)
+        self.take(joined, line, cx)
     }
 
-    fn take(
-        &mut self,
-        joined: Joined,
-        line: &str,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Error> {
+    fn take(&mut self, joined: Joined, line: &str, cx: &mut Context) -> Result<(), Error> {
         match joined {
-            Joined::Alone => self.row(line, cx, batch),
-            Joined::Row(row) => self.row(&row, cx, batch),
+            Joined::Alone => self.row(line, cx),
+            Joined::Row(row) => self.row(&row, cx),
             Joined::Lines(lines) => {
                 (cx.line..)
                     .zip(lines.lines())
                     .try_for_each(|(number, line)| {
                         cx.line = number;
-                        self.row(line, cx, batch)
+                        self.row(line, cx)
                     })
             }
             Joined::Waiting => Ok(()),
@@ -135,40 +119,37 @@ impl Parser {
     }
 
     #[inline]
-    fn row(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    fn row(&mut self, line: &str, cx: &mut Context) -> Result<(), Error> {
         if line.len() > limits::LINE {
             // Only JSON may be longer, and a line may have grown as it was decoded.
             let may_be_json =
                 matches!(self.reader, None | Some(Reader::Json(_) | Reader::Senml(_)));
             let is_json = may_be_json && json::looks_like(line);
             if !is_json || line.len() > limits::JSON_RECORD {
-                cx.report(
-                    line_too_long(if is_json {
-                        limits::JSON_RECORD
-                    } else {
-                        limits::LINE
-                    }),
-                    batch,
-                );
+                cx.report(line_too_long(if is_json {
+                    limits::JSON_RECORD
+                } else {
+                    limits::LINE
+                }));
                 return Ok(());
             }
         }
-        check_room_for(line, cx, batch)?;
+        check_room_for(line, cx)?;
         if self.reader.is_some() && self.held.is_empty() {
             if line.starts_with('#') && self.is_other_header(line, false) {
                 self.held.push((cx.line, line.into()));
                 return Ok(());
             }
-            return match self.read(line, cx, batch) {
+            return match self.read(line, cx) {
                 Ok(()) => Ok(()),
-                Err(fault) => self.refused(line, fault, cx, batch),
+                Err(fault) => self.refused(line, fault, cx),
             };
         }
         self.held.push((cx.line, line.into()));
         if self.horizon.is_some() {
-            self.look(cx, batch)
+            self.look(cx)
         } else {
-            self.weigh(cx, batch)
+            self.weigh(cx)
         }
     }
 
@@ -184,7 +165,7 @@ impl Parser {
 
     /// Gives a line to the reader, unless it is blank, a comment or the header once more.
     #[inline]
-    fn read(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn read(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let opens_plainly = matches!(
             line.as_bytes(),
             [b'0'..=b'9' | b'-' | b'a'..=b'z' | b'{', ..]
@@ -203,7 +184,7 @@ impl Parser {
             labels
                 .iter()
                 .for_each(|(label, value)| cx.names.enter(label, value));
-            let outcome = reader.line(line, cx, batch);
+            let outcome = reader.line(line, cx);
             labels.iter().for_each(|_| cx.names.leave());
             match outcome {
                 Ok(()) => self.accepted(),
@@ -215,13 +196,12 @@ impl Parser {
     }
 
     /// Reads or reports the held lines up to `end`.
-    fn settle(&mut self, end: usize, cx: &mut Context, batch: &mut Batch) {
+    fn settle(&mut self, end: usize, cx: &mut Context) {
         let current = cx.line;
         let held = std::mem::take(&mut self.held);
         for (number, line) in &held[self.done.min(end)..end] {
             cx.line = *number;
-            self.read(line, cx, batch)
-                .unwrap_or_else(|fault| cx.report(fault, batch));
+            self.read(line, cx).unwrap_or_else(|fault| cx.report(fault));
         }
         (self.held, self.done, cx.line) = (held, self.done.max(end), current);
         if self.on_trial.is_none() {
@@ -234,7 +214,7 @@ impl Parser {
     }
 
     /// Makes `reader` the one in use, and accounts for the held lines above its data.
-    fn adopt(&mut self, layout: &Layout, reader: Reader, cx: &mut Context, batch: &mut Batch) {
+    fn adopt(&mut self, layout: &Layout, reader: Reader, cx: &mut Context) {
         let current = std::mem::replace(&mut cx.line, self.held[layout.start].0);
         if self.rows > 0 {
             let format = reader.describe(cx).format;
@@ -273,7 +253,7 @@ impl Parser {
                 }
                 self.preamble.push(fingerprint(line));
             } else if position >= self.done && !line.trim().is_empty() {
-                cx.report(no_reading(line), batch);
+                cx.report(no_reading(line));
             }
         }
         self.preamble
@@ -282,23 +262,22 @@ impl Parser {
     }
 
     /// Reads or reports whatever is still held.
-    pub fn finish(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
-        let unclosed = self.joiner.finish(cx, batch);
-        self.take(unclosed, "", cx, batch)?;
-        self.report_lone_header(cx, batch);
+    pub fn finish(&mut self, cx: &mut Context) -> Result<(), Error> {
+        let unclosed = self.joiner.finish(cx);
+        self.take(unclosed, "", cx)?;
+        self.report_lone_header(cx);
         if self.horizon.is_some() {
-            self.judge(true, cx, batch)?;
+            self.judge(true, cx)?;
         }
         while self.horizon.is_some() && self.reader.is_some() {
-            self.judge(true, cx, batch)?;
+            self.judge(true, cx)?;
         }
-        self.settle(self.held.len(), cx, batch);
-        batch.warnings.append(&mut cx.doubts);
+        self.settle(self.held.len(), cx);
         Ok(())
     }
 
     /// Says so if all that an input has is the names of its columns.
-    fn report_lone_header(&mut self, cx: &mut Context, batch: &mut Batch) {
+    fn report_lone_header(&mut self, cx: &mut Context) {
         let held = self.held.iter();
         let mut written = held.filter(|(_, line)| !line.trim().is_empty() && !is_comment(line));
         if let (None, Some((number, line)), None) = (&self.reader, written.next(), written.next())
@@ -308,7 +287,7 @@ impl Parser {
         {
             cx.line = *number;
             let message = format!("{} is only a header: no rows follow", quote(line));
-            cx.problem(batch, "malformed", message);
+            cx.problem("malformed", message);
             self.held.clear();
         }
     }

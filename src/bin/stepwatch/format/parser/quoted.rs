@@ -11,7 +11,6 @@ use crate::format::context::{Context, quote};
 use crate::format::limits;
 use crate::format::protocol::influx::{Influx, ends_in_string};
 use crate::format::table::split::ends_in_quotes;
-use crate::types::sample::Batch;
 
 /// Lines that one cell may span.
 const LINES: u64 = 32;
@@ -72,7 +71,7 @@ impl Joiner {
     }
 
     /// Takes a line of what may be a table.
-    pub fn push(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Joined {
+    pub fn push(&mut self, line: &str, cx: &mut Context) -> Joined {
         if let Some((row, first)) = &mut self.open {
             let closes = line.matches('"').count() % 2 == 1;
             let is_row =
@@ -91,7 +90,7 @@ impl Joiner {
                     .take()
                     .map_or(Joined::Alone, |(row, _)| Joined::Row(row));
             }
-            self.finish(cx, batch);
+            self.finish(cx);
         }
         if ends_in_quotes(line) && !line.starts_with(['#', '{']) {
             self.open = Some((line.into(), cx.line));
@@ -101,7 +100,7 @@ impl Joiner {
     }
 
     /// Reports a row whose quote was never closed, or gives back the lines of such a string.
-    pub fn finish(&mut self, cx: &mut Context, batch: &mut Batch) -> Joined {
+    pub fn finish(&mut self, cx: &mut Context) -> Joined {
         if let Some((row, first)) = self.open.take() {
             if row.ends_with('\n') {
                 cx.line = first;
@@ -109,7 +108,6 @@ impl Joiner {
             }
             let current = std::mem::replace(&mut cx.line, first);
             cx.problem(
-                batch,
                 "malformed",
                 format!("{} has a quote that is not closed", quote(&row)),
             );

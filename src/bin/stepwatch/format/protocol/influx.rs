@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::names::{Family, Labels, abridge};
 use crate::format::{cell, limits, time};
-use crate::types::sample::Batch;
 
 /// The nanoseconds in one tick of a write route's `precision`.
 pub fn influx_precision(name: &str) -> Option<i64> {
@@ -187,7 +186,7 @@ impl Influx {
         }
     }
 
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let line = cell::trim(line);
         let (head, stamp) = self.split(line)?;
         let time = match (stamp, self.tick) {
@@ -223,7 +222,7 @@ impl Influx {
                 .find_or(&self.spelling, |names| {
                     names.member(&mut family, name(head, field), || tags(head))
                 })?
-                .push(batch, value, time);
+                .push(&mut cx.batch, value, time);
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::histogram::Classic;
 use crate::format::context::Context;
 use crate::format::{Error, limits};
-use crate::types::sample::{Batch, MetricType};
+use crate::types::sample::MetricType;
 
 /// Past this much memory, all names are learned again. It holds about 100,000.
 const MOST_BYTES: usize = 16 << 20;
@@ -72,13 +72,13 @@ impl Metadata {
         from: usize,
         histograms: &mut Classic,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<(), Error> {
         if self.is_counter.is_empty() {
             return Ok(());
         }
-        batch.set_types(from, |key| self.declared(key.name()).unwrap_or_default());
-        histograms.read(from, cx, batch)
+        cx.batch
+            .set_types(from, |key| self.declared(key.name()).unwrap_or_default());
+        histograms.read(from, cx)
     }
 
     fn declared(&self, name: &str) -> Option<MetricType> {

@@ -2,6 +2,7 @@
 
 pub mod histogram;
 pub mod influx;
+pub mod messages;
 pub mod metadata;
 pub mod named;
 pub mod otlp;

@@ -8,7 +8,6 @@ use crate::format::cell::{self, Cell};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::names::Labels;
 use crate::format::time::{self, Clock, Written};
-use crate::types::sample::Batch;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Named {
@@ -160,16 +159,11 @@ impl Named {
     }
 
     /// Gives out a value under a name that may have spaces, if it is a value.
-    pub fn bare(
-        name: &str,
-        text: &str,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Option<Result<(), Fault>> {
+    pub fn bare(name: &str, text: &str, cx: &mut Context) -> Option<Result<(), Fault>> {
         let value = cx.unless_missing(cell::plain(text).or_else(|| value(text))?);
         let time = cx.line_time;
         let target = cx.names.find(name.as_bytes(), || series(name));
-        Some(target.map(|target| target.push(batch, value, time)))
+        Some(target.map(|target| target.push(&mut cx.batch, value, time)))
     }
 
     /// A stream cannot wait for the `# EOF` that marks OpenMetrics, but its seconds would be a
@@ -181,7 +175,7 @@ impl Named {
     }
 
     #[inline]
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let (spelled, text, stamp) = split(cell::trim(line));
         if text.is_empty()
             && let Some(value) = cell::plain(spelled)
@@ -190,7 +184,7 @@ impl Named {
             let name = cx.default_name.as_str();
             cx.names
                 .find(name.as_bytes(), || Ok((name.into(), Vec::new())))?
-                .push(batch, value, None);
+                .push(&mut cx.batch, value, None);
             return Ok(());
         }
         let marked = || cx.marks_missing(text).then_some(f64::NAN);
@@ -209,7 +203,7 @@ impl Named {
         };
         cx.names
             .find(spelled.as_bytes(), || series(spelled))?
-            .push(batch, value, time);
+            .push(&mut cx.batch, value, time);
         Ok(())
     }
 }

@@ -7,10 +7,9 @@ use serde::Deserialize;
 use super::histogram::{Bucket, Distribution, Native, Point, Temporality, damaged};
 use super::metadata::Metadata;
 use crate::format::Error;
+use crate::format::allowance::check_size;
 use crate::format::context::{Context, Fault, printable, quote};
-use crate::format::message::check_size;
 use crate::format::names::{Labels, fingerprint};
-use crate::types::sample::Batch;
 
 #[derive(Deserialize)]
 struct Answer<T> {
@@ -75,7 +74,6 @@ pub fn decode(
     unnamed: &str,
     native: &mut Native,
     cx: &mut Context,
-    batch: &mut Batch,
 ) -> Result<(), Error> {
     let answer: Answer<Matrix> = serde_json::from_slice(body).map_err(|error| {
         Error::Unreadable(format!(
@@ -83,7 +81,7 @@ pub fn decode(
         ))
     })?;
     for warning in answer.warnings.iter().flatten() {
-        cx.warn(batch, warning, || {
+        cx.warn(warning, || {
             format!("the server warns: {:.500}", printable(warning))
         });
     }
@@ -107,23 +105,24 @@ pub fn decode(
                     time: Some(nanoseconds(*seconds).ok_or_else(damaged)?),
                 };
                 let series = || Ok((name.clone(), labels.clone()));
-                native.push(fingerprint(&name, &labels), series, point, cx, batch)
+                native.push(fingerprint(&name, &labels), series, point, cx)
             });
         match histograms.and_then(|()| cx.names.target(name, labels)) {
             Ok(mut target) => {
                 for (seconds, text) in series.values {
                     if let (Ok(value), time @ Some(_)) = (text.parse(), nanoseconds(seconds)) {
-                        target.push(batch, cx.unless_missing(value), time);
+                        let value = cx.unless_missing(value);
+                        target.push(&mut cx.batch, value, time);
                     } else {
                         let message = format!("{} at {seconds} is not a reading", quote(text));
-                        cx.problem(batch, "malformed", message);
+                        cx.problem("malformed", message);
                     }
                 }
             }
-            Err(Fault::Bad(reason, message)) => cx.problem(batch, reason, message),
+            Err(Fault::Bad(reason, message)) => cx.problem(reason, message),
             Err(Fault::Misfit(message)) => return Err(Error::Unreadable(message)),
         }
-        check_size(batch)?;
+        check_size(&cx.batch)?;
     }
     Ok(())
 }

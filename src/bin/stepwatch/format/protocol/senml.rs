@@ -7,7 +7,6 @@ use crate::format::cell;
 use crate::format::context::{Context, Fault, quote};
 use crate::format::json::tree::{Kind, Node, Tree};
 use crate::format::names::check_length;
-use crate::types::sample::Batch;
 
 /// Smaller times are relative to the moment of sending, which only the arrival time can stand for.
 const ABSOLUTE: f64 = (1u32 << 28) as f64;
@@ -47,15 +46,15 @@ impl Senml {
         })
     }
 
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let mut tree = std::mem::take(&mut self.tree);
-        let outcome = records(tree.read(line)?).try_for_each(|it| self.record(it, cx, batch));
+        let outcome = records(tree.read(line)?).try_for_each(|it| self.record(it, cx));
         tree.trim();
         self.tree = tree;
         outcome
     }
 
-    fn record(&mut self, record: Node, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn record(&mut self, record: Node, cx: &mut Context) -> Result<(), Fault> {
         if let Some(name) = field(record, "bn") {
             check_length(name)?;
             self.base_name.replace_range(.., name);
@@ -68,16 +67,12 @@ impl Senml {
         let value = |(label, base)| Some((field(record, label)?, base));
         let Some((text, base)) = values.into_iter().find_map(value) else {
             if field(record, "n").is_some() {
-                cx.problem(batch, "no_reading", "the record has no reading".into());
+                cx.problem("no_reading", "the record has no reading".into());
             }
             return Ok(());
         };
         let value = cell::value(text, None).unwrap_or_else(|| {
-            cx.problem(
-                batch,
-                "bad_value",
-                format!("{} is not a number", quote(text)),
-            );
+            cx.problem("bad_value", format!("{} is not a number", quote(text)));
             f64::NAN
         });
         let value = cx.unless_missing(base + value);
@@ -93,6 +88,6 @@ impl Senml {
         let target = cx.names.find_or(name.as_bytes(), |names| {
             names.member(&mut Default::default(), name.clone(), || Ok(Vec::new()))
         });
-        target.map(|target| target.push(batch, value, time))
+        target.map(|target| target.push(&mut cx.batch, value, time))
     }
 }

@@ -8,7 +8,6 @@ use super::{Records, Row};
 use crate::format::context::{Context, Fault, quote};
 use crate::format::names::{Family, Names, Target, abridge, spell};
 use crate::format::{cell, limits};
-use crate::types::sample::Batch;
 
 /// The most missing readings that stand in for the rows before a column was recognised.
 const BACKFILL: u64 = 1_000_000;
@@ -45,11 +44,10 @@ impl Records {
         labels: u64,
         timed: bool,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<(), Fault> {
         self.values.clear();
         self.word = None;
-        let problems_before = batch.problems.len();
+        let problems_before = cx.batch.problems.len();
         let mut deferred = false;
         // Beside a name and its value, other columns are attributes that only some series have.
         let sparse = self.has.labels && !self.keyed && {
@@ -69,7 +67,7 @@ impl Records {
                             if timed && column.heading.is_value && !self.spelling.is_empty() {
                                 self.word = Some((position, message));
                             } else {
-                                cx.problem(batch, "bad_value", message);
+                                cx.problem("bad_value", message);
                             }
                             f64::NAN
                         })
@@ -93,9 +91,9 @@ impl Records {
             self.values.push((position, value));
         }
         // Without a time or a number, nothing says that the line is a row at all.
-        let unreadable = batch.problems.len() > problems_before;
+        let unreadable = cx.batch.problems.len() > problems_before;
         if unreadable && !timed && self.values.iter().all(|(_, value)| value.is_nan()) {
-            let first = batch.problems.drain(problems_before..).next();
+            let first = cx.batch.problems.drain(problems_before..).next();
             return Err(Fault::Misfit(
                 first.map(|problem| problem.message).unwrap_or_default(),
             ));
@@ -108,25 +106,19 @@ impl Records {
 
     /// Gives out `values`. If a series cannot be made, the rest of the row is left out.
     #[inline]
-    pub(super) fn emit(
-        &mut self,
-        row: Row,
-        time: Option<i64>,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) {
+    pub(super) fn emit(&mut self, row: Row, time: Option<i64>, cx: &mut Context) {
         let labels = self.spelling.len();
         let mut series = Series::default();
         for index in 0..self.values.len() {
             let (position, value) = self.values[index];
             let pushed = if labels == 0 {
-                self.columns[position].push(value, time, &mut series.family, cx, batch)
+                self.columns[position].push(value, time, &mut series.family, cx)
             } else {
                 self.spelling.truncate(labels);
-                self.push_labelled(row, index, time, &mut series, cx, batch)
+                self.push_labelled(row, index, time, &mut series, cx)
             };
             if let Err(Fault::Bad(reason, message)) = pushed {
-                cx.problem(batch, reason, message);
+                cx.problem(reason, message);
                 // A column's own name is no reason to lose the others.
                 if self.columns[position].name.len() <= limits::NAME {
                     break;
@@ -143,7 +135,6 @@ impl Records {
         time: Option<i64>,
         series: &mut Series,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<(), Fault> {
         let (position, value) = self.values[index];
         let (columns, column) = (&self.columns, &self.columns[position]);
@@ -160,9 +151,9 @@ impl Records {
                 });
             }
             word => {
-                target.push(batch, value, time);
+                target.push(&mut cx.batch, value, time);
                 word.into_iter()
-                    .for_each(|(_, message)| cx.problem(batch, "bad_value", message));
+                    .for_each(|(_, message)| cx.problem("bad_value", message));
             }
         }
         Ok(())
@@ -234,7 +225,6 @@ impl Column {
         time: Option<i64>,
         family: &mut Family,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<(), Fault> {
         let target = match &mut self.target {
             Some(target) => target,
@@ -243,13 +233,13 @@ impl Column {
                 let target = none.insert(cx.names.member(family, name, || Ok(Vec::new()))?);
                 // So that a reading's index is its row, whenever the column was recognised.
                 let earlier = std::mem::take(&mut self.passed_over).min(BACKFILL) as usize;
-                if cx.may_pad(earlier, batch) {
-                    (0..earlier).for_each(|_| target.push(batch, f64::NAN, None));
+                if cx.may_pad(earlier) {
+                    (0..earlier).for_each(|_| target.push(&mut cx.batch, f64::NAN, None));
                 }
                 target
             }
         };
-        target.push(batch, value, time);
+        target.push(&mut cx.batch, value, time);
         Ok(())
     }
 }

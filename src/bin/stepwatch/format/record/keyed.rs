@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::column::Role;
 use super::{Field, Records, Row};
 use crate::format::context::{Context, Fault};
-use crate::types::sample::Batch;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Keyed {
@@ -103,12 +102,12 @@ impl Keyed {
     }
 
     /// Reads the record.
-    pub fn end(&mut self, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn end(&mut self, cx: &mut Context) -> Result<(), Fault> {
         let row = Row {
             text: &self.text,
             fields: &self.fields,
         };
-        self.records.row(row, cx, batch)
+        self.records.row(row, cx)
     }
 }
 

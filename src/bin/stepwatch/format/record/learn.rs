@@ -48,7 +48,13 @@ impl Records {
         let earlier = self.sample.rows;
         cx.names.grown += 2 * self.sample.push(row);
         let complete = self.settled || self.sample.is_full(cx.rehearsing);
-        if complete || fresh || !cx.rehearsing && (earlier < 8 || earlier.is_power_of_two()) {
+        // Judging a very wide table costs too much to do at each of its first rows.
+        let is_due = earlier == 0
+            || match self.columns.len() {
+                ..=256 => earlier < 8 || earlier.is_power_of_two(),
+                _ => earlier == 8,
+            };
+        if complete || fresh || !cx.rehearsing && is_due {
             self.decide(complete, cx);
         }
     }

@@ -25,7 +25,6 @@ use super::context::{Context, Fault, listed, quote};
 use super::names::check_length;
 use super::time::Clock;
 use super::{Decimal, Delimiter, Error, limits};
-use crate::types::sample::Batch;
 
 /// One cell of a row: its column, and where its trimmed text is.
 #[derive(Clone, Debug)]
@@ -119,8 +118,8 @@ impl Records {
     /// Adds a field whose name is a path such as `env.temp`, and gives its position.
     fn add(&mut self, path: &str, role: Option<Role>, cx: &mut Context) -> Result<usize, Fault> {
         if self.columns.len() >= limits::COLUMNS {
-            let message = format!("more distinct fields than the limit of {}", limits::COLUMNS);
-            return Err(Fault::Bad("too_many_columns", message));
+            let what = "more distinct fields";
+            return Err(limits::past("too_many_columns", what, limits::COLUMNS));
         }
         check_length(path)?;
         // The name is kept by the column, by the index of columns and for the next record.
@@ -239,7 +238,7 @@ impl Records {
 
     /// Reads one row. On an error, none of its readings were given out.
     #[inline]
-    pub fn row(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn row(&mut self, row: Row, cx: &mut Context) -> Result<(), Fault> {
         if !self.has.known {
             self.recount();
         }
@@ -260,44 +259,38 @@ impl Records {
             self.learn(row, cx);
         }
         if self.rows == 0 || !self.doubts.is_empty() {
-            self.tell_doubts(row, cx, batch);
+            self.tell_doubts(row, cx);
         }
         match checked {
-            Some(time) => self.read(row, time, cx, batch)?,
+            Some(time) => self.read(row, time, cx)?,
             None if self.groups.is_empty() => {
                 let time = self.time(row, cx)?;
-                self.read(row, time, cx, batch)?;
+                self.read(row, time, cx)?;
             }
-            None => self.read_groups(row, cx, batch)?,
+            None => self.read_groups(row, cx)?,
         }
         self.rows += 1;
         Ok(())
     }
 
     #[inline]
-    fn read(
-        &mut self,
-        row: Row,
-        time: Option<i64>,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Result<(), Fault> {
+    fn read(&mut self, row: Row, time: Option<i64>, cx: &mut Context) -> Result<(), Fault> {
         let time = time.or(cx.line_time);
         let mut labels = self.spell_labels(row);
         if self.has.watches && self.watch(row, labels, time, cx) {
             labels = self.spell_labels(row);
         }
-        self.read_values(row, labels, time.is_some(), cx, batch)?;
+        self.read_values(row, labels, time.is_some(), cx)?;
         if cx.options.elapsed && time.is_none() {
-            (batch.elapsed).extend(self.elapsed(row).map(|since| (batch.len(), since)));
+            (cx.batch.elapsed).extend(self.elapsed(row).map(|since| (cx.batch.len(), since)));
         }
-        self.emit(row, time, cx, batch);
+        self.emit(row, time, cx);
         Ok(())
     }
 
     /// Reads each group as a row of its own. Labels that only the first has hold for all, and a
     /// group may end before the others.
-    fn read_groups(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    fn read_groups(&mut self, row: Row, cx: &mut Context) -> Result<(), Fault> {
         let is_label =
             |it: &&Field| matches!(self.columns[it.column].role, Role::Name | Role::Label);
         let mut shared = Vec::from_iter(row.fields.iter().filter(is_label).cloned());
@@ -314,24 +307,20 @@ impl Records {
             if own.iter().any(|it| is_own(it) || is_reading(it)) {
                 let fields = &[if own[0].column > 0 { &shared[..] } else { &[] }, own].concat();
                 let row = Row { fields, ..row };
-                let outcome = self
-                    .time(row, cx)
-                    .and_then(|time| self.read(row, time, cx, batch));
+                let outcome = self.time(row, cx).and_then(|time| self.read(row, time, cx));
                 good |= outcome.map_err(|fault| faults.push(fault)).is_ok();
             }
         }
         let mut faults = faults.into_iter();
         let whole = if good { None } else { faults.next() };
-        faults
-            .filter(|_| good)
-            .for_each(|fault| cx.report(fault, batch));
+        faults.filter(|_| good).for_each(|fault| cx.report(fault));
         whole.map_or(Ok(()), Err)
     }
 
     #[cold]
-    fn tell_doubts(&mut self, row: Row, cx: &mut Context, batch: &mut Batch) {
+    fn tell_doubts(&mut self, row: Row, cx: &mut Context) {
         for doubt in std::mem::take(&mut self.doubts) {
-            cx.warn(batch, &doubt, || doubt.clone());
+            cx.warn(&doubt, || doubt.clone());
         }
         if let Some(name) = self
             .absent_column(cx)

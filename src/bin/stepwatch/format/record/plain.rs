@@ -7,18 +7,11 @@ use super::Records;
 use super::column::{Column, Punctuation, Role};
 use crate::format::Decimal;
 use crate::format::context::Context;
-use crate::types::sample::Batch;
 
 impl Records {
     /// Reads a line whose cells are parted by `separator`, if nothing about it needs thought.
     #[inline]
-    pub fn plain_row(
-        &mut self,
-        line: &str,
-        separator: u8,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> bool {
+    pub fn plain_row(&mut self, line: &str, separator: u8, cx: &mut Context) -> bool {
         if !self.has.only_numbers || cx.options.elapsed && !self.has.time {
             return false;
         }
@@ -72,7 +65,7 @@ impl Records {
             let column = &mut self.columns[position];
             let value = column.admit(value, cx);
             if let Some(target) = &mut column.target {
-                target.push(batch, value, time);
+                target.push(&mut cx.batch, value, time);
             }
         }
         self.rows += 1;

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::format::context::Context;
 use crate::format::{Error, limits};
-use crate::types::sample::Batch;
 
 /// What the first bytes of an input say about its framing.
 pub enum Opening {
@@ -75,26 +74,25 @@ impl Document {
         bytes: &[u8],
         ended: bool,
         cx: &mut Context,
-        batch: &mut Batch,
-        mut take: impl FnMut(&[u8], &mut Context, &mut Batch) -> Result<(), Error>,
+        mut take: impl FnMut(&[u8], &mut Context) -> Result<(), Error>,
     ) -> Result<(), Error> {
         for &byte in bytes {
             if self.advance(byte) && !self.record.is_empty() {
                 cx.line = self.record_line + 1;
-                take(&self.record, cx, batch)?;
+                take(&self.record, cx)?;
                 self.record.clear();
             }
             if self.record.len() > limits::JSON_RECORD {
-                return Err(Error::TooLarge(format!(
-                    "line {}: the JSON record is larger than the limit of {}",
-                    self.record_line + 1,
-                    limits::mebibytes(limits::JSON_RECORD)
-                )));
+                let what = format!(
+                    "line {}: the JSON record is larger than",
+                    self.record_line + 1
+                );
+                limits::check(self.record.len(), limits::JSON_RECORD, &what)?;
             }
         }
         if ended && (self.in_array || !self.record.is_empty()) {
             cx.line = self.line + 1;
-            cx.problem(batch, "malformed", "the JSON document is cut short".into());
+            cx.problem("malformed", "the JSON document is cut short".into());
         }
         Ok(())
     }

@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::format::Error;
 use crate::format::context::{Context, quote};
-use crate::types::sample::Batch;
 
 const ZIP: &str = "a zip archive: unpack it, or export it as CSV";
 const BINARY: [(&[u8], &str); 11] = [
@@ -133,7 +132,6 @@ pub fn decode_line<'a>(
     bytes: &'a [u8],
     named: Option<&'static Encoding>,
     cx: &mut Context,
-    batch: &mut Batch,
 ) -> Cow<'a, str> {
     let text = match (named, std::str::from_utf8(bytes)) {
         (Some(encoding), _) => encoding.decode_without_bom_handling(bytes).0,
@@ -145,7 +143,7 @@ pub fn decode_line<'a>(
                 text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
             }
             let line = cx.line;
-            cx.warn(batch, "encoding", || {
+            cx.warn("encoding", || {
                 format!(
                     "line {line} is not UTF-8 and was read as Windows-1252, giving {}; if that is \
                      wrong, name the encoding with --encoding",

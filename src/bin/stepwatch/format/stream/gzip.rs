@@ -108,11 +108,5 @@ fn steps(body: &[u8], mut take: impl FnMut(&[u8]) -> Result<(), Error>) -> Resul
 }
 
 pub fn check_expanded(size: usize) -> Result<(), Error> {
-    if size > limits::EXPANDED_BODY {
-        return Err(Error::TooLarge(format!(
-            "the body expands past the limit of {}",
-            limits::mebibytes(limits::EXPANDED_BODY)
-        )));
-    }
-    Ok(())
+    limits::check(size, limits::EXPANDED_BODY, "the body expands past")
 }

@@ -9,7 +9,6 @@ use super::document::{Document, Opening};
 use super::encoding::{Width, decode_line};
 use crate::format::context::{Context, Fault};
 use crate::format::{Error, Format, limits};
-use crate::types::sample::Batch;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 enum Framing {
@@ -51,8 +50,7 @@ impl Lines {
         bytes: &[u8],
         ended: bool,
         cx: &mut Context,
-        batch: &mut Batch,
-        mut take: impl FnMut(&str, &mut Context, &mut Batch) -> Result<(), Error>,
+        mut take: impl FnMut(&str, &mut Context) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut bytes = self.width.narrow(bytes, cx.encoding, ended)?;
         let named = cx.encoding.filter(|_| !self.is_utf16());
@@ -77,27 +75,23 @@ impl Lines {
             };
         }
         if let Framing::Document(document) = &mut self.framing {
-            return document.feed(&bytes, ended, cx, batch, |record, cx, batch| {
-                take(&decode_line(record, named, cx, batch), cx, batch)
+            return document.feed(&bytes, ended, cx, |record, cx| {
+                take(&decode_line(record, named, cx), cx)
             });
         }
-        self.cut(&bytes, named, cx, batch, &mut take)?;
+        self.cut(&bytes, named, cx, &mut take)?;
         if ended && !self.partial.is_empty() {
-            self.complete(&[], named, cx, batch, &mut take)?;
+            self.complete(&[], named, cx, &mut take)?;
         }
         Ok(())
     }
 
     /// Drops and reports the line whose end has not come.
-    pub fn drop_partial(&mut self, cx: &mut Context, batch: &mut Batch) {
+    pub fn drop_partial(&mut self, cx: &mut Context) {
         self.width = Width::Narrow;
         if !std::mem::take(&mut self.partial).is_empty() {
             cx.line = self.count + 1;
-            cx.problem(
-                batch,
-                "partial_line",
-                "the input broke off in mid-line".into(),
-            );
+            cx.problem("partial_line", "the input broke off in mid-line".into());
         }
     }
 
@@ -106,8 +100,7 @@ impl Lines {
         bytes: &[u8],
         named: Option<&'static Encoding>,
         cx: &mut Context,
-        batch: &mut Batch,
-        take: &mut impl FnMut(&str, &mut Context, &mut Batch) -> Result<(), Error>,
+        take: &mut impl FnMut(&str, &mut Context) -> Result<(), Error>,
     ) -> Result<(), Error> {
         // Checking the whole chunk at once spares each line the work of decoding.
         let plain = std::str::from_utf8(bytes).ok().filter(|text| {
@@ -127,20 +120,20 @@ impl Lines {
                     self.count += 1;
                     cx.line = self.count;
                     if self.count > cx.options.skip_lines {
-                        take(&text[line], cx, batch)?;
+                        take(&text[line], cx)?;
                     }
                 }
-                _ => self.complete(&bytes[line], named, cx, batch, take)?,
+                _ => self.complete(&bytes[line], named, cx, take)?,
             }
         }
         if start < bytes.len() {
             self.after_carriage_return = false;
-            self.extend(&bytes[start..], cx, batch);
+            self.extend(&bytes[start..], cx);
         }
         Ok(())
     }
 
-    fn extend(&mut self, mut bytes: &[u8], cx: &mut Context, batch: &mut Batch) {
+    fn extend(&mut self, mut bytes: &[u8], cx: &mut Context) {
         if self.partial.is_empty() {
             // A file that was truncated under its writer starts with a hole of any size.
             bytes = &bytes[bytes.iter().take_while(|&&byte| byte == 0).count()..];
@@ -154,7 +147,7 @@ impl Lines {
             self.overlong = true;
             self.partial = Vec::new();
             cx.line = self.count + 1;
-            cx.report(line_too_long(limit), batch);
+            cx.report(line_too_long(limit));
         }
         if !self.overlong {
             self.partial.extend_from_slice(bytes);
@@ -166,14 +159,13 @@ impl Lines {
         rest: &[u8],
         named: Option<&'static Encoding>,
         cx: &mut Context,
-        batch: &mut Batch,
-        take: &mut impl FnMut(&str, &mut Context, &mut Batch) -> Result<(), Error>,
+        take: &mut impl FnMut(&str, &mut Context) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        self.extend(rest, cx, batch);
+        self.extend(rest, cx);
         self.count += 1;
         cx.line = self.count;
         if !std::mem::take(&mut self.overlong) && self.count > cx.options.skip_lines {
-            take(&decode_line(&self.partial, named, cx, batch), cx, batch)?;
+            take(&decode_line(&self.partial, named, cx), cx)?;
         }
         self.partial.clear();
         self.partial.shrink_to(limits::LINE);

@@ -10,7 +10,6 @@ use calamine::{DataRef, ExcelDateTime, Reader, SheetVisible, Xlsx};
 
 use crate::format::context::{Context, listed, quote};
 use crate::format::{Error, limits};
-use crate::types::sample::Batch;
 
 pub const MAGIC: [u8; 4] = *b"PK\x03\x04";
 /// The record that closes a zip archive, and its length without a comment.
@@ -25,11 +24,6 @@ type Book<'a> = Xlsx<Cursor<&'a [u8]>>;
 /// The bytes of a workbook, whose directory comes last.
 #[derive(Default)]
 pub struct Workbook(Vec<u8>);
-
-pub struct Sheet {
-    pub name: String,
-    pub csv: String,
-}
 
 /// The extent of a sheet's cells, and how many are numbers.
 #[derive(Clone, Copy)]
@@ -81,8 +75,9 @@ impl Workbook {
         closing.starts_with(&CLOSING.0) && closing.ends_with(&[0, 0])
     }
 
-    /// The sheet that the options name, or else the visible one with the most numbers.
-    pub fn sheet(&self, cx: &mut Context, batch: &mut Batch) -> Result<Sheet, Error> {
+    /// The name and the CSV of the sheet that the options name, or else of the visible one with the
+    /// most numbers.
+    pub fn sheet(&self, cx: &mut Context) -> Result<(String, String), Error> {
         let (_, limit) = sizes(cx);
         self.check_expanded(limit)?;
         let mut book = Book::new(Cursor::new(&self.0)).map_err(unreadable)?;
@@ -116,14 +111,11 @@ impl Workbook {
             .find(|(_, it)| 10 * it.numbers > extent.numbers)
         {
             let (name, other) = (quote(name), quote(other));
-            cx.warn(batch, "sheet", || {
+            cx.warn("sheet", || {
                 format!("only the sheet {name} is read, though {other} has numbers too; choose with --sheet")
             });
         }
-        Ok(Sheet {
-            csv: csv(&mut book, name, *extent, limit)?,
-            name: name.clone(),
-        })
+        Ok((name.clone(), csv(&mut book, name, *extent, limit)?))
     }
 
     /// Expands every part, since the sizes that an archive declares need not be true.

@@ -12,7 +12,6 @@ use super::context::{Context, Fault, quote};
 use super::options::word_for;
 use super::record::Records;
 use super::{Delimiter, Error, cell, limits};
-use crate::types::sample::Batch;
 
 /// Words that open a row which sums up the others.
 const SUMMARIES: &str = "total,totals,grand total,sum,summe,mean,average,average:,avg,gesamt";
@@ -86,15 +85,13 @@ impl Table {
 
     /// Reads a line of the steady state quickly, or leaves it for [`line`](Self::line).
     #[inline]
-    pub fn plain_line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> bool {
+    pub fn plain_line(&mut self, line: &str, cx: &mut Context) -> bool {
         self.empty_rows == 0
             && self.spans.is_empty()
-            && self
-                .records
-                .plain_row(line, self.delimiter.byte(), cx, batch)
+            && self.records.plain_row(line, self.delimiter.byte(), cx)
     }
 
-    pub fn line(&mut self, line: &str, cx: &mut Context, batch: &mut Batch) -> Result<(), Fault> {
+    pub fn line(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let width = self.records.width();
         if width == 1 && self.delimiter == Delimiter::Space && !line.contains('"') {
             self.lone_cell(line)?;
@@ -119,17 +116,17 @@ impl Table {
             return Err(summary(first));
         }
         if self.cells.fields.len() != width {
-            self.even_out(line, cx, batch)?;
+            self.even_out(line, cx)?;
         }
         for _ in 0..std::mem::take(&mut self.empty_rows) {
-            if !cx.may_pad(width, batch) {
+            if !cx.may_pad(width) {
                 break;
             }
             let mut empty = Cells::default();
             (0..width).for_each(|_| empty.push_empty());
-            self.records.row(empty.row(""), cx, batch)?;
+            self.records.row(empty.row(""), cx)?;
         }
-        self.records.row(self.cells.row(line), cx, batch)
+        self.records.row(self.cells.row(line), cx)
     }
 
     /// In a column of plain numbers, a line such as `3,4` is more likely two cells than one.
@@ -145,7 +142,7 @@ impl Table {
     }
 
     /// Brings a row to the table's width, where that cannot put a cell in the wrong column.
-    fn even_out(&mut self, line: &str, cx: &mut Context, batch: &Batch) -> Result<(), Fault> {
+    fn even_out(&mut self, line: &str, cx: &mut Context) -> Result<(), Fault> {
         let (found, width) = (self.cells.fields.len(), self.records.width());
         let misfit = || {
             Fault::Misfit(format!(
@@ -158,7 +155,7 @@ impl Table {
             if self.delimiter == Delimiter::Space && self.records.has_readings_from(found) {
                 return Err(misfit());
             }
-            if cx.may_pad(width - found, batch) {
+            if cx.may_pad(width - found) {
                 (found..width).for_each(|_| self.cells.push_empty());
             }
             return Ok(());

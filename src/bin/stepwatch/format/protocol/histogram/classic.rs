@@ -10,11 +10,11 @@ use foldhash::HashMap;
 use super::{
     COUNT, Distribution, MOST_BYTES, SUMMARIES, explicit_bucket, push_summary, warn_of_too_many,
 };
+use crate::format::allowance::check_memory;
 use crate::format::context::Context;
-use crate::format::message::check_memory;
 use crate::format::names::Target;
 use crate::format::{Error, limits};
-use crate::types::sample::{Batch, MetricType, SeriesKey};
+use crate::types::sample::{MetricType, SeriesKey};
 
 /// How many scrapes one part may be ahead of another.
 const MOST_PENDING: usize = 32;
@@ -81,38 +81,43 @@ fn family(name: &str) -> Option<&str> {
 impl Classic {
     /// Takes the parts of histograms among the readings from the position `from` on, which have
     /// their types. Marks them as such, and adds the summaries that they complete.
-    pub fn read(&mut self, from: usize, cx: &mut Context, batch: &mut Batch) -> Result<(), Error> {
+    pub fn read(&mut self, from: usize, cx: &mut Context) -> Result<(), Error> {
         let is_part = |&at: &u32| {
-            let sample = batch.sample(at as usize);
+            let sample = cx.batch.sample(at as usize);
             sample.metric_type != MetricType::Gauge && family(sample.series.name()).is_some()
         };
-        let mut positions: Vec<_> = (from as u32..batch.len() as u32).filter(is_part).collect();
+        let mut positions: Vec<_> = (from as u32..cx.batch.len() as u32)
+            .filter(is_part)
+            .collect();
         // A request may have all the readings of one part before any of the next.
-        positions.sort_unstable_by_key(|&at| (batch.readings()[at as usize].time(), at));
+        positions.sort_unstable_by_key(|&at| (cx.batch.readings()[at as usize].time(), at));
         for at in positions {
-            self.take(at as usize, cx, batch);
-            check_memory(cx, batch)?;
+            self.take(at as usize, cx);
+            check_memory(cx)?;
         }
         Ok(())
     }
 
-    fn take(&mut self, at: usize, cx: &mut Context, batch: &mut Batch) -> Option<()> {
+    fn take(&mut self, at: usize, cx: &mut Context) -> Option<()> {
         if self.bytes > MOST_BYTES {
             *self = Self::default();
-            warn_of_too_many(cx, batch);
+            warn_of_too_many(cx);
         }
-        let sample = batch.sample(at);
-        let known = self.places.get(sample.series).copied();
-        let (histogram, part) = known.or_else(|| self.add(sample.series, cx))?;
-        let (histogram, time) = (&mut self.histograms[histogram], sample.time);
-        if let Some(summaries) = histogram.fill(part, sample.value, time) {
+        let sample = cx.batch.sample(at);
+        let (value, time) = (sample.value, sample.time);
+        let (histogram, part) = match self.places.get(sample.series) {
+            Some(&known) => known,
+            None => self.add(&sample.series.clone(), cx)?,
+        };
+        let histogram = &mut self.histograms[histogram];
+        if let Some(summaries) = histogram.fill(part, value, time) {
             for (target, value) in histogram.summaries.iter_mut().zip(summaries) {
                 histogram.is_summarised |= target.is_chosen();
-                push_summary(target, value, time, batch);
+                push_summary(target, value, time, &mut cx.batch);
             }
         }
         if histogram.is_summarised {
-            batch.set_type(at, histogram.type_of(part));
+            cx.batch.set_type(at, histogram.type_of(part));
         }
         Some(())
     }

@@ -33,8 +33,8 @@ fn push_summary(target: &mut Target, value: f64, time: Option<i64>, batch: &mut 
     }
 }
 
-fn warn_of_too_many(cx: &mut Context, batch: &mut Batch) {
-    cx.warn(batch, "histograms", || {
+fn warn_of_too_many(cx: &mut Context) {
+    cx.warn("histograms", || {
         format!(
             "the histograms are past the limit of {} MiB, so some readings of their means and \
              percentiles are missing: leave some out with --exclude",

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::{COUNT, Distribution, MOST_BYTES, SUMMARIES, push_summary, warn_of_too_many};
 use crate::format::context::{Context, Fault};
 use crate::format::names::{Labels, Names, Target};
-use crate::types::sample::{Batch, MetricType};
+use crate::types::sample::MetricType;
 
 /// What a remembered histogram costs beside its buckets.
 const ENTRY_BYTES: usize = 320;
@@ -56,38 +56,31 @@ impl Native {
         series: impl Fn() -> Result<(String, Labels), Fault>,
         point: Point,
         cx: &mut Context,
-        batch: &mut Batch,
     ) -> Result<(), Fault> {
         let (count, time) = (point.distribution.count, point.time);
         let target = Self::target(&mut cx.names, id, COUNT, &series)?;
         let summaries = match point.temporality {
             Temporality::Cumulative => {
-                target.push_typed(batch, count, time, MetricType::Counter);
-                self.replace(id, point, cx, batch)
+                target.push_typed(&mut cx.batch, count, time, MetricType::Counter);
+                self.replace(id, point, cx)
             }
             Temporality::Delta(seconds) => {
-                target.push(batch, count / seconds, time);
+                target.push(&mut cx.batch, count / seconds, time);
                 Some(point.distribution.summarise(&Distribution::default()))
             }
         };
         for (suffix, value) in SUMMARIES.into_iter().zip(summaries.into_iter().flatten()) {
             let target = Self::target(&mut cx.names, id, suffix, &series)?;
-            push_summary(target, value, time, batch);
+            push_summary(target, value, time, &mut cx.batch);
         }
         Ok(())
     }
 
     /// Remembers a reading, and summarises what is new in it if it follows the last.
-    fn replace(
-        &mut self,
-        id: u128,
-        point: Point,
-        cx: &mut Context,
-        batch: &mut Batch,
-    ) -> Option<[f64; 2]> {
+    fn replace(&mut self, id: u128, point: Point, cx: &mut Context) -> Option<[f64; 2]> {
         if self.bytes > MOST_BYTES {
             *self = Self::default();
-            warn_of_too_many(cx, batch);
+            warn_of_too_many(cx);
         }
         let size = |point: &Point| ENTRY_BYTES + point.distribution.bytes();
         let last = self.last.get(&id);

@@ -19,10 +19,10 @@ pub use self::senders::Senders;
 use super::histogram::{COUNT, Native, Point, Temporality, damaged};
 use super::protobuf::{Value, bytes, each, each_message, numbers};
 use crate::format::Error;
+use crate::format::allowance::check_memory;
 use crate::format::context::{Context, Fault, quote};
-use crate::format::message::check_memory;
 use crate::format::names::{Labels, abridge, check_encoded_labels, check_length};
-use crate::types::sample::{Batch, MetricType};
+use crate::types::sample::MetricType;
 
 const DELTA: u64 = 1;
 const NO_RECORDED_VALUE: u64 = 1;
@@ -57,7 +57,6 @@ struct Request<'a> {
     senders: &'a mut Senders,
     native: &'a mut Native,
     cx: &'a mut Context,
-    batch: &'a mut Batch,
     /// The labels of the resource in hand, and their hash.
     resource: Result<(Labels, u128), Fault>,
     spelling: Vec<u8>,
@@ -69,7 +68,6 @@ pub fn decode(
     senders: &mut Senders,
     native: &mut Native,
     cx: &mut Context,
-    batch: &mut Batch,
 ) -> Result<(), Error> {
     cx.line = 0;
     senders.begin_request();
@@ -77,12 +75,11 @@ pub fn decode(
         senders,
         native,
         cx,
-        batch,
         resource: Ok((Labels::new(), 0)),
         spelling: Vec::new(),
     };
     let outcome = each_message(body, 1, |resource| request.resource_metrics(resource));
-    check_memory(cx, batch)?;
+    check_memory(cx)?;
     outcome.ok_or_else(|| Error::Unreadable("the body is not OTLP metrics in protobuf".into()))
 }
 
@@ -134,7 +131,7 @@ impl Request<'_> {
     fn resource_metrics(&mut self, message: &[u8]) -> Option<()> {
         self.resource = attributes(bytes(message, 1)?, 1, senders::identifies)
             .map(|attributes| self.senders.identify(attributes, self.cx));
-        check_memory(self.cx, self.batch).ok()?;
+        check_memory(self.cx).ok()?;
         each_message(message, 2, |scope| {
             each_message(scope, 2, |metric| self.metric(metric))
         })
@@ -165,9 +162,9 @@ impl Request<'_> {
             each_message(data, 1, |point| {
                 self.cx.line += 1;
                 if let Err(Fault::Bad(reason, message)) = self.point(metric, point) {
-                    self.cx.problem(self.batch, reason, message);
+                    self.cx.problem(reason, message);
                 }
-                check_memory(self.cx, self.batch).ok()
+                check_memory(self.cx).ok()
             })
         })
     }
@@ -188,7 +185,7 @@ impl Request<'_> {
         let period = (start.zip(time)).filter(|(start, end)| metric.is_delta && start < end);
         let seconds = period.map_or(1.0, |(start, end)| (end - start) as f64 / 1e9);
         if let Some(time) = time {
-            self.senders.hear(*sender, time, self.batch);
+            self.senders.hear(*sender, time, &mut self.cx.batch);
         }
 
         let spelling = &mut self.spelling;
@@ -220,7 +217,7 @@ impl Request<'_> {
                 };
                 let value = self.cx.unless_missing(value) / seconds;
                 let target = self.cx.names.find(spelling, series)?;
-                target.push_typed(self.batch, value, time, metric_type);
+                target.push_typed(&mut self.cx.batch, value, time, metric_type);
                 target
             }
             _ if is_missing => return Ok(()),
@@ -237,7 +234,7 @@ impl Request<'_> {
                     },
                     time,
                 };
-                self.native.push(id, series, point, self.cx, self.batch)?;
+                self.native.push(id, series, point, self.cx)?;
                 Native::target(&mut self.cx.names, id, COUNT, series)?
             }
         };

@@ -20,12 +20,12 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::histogram::Native;
 use super::metadata::Metadata;
 use super::protobuf::{Packing, Value, bytes, each, field, numbers, repeated};
+use crate::format::allowance::{check_memory, room_for_readings};
 use crate::format::context::{Context, Fault};
-use crate::format::message::{check_memory, room_for_readings};
 use crate::format::names::{Labels, abridge, check_encoded_labels, check_length};
 use crate::format::stream::gzip::check_expanded;
 use crate::format::{Error, limits};
-use crate::types::sample::{Batch, MetricType};
+use crate::types::sample::MetricType;
 
 /// The NaN that says a series has ended. It is not a reading.
 const STALE: u64 = 0x7ff0_0000_0000_0002;
@@ -68,7 +68,6 @@ pub struct Request<'a> {
     pub metadata: &'a mut Metadata,
     pub native: &'a mut Native,
     pub cx: &'a mut Context,
-    pub batch: &'a mut Batch,
     pub written: Written,
 }
 
@@ -126,7 +125,7 @@ impl Request<'_> {
 
     /// Decoding stops both at damage and at a limit.
     fn verdict(&self, outcome: Option<()>, version: &str) -> Result<(), Error> {
-        check_memory(self.cx, self.batch)?;
+        check_memory(self.cx)?;
         outcome.ok_or_else(|| {
             Error::Unreadable(format!("the body is not a remote write {version} request"))
         })
@@ -182,8 +181,8 @@ impl Request<'_> {
             let limit = limits::LABELS;
             let message = format!("a series has damaged labels, or more than the limit of {limit}");
             self.cx.line += 1;
-            self.cx.problem(self.batch, "too_many_labels", message);
-            return check_memory(self.cx, self.batch).ok();
+            self.cx.problem("too_many_labels", message);
+            return check_memory(self.cx).ok();
         };
         let symbol = |&reference: &u64| symbols.get(usize::try_from(reference).ok()?);
         let used: Vec<_> = references.iter().map(symbol).collect::<Option<_>>()?;
@@ -210,9 +209,9 @@ impl Request<'_> {
         parse: impl Fn() -> Result<(String, Labels), Fault>,
     ) -> Option<()> {
         self.cx.line += 1;
-        let first = self.batch.len();
+        let first = self.cx.batch.len();
         let mut outcome = self.samples(&series, &parse);
-        self.batch.set_types(first, |series| match kind {
+        self.cx.batch.set_types(first, |series| match kind {
             Some("unknown") | None => self.metadata.type_of(series.name()),
             Some("counter" | "histogram") => MetricType::Counter,
             Some("summary") if is_sum_or_count(series.name()) => MetricType::Counter,
@@ -222,9 +221,9 @@ impl Request<'_> {
             outcome = self.histograms(&series, number, &parse);
         }
         if let Err(Fault::Bad(reason, message)) = outcome? {
-            self.cx.problem(self.batch, reason, message);
+            self.cx.problem(reason, message);
         }
-        check_memory(self.cx, self.batch).ok()
+        check_memory(self.cx).ok()
     }
 
     #[inline]
@@ -243,9 +242,10 @@ impl Request<'_> {
         if samples.peek().is_none() {
             return Some(Ok(()));
         }
-        let room = room_for_readings(self.cx, self.batch);
+        let room = room_for_readings(self.cx);
         let Context {
             names,
+            batch,
             missing_numbers,
             ..
         } = &mut *self.cx;
@@ -258,9 +258,9 @@ impl Request<'_> {
             self.written.samples += 1;
             if bits != STALE {
                 let value = Some(f64::from_bits(bits)).filter(|it| !missing_numbers.contains(it));
-                target.push(self.batch, value.unwrap_or(f64::NAN), Some(time));
+                target.push(batch, value.unwrap_or(f64::NAN), Some(time));
             }
-            if self.batch.len() > room {
+            if batch.len() > room {
                 return None;
             }
         }
@@ -277,14 +277,14 @@ impl Request<'_> {
         while let Some((number, value)) = field(&mut rest) {
             if let (true, Value::Bytes(encoded)) = (number == wanted, value) {
                 let outcome = histogram::decode(encoded).and_then(|point| match point {
-                    Some(point) => self.native.push(id, &parse, point, self.cx, self.batch),
+                    Some(point) => self.native.push(id, &parse, point, self.cx),
                     None => Ok(()),
                 });
                 if outcome.is_err() {
                     return Some(outcome);
                 }
                 self.written.histograms += 1;
-                check_memory(self.cx, self.batch).ok()?;
+                check_memory(self.cx).ok()?;
             }
         }
         Some(Ok(()))

@@ -250,6 +250,7 @@ impl<'a> Evidence<'a> {
         let mut splits = self.splits(&[Role::Reading, Role::Counter], |seen, hint| {
             let column = &self.columns[seen.at];
             (cell::is_whole(seen.first.trim_start_matches('-')) && self.is_early(seen))
+                && seen.varies()
                 && !(matches!(hint, Hint::Part(_) | Hint::Time) || column.heading.is_value)
                 && readings.iter().any(|it| it.at != seen.at)
                 && (Some(seen.at) == leading && !self.found.times.is_empty() || is_named(seen))
