@@ -164,3 +164,66 @@ fn a_wrong_plan_is_refused_with_its_line_and_its_cause() {
         );
     }
 }
+
+#[test]
+fn stops_for_maintenance_do_not_make_a_trip_look_usual() {
+    let folder = tempfile::tempdir().unwrap();
+    let mute = "[[mute]]\nseries = 'planned'\nhours = '02:00-08:00'\nzone = 'UTC'";
+    let service = Process::service(folder.path(), &format!("{HTTP}{mute}"));
+    // Ten days of minutes. The stops keep to no hour, so that they are no daily cycle.
+    let stops = [150, 400, 230, 330, 180, 420, 280, 140, 370, 900];
+    let day = |stop| [(stop, 50.0), (30, 10.0), (1410 - stop, 50.0)];
+    let values = steps(3, stops.map(day).as_flattened());
+    let rows = (1_704_067_200..).step_by(60).zip(values);
+    let line = |(time, value)| format!("planned {value} {time}\nunplanned {value} {time}\n");
+    post(
+        &service.url("/api/v1/samples"),
+        String::from_iter(rows.map(line)),
+    );
+    let [planned, unplanned] = ["planned", "unplanned"].map(|series| {
+        let query = format!("/api/v1/events?series={series}&since=2024-01-10T15:00:00Z");
+        wait_for("the trip", || {
+            get(&service.url(&query)).json().get(0).cloned()
+        })
+    });
+    assert!(
+        planned["routine"] == false && planned["muted"].is_null(),
+        "{planned}"
+    );
+    let rarity = |event: &Value| event["rarity"].as_f64().unwrap();
+    assert!(
+        rarity(&planned) > 1000.0 * rarity(&unplanned),
+        "{planned} {unplanned}"
+    );
+}
+
+#[test]
+fn a_stop_that_was_marked_as_expected_is_quiet_the_next_night_and_a_trip_is_told() {
+    let folder = tempfile::tempdir().unwrap();
+    let service = Process::service(
+        folder.path(),
+        &format!("{HTTP}[engine]\nhistory_after = 'never'"),
+    );
+    let mut minutes = (1_704_067_200..).step_by(60);
+    let mut send = |seed, stretches: &[(usize, f64)]| {
+        let rows = steps(seed, stretches).into_iter().zip(&mut minutes);
+        let body = String::from_iter(rows.map(|(value, time)| format!("pump {value} {time}\n")));
+        post(&service.url("/api/v1/samples"), body);
+    };
+    let incidents = |count: usize| {
+        wait_for("the incident to close", || {
+            let all = get(&service.url("/api/v1/incidents")).json();
+            (all[0]["outcome"].is_string() && all[count - 1].is_object()).then_some(all)
+        })
+    };
+    send(1, &[(3 * 1440 + 120, 50.0), (150, 10.0), (1170, 50.0)]);
+    command(
+        &service,
+        &["expect", incidents(1)[0]["incident"].as_str().unwrap()],
+    );
+    send(2, &[(150, 50.0), (150, 10.0), (1140, 50.0)]);
+    send(3, &[(840, 50.0), (150, 10.0), (450, 50.0)]);
+    let all = incidents(2);
+    assert_eq!(all[0]["time"], "2024-01-06T14:00:00Z", "{all}");
+    assert_eq!(all[1]["expected"], true, "{all}");
+}

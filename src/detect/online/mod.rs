@@ -462,7 +462,7 @@ impl Detector {
 
     /// Stops or resumes learning. While it is off, as during maintenance, nothing becomes usual.
     pub fn set_learning(&mut self, learning: bool) {
-        self.episodes.history.paused = !learning;
+        self.episodes.history.set_paused(!learning);
     }
 
     /// Says that about `missed` readings were never taken before the next one.

@@ -177,7 +177,8 @@ impl Episodes {
     pub fn restart(&mut self, context: &Context) {
         self.end(Outcome::Settled, context);
         let earlier = std::mem::take(self);
-        (self.outbox, self.history.paused) = (earlier.outbox, earlier.history.paused);
+        self.outbox = earlier.outbox;
+        self.history.set_paused(earlier.history.paused);
     }
 
     /// Goes on with an alert that the user knows of. It began at the count `began`, and `levels`

@@ -167,6 +167,17 @@ impl History {
         self.add_to_hour(level, seconds);
     }
 
+    /// Stops or resumes learning. No view spans a pause, as none spans a gap.
+    #[inline]
+    pub fn set_paused(&mut self, paused: bool) {
+        let now = self.count();
+        match (std::mem::replace(&mut self.paused, paused), paused) {
+            (false, true) => self.tails.pause(now),
+            (true, false) => self.working.skip(now, self.tails.resume(now)),
+            _ => {}
+        }
+    }
+
     /// Notes that about `missed` readings were never taken before the next.
     pub fn gap(&mut self, missed: u64) {
         self.working.skip(self.count(), missed);
@@ -182,7 +193,7 @@ impl History {
         let margin = TUNING.hysteresis * self.tails.range(place(View::Level, 4)).unwrap_or(0.0);
         self.working.middle = [self.centre() - margin, self.centre() + margin].map(|it| it as f32);
         let narrowest: [[f64; 2]; VIEWS.len()] = std::array::from_fn(self.narrowest());
-        (self.tails).review(self.count(), self.longest_block(), !self.paused, &narrowest);
+        (self.tails).review(self.count(), self.longest_block(), &narrowest);
     }
 
     /// The middle of the usual range.
@@ -329,7 +340,7 @@ impl History {
     /// How rare the level is that a step has reached.
     pub fn judge_level(&mut self, [before, after]: [f64; 2]) -> Evidence {
         let [before, after] = [before, after].map(|level| self.inward(level));
-        let distance = self.working.visit(before, after);
+        let distance = self.working.visit(before, after, !self.paused);
         let side = Side {
             place: place(View::Level, 4),
             rises: after > before,

@@ -121,6 +121,15 @@ pub struct Tails {
     due: u64,
     gauges: [Gauge; VIEWS.len()],
     pub learned: Box<[Learned; VIEWS.len()]>,
+    #[serde(skip)]
+    pause: Option<Box<Pause>>,
+}
+
+/// The count at which learning stopped, and the maxima from before then that are yet to be learned.
+#[derive(Debug, Clone)]
+struct Pause {
+    began: u64,
+    maxima: [[f32; 2]; VIEWS.len()],
 }
 
 const UNLEARNED: Gauge = Gauge {
@@ -136,6 +145,7 @@ impl Default for Tails {
             due: 0,
             gauges: [UNLEARNED; VIEWS.len()],
             learned: Box::default(),
+            pause: None,
         }
     }
 }
@@ -217,14 +227,11 @@ impl Tails {
     }
 
     /// Ends the blocks that are due. `longest` limits the next ones, and `narrowest` gives the
-    /// least width of a view's tails. Without `learning`, their maxima are dropped.
-    pub fn review(&mut self, now: u64, longest: u64, learning: bool, narrowest: &[[f64; 2]]) {
+    /// least width of a view's tails.
+    pub fn review(&mut self, now: u64, longest: u64, narrowest: &[[f64; 2]]) {
         self.due = u64::MAX;
         for (place, &narrowest) in narrowest.iter().enumerate() {
             if self.learned[place].due <= now {
-                if !learning {
-                    self.gauges[place].maxima = [NONE; 2];
-                }
                 self.end_block(place, now, 1);
                 self.set_triggers(place, now, narrowest);
                 let learned = &mut self.learned[place];
@@ -241,10 +248,13 @@ impl Tails {
         }
     }
 
-    /// Ends the block of a view, and learns it so many `times`.
+    /// Ends the block of a view, and learns it so many `times`. Nothing from a pause counts.
     pub fn end_block(&mut self, place: usize, now: u64, times: u16) {
         let (gauge, learned) = (&mut self.gauges[place], &mut self.learned[place]);
         let mut maxima = std::mem::replace(&mut gauge.maxima, [NONE; 2]);
+        if let Some(pause) = &mut self.pause {
+            maxima = std::mem::replace(&mut pause.maxima[place], [NONE; 2]);
+        }
         if matches!(VIEWS[place].0, View::Step | View::Slope | View::Spread) {
             // A block without a change had none of any size.
             maxima = maxima.map(|maximum| maximum.max(0.0));
@@ -287,6 +297,22 @@ impl Tails {
                 trigger(fit, narrowest[lane]).min(1e38) as f32
             })
         });
+    }
+
+    pub fn pause(&mut self, began: u64) {
+        let maxima = self.gauges.map(|gauge| gauge.maxima);
+        self.pause = Some(Box::new(Pause { began, maxima }));
+    }
+
+    /// Drops the values of a pause from the blocks that outlast it, and gives its length.
+    pub fn resume(&mut self, now: u64) -> u64 {
+        let Some(pause) = self.pause.take() else {
+            return 0;
+        };
+        for (gauge, maxima) in self.gauges.iter_mut().zip(pause.maxima) {
+            gauge.maxima = maxima;
+        }
+        now - pause.began
     }
 
     /// Makes every block end at the next review.

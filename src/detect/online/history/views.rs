@@ -68,17 +68,19 @@ impl Working {
     }
 
     /// Notes a step, and returns the distance of its new level from the nearest earlier one.
-    pub fn visit(&mut self, before: f32, after: f32) -> f32 {
+    pub fn visit(&mut self, before: f32, after: f32, learning: bool) -> f32 {
         let distances = self.levels.iter().map(|level| (level - after).abs());
         let (nearest, distance) = (distances.enumerate())
             .min_by(|a, b| a.1.total_cmp(&b.1))
             .unwrap_or((0, f32::MAX));
-        // A level that is reached again takes one place.
-        if distance < 0.05 * (after - before).abs() {
-            self.levels.remove(nearest);
+        if learning {
+            // A level that is reached again takes one place.
+            if distance < 0.05 * (after - before).abs() {
+                self.levels.remove(nearest);
+            }
+            self.levels.truncate(LEVELS - 1);
+            self.levels.insert(0, after);
         }
-        self.levels.truncate(LEVELS - 1);
-        self.levels.insert(0, after);
         distance.min((after - before).abs())
     }
 }

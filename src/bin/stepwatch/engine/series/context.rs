@@ -44,8 +44,10 @@ impl Series {
     }
 
     pub fn set_mutes(&mut self, mutes: SeriesMutes) {
+        if mutes.is_empty() {
+            self.set_learning(true);
+        }
         self.context.mutes = mutes;
-        self.set_learning(true);
     }
 
     fn set_learning(&mut self, learns: bool) {
