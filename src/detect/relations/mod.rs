@@ -157,6 +157,11 @@ impl Relations {
         }
     }
 
+    /// The settings of a member.
+    pub fn settings(&self, member: usize) -> Option<&Settings> {
+        Some(&self.members.get(member)?.as_ref()?.settings)
+    }
+
     /// The settings of a member, which may be changed at any time.
     pub fn settings_mut(&mut self, member: usize) -> Option<&mut Settings> {
         Some(&mut self.members.get_mut(member)?.as_mut()?.settings)

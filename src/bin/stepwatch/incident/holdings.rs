@@ -19,7 +19,7 @@ pub struct Holding {
     pub index: u64,
     pub movement: Option<Movement>,
     pub rarity: Option<f64>,
-    /// Whether the sinks have been told of the incident.
+    /// Whether the sinks have been told of the incident, as far as they are to be.
     pub is_told: bool,
     pub is_silent: bool,
     /// Whether its own alert is open, and the kind of one that is open beside related series.
@@ -39,7 +39,7 @@ impl Incidents {
         let tracker = &self.0.lock().tracker;
         let mut holdings = HashMap::default();
         for (&number, record) in &tracker.records {
-            let is_told = record.is_live();
+            let is_told = record.is_live() || record.is_start_up;
             if record.closed_as_expected || (is_told && record.outcome.is_some()) {
                 continue;
             }

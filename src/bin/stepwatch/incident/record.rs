@@ -23,6 +23,9 @@ const MARKEDLY: f64 = 3.0;
 /// and for one series' level in an incident with at least this many.
 const GREATLY: f64 = 10.0;
 
+/// A new lead is news at this many times the weight of the last, which is the square of its rarity.
+const OVERTAKING: f64 = 2.0;
+
 /// An incident of one series has gone quiet when none has joined for these readings and seconds.
 /// A wide fault has more stragglers, so the readings grow with the root of its members, up to
 /// [`LONGEST_PAUSE`].
@@ -87,13 +90,16 @@ pub(super) struct Record {
     /// Those that came just before it, oldest first.
     #[serde(default)]
     pub markers: Vec<Marker>,
-    /// The highest weight among the parts that may make it critical.
+    /// The highest net weight among the parts that may make it critical.
     #[serde(default)]
     weight: f64,
     /// The `seq` of the event that made it critical.
     #[serde(default)]
     pub critical_since: Option<u64>,
     told: Option<Told>,
+    /// Whether it is untold because it may be only the start-up of its group.
+    #[serde(default)]
+    pub is_start_up: bool,
     /// The `seq` of each live event at which it was told. Until there is one, it is history.
     pub tellings: Vec<u64>,
     /// Set while it is closed.
@@ -121,6 +127,7 @@ impl Record {
             weight: 0.0,
             critical_since: None,
             told: None,
+            is_start_up: false,
             tellings: Vec::new(),
             outcome: None,
             closed_as_expected: false,
@@ -199,16 +206,21 @@ impl Record {
         }
         let part = &self.parts[&hash];
         if !part.capped {
-            self.weight = self.weight.max(grade::weight(part));
+            self.weight = self.weight.max(grade::net_weight(part, event));
         }
         let is_held_back = event.muted || event.more || (event.historical && self.is_live());
         if !event.is_trouble() || is_held_back {
             return None;
         }
+        let most_severe = grade::most_severe(part, event, self.totals.active);
+        self.is_start_up = most_severe.is_none() && !self.is_told();
+        if self.is_start_up {
+            return None;
+        }
         let is_near_limit = !part.capped && grade::is_imminent(event);
         let (width, length) = (self.totals.uncapped, now.readings_from(self.began));
         let turns_critical = self.critical_since.is_none()
-            && !part.capped
+            && (!part.capped && most_severe == Some(Severity::Critical))
             && (is_near_limit || grade::is_critical(self.weight, width, length));
         if turns_critical {
             self.critical_since = Some(event.seq);
@@ -220,6 +232,7 @@ impl Record {
         let factor = if at_once { GREATLY } else { MARKEDLY };
         let is_wider = self.totals.active as f64 >= factor * told.width as f64;
         let is_of_series = (self.is_worse(told, hash) && (!at_once || self.series_count == 1))
+            || self.overtakes(told, part)
             || (part.silent && !told.silence)
             || (part.alerting != 0 && told.only_silence)
             || (part.reaches.is_some() && !told.limit)
@@ -230,6 +243,13 @@ impl Record {
         };
         (turns_critical || is_wider || is_of_series)
             .then(|| self.tell(IncidentState::Updated, event, news))
+    }
+
+    /// Whether the part matters far more than the lead that was last told.
+    fn overtakes(&self, told: Told, part: &Part) -> bool {
+        let lead = told.lead.and_then(|(hash, _)| self.parts.get(&hash));
+        (!part.capped && !part.explained)
+            && lead.is_some_and(|lead| grade::weight(part) >= OVERTAKING * grade::weight(lead))
     }
 
     /// Whether the series with this hash was the lead, and has gone markedly further.

@@ -153,7 +153,7 @@ fn a_spreading_fault_is_one_incident_in_the_order_of_moving() {
     alerts[59].time = Some(time(90));
     let told = service.told(alerts);
     let counts: Vec<_> = told.iter().map(|told| told.series_count).collect();
-    assert_eq!(counts, [1, 3, 9, 11, 33]);
+    assert_eq!(counts, [1, 3, 9, 27, 40]);
     let ends = names[1..].iter().map(|name| back(name, 1000));
     let [closed] = &service.told(ends.chain([settled("plant/s0", 1001, 7.0)]))[..] else {
         panic!("it closes once");
@@ -250,7 +250,6 @@ fn many_groups_that_move_at_once_join_the_first() {
         "Opened: load0 rose from 0.0 to 10.0",
         "Opened: load1 rose from 0.0 to 10.0",
         "Updated: load0 rose from 0.0 to 10.0, and 9 more series in 10 groups moved",
-        "Updated: load0 rose from 0.0 to 10.0, and 26 more series in 27 groups moved; now critical",
     ];
     assert_eq!(said, expected);
 }
@@ -378,6 +377,34 @@ fn becoming_critical_is_one_update_and_lasts_to_the_end() {
         [Severity::Warning, Severity::Critical, Severity::Critical]
     );
     assert_eq!(told[1].summary, "x rose from 0.0 to 10.0; now critical");
+}
+
+#[test]
+fn a_far_rarer_member_is_told_as_the_new_lead() {
+    let alerts = [("a/x", 1e10), ("a/y", 1e12), ("a/z", 1e30)];
+    let said = Service::new().said(alerts.map(|(name, rarity)| rare(step(name, 100), rarity)));
+    assert!(
+        said.len() == 2 && said[1].starts_with("Updated: z rose"),
+        "{said:?}"
+    );
+}
+
+#[test]
+fn the_start_up_of_a_large_group_is_told_only_if_it_is_wide_or_very_rare() {
+    let told = |index, size, series, rarity| {
+        let alert = |n| Event {
+            interval: Some(1.0),
+            group_size: Some(size),
+            ..rare(step(&format!("a/s{n}"), index), rarity)
+        };
+        let told = Service::new().told((0..series).map(alert));
+        told.last().map(|told| told.severity)
+    };
+    assert_eq!(told(300, 60, 3, 1e15), None);
+    assert_eq!(told(300, 60, 1, 1e60), Some(Severity::Warning));
+    assert_eq!(told(300, 60, 30, 1e15), Some(Severity::Critical));
+    assert_eq!(told(300, 4, 1, 1e15), Some(Severity::Critical));
+    assert_eq!(told(3000, 60, 1, 1e15), Some(Severity::Critical));
 }
 
 #[test]

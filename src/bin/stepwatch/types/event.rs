@@ -104,6 +104,9 @@ pub struct Event {
     /// The seconds between the series' readings, if they have times of their own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub interval: Option<f64>,
+    /// How many series of its group move at all, if there are several and it is not judged alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group_size: Option<u32>,
     /// The series only followed related ones, so it ranks below them.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub explained: bool,
@@ -158,6 +161,7 @@ impl Event {
             directive: None,
             source: None,
             interval: None,
+            group_size: None,
             explained: false,
             historical: false,
             learn_only: false,

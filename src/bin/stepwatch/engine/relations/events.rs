@@ -66,6 +66,10 @@ impl Set {
             time: timestamp(time),
             detected_time: timestamp(time),
             interval: self.relations.interval().map(|nanos| nanos as f64 / 1e9),
+            group_size: self
+                .relations
+                .settings(found.member)
+                .map(|it| it.group_size),
             explained: found.is_echo,
             ..Event::new(EventType::Progress, format!("{:032x}", xxh3_128(&identity)))
         };

@@ -1,6 +1,7 @@
 //! What a series has to do with the work that people do: it learns nothing while it is muted, and
 //! if it is an info series, it says when it appears.
 
+use std::num::NonZeroU16;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -24,6 +25,8 @@ pub(super) struct Context {
     is_live: bool,
     is_heard: bool,
     was_unheard: bool,
+    /// As its readings last said.
+    pub group_size: Option<NonZeroU16>,
 }
 
 impl Context {
@@ -34,6 +37,7 @@ impl Context {
             is_live: false,
             is_heard: true,
             was_unheard: false,
+            group_size: None,
         }
     }
 }
@@ -76,6 +80,7 @@ impl Series {
             self.set_learning(!is_muted);
         }
         let context = &mut self.context;
+        context.group_size = reading.note.group_size.or(context.group_size);
         let is_heard = !reading.historical && !is_muted;
         let is_due = context.was_unheard && context.is_heard && is_heard;
         context.was_unheard = !context.is_heard;

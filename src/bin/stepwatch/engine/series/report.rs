@@ -84,6 +84,7 @@ impl Series {
         };
         Box::new(Event {
             change: Some(change),
+            group_size: self.group_size().filter(|_| !change.routine),
             reason: found.grounds.map(|grounds| grounds.to_string()),
             time: timestamp(time),
             detected_time: timestamp(self.timeline.newest()),
@@ -143,6 +144,7 @@ impl Series {
             }),
             time,
             detected_time: time,
+            group_size: self.group_size().filter(|_| progress.outcome.is_none()),
             readings: self.readings_around(self.held_since(progress.index)),
             ..self.event(EventType::Progress, what, progress.index)
         })
@@ -184,6 +186,10 @@ impl Series {
             interval: (self.cadence.interval().filter(|_| self.own_time)).map(|nanos| nanos / 1e9),
             ..Event::new(event_type, format!("{:032x}", xxh3_128(&identity)))
         }
+    }
+
+    fn group_size(&self) -> Option<u32> {
+        Some(self.context.group_size?.get().into()).filter(|&size| size > 1)
     }
 
     /// At most how many held readings have an index of `index` or above.
