@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::quantity::Silence;
 use super::relations::{Kin, Note, Purpose};
-use super::round::{Place, Reading, Round, Step};
+use super::round::{Place, Round, StagedReading, Step};
 use super::succession::{Latest, Lineages, lineage};
 use super::time::{Clock, Lag, ListeningClock, NO_TIME, Presence, SenderClock};
 use super::{Origin, Rules, SERIES_LIMIT, Settings};
@@ -102,7 +102,7 @@ pub(super) struct Directory {
     generations: HashMap<u64, u32>,
     targets: Vec<Option<Target>>,
     /// The readings of one series that are being staged.
-    run: Vec<Reading>,
+    run: Vec<StagedReading>,
     warned: Option<u64>,
     /// The wall clock, as last told.
     wall: i64,
@@ -293,7 +293,7 @@ impl Directory {
     fn read(
         &mut self,
         place: Place,
-        readings: impl Iterator<Item = Reading>,
+        readings: impl Iterator<Item = StagedReading>,
         notes: Option<&[Note]>,
         round: &mut Round,
     ) {
@@ -351,7 +351,7 @@ impl Directory {
         let ids = Vec::from_iter(batch.series().iter().enumerate().map(admit));
         for (reading, &(note, purpose)) in batch.readings().iter().zip(notes) {
             if let Some(id) = ids[reading.series as usize] {
-                let reading = Reading {
+                let reading = StagedReading {
                     note,
                     ..convert(reading, origin, horizon, true)
                 };
@@ -520,8 +520,13 @@ impl Directory {
 }
 
 #[inline]
-fn convert(reading: &sample::Reading, origin: Origin, horizon: i64, replayable: bool) -> Reading {
-    Reading {
+fn convert(
+    reading: &sample::Reading,
+    origin: Origin,
+    horizon: i64,
+    replayable: bool,
+) -> StagedReading {
+    StagedReading {
         value: reading.value,
         time: reading.time().or(origin.arrival).unwrap_or(NO_TIME),
         own_time: reading.time().is_some(),

@@ -47,7 +47,7 @@ impl Place {
 
 /// One reading, with what its batch's [`Origin`](super::Origin) says of it.
 #[derive(Clone, Copy)]
-pub(super) struct Reading {
+pub(super) struct StagedReading {
     pub value: f64,
     /// Its own time, or else its arrival time, or else `NO_TIME`.
     pub time: i64,
@@ -66,7 +66,7 @@ pub(super) struct Reading {
 /// Something that happens to a slot. A slot's steps are carried out in order.
 #[derive(Clone, Copy)]
 pub(super) enum Step {
-    Read(Reading),
+    Read(StagedReading),
     /// These readings of [`Work::runs`].
     Run {
         start: u32,
@@ -110,7 +110,7 @@ pub(super) struct Address {
 pub(super) struct Work {
     pub addresses: Vec<Address>,
     pub steps: Vec<Step>,
-    pub runs: Vec<Reading>,
+    pub runs: Vec<StagedReading>,
     /// New series, and how often each was forgotten before.
     pub newcomers: Vec<(SeriesKey, u32)>,
     pub sources: Vec<Option<Arc<str>>>,
@@ -212,7 +212,7 @@ impl Round {
 
     /// Adds readings of one series that come from one batch.
     #[inline]
-    pub fn read(&mut self, place: Place, readings: impl ExactSizeIterator<Item = Reading>) {
+    pub fn read(&mut self, place: Place, readings: impl ExactSizeIterator<Item = StagedReading>) {
         let count = readings.len();
         if count < SHORTEST_RUN {
             return readings.for_each(|reading| self.push(place, Step::Read(reading)));

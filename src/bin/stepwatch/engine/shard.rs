@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::relations::{Set, SetWork};
-use super::round::{Reading, Step, Work};
+use super::round::{StagedReading, Step, Work};
 use super::series::{Repeated, Series};
 use super::snapshot::Saving;
 use super::succession::bequeath;
@@ -269,7 +269,7 @@ impl State {
                 &work.steps[*at as usize],
                 work.addresses[*at as usize].position,
             );
-            let readings: &[Reading] = match *step {
+            let readings: &[StagedReading] = match *step {
                 Step::Read(ref reading) => std::slice::from_ref(reading),
                 Step::Run { start, end } => &work.runs[start as usize..end as usize],
                 step => {

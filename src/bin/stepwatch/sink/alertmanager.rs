@@ -17,9 +17,9 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::alert::Alert;
 use super::endpoint::{Endpoint, Login};
 use super::failure::Failure;
+use super::notification::Notification;
 use super::selection::OpenIncidents;
 use crate::net::tls;
 use crate::types;
@@ -140,20 +140,20 @@ impl Sink {
 
     pub async fn send(
         &mut self,
-        alert: &Alert,
+        notification: &Notification,
         open: Option<&OpenIncidents>,
     ) -> Result<String, Failure> {
-        let event = &alert.event;
+        let event = &notification.event;
         if let Some(told) = &event.incident {
             // A repeat may have been ahead of this event, and its labels must not come back.
             let present = open.and_then(|open| open.present(told));
             let labels = self.labels_of_incident(present.as_ref().unwrap_or(told));
             let lasts = match told.state {
                 IncidentState::Closed => OVER,
-                _ if alert.is_test => self.hold,
+                _ if notification.is_test => self.hold,
                 _ => INCIDENT_LEASE,
             };
-            let posted = self.alerts_of(told, labels.clone(), alert.link.clone(), lasts)?;
+            let posted = self.alerts_of(told, labels.clone(), notification.link.clone(), lasts)?;
             let answer = self.post(&Vec::from_iter(&posted)).await?;
             match told.state {
                 IncidentState::Closed => self.incidents.remove(&told.incident),
@@ -163,13 +163,13 @@ impl Sink {
         }
         let lasts = match event.event_type {
             EventType::Resumed => OVER,
-            EventType::Silent if !alert.is_test => LONGEST_SILENCE,
+            EventType::Silent if !notification.is_test => LONGEST_SILENCE,
             _ => self.hold,
         };
         let posted = Posted::new(
             self.labels_of(event),
-            alert.summary(),
-            alert.link.clone(),
+            notification.summary(),
+            notification.link.clone(),
             lasts,
         )?;
         self.firing.remove(&posted.labels);

@@ -5,7 +5,7 @@
 
 use serde_json::{Value, json};
 
-use super::alert::{Alert, escape_markup};
+use super::notification::{Notification, escape_markup};
 use crate::types::event::{EventType, IncidentState, Severity};
 
 /// With every character escaped, and a link, this is still within Discord's 2,000 characters. In
@@ -13,19 +13,19 @@ use crate::types::event::{EventType, IncidentState, Severity};
 const LONGEST: usize = 800;
 
 /// Slack has no escape for its formatting characters, so text that has any goes in a code span.
-pub fn slack(alert: &Alert) -> Value {
+pub fn slack(notification: &Notification) -> Value {
     let code = |text: &str| format!("`{}`", escape_markup(text).replace('`', "'"));
-    let mut text = match &alert.event.incident {
-        Some(_) if has_slack_markup(&alert.summary()) => code(&alert.summary()),
-        Some(_) => escape_markup(&alert.summary()),
+    let mut text = match &notification.event.incident {
+        Some(_) if has_slack_markup(&notification.summary()) => code(&notification.summary()),
+        Some(_) => escape_markup(&notification.summary()),
         None => format!(
             "{} {}",
-            code(&alert.series()),
-            escape_markup(&alert.what_happened())
+            code(&notification.series()),
+            escape_markup(&notification.what_happened())
         ),
     };
-    if let Some(link) = &alert.link {
-        text += &format!(" <{}|{}>", escape_markup(link), alert.link_text());
+    if let Some(link) = &notification.link {
+        text += &format!(" <{}|{}>", escape_markup(link), notification.link_text());
     }
     json!({ "text": text })
 }
@@ -36,24 +36,24 @@ fn has_slack_markup(text: &str) -> bool {
     text.contains(['*', '~', '`', '@']) || words.any(|word| word.starts_with('_'))
 }
 
-pub fn discord(alert: &Alert) -> Value {
+pub fn discord(notification: &Notification) -> Value {
     let mut content = String::new();
-    for c in shortened(alert).chars() {
+    for c in shortened(notification).chars() {
         content.extend(r"\*_~`|<>[]#".contains(c).then_some('\\'));
         content.push(c);
     }
-    if let Some(link) = &alert.link {
+    if let Some(link) = &notification.link {
         // The angle brackets keep Discord from fetching the page for a preview.
-        content += &format!(" [{}](<{link}>)", alert.link_text());
+        content += &format!(" [{}](<{link}>)", notification.link_text());
     }
     json!({ "content": content, "allowed_mentions": { "parse": [] } })
 }
 
 /// The headers and the body. The body is plain text, and no header holds a series' name.
-pub fn ntfy(alert: &Alert) -> (Vec<(&'static str, &str)>, String) {
-    let incident = alert.event.incident.as_ref();
+pub fn ntfy(notification: &Notification) -> (Vec<(&'static str, &str)>, String) {
+    let incident = notification.event.incident.as_ref();
     let state = incident.map(|incident| (incident.state, incident.severity));
-    let (title, priority, emoji) = match (state, alert.event.event_type) {
+    let (title, priority, emoji) = match (state, notification.event.event_type) {
         (Some((IncidentState::Closed, _)), _) => ("Incident closed", "low", "white_check_mark"),
         (Some((IncidentState::Opened, Severity::Critical)), _) => {
             ("Incident opened", "urgent", "rotating_light")
@@ -68,13 +68,13 @@ pub fn ntfy(alert: &Alert) -> (Vec<(&'static str, &str)>, String) {
         (None, _) => ("Series changed", "default", "warning"),
     };
     let mut headers = vec![("Title", title), ("Priority", priority), ("Tags", emoji)];
-    headers.extend(alert.link.as_deref().map(|link| ("Click", link)));
-    (headers, shortened(alert))
+    headers.extend(notification.link.as_deref().map(|link| ("Click", link)));
+    (headers, shortened(notification))
 }
 
 /// The summary, less its middle if it is too long. Its end says what happened.
-fn shortened(alert: &Alert) -> String {
-    let mut text: Vec<char> = alert.summary().chars().collect();
+fn shortened(notification: &Notification) -> String {
+    let mut text: Vec<char> = notification.summary().chars().collect();
     if text.len() > LONGEST {
         text.splice(LONGEST / 2..text.len() - LONGEST / 2, ['…']);
     }
@@ -93,8 +93,9 @@ mod tests {
                 series: letter.repeat(5000),
                 ..Event::example("a1")
             };
-            let alert = Alert::new(event.into(), Some(&"https://example.org".parse().unwrap()));
-            let (message, (_, body)) = (discord(&alert), ntfy(&alert));
+            let notification =
+                Notification::new(event.into(), Some(&"https://example.org".parse().unwrap()));
+            let (message, (_, body)) = (discord(&notification), ntfy(&notification));
             let content = message["content"].as_str().unwrap();
             assert!(content.encode_utf16().count() <= 2000 && body.len() <= 4096);
             assert!(content.contains("rose from 6.1") && body.contains("rose from 6.1"));

@@ -11,8 +11,8 @@ use serde::Deserialize;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::process::{Child, ChildStderr, Command};
 
-use super::alert::Alert;
 use super::failure::Failure;
+use super::notification::Notification;
 
 /// `EX_DATAERR` of sysexits.h: the program will never take this event.
 const BAD_DATA: i32 = 65;
@@ -49,7 +49,7 @@ impl Sink {
         })
     }
 
-    pub async fn send(&self, alert: &Alert) -> Result<String, Failure> {
+    pub async fn send(&self, notification: &Notification) -> Result<String, Failure> {
         let program = &self.program;
         let mut running = Command::new(program)
             .args(&self.arguments)
@@ -70,7 +70,7 @@ impl Sink {
             let write = async move {
                 // A program need not read its input: its exit status alone decides.
                 let _ = stdin
-                    .write_all(format!("{}\n", alert.json).as_bytes())
+                    .write_all(format!("{}\n", notification.json).as_bytes())
                     .await;
             };
             tokio::join!(write, keep_the_end(stderr, &mut said));

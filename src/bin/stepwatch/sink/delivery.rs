@@ -10,11 +10,11 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::alert::Alert;
 use super::destination::Destination;
 use super::failure::Failure;
 use super::feed::{Cursor, Feed};
 use super::metrics::Metrics;
+use super::notification::Notification;
 use super::selection::OpenIncidents;
 use crate::net::Backoff;
 use crate::types::Throttle;
@@ -129,8 +129,8 @@ impl Delivery {
                     return;
                 }
                 for message in messages {
-                    let alert = Alert::new(message, self.open.public_url.as_ref());
-                    if !self.deliver(&alert).await {
+                    let notification = Notification::new(message, self.open.public_url.as_ref());
+                    if !self.deliver(&notification).await {
                         return;
                     }
                 }
@@ -147,14 +147,15 @@ impl Delivery {
     }
 
     /// Tries until the event is delivered or refused for good. False if told to end first.
-    async fn deliver(&mut self, alert: &Alert) -> bool {
+    async fn deliver(&mut self, notification: &Notification) -> bool {
         self.upkeep().await;
         let name = self.open.config.name();
         let (mut failures, mut refusals) = (0, 0);
         let mut backoff = Backoff::new(FIRST_PAUSE, LONGEST_PAUSE);
         let mut warnings = Throttle::new(1, LONGEST_PAUSE);
         loop {
-            let sent = (self.destination).send(alert, Some(&self.open), self.open.config.timeout);
+            let sent =
+                (self.destination).send(notification, Some(&self.open), self.open.config.timeout);
             let Err(failure) = sent.await else {
                 self.metrics.delivered.inc();
                 if failures > 0 {
@@ -169,7 +170,7 @@ impl Delivery {
                 self.metrics.refused.inc();
                 tracing::error!(
                     "sink {name}: gave up on event {}: {failure}",
-                    alert.event.id
+                    notification.event.id
                 );
                 return true;
             }

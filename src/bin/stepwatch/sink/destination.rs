@@ -3,8 +3,8 @@
 use anyhow::{Result, anyhow};
 use serde::Deserialize;
 
-use super::alert::Alert;
 use super::failure::Failure;
+use super::notification::Notification;
 use super::selection::OpenIncidents;
 use super::{alertmanager, command, file, grafana, mqtt, nats, webhook};
 use crate::types;
@@ -69,19 +69,19 @@ impl Destination {
     /// in words. A test has no `open` incidents.
     pub async fn send(
         &mut self,
-        alert: &Alert,
+        notification: &Notification,
         open: Option<&OpenIncidents>,
         limit: types::Duration,
     ) -> Result<String, Failure> {
         let attempt = async {
             match self {
-                Self::File(sink) => sink.send(alert).await,
-                Self::Webhook(sink) => sink.send(alert).await,
-                Self::Alertmanager(sink) => sink.send(alert, open).await,
-                Self::Grafana(sink) => sink.send(alert).await,
-                Self::Mqtt(sink) => sink.send(alert).await,
-                Self::Nats(sink) => sink.send(alert).await,
-                Self::Command(sink) => sink.send(alert).await,
+                Self::File(sink) => sink.send(notification).await,
+                Self::Webhook(sink) => sink.send(notification).await,
+                Self::Alertmanager(sink) => sink.send(notification, open).await,
+                Self::Grafana(sink) => sink.send(notification).await,
+                Self::Mqtt(sink) => sink.send(notification).await,
+                Self::Nats(sink) => sink.send(notification).await,
+                Self::Command(sink) => sink.send(notification).await,
             }
         };
         let outcome = tokio::time::timeout(limit.0, attempt).await;

@@ -11,8 +11,8 @@ use anyhow::{Context, Result, ensure};
 use rustix::fs::OFlags;
 use serde::Deserialize;
 
-use super::alert::Alert;
 use super::failure::Failure;
+use super::notification::Notification;
 
 /// The keys of `type = "file"`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -33,8 +33,8 @@ impl Sink {
         Ok(Self { path })
     }
 
-    pub async fn send(&self, alert: &Alert) -> Result<String, Failure> {
-        let (path, line) = (self.path.clone(), format!("{}\n", alert.json));
+    pub async fn send(&self, notification: &Notification) -> Result<String, Failure> {
+        let (path, line) = (self.path.clone(), format!("{}\n", notification.json));
         tokio::task::spawn_blocking(move || append(&path, line))
             .await?
             .with_context(|| format!("cannot write to {}", self.path.display()))?;

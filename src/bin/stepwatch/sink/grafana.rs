@@ -12,9 +12,9 @@ use serde::Deserialize;
 use serde_json::json;
 use url::Url;
 
-use super::alert::{Alert, escape_markup};
 use super::endpoint::{Endpoint, Login};
 use super::failure::Failure;
+use super::notification::{Notification, escape_markup};
 use crate::net::tls;
 
 /// The keys of `type = "grafana"`.
@@ -63,12 +63,12 @@ impl Sink {
         })
     }
 
-    pub async fn send(&self, alert: &Alert) -> Result<String, Failure> {
-        let event = &alert.event;
+    pub async fn send(&self, notification: &Notification) -> Result<String, Failure> {
+        let event = &notification.event;
         // Grafana shows the text as HTML.
-        let mut text = escape_markup(&alert.summary());
-        if let Some(link) = &alert.link {
-            let (link, words) = (escape_markup(link), alert.link_text());
+        let mut text = escape_markup(&notification.summary());
+        if let Some(link) = &notification.link {
+            let (link, words) = (escape_markup(link), notification.link_text());
             text += &format!(r#" <a href="{link}">{words}</a>"#);
         }
         let lead = (event.incident.as_ref()).and_then(|it| it.ranked().first().copied());

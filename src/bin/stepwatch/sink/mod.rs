@@ -3,7 +3,6 @@
 //! Each sink is a task that reads the feed at its own pace and keeps its place there, so every
 //! event is delivered at least once, across restarts, and a dead sink holds up nothing else.
 
-mod alert;
 mod alertmanager;
 mod chat;
 mod command;
@@ -20,6 +19,7 @@ mod metrics;
 mod model_tests;
 mod mqtt;
 mod nats;
+mod notification;
 mod selection;
 mod trial;
 mod webhook;

@@ -6,9 +6,9 @@ use anyhow::{Result, anyhow, ensure};
 use rumqttc::{AsyncClient, Event, EventLoop, MqttOptions, Outgoing, Packet, QoS};
 use serde::Deserialize;
 
-use super::alert::Alert;
 use super::failure::Failure;
 use super::home_assistant::Device;
+use super::notification::Notification;
 use super::selection::OpenIncidents;
 use crate::net::mqtt::{Connection, explain};
 
@@ -54,14 +54,14 @@ impl Sink {
         })
     }
 
-    pub async fn send(&mut self, alert: &Alert) -> Result<String, Failure> {
+    pub async fn send(&mut self, notification: &Notification) -> Result<String, Failure> {
         // The session is put back only after success, so an acknowledgement is always this event's.
         let session = self.session.take();
         let (client, mut events) =
             session.unwrap_or_else(|| AsyncClient::new(self.options.clone(), 1));
         let Config { broker, topic, .. } = &self.config;
         client
-            .publish(topic, QoS::AtLeastOnce, false, alert.json.as_bytes())
+            .publish(topic, QoS::AtLeastOnce, false, notification.json.as_bytes())
             .await?;
         loop {
             let event = events.poll().await;

@@ -11,8 +11,8 @@ use bytes::Bytes;
 use futures_util::StreamExt;
 use serde::Deserialize;
 
-use super::alert::Alert;
 use super::failure::Failure;
+use super::notification::Notification;
 use crate::net::message_id::{MessageId, is_reserved};
 use crate::net::nats::{Connection, Link, check_subject};
 
@@ -46,19 +46,19 @@ impl Sink {
         })
     }
 
-    pub async fn send(&mut self, alert: &Alert) -> Result<String, Failure> {
+    pub async fn send(&mut self, notification: &Notification) -> Result<String, Failure> {
         // A connection that failed is dropped, or it would queue each attempt and send them all.
         let link = match self.link.take() {
             Some(link) => link,
             None => self.config.nats.connect("sink").await?,
         };
         let limit = link.client.server_info().max_payload;
-        if alert.json.len() > limit {
+        if notification.json.len() > limit {
             let error = anyhow::anyhow!("the event is over the server's limit of {limit} bytes");
             return Err(Failure::Refused(error));
         }
         let subject = &self.config.subject;
-        self.publish(&link, alert)
+        self.publish(&link, notification)
             .await
             .map_err(|error| link.take_complaint().map_or(error, anyhow::Error::msg))
             .with_context(|| format!("cannot publish to {subject}"))?;
@@ -66,12 +66,12 @@ impl Sink {
         Ok(format!("the server confirmed it on {subject}"))
     }
 
-    async fn publish(&self, link: &Link, alert: &Alert) -> Result<()> {
+    async fn publish(&self, link: &Link, notification: &Notification) -> Result<()> {
         let subject = self.config.subject.clone();
-        let payload = Bytes::from(alert.json.clone());
+        let payload = Bytes::from(notification.json.clone());
         if self.config.jetstream {
             let context = jetstream::new(link.client.clone());
-            let mut id = MessageId::new(&alert.event.id);
+            let mut id = MessageId::new(&notification.event.id);
             for _ in 0..MOST_IDS {
                 let message = PublishMessage::build().payload(payload.clone());
                 let sent =

@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use url::Url;
 
 use super::Config;
-use super::alert::link;
+use super::notification::link;
 use crate::incident::{Incidents, Interest};
 use crate::types::api::Report;
 use crate::types::event::{Event, EventType, Incident, IncidentState, Severity};

@@ -6,8 +6,8 @@ use serde_json::json;
 use url::Url;
 
 use super::Config;
-use super::alert::Alert;
 use super::destination::Destination;
+use super::notification::Notification;
 use crate::types::event::{Event, EventType};
 
 /// Makes one attempt with an event of a type that the sink takes, whatever its `series`. Gives the
@@ -17,9 +17,9 @@ pub async fn send_test(config: &Config, public_url: Option<&Url>) -> Result<Stri
         true => EventType::Incident,
         false => config.events[0],
     };
-    let alert = Alert::test(event(config, event_type)?, public_url);
+    let notification = Notification::test(event(config, event_type)?, public_url);
     let mut destination = Destination::new(&config.destination)?;
-    let answer = destination.send(&alert, None, config.timeout).await;
+    let answer = destination.send(&notification, None, config.timeout).await;
     let _ = tokio::time::timeout(config.timeout.0, destination.disconnect()).await;
     answer.map_err(|failure| anyhow!("{failure}"))
 }

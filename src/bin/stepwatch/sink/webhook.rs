@@ -7,10 +7,10 @@ use reqwest::Method;
 use serde::Deserialize;
 use url::Url;
 
-use super::alert::Alert;
 use super::chat;
 use super::endpoint::{Endpoint, Login};
 use super::failure::Failure;
+use super::notification::Notification;
 use crate::net::tls::{self, Secret};
 
 /// The keys of `type = "webhook"`.
@@ -63,17 +63,17 @@ impl Sink {
         })
     }
 
-    pub async fn send(&self, alert: &Alert) -> Result<String, Failure> {
+    pub async fn send(&self, notification: &Notification) -> Result<String, Failure> {
         let endpoint = &self.endpoint;
         let request = match self.format {
-            Format::Json => endpoint.post(alert.json.clone()),
-            Format::Slack => endpoint.post(chat::slack(alert).to_string()),
+            Format::Json => endpoint.post(notification.json.clone()),
+            Format::Slack => endpoint.post(chat::slack(notification).to_string()),
             // Without `wait`, Discord answers before it knows whether the message was saved.
             Format::Discord => {
-                (endpoint.post(chat::discord(alert).to_string())).query(&[("wait", "true")])
+                (endpoint.post(chat::discord(notification).to_string())).query(&[("wait", "true")])
             }
             Format::Ntfy => {
-                let (headers, text) = chat::ntfy(alert);
+                let (headers, text) = chat::ntfy(notification);
                 let mut request = endpoint.request(Method::POST, None).body(text);
                 for (name, value) in headers {
                     request = request.header(name, value);
@@ -81,7 +81,7 @@ impl Sink {
                 request
             }
         };
-        let request = request.header("Idempotency-Key", &alert.event.id);
+        let request = request.header("Idempotency-Key", &notification.event.id);
         endpoint.send(request).await
     }
 }

@@ -16,7 +16,7 @@ use super::work::SetStep;
 use super::{Note, Purpose, Set};
 use crate::engine::Rules;
 use crate::engine::profile::{Method, Profile};
-use crate::engine::round::{Place, Reading, Round};
+use crate::engine::round::{Place, Round, StagedReading};
 use crate::engine::time::{LONGEST_DISORDER, NO_TIME};
 use crate::types::sample::{MetricType, SeriesKey};
 
@@ -285,7 +285,7 @@ impl Kin {
     pub fn copy(
         &mut self,
         id: u32,
-        reading: &Reading,
+        reading: &StagedReading,
         purpose: Purpose,
         position: u32,
         round: &mut Round,
@@ -317,7 +317,7 @@ impl Kin {
     fn seat(
         &mut self,
         id: u32,
-        reading: &Reading,
+        reading: &StagedReading,
         purpose: Purpose,
         position: u32,
         round: &mut Round,

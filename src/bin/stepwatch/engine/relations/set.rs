@@ -8,7 +8,7 @@ use stepwatch::relations::{Departure, MOST_MEMBERS, Relations, Role, Settings};
 use super::seating::SetName;
 use super::work::Newcomer;
 use crate::engine::Rules;
-use crate::engine::round::Reading;
+use crate::engine::round::StagedReading;
 use crate::engine::time::{Counter, NO_TIME, timestamp};
 use crate::incident::{MuteList, SeriesMutes};
 use crate::types::event::Event;
@@ -119,7 +119,7 @@ impl Set {
         &mut self,
         number: usize,
         index: u64,
-        reading: &Reading,
+        reading: &StagedReading,
         mut tell: impl FnMut(Event),
     ) -> Option<f64> {
         let time = (reading.time != NO_TIME).then_some(reading.time);

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::Set;
 use super::seating::SetName;
 use crate::engine::grouping::Grouping;
-use crate::engine::round::{Address, LEAST_ROOM, Reading};
+use crate::engine::round::{Address, LEAST_ROOM, StagedReading};
 use crate::engine::shard::State;
 use crate::types::event::{Event, EventType, Progress};
 use crate::types::sample::SeriesKey;
@@ -22,7 +22,7 @@ const EXPLAINED: std::ops::Range<f64> = 0.6..1.6;
 /// Something that happens to one member of a set.
 pub enum SetStep {
     /// A reading, with its index.
-    Read(u8, u64, Reading),
+    Read(u8, u64, StagedReading),
     Join(u8, Box<Newcomer>),
     Leave(u8),
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::Series;
-use crate::engine::round::Reading;
+use crate::engine::round::StagedReading;
 use crate::engine::time::timestamp;
 use crate::incident::SeriesMutes;
 use crate::types::event::{Event, EventType};
@@ -74,7 +74,7 @@ impl Series {
     /// Comes before each [`read`](Self::read). Gives the `info` event that the reading raises, or an
     /// alert from history or from a mute that the first reading after that has shown to go on.
     #[inline]
-    pub fn prepare(&mut self, reading: &Reading) -> Option<Box<Event>> {
+    pub fn prepare(&mut self, reading: &StagedReading) -> Option<Box<Event>> {
         let is_muted = self.is_muted_at(reading.time);
         if !self.mutes().is_empty() {
             self.set_learning(!is_muted);
@@ -98,7 +98,7 @@ impl Series {
         })
     }
 
-    fn appears_with(&self, reading: &Reading) -> bool {
+    fn appears_with(&self, reading: &StagedReading) -> bool {
         let pause = reading.time.saturating_sub(self.timeline.newest()).max(0);
         let steps = self.cadence.readings_in(pause as u64);
         reading.value == 1.0 && (self.timeline.is_empty() || steps > Some(ABSENCE))

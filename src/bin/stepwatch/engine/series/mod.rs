@@ -20,7 +20,7 @@ use self::context::Context;
 pub use self::report::{Detail, Summary};
 use super::method::AnyDetector;
 use super::profile::{Method, Profile};
-use super::round::Reading;
+use super::round::StagedReading;
 use super::stored;
 use super::time::{self, Cadence, Counter, Coverage, NO_TIME, Timeline};
 use crate::types::event::{Event, Progress};
@@ -126,7 +126,7 @@ impl Series {
 
     /// Takes a reading, and returns the event that it raises.
     #[inline]
-    pub fn read(&mut self, reading: &Reading) -> Result<Option<Box<Event>>, Repeated> {
+    pub fn read(&mut self, reading: &StagedReading) -> Result<Option<Box<Event>>, Repeated> {
         let own_time = reading.own_time.then_some(reading.time);
         let is_stale = match own_time {
             Some(time) if reading.deduplicate => self.place_in_time(time)?,
@@ -171,7 +171,7 @@ impl Series {
 
     /// A series that turns out to be a counter, or not to be one, starts learning again.
     #[inline]
-    fn level_or_rate(&mut self, reading: &Reading, index: u64) -> f64 {
+    fn level_or_rate(&mut self, reading: &StagedReading, index: u64) -> f64 {
         // A file may be piped in at any speed, so its counters cannot go by the time of arrival.
         let is_timed = reading.own_time || !reading.metric_type.is_declared_counter();
         let time = (is_timed && reading.time != NO_TIME).then_some(reading.time);
@@ -187,7 +187,7 @@ impl Series {
     fn report(
         &mut self,
         change: Option<stepwatch::Change>,
-        reading: &Reading,
+        reading: &StagedReading,
     ) -> Option<Box<Event>> {
         if tracing::level_filters::LevelFilter::current() >= tracing::Level::DEBUG {
             self.log_rejection();
@@ -244,7 +244,7 @@ impl Series {
     }
 
     #[inline]
-    fn keep_time(&mut self, reading: &Reading) {
+    fn keep_time(&mut self, reading: &StagedReading) {
         let beat = self.cadence.observe(reading.time);
         if let Some(missed) = beat.missed.filter(|_| reading.own_time) {
             self.detector.gap(missed);

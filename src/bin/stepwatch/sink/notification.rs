@@ -9,7 +9,7 @@ use url::Url;
 use crate::types::event::{Change, Event, EventType};
 use crate::view::{duration, harmless, pair, percent};
 
-pub struct Alert {
+pub struct Notification {
     pub event: Arc<Event>,
     /// The page of the event or of its incident, if the service has a web address.
     pub link: Option<String>,
@@ -19,7 +19,7 @@ pub struct Alert {
     pub is_test: bool,
 }
 
-impl Alert {
+impl Notification {
     pub fn new(event: Arc<Event>, public_url: Option<&Url>) -> Self {
         let link = match &event.incident {
             Some(incident) => link(public_url, "incident", &incident.incident),
@@ -130,15 +130,19 @@ mod tests {
     #[test]
     fn the_link_keeps_a_proxy_prefix() {
         for base in ["https://example.org/watch", "https://example.org/watch/#/"] {
-            let alert = Alert::new(Event::example("a1").into(), Some(&base.parse().unwrap()));
-            assert_eq!(alert.link.unwrap(), "https://example.org/watch/#/event/a1");
+            let notification =
+                Notification::new(Event::example("a1").into(), Some(&base.parse().unwrap()));
+            assert_eq!(
+                notification.link.unwrap(),
+                "https://example.org/watch/#/event/a1"
+            );
         }
     }
 
     #[test]
     fn a_change_reads_as_a_sentence() {
         assert_eq!(
-            Alert::new(Event::example("a1").into(), None).summary(),
+            Notification::new(Event::example("a1").into(), None).summary(),
             r#"temp{room="lab"} rose from 6.1 to 14.5 (+138%) at 2014-02-25 07:15:00 UTC."#
         );
     }
