@@ -64,6 +64,12 @@ fn a_pipe_has_rates_of_its_counters_and_tells_of_latency_and_not_of_buckets() {
     for time in [each_second, |_| String::new()] {
         assert_tells_of_jobs_and_latency(&run(&["watch", "--json"], scrapes(time)).events());
     }
+    let flags = ["watch", "--json", "--events", "incident,anomaly"];
+    let told = run(&flags, scrapes(each_second)).stdout;
+    assert!(
+        told.contains("got slower") && !told.contains("_bucket"),
+        "{told}"
+    );
     let segmented = run(
         &["segment", "--json", "--series", "jobs", "-"],
         scrapes(each_second),

@@ -236,9 +236,12 @@ impl Kin {
         let group = &mut self.groups[entry.group_id];
         if !value.is_nan() {
             let before = std::mem::replace(&mut entry.latest, value);
-            if !entry.has_moved && !before.is_nan() && before != value {
-                entry.has_moved = entry.is_watched(metric_type);
-                group.moving += u32::from(entry.has_moved);
+            // A bucket of a histogram is known for one only after its first readings.
+            let has_moved = (entry.has_moved || !before.is_nan() && before != value)
+                && entry.is_watched(metric_type);
+            if has_moved != entry.has_moved {
+                group.moving = group.moving + u32::from(has_moved) - u32::from(entry.has_moved);
+                (entry.has_moved, entry.is_seated) = (has_moved, false);
             }
         }
         let is_counted = entry.uncounted == 0;
@@ -300,7 +303,7 @@ impl Kin {
         }
         let index = entry.readings;
         entry.readings += 1;
-        if entry.has_moved && !entry.is_seated {
+        if !entry.is_seated && (entry.has_moved || !entry.seats.is_empty()) {
             self.seat(id, reading, purpose, position, round);
         }
         if index == PATIENCE && purpose != Purpose::Peers {

@@ -134,7 +134,11 @@ impl Set {
                 (member.counter).rate(reading.value, time.filter(|_| reading.own_time), index)
             }
             Some(false) => reading.value,
-            None => (member.counter).read(reading.value, time, index, reading.metric_type),
+            None => {
+                let is_timed = reading.own_time || !reading.metric_type.is_declared_counter();
+                let time = time.filter(|_| is_timed);
+                (member.counter).read(reading.value, time, index, reading.metric_type)
+            }
         };
         if member.counter.is_counter() != was_counter {
             self.relations.relearn(number);
