@@ -165,7 +165,7 @@ export const forecast = ({ reaches, outcome }) => (reaches?.time && !outcome ? `
 export const isChange = (event) => event.type === "change" || event.type === "anomaly";
 
 /** @param {number} rarity */
-export const rarityText = (rarity) => (rarity < 1e15 ? `1 in ${number(Number(rarity.toPrecision(2)))} readings` : "beyond 1 in 10¹⁵");
+export const rarityText = (rarity) => (rarity < 1e15 ? `1 in ${rarity.toLocaleString("en", { maximumSignificantDigits: 2, ...(rarity >= 1e6 && { notation: "compact", compactDisplay: "long" }) })} readings` : "beyond 1 in 10¹⁵");
 
 /** A clause as a sentence. @param {string} text */
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");

@@ -40,10 +40,11 @@ export function drawBehind(plot, { chart, changes = [], incidents = [], highligh
   const { left, top, width, height } = pen.box;
   if (chart.lower && chart.upper) pen.between({ colour: colours.usual, opacity: 0.14 }, chart.lower, chart.upper);
   if (chart.expected) pen.trace({ colour: colours.usual, opacity: 0.55 }, chart.expected);
-  if (chart.least && chart.most) pen.between({ colour: colours.readings, opacity: 0.3 }, chart.least, chart.most);
+  if (chart.least && chart.most) pen.between({ colour: colours.readings, opacity: 0.36 }, chart.least, chart.most);
   if (highlight) pen.shade({ colour: colours.fit, opacity: 0.08 }, pen.at(highlight[0]), pen.at(highlight[1]));
   for (const incident of incidents) {
     const [from, to] = stretchOf(chart, incident).map((place) => pen.at(place));
+    if (from > left + width) continue;
     const [colour, least] = [colours[incident.severity], BAR * devicePixelRatio];
     pen.shade({ colour, opacity: 0.035 }, from, to);
     pen.shade({ colour }, Math.min(from, left + width - least), Math.max(to, from + least), top, least);
@@ -78,7 +79,7 @@ export function drawOver(plot, { chart, changes = [], subject, prediction = [], 
     if (change !== subject && (isAboutLevels(change) || !roomy)) return;
     const from = Math.max(changes.findLast(({ index }) => index < change.index)?.index ?? 0, change.index - REACH);
     const next = changes.slice(at).find(({ index }) => index > change.detected_index)?.index ?? Infinity;
-    const to = change.type === "anomaly" ? change.detected_index + 1 : Math.min(next, change.detected_index + REACH);
+    const to = change.type === "anomaly" || change.expected ? change.detected_index + 1 : Math.min(next, change.detected_index + REACH);
     const colour = change === subject && roomy ? colours.fit : colours[change.direction];
     if (change.expected) drawExpected(pen, change, colour, roomy);
     else drawRegime(pen, change, change.before, [from, change.index], colour);

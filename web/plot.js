@@ -105,7 +105,10 @@ export class Plot {
       this.drawn = new uPlot(this.#options(colours), [[], [], []], this.holder);
       this.#built = wanted;
     }
-    const fit = (!scene.subject && !this.look.small && chart.fit) || chart.values.map(() => null);
+    // Squeezed into a corner, the fit would only hide the readings.
+    const fitted = placesOf(chart)[chart.fit?.findIndex((value) => value !== null) ?? -1];
+    const hasRoom = span[1] - fitted >= (span[1] - span[0]) / 4;
+    const fit = (!scene.subject && !this.look.small && hasRoom && chart.fit) || chart.values.map(() => null);
     this.drawn.setData([placesOf(chart), chart.values, fit]);
     this.#describe();
   }

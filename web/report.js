@@ -110,7 +110,7 @@ function showHeading() {
   byId("facts").append(...factItems(facts.filter((fact) => Array.isArray(fact))));
   byId("none").hidden = cards.length > 0;
   const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  setText(byId("made"), `Made by stepwatch ${about.version} on ${dateTime(about.made).slice(0, 16)}. Times are in your zone, ${zone}. Each incident has its lead's whole history, and its readings around the incident. The green band is what was expected when the report was made.`);
+  setText(byId("made"), `Made by stepwatch ${about.version} on ${dateTime(about.made).slice(0, 16)}. Times are in your zone, ${zone}.`);
 }
 
 function showTrials() {
@@ -148,7 +148,7 @@ for (const severity of ["critical", "warning"]) {
   for (const item of items) byId(severity).append(item);
   byId(`${severity}-section`).hidden = items.length === 0;
 }
-byId("timeline-section").hidden = byId("noisy-section").hidden = cards.length === 0;
+byId("timeline-section").hidden = byId("noisy-section").hidden = byId("key").hidden = cards.length === 0;
 // Without a period, the timeline starts with the earliest readings.
 const starts = about.since ? [seconds(about.since)] : Object.values(histories).flatMap(({ times }) => times?.slice(0, 1) ?? []);
 if (cards.length > 0) drawTimeline(byId("timeline"), cards, about.until ? [...starts, seconds(about.until)] : starts);

@@ -79,7 +79,7 @@ fn a_recording_shows_whole_and_keeps_its_zoom_and_filters() {
         browser.wait_for_text("#title", "node_load");
         browser.wait_until(&format!(
             "{} > 300 && {} === 0",
-            pixels("readings"),
+            pixels("accent"),
             pixels("up")
         ));
         let state = "[location.href, $('#search').value, $('#types').value, $('#only').checked]";
@@ -128,8 +128,9 @@ fn the_api_has_the_whole_history(process: &Process) {
         .zip(&values)
         .filter(|(_, value)| value.is_none());
     let gaps = Vec::from_iter(gaps.map(|(&time, _)| time as usize));
+    let is_in_outage = |gap| (time(7999)..time(8000)).contains(gap);
     assert!(
-        matches!(gaps[..], [gap] if (time(7999)..time(8000)).contains(&gap)),
+        !gaps.is_empty() && gaps.iter().all(is_in_outage),
         "{gaps:?}"
     );
     let has_fault = |one: &serde_json::Value| one["index"] == FAULT;

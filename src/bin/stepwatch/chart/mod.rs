@@ -3,6 +3,7 @@
 //! The latest readings are held in full. Each event carries the readings around it, and the rest
 //! are summaries of blocks. The page and the report draw what this puts together.
 
+mod band;
 mod columns;
 mod times;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::Serialize;
-use stepwatch::{Band, Kind, Outcome};
+use stepwatch::{Kind, Outcome};
 
 use crate::engine::Detail;
 use crate::types::event::{Event, Member};
@@ -94,14 +95,11 @@ impl Chart {
         points.dedup_by(|a, b| a.index == b.index);
 
         let times = times::anchors(series, events);
-        let bands = series.map(bands).unwrap_or_default();
         for point in &mut points {
             point.time = times::interpolate(&times, point.index).unwrap_or(f64::NAN);
-            let inside = |band: &Vec<(f64, f64)>| {
-                let index = point.index.clamp(band.first()?.0, band.last()?.0);
-                times::interpolate(band, index)
-            };
-            point.band = bands.each_ref().map(|it| inside(it).unwrap_or(f64::NAN));
+        }
+        if let Some(series) = series {
+            band::fill(&mut points, series);
         }
         Self(with_gaps(&points))
     }
@@ -205,22 +203,6 @@ fn blocks(Detail { history, .. }: &Detail) -> Vec<Point> {
     all.iter().enumerate().map(point).collect()
 }
 
-/// For each of a band's three values, the indexes at which it is known.
-fn bands(series: &Detail) -> [Vec<(f64, f64)>; 3] {
-    let (blocks, status) = (series.history.blocks.iter(), series.summary.status);
-    let past = blocks.filter(|block| block.index + 1 < status.readings);
-    let known: Vec<_> = (past.map(|block| (block.index, block.band)))
-        .chain([(status.readings.saturating_sub(1), status.band)])
-        .filter_map(|(index, band)| Some((index as f64, band?)))
-        .collect();
-    let column = |of: fn(&Band) -> f64| known.iter().map(|(at, band)| (*at, of(band))).collect();
-    [
-        column(|band| band.expected),
-        column(|band| band.lower),
-        column(|band| band.upper),
-    ]
-}
-
 /// Puts a point without a value into each step that is much longer than those around it. The
 /// comparison is local, so a series that was once sampled more slowly keeps its line.
 fn with_gaps(points: &[Point]) -> Vec<Point> {
@@ -272,9 +254,14 @@ pub struct Mark {
 
 impl Mark {
     pub fn of(event: &Event, series: Option<&Detail>) -> Option<Self> {
-        let expected = match event.change?.kind {
+        let change = event.change?;
+        let earlier = event.readings.iter().filter(|it| it.0 < change.index);
+        let earlier = earlier.rev().take(NEIGHBOURS).map(|&(_, value)| value);
+        let was_there = earlier.clone().any(|value| value <= change.before)
+            && earlier.clone().any(|value| value >= change.before);
+        let expected = match change.kind {
             Kind::Burst | Kind::Shift | Kind::Stuck | Kind::Relation | Kind::Peers => true,
-            Kind::Level => series.is_some_and(|it| it.summary.status.cycle.is_some()),
+            Kind::Level => !was_there && series.is_some_and(|it| it.summary.status.cycle.is_some()),
             _ => false,
         };
         let event = Event {
