@@ -187,6 +187,20 @@ fn an_alert_reverts_or_settles_and_a_late_repair_is_no_new_one() {
 }
 
 #[test]
+fn a_slow_repair_is_no_new_alert_either() {
+    let mut table = pump(&mut seeded(4), FAULT + 2000);
+    add(&mut table[BEARING], |since| {
+        5.0 * (2.5 - since / 600.0).clamp(0.0, 1.0)
+    });
+    let found = judge(Basis::Group, &table);
+    assert_eq!(blamed(&found).len(), 1, "{found:?}");
+    assert_eq!(
+        outcomes(&found, BEARING),
+        [Outcome::Settled, Outcome::Reverted]
+    );
+}
+
+#[test]
 fn relatives_that_are_missing_or_wild_for_a_moment_cause_no_alert() {
     mostly("a missing load", |random| {
         let mut table = pump(random, FAULT + 1500);
@@ -234,6 +248,7 @@ fn a_late_relative_gives_the_same_alert_and_a_slow_one_serves_too() {
 fn units_a_wrong_time_and_no_times_make_no_difference() {
     let mut table = pump(&mut seeded(2), FAULT + 100);
     add(&mut table[BEARING], |_| 5.0);
+    table[BEARING][0] = 1e-17;
     let times: [fn(usize) -> Option<i64>; 3] = [
         |_| None,
         |row| {

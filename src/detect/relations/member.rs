@@ -5,16 +5,17 @@ use serde::{Deserialize, Serialize};
 use super::fit::{Fit, Prediction};
 use super::residual::Residual;
 use super::sample::Column;
+use super::smoothed::Smoothed;
 use super::trace::Trace;
 use super::tuning::{
     BACK, CALM, FURTHER, LAG, LEAST_SHARE, MOTION, NAMED, OWN, RECORD, REPEAT, SCALES, SETTLE,
-    STRONG, WILD,
+    STRONG,
 };
 use super::{Departure, Role, Settings, Stage};
 use crate::{Direction, Outcome};
 
-/// The smoothed copy outlasts this many missing rows. After more it needs as many to be right.
-const SMOOTH_MEMORY: u8 = (3.0 * LAG) as u8;
+/// The most units whose square single precision holds with room to spare.
+const SCALED: f32 = 1e15;
 
 /// A reading: its index, and the time of its row.
 pub type Place = (u64, Option<i64>);
@@ -42,14 +43,12 @@ pub struct Member {
     pub settings: Settings,
     /// Values are kept as multiples of this, so that any magnitude fits single precision.
     pub unit: f64,
-    /// Its mean and standard deviation at the last fit.
-    bulk: Option<(f32, f32)>,
-    smooth: f32,
-    /// The rows that the smoothed copy has had since it began, and that it has just lacked.
-    warmth: u8,
-    missed: u8,
+    /// For how many rows the unit has not suited the readings.
+    misfits: u8,
+    pub smoothed: Smoothed,
     pub fit: Option<Fit>,
-    /// Mean misses on rows that were not fitted to: of the fit, and of a constant. Then their number.
+    /// Mean misses on rows that were not fitted to: of the fit, and of the own forecast. Then
+    /// their number.
     record: (f32, f32, f32),
     /// The series' own forecast, and the smoothed prediction.
     means: Option<(f32, f32)>,
@@ -96,9 +95,17 @@ impl Member {
             }
             self.unit = value.abs();
         }
-        let scaled = (value / self.unit) as f32 - self.offset;
-        if scaled.abs() < 1e15 {
-            scaled
+        let scaled = (value / self.unit) as f32;
+        if scaled.is_normal() || scaled.is_infinite() {
+            let suits = (SCALED.recip()..SCALED).contains(&scaled.abs());
+            self.misfits = if suits { 0 } else { self.misfits + 1 };
+            if self.misfits == u8::MAX {
+                // The first reading was a rounding error or a sentinel.
+                self.relearn();
+            }
+        }
+        if scaled.abs() < SCALED {
+            scaled - self.offset
         } else {
             f32::NAN
         }
@@ -109,33 +116,9 @@ impl Member {
         f64::from(value + self.offset) * self.unit
     }
 
-    /// Takes a row's value, and gives the smoothed copy.
-    #[inline]
-    pub fn smoothed(&mut self, value: f32) -> f32 {
-        // A sentinel would linger in the copy, and disturb all that it predicts.
-        let is_wild =
-            (self.bulk).is_some_and(|(mean, spread)| (value - mean).abs() > WILD * spread);
-        if value.is_nan() || is_wild {
-            self.missed = self.missed.saturating_add(1);
-            return f32::NAN;
-        }
-        // What was missed would have moved the copy, so it is not trusted until that has faded.
-        let missed = std::mem::take(&mut self.missed);
-        if missed >= SMOOTH_MEMORY || self.warmth == 0 {
-            self.smooth = value;
-        }
-        self.warmth = (self.warmth.saturating_sub(missed.saturating_mul(3)) + 1).min(SMOOTH_MEMORY);
-        self.smooth += (value - self.smooth) / LAG;
-        if self.warmth == SMOOTH_MEMORY {
-            self.smooth
-        } else {
-            f32::NAN
-        }
-    }
-
     /// Takes a new fit, and decides by the record of the earlier ones whether to use it.
     pub fn refit(&mut self, fit: Option<Fit>, column: &Column) {
-        self.bulk = (column.spread > 0.0).then_some((column.mean, column.spread));
+        self.smoothed.bulk = (column.spread > 0.0).then_some((column.mean, column.spread));
         let limit = match self.settings.role {
             Role::Dependent => NAMED,
             _ => STRONG,
@@ -149,10 +132,10 @@ impl Member {
         }
     }
 
-    /// The mean miss on rows that were not fitted to, and its ratio to that of a constant.
+    /// The mean miss on rows that were not fitted to, and its ratio to that of the own forecast.
     pub fn misses(&self) -> (f32, f32) {
-        let (fit, constant, _) = self.record;
-        (fit, if constant > fit { fit / constant } else { 1.0 })
+        let (fit, forecast, _) = self.record;
+        (fit, if forecast > fit { fit / forecast } else { 1.0 })
     }
 
     /// Compares a reading with its prediction.
@@ -169,16 +152,16 @@ impl Member {
         if self.alert.is_some() {
             return;
         }
-        let (fit, constant, count) = &mut self.record;
+        let (fit, forecast, count) = &mut self.record;
         // A miss counts for no more than the move itself, so one wild input spoils no record.
         let moved = (value - *own).abs();
         let most = 3.0
             * moved
-                .max(*constant)
-                .min(10.0 * (*constant + prediction.error));
+                .max(*forecast)
+                .min(10.0 * (*forecast + prediction.error));
         *count = (*count + 1.0).min(RECORD);
         *fit += (size.abs().min(most) - *fit) / *count;
-        *constant += (moved.min(most) - *constant) / *count;
+        *forecast += (moved.min(most) - *forecast) / *count;
         *own += (value - *own).clamp(-most, most) / OWN.min(*count);
         match self.is_used {
             true => self.residual.learn(self.settings.threshold()),
@@ -226,11 +209,8 @@ impl Member {
         if size * sign <= 0.0 || self.alert.is_some() {
             return None;
         }
-        if let Some(settled) = self
-            .settled
-            .filter(|_| !is_echo && sign * self.offset < 0.0)
-        {
-            return self.repair(settled, size, now);
+        if !is_echo && sign * self.offset < 0.0 {
+            return self.repair(size, now);
         }
         let alert = Alert {
             began: self.onset.unwrap_or(now),
@@ -259,20 +239,24 @@ impl Member {
     }
 
     /// Follows a series on its way back from a departure that had settled.
-    fn repair(&mut self, settled: Alert, size: f32, now: Place) -> Option<Departure> {
+    fn repair(&mut self, size: f32, now: Place) -> Option<Departure> {
         let left = self.offset + size;
-        let is_back = left * settled.sign < BACK * settled.furthest;
-        self.shift(if is_back { 0.0 } else { left });
-        self.settled.take_if(|_| is_back)?;
+        self.shift(if left * self.offset > 0.0 { left } else { 0.0 });
+        let settled = (self.settled).take_if(|it| left * it.sign < BACK * it.furthest)?;
         let settled = Alert {
             quiet_since: now.1,
             ..settled
         };
-        Some(self.departure(settled, Stage::Ended(Outcome::Reverted), left, now))
+        Some(self.departure(
+            settled,
+            Stage::Ended(Outcome::Reverted),
+            left - self.offset,
+            now,
+        ))
     }
 
     fn shift(&mut self, offset: f32) {
-        self.smooth -= offset - std::mem::replace(&mut self.offset, offset);
+        self.smoothed.value -= offset - std::mem::replace(&mut self.offset, offset);
         self.residual.restart();
     }
 

@@ -43,6 +43,7 @@ mod residual;
 mod rows;
 mod sample;
 mod select;
+mod smoothed;
 mod trace;
 mod tuning;
 mod types;
@@ -211,7 +212,11 @@ impl Relations {
                 .map_or(f32::NAN, |it| it.scaled(entry.value));
             self.values.push(value);
             if self.basis == Basis::Group {
-                (self.values).push(member.as_mut().map_or(f32::NAN, |it| it.smoothed(value)));
+                (self.values).push(
+                    member
+                        .as_mut()
+                        .map_or(f32::NAN, |it| it.smoothed.push(value)),
+                );
             }
         }
         if self.basis == Basis::Peers {

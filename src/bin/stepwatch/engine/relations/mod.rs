@@ -18,6 +18,7 @@ mod events;
 mod kin;
 mod seating;
 mod set;
+mod slots;
 mod stored;
 mod work;
 

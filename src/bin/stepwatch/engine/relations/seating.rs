@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use stepwatch::relations::{Basis, MOST_MEMBERS, Role};
 
-use super::kin::Slots;
+use super::slots::Slots;
 use super::work::{Newcomer, SetStep};
 use crate::engine::round::{Place, Round};
 use crate::types::sample::SeriesKey;
