@@ -37,7 +37,7 @@ fn change(service: &Process, samples: &str, series: &str, count: usize) -> Value
     })
 }
 
-fn command(service: &Process, args: &[&str]) -> String {
+pub fn command(service: &Process, args: &[&str]) -> String {
     let finished = run(&[args, &[&service.url("")]].concat(), "");
     assert_eq!(finished.code, Some(0), "{finished:?}");
     finished.stdout

@@ -3,6 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
+use crate::incidents::command;
 use crate::support::{Process, get, post, request, run, steps, wait_for};
 use crate::{HTTP, step_feed};
 
@@ -20,12 +21,6 @@ fn is_muted(service: &Process, series: &str, at: Timestamp) -> bool {
         String::from_iter(readings.map(line)),
     );
     service.wait_for_events(before + 1)[before]["muted"] == true
-}
-
-fn command(service: &Process, args: &[&str]) -> String {
-    let finished = run(&[args, &[&service.url("")]].concat(), "");
-    assert_eq!(finished.code, Some(0), "{finished:?}");
-    finished.stdout
 }
 
 #[test]
