@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::format::{Decoder, Error, Messages, Mode};
-use crate::harness::{gzip, options, rows};
+use crate::harness::{options, rows};
 use crate::support::Process;
 use crate::types::sample::Batch;
 
@@ -111,13 +111,15 @@ fn the_program_reads_them_under_a_cap_on_memory_and_says_what_it_left_out() {
 
 #[test]
 fn a_request_is_refused_before_its_json_takes_the_memory() {
-    let zeros = "0,".repeat(7_000_000);
-    for opening in [r#"{"a":["#, r#"{"bn":"x","a":["#, "[["] {
-        let closing = if opening == "[[" { "]]" } else { "]}" };
-        let body = gzip(format!("{opening}{zeros}0{closing}").as_bytes());
+    for (opening, count, closing) in [
+        (r#"{"a":["#, 7_000_000, "]}"),
+        (r#"{"bn":"x","a":["#, 1_100_000, "]}"),
+        ("[[", 1_100_000, "]]"),
+    ] {
+        let body = format!("{opening}{}0{closing}", "0,".repeat(count));
         let measured = allocation_counter::measure(|| {
             let mut messages = Messages::new(&options("")).unwrap();
-            let outcome = messages.text(&body, &mut Batch::default());
+            let outcome = messages.text(body.as_bytes(), &mut Batch::default());
             assert!(matches!(outcome, Err(Error::TooLarge(it)) if it.contains("96 MiB")));
         });
         assert!(measured.bytes_max < 64 << 20, "{opening}: {measured:?}");

@@ -42,7 +42,7 @@ pub struct Steps {
 }
 
 pub fn is_filled(text: &str, cx: &Context) -> bool {
-    let is_number = cell::plain(text).is_some_and(f64::is_finite);
+    let is_number = text.ends_with(|c: char| c.is_ascii_digit());
     !cx.marks_missing(text) && (is_number || cell::read(text, None) != Cell::Missing)
 }
 

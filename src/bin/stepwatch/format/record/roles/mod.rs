@@ -51,7 +51,8 @@ pub fn is_number(text: &str) -> bool {
 
 /// Whether a cell among words is a reading, which `3 errors` is not.
 pub fn is_clearly_number(text: &str) -> bool {
-    matches!(cell::read(text, None), Cell::Number(it) if it.unit.is_empty() || cell::unit::is_known(it.unit))
+    !text.starts_with(char::is_alphabetic)
+        && matches!(cell::read(text, None), Cell::Number(it) if it.unit.is_empty() || cell::unit::is_known(it.unit))
 }
 
 /// Whether words outnumber the numbers by far, and the most numbers in a row.

@@ -3,8 +3,7 @@
 //!
 //! A column that does neither splits no series, unless its name says that it identifies them.
 
-use std::collections::HashMap;
-
+use foldhash::{HashMap, HashMapExt};
 use unicode_normalization::UnicodeNormalization;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -376,8 +375,10 @@ impl<'a> Evidence<'a> {
 
     /// Labels are taken as they are written, though `Lab` and `lab.` may well be one.
     fn doubt_spelling(&mut self, seen: &Seen) {
-        let mut spellings = HashMap::new();
-        let mut texts = seen.filled().filter(|_| self.complete);
+        let (mut spellings, mut known) = (HashMap::new(), foldhash::HashSet::default());
+        let mut texts = seen
+            .filled()
+            .filter(|it| self.complete && known.insert(*it));
         let twins = texts.find_map(|text| {
             let plain = text.trim_end_matches('.');
             let plain = match plain.is_ascii() {

@@ -44,7 +44,11 @@ pub fn is_timelike(text: &str) -> bool {
 
 /// Whether a column of text holds times. Its first rows may be from before the clock was set.
 pub fn holds_times(seen: &Seen, hint: Hint) -> bool {
-    let times = || seen.filled().filter(|text| time::is_moment(text)).count();
+    let times = || {
+        seen.filled()
+            .filter(|it| it.len() > 5 && time::is_moment(it))
+            .count()
+    };
     Written::parse(seen.first).is_some()
         || hint == Hint::Time && times() > 0
         || 2 * times() > seen.filled().count()
