@@ -197,6 +197,10 @@ fn what_goes_wrong_during_a_mute_is_told_after_it_unless_it_is_over() {
     let (freezer, freezer_table) = hook("cold", "series = ['freezer']");
     let silence = "[[series]]\nmatch = 'sensor'\nsilent_after = '1s'\n";
     let service = service(folder.path(), &format!("{silence}{table}{freezer_table}"));
+    // Nothing is learned during a mute.
+    send(&service, &lines("serviced", &steps(3, &[(600, 10.0)])));
+    send(&service, &lines("freezer", &steps(4, &[(600, -18.0)])));
+    service.wait_for_metric("stepwatch_samples_processed_total", 1200.0);
     let mute = post(
         &service.url("/api/v1/mutes"),
         r#"{"series":"*","for":"3s"}"#,
@@ -205,12 +209,9 @@ fn what_goes_wrong_during_a_mute_is_told_after_it_unless_it_is_over() {
     send(&service, "sensor 1\n");
     send(
         &service,
-        &lines("serviced", &steps(1, &[(600, 10.0), (30, 40.0), (4, 10.0)])),
+        &lines("serviced", &steps(1, &[(30, 40.0), (4, 10.0)])),
     );
-    send(
-        &service,
-        &lines("freezer", &steps(2, &[(600, -18.0), (30, 5.0)])),
-    );
+    send(&service, &lines("freezer", &steps(2, &[(30, 5.0)])));
 
     heard(&freezer, "freezer", &OPEN);
     assert!(
@@ -271,7 +272,10 @@ fn incidents_and_mutes_outlast_damage_to_their_file_after_the_journal_has_rotate
         send(&second, &lines("pump", &steps(1, &[(900, 20.0)])));
         let closed = heard(&receiver, "pump", &["closed"]).pop().unwrap();
         assert_eq!(closed["incident"], opened["incident"]);
-        raise(&second, "valve");
+        send(
+            &second,
+            &lines("valve", &steps(2, &[(600, 0.0), (20, 90.0)])),
+        );
         heard(&receiver, "valve", &["opened"]);
     }
 }
