@@ -1,5 +1,5 @@
-//! Measures the streaming detector on seeded noise or on recordings, and prints
-//! the tables of `docs/evaluation.md`.
+//! Measures the streaming detector on seeded noise or on routine recordings, and prints those
+//! tables of `docs/evaluation.md`. `benches/marked.py` measures it on real faults.
 //!
 //! Usage: `cargo run --release --no-default-features --example evaluate [-- [SEED] [PART... | FOLDER]]`.
 
@@ -194,8 +194,8 @@ fn kinds(random: &mut Random) {
     const TRIALS: u32 = 300;
     heading(&[
         "Change",
-        "Within",
-        "One event of its kind",
+        "Readings allowed",
+        "Reported once, as its kind",
         "Delay",
         "Covered",
     ]);

@@ -1,5 +1,6 @@
 //! Measures the detector on recordings in which nothing unusual happens: the alerts that it raises
-//! on them as they are, and how often it tells of faults that are added to them.
+//! on them as they are, and how often it tells of faults that are added to them. An alert is an
+//! anomaly, or a change that is not routine.
 
 use std::error::Error;
 use std::fs::File;
@@ -85,14 +86,22 @@ fn read(path: &Path) -> Result<Vec<(f64, f64)>, Box<dyn Error>> {
     Ok(readings)
 }
 
+/// Gives the detector a reading, and counts the routine changes and the alerts that it reveals.
+fn push(detector: &mut Detector, value: f64, time: f64) -> (u32, u32) {
+    let change = detector.push_at_time(value, time);
+    let count = |routine: bool| u32::from(change.is_some_and(|change| change.routine == routine));
+    let anomalies = u32::from(detector.anomaly().is_some());
+    (count(true), count(false) + anomalies)
+}
+
 /// Adds each fault to the `readings` that follow what `detector` has seen.
 fn add_faults(detector: &Detector, readings: &[(f64, f64)], range: f64, tallies: &mut [Tally]) {
     for ((_, shape, within), tally) in FAULTS.into_iter().zip(tallies) {
         let mut detector = detector.clone();
         let mut is_alert = |since: usize| {
             let (value, time) = readings[since];
-            let change = detector.push_at_time(value + range * shape(since as f64), time);
-            change.is_some_and(|change| !change.routine)
+            let (_, alerts) = push(&mut detector, value + range * shape(since as f64), time);
+            alerts > 0
         };
         let alerts: Vec<usize> = (0..FOLLOWED).filter(|&since| is_alert(since)).collect();
         tally.added += 1;
@@ -118,13 +127,9 @@ fn measure(readings: &[(f64, f64)], random: &mut Random, tallies: &mut [Tally]) 
             add_faults(&detector, &readings[at..], range, tallies);
             range = -range;
         }
-        if let Some(change) = detector.push_at_time(value, time) {
-            counts[if change.routine {
-                0
-            } else {
-                1 + 2 * at / readings.len()
-            }] += 1;
-        }
+        let (routine, alerts) = push(&mut detector, value, time);
+        counts[0] += routine;
+        counts[1 + 2 * at / readings.len()] += alerts;
     }
     counts
 }
