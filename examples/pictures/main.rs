@@ -62,7 +62,7 @@ fn main() -> Result<()> {
     let finished = backtest.current_dir(folder.path()).output()?;
     ensure!(finished.status.success(), "the back-test failed");
     print!("{}", String::from_utf8_lossy(&finished.stdout));
-    browser.resize(1100, 1100, 1.25);
+    browser.resize(1100, 1250, 1.25);
     browser.open(&format!("file://{}/report.html", folder.path().display()));
     browser.wait_until("$('.present canvas')");
     std::fs::write(images.join("report.png"), browser.screenshot())?;

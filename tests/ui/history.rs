@@ -10,18 +10,20 @@ use crate::support::{self, Process};
 const START: usize = 1_700_000_000;
 const ROWS: usize = 12_000;
 const FAULT: usize = 5000;
+const BURST: usize = 10_000;
 
 /// Readings are five minutes apart, but for an outage of four days after row 8,000.
 fn time(row: usize) -> usize {
     START + 300 * row + usize::from(row >= 8000) * 4 * 86_400
 }
 
-/// Six weeks of a daily cycle with one early fault, and a pump that switches all the time.
+/// Six weeks of a daily cycle with an early fault and a burst, and a pump that switches all the time.
 fn recording() -> String {
     let noise = |seed| support::steps(seed, &[(ROWS, 0.0)]);
     let line = |(row, (a, b)): (usize, (f64, f64))| {
         let day = 20.0 * (std::f64::consts::TAU * row as f64 / 288.0).sin();
         let load = 100.0 + day + a + 60.0 * f64::from((FAULT..FAULT + 100).contains(&row));
+        let load = load + 90.0 * f64::from((BURST..BURST + 2).contains(&row));
         let pump = b + 30.0 * ((row as f64 / 45.0 + (row as f64 / 170.0).sin()) % 2.0).floor();
         format!("{},{load:.2},{pump:.2}\n", time(row))
     };
@@ -89,9 +91,7 @@ fn a_recording_shows_whole_and_keeps_its_zoom_and_filters() {
         );
     }
 
-    let events = support::get(
-        &process.url("/api/v1/events?key=node_load&routine=false&type=change,anomaly"),
-    );
+    let events = support::get(&process.url("/api/v1/events?key=node_load&type=anomaly&kind=burst"));
     let alert = &events.json()[0];
     browser.open(&process.url(&format!("/#/event/{}", alert["id"].as_str().unwrap())));
     browser.wait_for_text("#reason", &alert["reason"].as_str().unwrap()[1..]);

@@ -103,6 +103,10 @@ impl Outline<'_> {
         &self.0.group
     }
 
+    pub fn has(&self, series: &SeriesKey) -> bool {
+        self.0.parts.contains_key(&series.stable_hash())
+    }
+
     /// All its series, however many.
     pub fn series(&self) -> impl Iterator<Item = SeriesKey> {
         self.0.parts.values().filter_map(|part| part.series())

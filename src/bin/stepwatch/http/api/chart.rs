@@ -127,29 +127,30 @@ fn is_of<'a>(
     key.name() == name && own.eq(labels)
 }
 
-/// The incidents whose events list the series, oldest first, each as it was last told.
+/// The series' incidents, oldest first: those that are held as they stand, and the others as they
+/// were last told.
 fn spans(api: &Api, key: &SeriesKey) -> Vec<Span> {
+    let held = api.incidents.list(0..MOST_MARKS, |it| it.has(key)).reports;
+    let told = (api.journal).last(usize::MAX, |event| event.incident.is_some());
+    let held = held.iter().map(|it| (&it.incident, Some(it.time)));
+    let told = (told.iter().rev()).filter_map(|it| Some((it.incident.as_deref()?, None)));
     let (mut seen, mut spans) = (HashSet::default(), Vec::new());
-    let told = api
-        .journal
-        .last(usize::MAX, |event| event.incident.is_some());
-    for incident in told.iter().rev().filter_map(|it| it.incident.as_deref()) {
-        let mut members = incident.members.iter();
-        if seen.insert(&incident.incident)
-            && let Some(member) = members.find(|one| is_of(key, &one.series, &one.labels))
-        {
-            spans.push(Span {
-                incident: incident.incident.clone(),
-                severity: incident.severity,
-                open: incident.outcome.or(member.outcome).is_none(),
-                settled_at: settled_at(member),
-                index: member.index,
-                time: member.time,
-                ended_time: member.ended_time.or(incident.ended_time),
-            });
+    for (incident, began) in held.chain(told) {
+        if !seen.insert(&incident.incident) || spans.len() == MOST_MARKS {
+            continue;
         }
+        // A large incident does not list every member, and its own times then stand in.
+        let member = (incident.members.iter()).find(|one| is_of(key, &one.series, &one.labels));
+        spans.extend(member.map(|it| it.time).or(began).map(|time| Span {
+            incident: incident.incident.clone(),
+            severity: incident.severity,
+            open: incident.outcome.is_none() && member.is_none_or(|it| it.outcome.is_none()),
+            settled_at: member.and_then(settled_at),
+            index: member.and_then(|it| it.index),
+            time,
+            ended_time: member.and_then(|it| it.ended_time).or(incident.ended_time),
+        }));
     }
-    spans.truncate(MOST_MARKS);
-    spans.reverse();
+    spans.sort_by_key(|span| (span.time, span.index));
     spans
 }
