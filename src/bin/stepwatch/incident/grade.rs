@@ -8,7 +8,7 @@ use jiff::SignedDuration;
 
 use super::moment::Moment;
 use super::part::Part;
-use crate::types::event::{Event, Severity};
+use crate::types::event::{Event, Reaches, Severity};
 
 /// The weight of an alert that has no rarity, as those of the paper's method have not. It is that
 /// of the alert threshold at normal sensitivity.
@@ -44,6 +44,10 @@ const LONG: f64 = 1000.0;
 /// A series that will reach its limit within this time is critical. A day leaves a working shift to
 /// act in, whenever it is told.
 const LEAST_NOTICE: SignedDuration = SignedDuration::from_hours(24);
+
+/// A forecast is news once it looks at most this many times as far ahead as the series has been
+/// moving. Otherwise a minute's sag in readings a second apart would page for tomorrow.
+const FURTHEST_FORECAST: u64 = 20;
 
 /// Members whose weights are within this factor are about as rare, so the first to move leads.
 const ALIKE: f64 = 1.5;
@@ -88,9 +92,25 @@ pub(super) fn is_critical(weight: f64, series: usize, readings: f64) -> bool {
     weight + FOR_WIDTH * width.log10() + FOR_LENGTH * length.log10() >= CRITICAL
 }
 
+/// Whether one part is rarer than the other, and not just about as rare.
+pub(super) fn outweighs(part: &Part, other: &Part) -> bool {
+    weight(part) > ALIKE * weight(other)
+}
+
+/// The limit that the event says its series will reach, if that is sure enough to be news.
+pub(super) fn forecast(event: &Event) -> Option<Reaches> {
+    let progress = event.progress?;
+    progress.reaches.filter(|reaches| {
+        Moment::detected(event).index.is_none_or(|now| {
+            reaches.index.saturating_sub(now) / FURTHEST_FORECAST
+                <= now.saturating_sub(progress.index)
+        })
+    })
+}
+
 /// Whether the event says that its series is about to reach its limit.
 pub(super) fn is_imminent(event: &Event) -> bool {
-    let reaches = event.progress.and_then(|progress| progress.reaches?.time);
+    let reaches = forecast(event).and_then(|reaches| reaches.time);
     (reaches.zip(event.detected_time))
         .is_some_and(|(then, now)| then.duration_since(now) <= LEAST_NOTICE)
 }

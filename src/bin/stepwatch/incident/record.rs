@@ -23,9 +23,6 @@ const MARKEDLY: f64 = 3.0;
 /// and for one series' level in an incident with at least this many.
 const GREATLY: f64 = 10.0;
 
-/// A new lead is news at this many times the weight of the last, which is the square of its rarity.
-const OVERTAKING: f64 = 2.0;
-
 /// An incident of one series has gone quiet when none has joined for these readings and seconds.
 /// A wide fault has more stragglers, so the readings grow with the root of its members, up to
 /// [`LONGEST_PAUSE`].
@@ -235,7 +232,7 @@ impl Record {
             || self.overtakes(told, part)
             || (part.silent && !told.silence)
             || (part.alerting != 0 && told.only_silence)
-            || (part.reaches.is_some() && !told.limit)
+            || (grade::forecast(event).is_some() && !told.limit)
             || (is_near_limit && !told.near_limit);
         let news = News {
             series: (is_of_series || (!was_active && !at_once)).then_some(hash),
@@ -248,8 +245,7 @@ impl Record {
     /// Whether the part matters far more than the lead that was last told.
     fn overtakes(&self, told: Told, part: &Part) -> bool {
         let lead = told.lead.and_then(|(hash, _)| self.parts.get(&hash));
-        (!part.capped && !part.explained)
-            && lead.is_some_and(|lead| grade::weight(part) >= OVERTAKING * grade::weight(lead))
+        (!part.capped && !part.explained) && lead.is_some_and(|lead| grade::outweighs(part, lead))
     }
 
     /// Whether the series with this hash was the lead, and has gone markedly further.
@@ -310,7 +306,6 @@ impl Record {
             let distance = (lead.furthest? - lead.before?).abs();
             Some((lead.key().stable_hash(), distance))
         });
-        let reaches = cause.progress.and_then(|progress| progress.reaches);
         let earlier = |was_told: fn(Told) -> bool| self.told.is_some_and(was_told);
         self.told = Some(Told {
             at: self.latest,
@@ -319,7 +314,7 @@ impl Record {
             silence: self.totals.silent > 0 || earlier(|told| told.silence),
             only_silence: cause.event_type == EventType::Silent
                 && self.told.is_none_or(|told| told.only_silence),
-            limit: reaches.is_some() || earlier(|told| told.limit),
+            limit: grade::forecast(cause).is_some() || earlier(|told| told.limit),
             near_limit: grade::is_imminent(cause) || earlier(|told| told.near_limit),
         });
         if !cause.historical {
