@@ -289,7 +289,7 @@ impl Member {
             stage = Some(Stage::Ended(Outcome::Reverted));
         } else if alert.is_echo && culprit {
             alert.still = 0;
-        } else if alert.still > SETTLE.max(alert.age / 2) {
+        } else if alert.still > (SETTLE + 2 * SCALES[alert.scale]).max(alert.age / 2) {
             stage = Some(Stage::Ended(Outcome::Settled));
         }
         self.alert = Some(alert);

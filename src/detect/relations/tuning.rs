@@ -73,7 +73,8 @@ pub const BACK: f32 = 0.5;
 pub const CALM: u32 = 48;
 /// An alert has gone further when its residual has grown by this factor.
 pub const FURTHER: f32 = 1.2;
-/// An alert settles when it has gone no further for this long, and for half its life.
+/// An alert settles when it has gone no further for this long plus twice its scale, since a slow
+/// drift takes that long to show that it goes on, and for half its life.
 pub const SETTLE: u32 = 200;
 /// An open alert is repeated this often, for those who missed its start.
 pub const REPEAT: u32 = 64;
