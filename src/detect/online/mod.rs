@@ -230,19 +230,19 @@ impl Detector {
 
     /// Ends the open alert, and forgets all that was learned.
     fn forget(&mut self) {
-        let (episodes, context) = self.episodes();
+        let (context, episodes) = (self.context(), &mut self.episodes);
         episodes.restart(&context);
         (self.scans.level, self.scans.others) = watchers(&self.settings, self.hold.length());
     }
 
-    fn episodes(&mut self) -> (&mut Episodes, Context<'_>) {
-        let context = context(
-            &self.settings,
-            self.group_size,
-            &self.scans,
-            self.period.as_deref(),
-        );
-        (&mut self.episodes, context)
+    fn context(&self) -> Context {
+        Context {
+            settings: self.settings.clone(),
+            group_size: self.group_size,
+            noise: self.scans.level.noise(),
+            hold: self.hold.length().max(self.lumps.length()).into(),
+            offset: self.period.as_deref().map_or(0.0, Period::usual),
+        }
     }
 
     /// Puts a reading in the window, unless it is missing or only repeats a held value.
@@ -339,7 +339,7 @@ impl Detector {
             self.take_finding(found);
         }
         if is_due {
-            let (episodes, context) = self.episodes();
+            let (context, episodes) = (self.context(), &mut self.episodes);
             episodes.attend(value, &context);
         }
         let change = self.episodes.outbox.changes.pop_front()?;
@@ -358,7 +358,7 @@ impl Detector {
         let is_news =
             (self.period.as_mut()).is_none_or(|period| period.is_news(found, &self.readings));
         let reported = self.reported;
-        let (episodes, context) = self.episodes();
+        let (context, episodes) = (self.context(), &mut self.episodes);
         if !is_news || index <= reported || found.kind == Kind::Level && index <= episodes.covered {
             let reason = Reason::Continuation;
             episodes.outbox.rejection = Some(Rejection { index, reason });
@@ -487,12 +487,7 @@ impl Detector {
 
     /// Where the open alert stands now, whether or not that is news.
     pub fn standing(&self) -> Option<Progress> {
-        let context = context(
-            &self.settings,
-            self.group_size,
-            &self.scans,
-            self.period.as_deref(),
-        );
+        let context = self.context();
         Some(self.outward_news(self.episodes.standing(&context)?))
     }
 
@@ -519,20 +514,6 @@ impl Detector {
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.settings
-    }
-}
-
-fn context<'a>(
-    settings: &'a Settings,
-    group_size: u32,
-    scans: &Scans,
-    period: Option<&Period>,
-) -> Context<'a> {
-    Context {
-        settings,
-        group_size,
-        noise: scans.level.noise(),
-        offset: period.map_or(0.0, Period::usual),
     }
 }
 

@@ -23,9 +23,10 @@ pub fn routine_changes(values: &[f64], noise: f64, circular: bool, changes: &[Kn
         ..Settings::default()
     };
     let context = Context {
-        settings: &settings,
+        settings,
         group_size: 1,
         noise,
+        hold: 1,
         offset: 0.0,
     };
     let (mut episodes, mut routine) = (Episodes::default(), vec![true; changes.len()]);

@@ -47,10 +47,9 @@ impl EventType {
     /// The types that it can ask for. The others serve to rebuild the incidents.
     pub const PUBLIC: [Self; 5] = [
         Self::Change,
-        Self::Anomaly,
         Self::Incident,
         Self::Silent,
-        Self::Resumed,
+        Self::Resumed, Self::Anomaly,
     ];
 
     /// The name used in JSON.

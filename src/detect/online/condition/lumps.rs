@@ -22,6 +22,11 @@ pub struct Lumps {
 }
 
 impl Lumps {
+    /// The number of readings for each that is watched.
+    pub fn length(&self) -> u32 {
+        if self.spreading { self.spacing } else { 1 }
+    }
+
     /// Takes a reading, and replaces a lump by its rate.
     #[inline]
     pub fn push(&mut self, value: &mut f64) -> Reading {

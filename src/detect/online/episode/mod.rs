@@ -29,17 +29,19 @@ use crate::detect::rarity::Sensitivity;
 use crate::detect::settings::Settings;
 
 /// What the stage is told with each reading.
-#[derive(Debug, Clone, Copy)]
-pub struct Context<'a> {
-    pub settings: &'a Settings,
+#[derive(Debug, Clone)]
+pub struct Context {
+    pub settings: Settings,
     pub group_size: u32,
     /// The standard deviation of one reading.
     pub noise: f64,
+    /// The readings for which one measurement stands.
+    pub hold: u64,
     /// What a cycle that was given adds to the levels.
     pub offset: f64,
 }
 
-impl Context<'_> {
+impl Context {
     fn threshold(&self, sensitivity: Sensitivity) -> f64 {
         sensitivity.threshold(1) * f64::from(self.group_size).powf(TUNING.group_power)
     }
@@ -73,7 +75,7 @@ impl Context<'_> {
             direction,
             min_change,
             ..
-        } = self.settings;
+        } = &self.settings;
         let [before, after] = [change.before, change.after].map(|level| level + self.offset);
         if direction.is_some_and(|wanted| wanted != change.direction) {
             Err(Reason::Direction)

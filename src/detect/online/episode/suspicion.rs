@@ -50,8 +50,7 @@ impl Suspicion {
             grounds: history.grounds(evidence),
             rarity: 1.0,
             is_separate: false,
-            is_sudden: is_of_level(evidence.side) && evidence.side.span() <= 4
-                || evidence.side.place == place(View::Cycle, 0),
+            is_sudden: false,
             is_back: false,
             first: history.clock().newest,
             bookmark: history.bookmark(),
@@ -106,6 +105,10 @@ impl Episodes {
         ];
         let age = self.history.count() - 1 - suspicion.first.count;
         let left = (value - suspicion.before) / (suspicion.extreme() - suspicion.before);
+        let side = suspicion.evidence.side;
+        let has_jumped = side.sign() * (suspicion.extreme() - suspicion.before) > 3.0 * context.noise;
+        suspicion.is_sudden |= age == 0 && has_jumped && side.span() <= 4 && side.view() != View::Repeats
+            && (side.view() != View::Cycle || side.span() == 0);
         let was_back = std::mem::replace(&mut suspicion.is_back, left < TUNING.back);
         let is_over = suspicion.is_sudden && suspicion.is_back && (was_back || age <= 1);
         let least = context.settings.min_duration as u64 - 1;
@@ -128,7 +131,7 @@ impl Episodes {
             }
         }
         self.suspicion = None;
-        let is_brief = is_over && age < least;
+        let is_brief = verdict.kind == Kind::Burst && least > 0;
         self.conclude(&suspicion, verdict, is_brief, context);
     }
 
@@ -224,15 +227,16 @@ impl Episodes {
             } else {
                 *means.last()?
             };
-            let noise = context.noise.max(self.history.roughness()) / (length as f64).sqrt();
-            let budget = budget_of_each(context.settings) / length as f64;
+            let noise = context.noise.max(self.history.roughness()) / (length as f64 / context.hold as f64).sqrt();
+            let budget = budget_of_each(&context.settings) / length as f64;
             let confirm = || coarse::confirm(&means, side.rises, onset, noise, budget);
+            let is_over = (self.history.mean(0, length / 4) - onset.before) / (after - onset.before) < TUNING.back;
             (side.sign() * (after - onset.before) > 0.0).then(|| Verdict {
-                kind: Kind::Level,
+                kind: if is_over && order < 2 { Kind::Burst } else { Kind::Level },
                 levels: [onset.before, after],
                 ages,
                 gauge: Gauge::Level,
-                scores: is_wanted.then(confirm).flatten(),
+                scores: (is_wanted && !is_over && length >= context.hold).then(confirm).flatten(),
             })
         };
         let first = among(finest);

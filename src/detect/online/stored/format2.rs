@@ -39,7 +39,7 @@ pub fn restore(detector: &mut Detector, bytes: &[u8]) -> postcard::Result<()> {
         let archive = memory.archive([oldest, newest], seconds);
         detector.episodes.history = History::rebuild(&archive, &readings, &memory.usual());
     }
-    let (episodes, context) = detector.episodes();
+    let (context, episodes) = (detector.context(), &mut detector.episodes);
     if let Some(alert) = alert.filter(|alert| alert.reported.is_some()) {
         let is_of_level = matches!(alert.cause, Cause::Move) && alert.change.kind == Kind::Level;
         let levels = is_of_level.then_some([alert.origin, alert.level]);

@@ -49,6 +49,7 @@ const LIVE_VERSION: u32 = 1;
 struct Learned<'a> {
     sensitivity: Sensitivity,
     limit: Option<f64>,
+    group_size: u32,
     archive: Archive,
     live_version: u32,
     #[serde(with = "serde_bytes")]
@@ -120,6 +121,7 @@ impl Serialize for Detector {
         let learned = Learned {
             sensitivity,
             limit,
+            group_size: self.group_size,
             archive: self.episodes.history.archive(),
             live_version: LIVE_VERSION,
             live: &live.map_err(ser::Error::custom)?,
@@ -276,6 +278,7 @@ impl Detector {
     fn take_learned(&mut self, bytes: &[u8], found: u64) -> postcard::Result<()> {
         let learned: Learned = postcard::from_bytes(bytes)?;
         (self.settings.sensitivity, self.settings.limit) = (learned.sensitivity, learned.limit);
+        self.group_size = learned.group_size;
         if learned.live_version == LIVE_VERSION {
             (self.scans, self.episodes) = postcard::from_bytes(learned.live)?;
             self.episodes.history.load(&learned.archive);
