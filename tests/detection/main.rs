@@ -14,6 +14,7 @@ mod routine;
 mod sensors;
 mod settings;
 mod shapes;
+mod situations;
 mod stored;
 mod trials;
 

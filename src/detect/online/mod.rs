@@ -8,11 +8,11 @@
 //! | [`noise`] | Learns how large contrasts usually are |
 //! | [`scan`] | Fits, filters and calibrates, and gives candidates |
 //! | [`confirm`] | Accepts a candidate, waits, or rejects it with a reason |
-//! | [`history`] | Remembers the series coarsely, and says what is routine |
-//! | [`track`] | Follows an alert until it has reverted or settled |
+//! | [`history`] | Keeps a summary and a seasonal model, and says how rare each view of them is |
+//! | [`episode`] | Decides what is an alert, and follows it until it has reverted or settled |
 //!
-//! [`steps`] runs the first four on one sequence, and [`kinds`] adds slope and spread. [`report`]
-//! joins what they find with the last two. Every tuned number is in [`tuning`].
+//! [`steps`] runs the first four on one sequence, and [`kinds`] adds slope and spread. Their tuning
+//! is in [`tuning`].
 //!
 //! Inside, readings are placed by *position*, which counts only those that had a value.
 
@@ -45,6 +45,7 @@ use self::kinds::OtherKinds;
 use self::noise::law::NoiseLaw;
 pub(crate) use self::replay::{Known, routine_changes};
 use self::steps::Steps;
+use self::tuning::TUNING;
 use self::window::Recent;
 use self::window::indexes::Missing;
 use self::window::scores::Scores;
@@ -172,7 +173,7 @@ impl Detector {
                 } else {
                     level.newest()
                 };
-                self.judge(stands, seconds, None)
+                self.judge(stands, true, seconds, None)
             }
             None => None,
         }
@@ -221,7 +222,7 @@ impl Detector {
     /// such as 0, then has exactly that level.
     fn within_readings(&self, level: f64) -> f64 {
         let watched = self.watched();
-        let newest = watched.range(watched.end().saturating_sub(tuning::REVERTED)..watched.end());
+        let newest = watched.range(watched.end().saturating_sub(TUNING.reverted)..watched.end());
         let (low, high) = newest.fold((f64::MAX, f64::MIN), |(low, high), value| {
             (low.min(value), high.max(value))
         });
@@ -240,6 +241,7 @@ impl Detector {
             settings: self.settings.clone(),
             group_size: self.group_size,
             noise: self.scans.level.noise(),
+            is_near: self.scans.level.is_near(),
             hold: self.hold.length().max(self.lumps.length()).into(),
             offset: self.period.as_deref().map_or(0.0, Period::usual),
         }
@@ -327,14 +329,20 @@ impl Detector {
         });
         scans.scores.note(self.readings.end() - 1, share);
 
-        self.judge(value, seconds, finding)
+        self.judge(value, false, seconds, finding)
     }
 
     /// Gives a reading to the history, with what the scan found at it, and returns the next change.
     #[inline]
-    fn judge(&mut self, value: f64, seconds: f64, finding: Option<Finding>) -> Option<Change> {
+    fn judge(
+        &mut self,
+        value: f64,
+        is_held: bool,
+        seconds: f64,
+        finding: Option<Finding>,
+    ) -> Option<Change> {
         let index = self.next_index() - 1;
-        let is_due = self.episodes.push(value, index, seconds);
+        let is_due = self.episodes.push(value, is_held, index, seconds);
         if let Some(found) = &finding {
             self.take_finding(found);
         }

@@ -26,13 +26,14 @@ pub fn routine_changes(values: &[f64], noise: f64, circular: bool, changes: &[Kn
         settings,
         group_size: 1,
         noise,
+        is_near: false,
         hold: 1,
         offset: 0.0,
     };
     let (mut episodes, mut routine) = (Episodes::default(), vec![true; changes.len()]);
     let mut known = (0..).zip(changes).peekable();
     for (position, &value) in values.iter().enumerate() {
-        let is_due = episodes.push(value, position as u64, f64::NAN);
+        let is_due = episodes.push(value, false, position as u64, f64::NAN);
         while let Some((number, known)) = known.next_if(|next| next.1.began <= position) {
             // `index_low` carries its number, and a score of 0 tells it from the episodes' own.
             let indexes = [number, position as u64, position as u64];

@@ -49,7 +49,8 @@ impl EventType {
         Self::Change,
         Self::Incident,
         Self::Silent,
-        Self::Resumed, Self::Anomaly,
+        Self::Resumed,
+        Self::Anomaly,
     ];
 
     /// The name used in JSON.

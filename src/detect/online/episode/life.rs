@@ -80,7 +80,7 @@ impl Life {
 
     /// Whether a move of this `size` its way only repeats it, or is slight beside it.
     pub fn covers(&self, size: f64) -> bool {
-        size.abs() < 0.5 * self.peak || self.back && (0.0..TUNING.again * self.peak).contains(&size)
+        size.abs() < 0.5 * self.peak || self.back && (0.0..2.0 * self.peak).contains(&size)
     }
 
     /// Whether a value is back near the origin, or beyond it.
@@ -116,9 +116,13 @@ impl Life {
         self.peak = self.peak.max(held);
         self.back = self.is_back(self.value);
         if !self.back {
-            self.recurs |= now - self.away > 4 * BLOCK;
-            self.away = now;
+            self.note_away(now);
         }
+    }
+
+    pub fn note_away(&mut self, now: u64) {
+        self.recurs |= now - self.away > 4 * BLOCK;
+        self.away = now;
     }
 
     /// How it has ended, if it has. `has_limit` says that it is heading for one.
@@ -127,7 +131,9 @@ impl Life {
         let is_plain = self.gauge == Gauge::Level && self.peak > TUNING.plain * history.range();
         if self.back {
             let rest = if is_plain { TUNING.reverted } else { self.rest };
-            if now - self.away > rest {
+            // What has come again must stay away for as long as it has gone on.
+            let recurred = u64::from(self.recurs) * (self.away - self.began).min(TUNING.settled);
+            if now - self.away > rest.max(recurred) {
                 return Some(Outcome::Reverted);
             }
             if now - self.away > BLOCK * 2 {

@@ -7,6 +7,7 @@ use super::{Context, Episode, Episodes};
 use crate::detect::change::{Change, Kind, Outcome, Reason};
 use crate::detect::online::history::Evidence;
 use crate::detect::online::tuning::TUNING;
+use crate::detect::rarity::Sensitivity;
 
 /// A step that is routine unless it lasts, and the history's count when it began.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -39,7 +40,7 @@ impl Episode {
         // On a ramp, the level goes on between one step that is found and the next.
         let has_crept = now - life.moved.0 <= TUNING.reverted
             && life.distance(step.before) > life.distance(self.stepped_to) + 0.5 * size;
-        let part = if size > 0.0 && life.is_moving(now) && (has_crept || !is_abrupt) {
+        let part = if size > 0.0 && (life.is_moving(now) && has_crept || !is_abrupt && !life.back) {
             Part::Continues
         } else if size < 0.0 && !overshoots || life.covers(size) {
             Part::Covered
@@ -75,6 +76,7 @@ impl Episodes {
             .at_index(change.index)
             .count
             .min(now - 1);
+        let is_abrupt = is_abrupt && now - began <= 2 * TUNING.reverted;
         let mut evidence = self.history.judge_size(change.kind, levels, began, arm);
         if change.kind != Kind::Level {
             return self.take_other(self.judged(change, evidence), began, context);
@@ -83,7 +85,7 @@ impl Episodes {
         let has_change = self.open.as_ref().is_some_and(|episode| episode.has_change);
         // While the level is off, every step reaches an unusual one.
         if !has_change && !context.settings.angle {
-            evidence = evidence.rarer(Some(level));
+            evidence = evidence.rarer(level);
         }
         change = self.judged(change, evidence);
         let rises = change.after > change.before;
@@ -112,11 +114,12 @@ impl Episodes {
         }
         self.last_change = (began, change.after - change.before);
         let tier = context.tier(change.rarity.unwrap_or(1.0));
+        // When a change comes must not depend on the size of the group.
+        let normal = Some(Sensitivity::Normal.threshold(1));
         if is_covered || is_repair {
             self.report(change, context);
-        } else if tier < 2
-            && is_abrupt
-            && context.tier(self.history.judge_edge(levels[1] - levels[0]).rarity) >= 2
+        } else if change.rarity < normal
+            && Some(self.history.judge_edge(levels[1] - levels[0]).rarity) >= normal
         {
             self.held = Some(Box::new(Held { change, began }));
         } else if tier > 0 {

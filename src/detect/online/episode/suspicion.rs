@@ -12,7 +12,7 @@ use crate::detect::grounds::{Grounds, View};
 use crate::detect::online::budget_of_each;
 use crate::detect::online::history::clock::Mark;
 use crate::detect::online::history::summary::{BLOCK, block_length};
-use crate::detect::online::history::tails::{Side, place};
+use crate::detect::online::history::tails::Side;
 use crate::detect::online::history::{Bookmark, Evidence, History};
 use crate::detect::online::scan::coarse;
 use crate::detect::online::tuning::TUNING;
@@ -106,13 +106,18 @@ impl Episodes {
         let age = self.history.count() - 1 - suspicion.first.count;
         let left = (value - suspicion.before) / (suspicion.extreme() - suspicion.before);
         let side = suspicion.evidence.side;
-        let has_jumped = side.sign() * (suspicion.extreme() - suspicion.before) > 3.0 * context.noise;
-        suspicion.is_sudden |= age == 0 && has_jumped && side.span() <= 4 && side.view() != View::Repeats
-            && (side.view() != View::Cycle || side.span() == 0);
+        let has_jumped =
+            side.sign() * (suspicion.extreme() - suspicion.before) > 3.0 * context.noise;
+        suspicion.is_sudden |= age == 0 && has_jumped && side.span() <= 4 && is_of_level(side);
         let was_back = std::mem::replace(&mut suspicion.is_back, left < TUNING.back);
         let is_over = suspicion.is_sudden && suspicion.is_back && (was_back || age <= 1);
         let least = context.settings.min_duration as u64 - 1;
-        let wait = least + if suspicion.is_sudden { TUNING.wait } else { 0 };
+        let wait = least
+            + if suspicion.is_sudden {
+                TUNING.wait * context.hold
+            } else {
+                0
+            };
         // After the first look, there is more to see only when a block has ended.
         if !is_over && (age < wait || age > wait && !self.history.count().is_multiple_of(BLOCK)) {
             return;
@@ -121,12 +126,13 @@ impl Episodes {
         let verdict = self.verdict(&suspicion, is_over, value, context);
         let is_move = verdict.kind == Kind::Level && verdict.gauge == Gauge::Level;
         if is_move && self.lacks_change(&suspicion) {
-            // A gradual move may yet be confirmed, or be found as a change of slope.
-            let is_gradual = verdict.ages[0] > age + 3 * BLOCK || age > wait;
+            // The scan may yet find it, and a gradual move may yet be confirmed.
+            let is_gradual = verdict.ages[0] > age + TUNING.gradual;
             let patience = wait + TUNING.patience + suspicion.grounds.span / 2;
             let is_for_slope = context.settings.kinds.contains(Kind::Slope)
                 && verdict.ages[1] < TUNING.slope_first;
-            if is_for_slope || is_gradual && verdict.scores.is_none() && age < patience {
+            let is_open = context.is_near || is_gradual && verdict.scores.is_none();
+            if is_for_slope || is_open && age < patience {
                 return;
             }
         }
@@ -168,14 +174,8 @@ impl Episodes {
                 verdict(Kind::Burst, levels, span.min(2), Gauge::Level)
             }
             View::Cycle => {
-                let seen = history.against_cycle(side.span().min(1) as i64);
-                let [expected, seen] = seen.unwrap_or([suspicion.before, value]);
-                let levels = [expected, if side.span() == 0 { value } else { seen }];
-                let slots = Side {
-                    place: side.place.max(place(View::Cycle, 1)),
-                    ..side
-                };
-                verdict(Kind::Level, levels, span, Gauge::View(slots))
+                let levels = history.against_cycle().unwrap_or([suspicion.before, value]);
+                verdict(Kind::Level, levels, span + 1, Gauge::View(side))
             }
             View::Dwell => {
                 let dwell = suspicion.evidence.value as u64;
@@ -193,8 +193,8 @@ impl Episodes {
             }
             View::Roughness => verdict(Kind::Noise, shown, span, Gauge::View(side)),
             View::Repeats => {
-                let run = suspicion.evidence.value as u64;
-                let levels = [history.mean(age + run, 4 * run), value];
+                let run = suspicion.grounds.value as u64 - 1;
+                let levels = [history.mean(age + run, 4 * run), history.last()];
                 verdict(Kind::Stuck, levels, run, Gauge::View(side))
             }
             _ => self.placed(suspicion, value, context).unwrap_or_else(|| {
@@ -212,12 +212,18 @@ impl Episodes {
         } else {
             side.span()
         });
-        let is_wanted = self.lacks_change(suspicion) && context.makes_change(suspicion.rarity);
+        // What has only just jumped is a step if the scan says so, and may otherwise be a shock.
+        let is_wanted = self.lacks_change(suspicion)
+            && !suspicion.is_sudden
+            && context.makes_change(suspicion.rarity);
         let among = |order: usize| {
             let (means, length) = (self.history.means(order), block_length(order));
             let onset = coarse::place(&means, side.rises)?;
             let age = |blocks: usize| (blocks as u64 * length + now % length).saturating_sub(1);
             let mut ages = [age(onset.age + 1), age(onset.age), age(onset.half - 1)];
+            if onset.age - onset.half <= 1 {
+                ages = [age(onset.half + 1), age(onset.half), age(onset.half - 1)];
+            }
             let waited = now - 1 - suspicion.first.count;
             if suspicion.is_sudden && (ages[2]..=ages[0]).contains(&waited) {
                 ages[1] = waited;
@@ -227,16 +233,30 @@ impl Episodes {
             } else {
                 *means.last()?
             };
-            let noise = context.noise.max(self.history.roughness()) / (length as f64 / context.hold as f64).sqrt();
+            let noise = context.noise.max(self.history.roughness())
+                / (length as f64 / context.hold as f64).sqrt();
             let budget = budget_of_each(&context.settings) / length as f64;
             let confirm = || coarse::confirm(&means, side.rises, onset, noise, budget);
-            let is_over = (self.history.mean(0, length / 4) - onset.before) / (after - onset.before) < TUNING.back;
+            let distance = |level: &f64| side.sign() * (level - onset.before);
+            let furthest = means
+                .iter()
+                .rev()
+                .take(onset.age)
+                .map(distance)
+                .fold(0.0, f64::max);
+            let is_over = distance(&self.history.mean(0, length / 4)) < TUNING.back * furthest;
             (side.sign() * (after - onset.before) > 0.0).then(|| Verdict {
-                kind: if is_over && order < 2 { Kind::Burst } else { Kind::Level },
+                kind: if is_over && order < 2 {
+                    Kind::Burst
+                } else {
+                    Kind::Level
+                },
                 levels: [onset.before, after],
                 ages,
                 gauge: Gauge::Level,
-                scores: (is_wanted && !is_over && length >= context.hold).then(confirm).flatten(),
+                scores: (is_wanted && !is_over && length >= context.hold)
+                    .then(confirm)
+                    .flatten(),
             })
         };
         let first = among(finest);
@@ -268,26 +288,15 @@ impl Episodes {
         let [earliest, began, latest] = ages.map(|age| (now - 1).saturating_sub(age));
         let mut life = match gauge {
             Gauge::View(side) => {
-                let (latest, base) = history.latest(side);
-                let base = base.unwrap_or(0.0);
-                let seen = if side == suspicion.evidence.side {
-                    suspicion.evidence.value
-                } else {
-                    latest
-                };
-                Life::new(
-                    gauge,
-                    [base, seen.max(base + f64::MIN_POSITIVE)],
-                    began,
-                    history,
-                )
+                let base = history.latest(side).1.unwrap_or(0.0);
+                Life::new(gauge, [base, suspicion.evidence.value], began, history)
             }
             _ => Life::new(gauge, [before, after], began, history),
         };
         life.bookmark = suspicion.bookmark;
         match suspicion.evidence.side.view() {
             _ if kind == Kind::Burst => {
-                (life.value, life.back, life.rest) = (before, true, TUNING.burst_rest)
+                (life.value, life.back, life.rest) = (before, true, TUNING.reverted)
             }
             View::Cycle => life.swing *= TUNING.settle_cycles,
             View::Repeats | View::Dwell => life.rest = TUNING.reverted,

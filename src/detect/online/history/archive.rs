@@ -125,7 +125,7 @@ impl History {
         (0..VIEWS.len()).for_each(|place| history.tails.forget(place, history.summary.count));
         newest
             .iter()
-            .for_each(|&value| _ = history.push(value, 0, f64::NAN));
+            .for_each(|&value| _ = history.push(value, false, 0, f64::NAN));
 
         for (order, blocks) in archive.blocks.iter().enumerate().take(WINDOWS).skip(1) {
             history.learn_blocks(order, blocks, now);
@@ -141,7 +141,9 @@ impl History {
             .iter_mut()
             .for_each(Scale::mend_newest);
         for &(view, span, values) in usual {
-            let place = super::tails::place(view, span);
+            let Some(place) = VIEWS.iter().position(|&it| it == (view, span)) else {
+                continue;
+            };
             history.tails.observe(place, values);
             history.tails.end_block(place, now, TUNING.usual_after);
         }

@@ -190,22 +190,25 @@ impl Seasons {
         calendar.hour = hour;
     }
 
-    /// Looks for a period among the blocks of an order that has just had a new one, now and then.
+    /// Now and then, looks for a period among the blocks of an order that has just had a new one.
+    /// Says whether the cycle is now in another order.
     #[inline]
-    pub fn search(&mut self, order: usize, summary: &Summary) {
+    pub fn search(&mut self, order: usize, summary: &Summary) -> bool {
         let number = summary.count >> (2 * order + 2);
-        if number.is_multiple_of(KEPT as u64 / 4) {
-            let is_here = self.periodic.is_some_and(|periodic| periodic.0 == order);
-            // The finest orders of an old series are searched less often, to save time.
-            let rings = number / KEPT as u64;
-            let is_due = order >= 2 || rings < 4 || number.is_multiple_of(8 * KEPT as u64);
-            if self.by_clock().is_some() {
-                self.periodic = None;
-            } else if is_here || is_due && self.periodic.is_none() {
-                let means: Vec<f64> = summary.means(order).iter().map(|&it| it.into()).collect();
-                self.periodic = strongest_period(&means).map(|period| (order, period as f32));
-            }
+        if !number.is_multiple_of(KEPT as u64 / 4) {
+            return false;
         }
+        let before = self.order();
+        // The finest orders of an old series are searched less often, to save time.
+        let is_due =
+            order >= 2 || number < 4 * KEPT as u64 || number.is_multiple_of(8 * KEPT as u64);
+        if self.by_clock().is_some() {
+            self.periodic = None;
+        } else if before.map_or(is_due, |before| before == order) {
+            let means: Vec<f64> = summary.means(order).iter().map(|&it| it.into()).collect();
+            self.periodic = strongest_period(&means).map(|period| (order, period as f32));
+        }
+        self.order() != before
     }
 
     fn by_clock(&self) -> Option<(&Calendar, Cycle)> {

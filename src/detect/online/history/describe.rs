@@ -4,7 +4,7 @@ use super::Evidence;
 use super::History;
 use super::cycle::HOUR;
 use super::summary::block_length;
-use super::tails::{Side, place};
+use super::tails::Side;
 use crate::detect::change::{Band, Block, Cycle};
 use crate::detect::grounds::{Grounds, View};
 use crate::detect::online::tuning::TUNING;
@@ -21,7 +21,7 @@ impl History {
         match side.view() {
             View::Level | View::Bounds => self.outward(side.sign() * value),
             View::Roughness => self.size(value * value),
-            View::Repeats => value + 1.0,
+            View::Repeats => value.max(0.0).sqrt().round() + 1.0,
             View::Dwell => value,
             View::Spread => libm::exp2(value),
             _ => self.size(value.max(0.0)),
@@ -58,22 +58,18 @@ impl History {
         age - left
     }
 
-    /// The levels of the slot that has just ended, or with `age` 0 of the latest reading: as the
-    /// cycle expects it, and as it was.
-    pub fn against_cycle(&self, age: i64) -> Option<[f64; 2]> {
+    /// The level of the last slot that had readings: as the cycle expects it, and as it was.
+    pub fn against_cycle(&self) -> Option<[f64; 2]> {
+        let mut slots = (1..).zip(self.seasons.slots(&self.summary).iter().rev());
+        let (age, &seen) = slots.find(|(_, mean)| !mean.is_nan())?;
         let expected = self.seasons.forecast(age, &self.summary)?.median;
-        let slots = self.seasons.slots(&self.summary).iter().rev();
-        let seen = slots.copied().find(|mean| !mean.is_nan())?;
         Some([expected, seen].map(|level| self.outward(level.into())))
     }
 
     /// The lowest and highest usual levels, once they are known.
     pub fn usual(&self) -> Option<(f64, f64)> {
         let [high, low] = [true, false].map(|rises| {
-            let side = Side {
-                place: place(View::Level, 4),
-                rises,
-            };
+            let side = Side::new(View::Level, 4, rises);
             // As in the tail's own fit, the highest eighth may be disasters.
             let peaks = self.tails.tail(side).peaks();
             self.tails.tail(side).base()?;
@@ -82,38 +78,42 @@ impl History {
         low.zip(high)
     }
 
-    /// The value of a side that has the rarity `threshold`.
-    fn limit(&self, view: View, span: u64, rises: bool, threshold: f64) -> f64 {
-        let side = Side {
-            place: place(view, span),
-            rises,
-        };
-        let readings = self.tails.readings(side.place, self.count());
-        (self.tails.tail(side)).level(
-            threshold,
-            readings,
-            self.narrowest()(side.place)[side.lane()],
-        )
+    /// The values of a view that have the rarity `threshold`, up and down.
+    fn limits(&self, view: View, span: u64, threshold: f64) -> [f64; 2] {
+        [true, false].map(|rises| {
+            let side = Side::new(view, span, rises);
+            let readings = self.tails.readings(side.place, self.count());
+            (self.tails.tail(side)).level(threshold, readings, self.narrowest(side, self.sizes()))
+        })
     }
 
     /// What is expected of a reading, by the number of readings that came before it.
     pub fn bands(&self, threshold: f64) -> impl Fn(u64) -> Option<Band> + '_ {
-        let [upper, lower] = [true, false].map(|up| self.limit(View::Level, 4, up, threshold));
-        let [above, below] = [true, false].map(|up| self.limit(View::Cycle, 1, up, threshold));
-        let order = (0..3).rfind(|&order| self.summary.means(order).len() >= 16);
-        let usual = median(&mut self.means(order.unwrap_or(0)));
+        let [upper, lower] = self.limits(View::Level, 4, threshold);
+        let [above, below] = self.limits(View::Cycle, 4, threshold);
+        // The usual level is the median since the series last settled, or up to then.
+        let settled = self
+            .settled
+            .map_or(0, |(since, ..)| since.saturating_sub(TUNING.settled));
+        let usual = |from: u64, to: u64| {
+            let step = ((to - from) / 15).max(4);
+            let means = (from..to)
+                .step_by(step as usize)
+                .map(|at| self.mean(self.count() - to.min(at + step), step));
+            median(&mut means.collect::<Vec<_>>())
+        };
+        let usual = [usual(0, settled), usual(settled, self.count())];
         move |count| {
-            let mut band = [-lower, upper];
             let age = self.slot_age(count);
             let forecast = age.and_then(|age| self.seasons.forecast(age, &self.summary));
-            if let (Some(forecast), Some([low, high])) =
-                (forecast, age.and_then(|it| self.bounds(it)))
-            {
-                let spread = f64::from(self.spread(forecast));
-                band[0] = band[0].max(f64::from(low) - spread * below.max(0.0));
-                band[1] = band[1].min(f64::from(high) + spread * above.max(0.0));
-            }
+            let [low, high] =
+                (age.and_then(|age| self.bounds(age))).unwrap_or([f32::MIN, f32::MAX]);
+            let band = [
+                (-lower).max(f64::from(low) - below.max(0.0)),
+                upper.min(f64::from(high) + above.max(0.0)),
+            ];
             let [lower, upper] = band.map(|level| self.outward(level));
+            let usual = usual[usize::from(count >= settled)];
             let expected = forecast.map_or(usual, |it| self.outward(it.median.into()));
             band.iter().all(|level| level.is_finite()).then_some(Band {
                 expected,
@@ -121,6 +121,19 @@ impl History {
                 upper: upper.max(expected),
             })
         }
+    }
+
+    /// The least and the most that the cycle expects around the slot of this `age`.
+    fn bounds(&self, age: i64) -> Option<[f32; 2]> {
+        let here = self.seasons.forecast(age, &self.summary)?;
+        let near = [age - 1, age + 1].map(|age| self.seasons.forecast(age, &self.summary));
+        Some(
+            near.into_iter()
+                .flatten()
+                .fold([here.low, here.high], |[low, high], it| {
+                    [low.min(it.low), high.max(it.high)]
+                }),
+        )
     }
 
     /// The age of the latest slot that has the place in the cycle of the reading at `count`.

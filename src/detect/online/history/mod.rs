@@ -7,6 +7,8 @@
 //! | [`cycle`] | The seasonal model |
 //! | [`views`] | The quantities that can be rare, measured on those two |
 //! | [`tails`] | Their largest block maxima |
+//! | [`width`] | The least width of those tails |
+//! | [`judge`] | The rarity of values and changes |
 //! | [`archive`] | The stored form. What it holds is skipped when the rest is serialised |
 //!
 //! Inside, levels are single-precision distances from the first reading, in a unit near the first
@@ -16,44 +18,27 @@ pub mod archive;
 pub mod clock;
 pub mod cycle;
 mod describe;
+mod judge;
 mod ring;
 pub mod summary;
 pub mod tails;
 mod views;
+mod width;
 
 use serde::{Deserialize, Serialize};
 
 use self::clock::{Clock, Mark, Sampling};
 use self::cycle::Seasons;
+pub use self::judge::{Bookmark, Evidence};
 use self::summary::{Summary, block_length};
 use self::tails::{Side, Tails, VIEWS, place};
 use self::views::Working;
 use super::tuning::TUNING;
-use crate::detect::change::Kind;
+use crate::detect::change::Cycle;
 use crate::detect::grounds::View;
-use crate::detect::rarity::Sensitivity;
 
 /// Distances are held within this, so that their sums fit single precision.
 const FARTHEST: f64 = 1e30;
-
-/// A value of one side of a view, in the history's own unit, and how rare it is.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Evidence {
-    pub side: Side,
-    pub value: f64,
-    pub rarity: f64,
-}
-
-impl Evidence {
-    pub fn rarer(self, other: Option<Self>) -> Self {
-        other
-            .filter(|other| other.rarity > self.rarity)
-            .unwrap_or(self)
-    }
-}
-
-/// The number of blocks that each view had learned at some moment.
-pub type Bookmark = [u16; VIEWS.len()];
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct History {
@@ -67,8 +52,9 @@ pub struct History {
     seasons: Seasons,
     tails: Tails,
     working: Working,
-    /// The count at which the series last settled, and how long its swings are.
-    settled: Option<(u64, u64)>,
+    /// The count at which the series last settled, how long its swings are, and whether its episode
+    /// had come again and again.
+    settled: Option<(u64, u64, bool)>,
     /// Whether the first reading was so far from the rest that they are lost in rounding.
     pub is_lost: bool,
     /// Whether nothing is being learned.
@@ -81,6 +67,11 @@ impl History {
     #[inline]
     pub fn count(&self) -> u64 {
         self.summary.count
+    }
+
+    /// The latest measurement.
+    pub fn last(&self) -> f64 {
+        self.working.last
     }
 
     pub fn clock(&self) -> &Clock {
@@ -112,14 +103,17 @@ impl History {
         }
     }
 
-    /// Takes a reading with its index, and its time or NaN. Says whether it ends a block.
+    /// Takes a reading with its index, and its time or NaN. Says whether it ends a block. If it
+    /// `is_held`, it only stands for the last measurement.
     #[inline]
-    pub fn push(&mut self, value: f64, index: u64, seconds: f64) -> bool {
+    pub fn push(&mut self, value: f64, is_held: bool, index: u64, seconds: f64) -> bool {
         let count = self.count();
         if count == 0 && self.per_unit == 0.0 {
             (self.origin, self.working.last) = (value, value);
         }
-        let moved = (value - std::mem::replace(&mut self.working.last, value)).abs();
+        let last = self.working.last;
+        self.working.last = if is_held { last } else { value };
+        let moved = (self.working.last - last).abs();
         if (moved > 0.0) & ((moved < self.resolution) | (self.resolution == 0.0)) {
             self.refine(moved);
         }
@@ -154,10 +148,7 @@ impl History {
     #[cold]
     fn resample(&mut self, sampling: Sampling, level: f32, seconds: f64) {
         match sampling {
-            Sampling::Doubtful => {
-                self.gap(8);
-                return self.working.expect_nothing();
-            }
+            Sampling::Doubtful => return self.gap(8),
             Sampling::Paused(missed) => self.gap(missed),
             // So many readings now span another time, so what was learned of spans does not hold.
             _ => (0..VIEWS.len())
@@ -190,25 +181,14 @@ impl History {
         let [least, most] = self.newest_extremes();
         let rounding = f64::from(4.0 * f32::EPSILON) * (most - self.origin).abs();
         self.is_lost = self.count() < 256 && (most - least).max(self.resolution) < rounding;
-        let margin = TUNING.hysteresis * self.tails.range(place(View::Level, 4)).unwrap_or(0.0);
+        let margin = TUNING.hysteresis * self.tails.level_range(4).unwrap_or(0.0);
         self.working.middle = [self.centre() - margin, self.centre() + margin].map(|it| it as f32);
-        let narrowest: [[f64; 2]; VIEWS.len()] = std::array::from_fn(self.narrowest());
-        (self.tails).review(self.count(), self.longest_block(), &narrowest);
-    }
-
-    /// The middle of the usual range.
-    fn centre(&self) -> f64 {
-        let base = |rises| {
-            self.tails
-                .tail(Side {
-                    place: place(View::Level, 4),
-                    rises,
-                })
-                .base()
-        };
-        base(true)
-            .zip(base(false))
-            .map_or(0.0, |(high, low)| 0.5 * (high - low))
+        let (now, sizes) = (self.count(), self.sizes());
+        let mut ended = self.tails.end_due_blocks(now, self.longest_block());
+        while ended != 0 {
+            self.set_triggers(ended.trailing_zeros() as usize, sizes);
+            ended &= ended - 1;
+        }
     }
 
     fn longest_block(&self) -> u64 {
@@ -231,144 +211,13 @@ impl History {
         Some((seconds / self.clock.interval()?) as u64)
     }
 
-    fn evidence(&self, side: Side, value: f64) -> Evidence {
-        let readings = self.tails.readings(side.place, self.count());
-        let mut narrowest = self.narrowest()(side.place)[side.lane()];
-        if side.span() <= 1 && matches!(side.view(), View::Level | View::Contrast)
-            || side.place == place(View::Cycle, 0)
-        {
-            let rarity = self.tails.tail(side).rarity(value, readings, narrowest);
-            let rarity = rarity.powf(TUNING.lone_reading);
-            return Evidence {
-                side,
-                value,
-                rarity,
-            };
-        }
-        if TUNING.off >> side.place & 1 == 1 {
-            narrowest = 1e30
-        }
-        let rarity = self.tails.tail(side).rarity(value, readings, narrowest);
-        Evidence {
-            side,
-            value,
-            rarity,
-        }
-    }
-
     /// Whether [`Self::take_evidence`] may have any.
     #[inline]
     pub fn has_fired(&self) -> bool {
         self.tails.has_fired()
     }
 
-    /// Takes the next view in which the latest reading may be rare.
-    pub fn take_evidence(&mut self) -> Option<Evidence> {
-        loop {
-            let (side, now) = (self.tails.take_fired()?, self.count());
-            if TUNING.off >> side.place & 1 == 1 {
-                continue;
-            }
-            let evidence = self.evidence(side, self.tails.latest(side).into());
-            let is_new_normal = |(since, swing)| now - since <= 2 * side.span() + swing;
-            if !self.settled.is_some_and(is_new_normal)
-                || matches!(side.view(), View::Contrast | View::Edge | View::Cycle)
-            {
-                return Some(evidence);
-            }
-            if evidence.rarity >= Sensitivity::High.threshold(1) {
-                let narrowest = self.narrowest()(side.place);
-                self.tails.end_block(side.place, now, TUNING.usual_after);
-                self.tails.catch_up(side.place);
-                self.tails.set_triggers(side.place, now, narrowest);
-            }
-        }
-    }
-
-    /// How rare a change is that the scan has found, `age` readings ago, by its size alone.
-    pub fn judge_size(
-        &mut self,
-        kind: Kind,
-        [before, after]: [f64; 2],
-        began: u64,
-        arm: u64,
-    ) -> Evidence {
-        let (view, size) = match kind {
-            Kind::Spread => (View::Spread, libm::log2(after / before).abs().min(64.0)),
-            Kind::Slope => (View::Slope, (after - before).abs() * self.per_unit),
-            _ => (View::Step, (after - before).abs() * self.per_unit),
-        };
-        let (at, missed) = self.working.gap;
-        let is_across_gap = missed > 4 && began.abs_diff(at) <= 2;
-        let mut evidence = self.judge(view, after > before, size.min(FARTHEST));
-        if is_across_gap {
-            evidence.rarity = 1.0;
-        }
-        if view != View::Step {
-            return evidence;
-        }
-        // It must be rare among steps, and among all moves over some span.
-        let among_moves = [4, 16, 64, 256].map(|span| {
-            let side = Side {
-                place: place(
-                    View::Contrast,
-                    if span <= TUNING.arms.saturating_mul(arm) {
-                        span
-                    } else {
-                        4
-                    },
-                ),
-                ..evidence.side
-            };
-            self.evidence(side, evidence.value)
-        });
-        let among_moves = (among_moves.into_iter()).fold(among_moves[0], |a, b| a.rarer(Some(b)));
-        Evidence {
-            rarity: evidence
-                .rarity
-                .min(among_moves.rarity)
-                .powf(1.0 - TUNING.blend)
-                * evidence
-                    .rarity
-                    .min(1e8)
-                    .max(evidence.rarity.min(among_moves.rarity))
-                    .powf(TUNING.blend),
-            ..evidence
-        }
-    }
-
-    /// How rare the level is that a step has reached.
-    pub fn judge_level(&mut self, [before, after]: [f64; 2]) -> Evidence {
-        let [before, after] = [before, after].map(|level| self.inward(level));
-        let distance = self.working.visit(before, after, !self.paused);
-        let side = Side {
-            place: place(View::Level, 4),
-            rises: after > before,
-        };
-        let novelty = self.judge(View::NewLevel, side.rises, distance.into());
-        self.evidence(side, side.sign() * f64::from(after))
-            .rarer(Some(novelty))
-    }
-
-    /// How rare a step of this size would be if it lasted.
-    pub fn judge_edge(&self, size: f64) -> Evidence {
-        let side = Side {
-            place: place(View::Edge, 20),
-            rises: size > 0.0,
-        };
-        self.evidence(side, size.abs() * self.per_unit)
-    }
-
-    fn judge(&mut self, view: View, rises: bool, size: f64) -> Evidence {
-        let side = Side {
-            place: place(view, 0),
-            rises,
-        };
-        self.tails.note(side, size as f32);
-        self.evidence(side, size)
-    }
-
-    /// How far the latest value of a side is beyond its smallest peak, and that peak.
+    /// The latest value of a side, and its smallest peak.
     pub fn latest(&self, side: Side) -> (f64, Option<f64>) {
         (self.tails.latest(side).into(), self.tails.tail(side).base())
     }
@@ -396,7 +245,7 @@ impl History {
 
     /// The usual range of the level.
     pub fn range(&self) -> f64 {
-        self.size(self.tails.range(place(View::Level, 4)).unwrap_or(0.0))
+        self.size(self.tails.level_range(4).unwrap_or(0.0))
     }
 
     /// The size of the steps that the series makes again and again.
@@ -407,66 +256,29 @@ impl History {
     /// For how many readings the series' own swings can hide a move: twice the span over which
     /// they average out, or its cycle.
     pub fn swing(&self) -> u64 {
-        let range = |span| self.tails.range(place(View::Level, span));
-        let is_flat =
-            |&span: &u64| range(span).is_none_or(|it| it <= TUNING.flat * range(4).unwrap_or(0.0));
+        let range = |span| self.tails.level_range(span).unwrap_or(0.0);
+        let is_flat = |&span: &u64| range(span) <= 0.5 * range(4);
         let span = [16, 64, 256].into_iter().find(is_flat).unwrap_or(1024);
-        let days = self.readings_in(2.0 * 86_400.0).unwrap_or(u64::MAX);
+        let day = self.readings_in(86_400.0);
+        let cycle = match self.cycle() {
+            Some(Cycle::Readings(readings)) => readings as u64,
+            cycle => cycle.and(day).unwrap_or(0),
+        };
         (2 * span)
-            .max(self.cycle_length())
-            .min(days)
-            .min(TUNING.longest_swing)
-    }
-
-    /// The readings in one turn of the cycle, or in a day for the weekly ones. 0 without one.
-    pub fn cycle_length(&self) -> u64 {
-        match self.cycle() {
-            Some(crate::Cycle::Readings(readings)) => readings as u64,
-            Some(_) => self.readings_in(86_400.0).unwrap_or(0),
-            None => 0,
-        }
-    }
-
-    pub fn bookmark(&self) -> Bookmark {
-        self.tails.learned.each_ref().map(|learned| learned.blocks)
-    }
-
-    /// Notes that an event which began at `bookmark` and lasted `length` readings is over. It
-    /// counts as one peak of each view, however many blocks it filled.
-    pub fn end_event(&mut self, bookmark: Option<&Bookmark>, length: u64) {
-        let (now, narrowest) = (self.count(), self.narrowest());
-        let narrowest: [[f64; 2]; VIEWS.len()] = std::array::from_fn(narrowest);
-        for (place, narrowest) in narrowest.into_iter().enumerate() {
-            if VIEWS[place].1 <= length.max(16) {
-                self.tails.end_block(place, now, 1);
-            }
-            if let Some(bookmark) = bookmark {
-                self.tails.merge_since(place, bookmark[place]);
-            }
-            self.tails.catch_up(place);
-            self.tails.set_triggers(place, now, narrowest);
-        }
-        self.working.skip_windows(now, length);
-    }
-
-    /// Notes that the series has settled. What it does from now on is its new usual, until every
-    /// view has seen a whole `swing` of it.
-    pub fn settle(&mut self, swing: u64) {
-        self.settled = Some((self.count(), swing));
-        self.working.settled_at = self.count();
-        (0..VIEWS.len()).for_each(|place| self.tails.catch_up(place));
+            .max(cycle)
+            .min(day.map_or(u64::MAX, |day| 2 * day))
+            .min(2048)
     }
 
     /// Forgets the earlier cycles, which no longer say what to expect.
     pub fn forget_cycles(&mut self) {
         self.seasons.forget();
-        self.working.expect_nothing();
     }
 
-    /// The readings in a block of the order whose four blocks make this `span`.
+    /// The order whose four blocks make this `span`.
     pub fn order_of(span: u64) -> usize {
-        (0..4)
+        (0..2)
             .find(|&order| 4 * block_length(order) >= span)
-            .unwrap_or(3)
+            .unwrap_or(2)
     }
 }

@@ -10,13 +10,11 @@ use crate::detect::grounds::View;
 use crate::detect::online::tuning::TUNING;
 use crate::detect::rarity::{Fit, Sensitivity, Tail};
 
-/// Every view with its span in readings. A cycle's spans are in its slots, with 0 for one reading.
-/// A span of 0 elsewhere is for a view of the changes that the scan finds.
-pub const VIEWS: [(View, u64); 30] = [
-    (View::Level, 1),
+/// Every view with its span in readings. A cycle's spans are in its slots. A span of 0 is
+/// for a view of the changes that the scan finds.
+pub const VIEWS: [(View, u64); 24] = [
     (View::Contrast, 1),
     (View::Repeats, 1),
-    (View::Cycle, 0),
     (View::Level, 4),
     (View::Contrast, 4),
     (View::Edge, 20),
@@ -33,10 +31,6 @@ pub const VIEWS: [(View, u64); 30] = [
     (View::Contrast, 256),
     (View::Bounds, 256),
     (View::Roughness, 256),
-    (View::Level, 1024),
-    (View::Contrast, 1024),
-    (View::Bounds, 1024),
-    (View::Roughness, 1024),
     (View::Cycle, 1),
     (View::Cycle, 4),
     (View::Step, 0),
@@ -57,9 +51,10 @@ pub const fn place(view: View, span: u64) -> usize {
 /// The readings in a block of a view of this `age`. They are a power of two, so that the blocks of
 /// all views end together.
 pub fn block_length(age: u64, longest: u64) -> u64 {
+    let shortest = if age < 128 { 4 } else { 8 };
     1 << (age / TUNING.blocks_in_age)
         .min(longest)
-        .max(TUNING.first_block)
+        .max(shortest)
         .ilog2()
 }
 
@@ -71,6 +66,18 @@ pub struct Side {
 }
 
 impl Side {
+    #[inline]
+    pub const fn new(view: View, span: u64, rises: bool) -> Self {
+        Self {
+            place: place(view, span),
+            rises,
+        }
+    }
+
+    pub fn is_of_one_reading(self) -> bool {
+        VIEWS[self.place] == (View::Contrast, 1)
+    }
+
     pub fn view(self) -> View {
         VIEWS[self.place].0
     }
@@ -221,31 +228,34 @@ impl Tails {
         Some((up? + down?).abs())
     }
 
+    /// That range for the level at a span.
+    #[inline]
+    pub fn level_range(&self, span: u64) -> Option<f64> {
+        self.range(place(View::Level, span))
+    }
+
     #[inline]
     pub fn is_due(&self, now: u64) -> bool {
         now >= self.due
     }
 
-    /// Ends the blocks that are due. `longest` limits the next ones, and `narrowest` gives the
-    /// least width of a view's tails.
-    pub fn review(&mut self, now: u64, longest: u64, narrowest: &[[f64; 2]]) {
+    /// Ends the blocks that are due, and returns a bit for the place of each. `longest` limits the
+    /// next ones.
+    pub fn end_due_blocks(&mut self, now: u64, longest: u64) -> u32 {
+        let mut ended = 0;
         self.due = u64::MAX;
-        for (place, &narrowest) in narrowest.iter().enumerate() {
+        for (place, (_, span)) in VIEWS.into_iter().enumerate() {
             if self.learned[place].due <= now {
                 self.end_block(place, now, 1);
-                self.set_triggers(place, now, narrowest);
+                ended |= 1 << place;
                 let learned = &mut self.learned[place];
-                let length = block_length(now - learned.since, longest);
-                let length = if VIEWS[place].0 == View::Cycle && now < 512 {
-                    4
-                } else {
-                    length
-                };
-                let length = length.max(1 << VIEWS[place].1.max(1).ilog2());
-                learned.due = (now + 1).next_multiple_of(length);
+                let length =
+                    block_length(now - learned.since, longest).max(1 << span.max(1).ilog2());
+                learned.due = (now | (length - 1)) + 1;
             }
             self.due = self.due.min(self.learned[place].due);
         }
+        ended
     }
 
     /// Ends the block of a view, and learns it so many `times`. Nothing from a pause counts.
@@ -273,11 +283,7 @@ impl Tails {
             (0..times).for_each(|_| {
                 tail.learn_late(
                     maximum.into(),
-                    if VIEWS[place].1 >= TUNING.lag_from {
-                        TUNING.lag
-                    } else {
-                        0
-                    },
+                    if VIEWS[place].1 >= 64 { TUNING.lag } else { 0 },
                 )
             });
             tail.forget_before(TUNING.memory_blocks);

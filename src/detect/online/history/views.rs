@@ -6,15 +6,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::History;
-use super::cycle::Forecast;
 use super::ring::back;
 use super::summary::{Block, block_length, order};
-use super::tails::{NONE, Side, VIEWS, place};
+use super::tails::{NONE, Side, place};
 use crate::detect::grounds::View;
-use crate::detect::online::tuning::TUNING;
 
-/// The orders whose blocks make the spans from 16 to 1,024.
-pub const WINDOWS: usize = 4;
+/// The orders whose blocks make the spans from 16 to 256.
+pub const WINDOWS: usize = 3;
 /// The blocks on each side of the one in which an edge lies.
 const ARM: usize = 5;
 /// The levels that steps have reached which are kept.
@@ -30,15 +28,13 @@ pub struct Working {
     pub gap: (u64, u64),
     /// The counts from which the spans of 1, 4, 16… readings are clear of gaps and past events.
     clear: [u64; WINDOWS + 2],
-    pub settled_at: u64,
     /// The levels below which the series is low and above which it is high, whether it was last
     /// high, and the count at which it became so.
     pub middle: [f32; 2],
     dwell: (bool, u64),
-    /// The least and the most that the cycle expects of this slot and its neighbours.
-    bounds: Option<[f32; 2]>,
+    pub crossings: u8,
     /// The latest slots less their forecasts, oldest first.
-    residuals: [[f32; 2]; 4],
+    residuals: [f32; 4],
     /// The levels that steps have reached, the most recent first.
     levels: Vec<f32>,
 }
@@ -61,10 +57,6 @@ impl Working {
                 *clear = now + 8 * block_length(order);
             }
         }
-    }
-
-    pub fn expect_nothing(&mut self) {
-        (self.bounds, self.residuals) = Default::default();
     }
 
     /// Notes a step, and returns the distance of its new level from the nearest earlier one.
@@ -101,9 +93,13 @@ fn held(values: [f32; 4]) -> [f32; 2] {
 
 /// The size of a rise in the middle block. It is the lesser of the gap between all blocks before
 /// and all after, and the jump less what the slope on either side explains.
+#[inline]
 fn edge(blocks: [f32; 2 * ARM + 1]) -> f32 {
-    let before = blocks[..ARM].iter().copied().fold(f32::MIN, f32::max);
-    let after = blocks[ARM + 1..].iter().copied().fold(f32::MAX, f32::min);
+    let before = (blocks[..ARM].iter()).fold(f32::MIN, |most, &it| order(most, it).1);
+    let after = (blocks[ARM + 1..].iter()).fold(f32::MAX, |least, &it| order(least, it).0);
+    if after <= before {
+        return 0.0;
+    }
     let slope = 0.5 * (blocks[ARM + 3] - blocks[ARM + 1] + blocks[ARM - 1] - blocks[ARM - 3]);
     let jump = blocks[ARM + 1] - blocks[ARM - 1] - slope.max(0.0);
     (after - before).min(jump).max(0.0)
@@ -114,23 +110,14 @@ impl History {
     #[inline]
     pub(super) fn view_reading(&mut self, level: f32, is_repeat: bool) {
         let (tails, working) = (&mut self.tails, &mut self.working);
-        tails.observe(const { place(View::Level, 1) }, [level, -level]);
         if self.summary.count >= working.clear[0] {
-            let [.., a, b, c] = self.summary.readings;
+            // The way back from a burst is a jump from the last readings, but not from earlier ones.
+            let [earlier, .., a, b, c] = self.summary.readings;
             let (low, high) = order(a, b);
-            let jump = level - order(order(c, high).0, low).1;
-            let r = self.summary.readings;
-            let (lo, hi) = (
-                r.into_iter().fold(f32::MAX, f32::min),
-                r.into_iter().fold(f32::MIN, f32::max),
-            );
+            let (low, high) = order(order(order(c, high).0, low).1, earlier);
             tails.observe(
                 const { place(View::Contrast, 1) },
-                if TUNING.c1 == 0 {
-                    [jump, -jump]
-                } else {
-                    [level - hi, lo - level]
-                },
+                [level - high, low - level],
             );
         }
         working.repeats = if is_repeat {
@@ -138,13 +125,11 @@ impl History {
         } else {
             0
         };
+        // The square makes a run soon very rare, once it is long.
         tails.observe(
             const { place(View::Repeats, 1) },
-            [working.repeats as f32, NONE],
+            [(working.repeats as f32).powi(2), NONE],
         );
-        if let Some([low, high]) = working.bounds {
-            tails.observe(const { place(View::Cycle, 0) }, [level - high, low - level]);
-        }
     }
 
     /// Views the blocks that have just ended, of so many `orders`.
@@ -156,24 +141,20 @@ impl History {
         tails.observe(const { place(View::Level, 4) }, [mean, -mean]);
         if let Some(&[a, b, _]) = means.last_chunk().filter(|_| now >= self.working.clear[1]) {
             let contrast = mean - 0.5 * (a + b);
-            let z = back(means, 3);
-            let (lo, hi) = (a.min(b).min(z), a.max(b).max(z));
-            tails.observe(
-                const { place(View::Contrast, 4) },
-                if TUNING.c4 == 0 {
-                    [contrast, -contrast]
-                } else {
-                    [mean - hi, lo - mean]
-                },
-            );
+            tails.observe(const { place(View::Contrast, 4) }, [contrast, -contrast]);
         }
         if let Some(&blocks) = means.last_chunk().filter(|_| now >= self.working.clear[2]) {
-            let edges = [edge(blocks), edge(blocks.map(|mean| -mean))];
+            // Only the way that the middle went can have an edge.
+            let edges = match blocks[ARM + 1] > blocks[ARM - 1] {
+                true => [edge(blocks), 0.0],
+                false => [0.0, edge(blocks.map(|mean| -mean))],
+            };
             tails.observe(const { place(View::Edge, 20) }, edges);
         }
         let ([low, high], (is_high, since)) = (self.working.middle, &mut self.working.dwell);
         if if *is_high { mean < low } else { mean > high } {
             (*is_high, *since) = (!*is_high, now);
+            self.working.crossings = self.working.crossings.saturating_add(1);
         }
         let dwell = (now - *since) as f32;
         tails.observe(
@@ -186,11 +167,8 @@ impl History {
             }
             if self.seasons.order() == Some(order) {
                 self.view_slot(1);
-                self.expect();
             }
-            let before = self.seasons.order();
-            self.seasons.search(order, &self.summary);
-            if self.seasons.order() != before {
+            if self.seasons.search(order, &self.summary) {
                 self.learn_cycle();
             }
         }
@@ -208,43 +186,27 @@ impl History {
         }
         let [up, down] = held(scale.newest.map(|block| block.mean));
         tails.observe(first, [up, down]);
-        let is_clear = self.summary.count >= self.working.settled_at + 8 * block_length(order);
+        let settled = self.settled.map_or(0, |(since, ..)| since);
+        let is_clear = self.summary.count >= settled + 8 * block_length(order);
         if let Some(&[a, b, c, d, ..]) = means.last_chunk::<8>().filter(|_| is_clear) {
             let (low, high) = middle([a, b, c, d]);
-            let earlier = 0.5 * (low + high);
-            tails.observe(first + 1, [up - earlier, down + earlier]);
+            tails.observe(first + 1, [up - high, down + low]);
         }
         let all = Block::of_all(scale.newest);
         tails.observe(first + 2, [all.least, -all.most]);
-        // Learning from a shorter span keeps one that only just fits from being rare.
-        let [_, b, c, d] = scale.newest;
-        let most = Block::of_all([
-            if TUNING.near == 3 {
-                b
-            } else if TUNING.near == 2 {
-                c
-            } else {
-                scale.newest[0]
-            },
-            c,
-            c,
-            d,
-        ]);
-        let most = if order < TUNING.near_from { all } else { most };
-        tails.note(
-            Side {
-                place: first + 2,
-                rises: true,
-            },
-            most.least,
-        );
-        tails.note(
-            Side {
-                place: first + 2,
-                rises: false,
-            },
-            -most.most,
-        );
+        if order >= 2 {
+            // Learning from three blocks keeps a slow cycle that just fits in four from being rare.
+            let [_, b, c, d] = scale.newest;
+            let (place, most) = (first + 2, Block::of_all([b, b, c, d]));
+            tails.note(Side { place, rises: true }, most.least);
+            tails.note(
+                Side {
+                    place,
+                    rises: false,
+                },
+                -most.most,
+            );
+        }
         tails.observe(first + 3, held(scale.newest.map(|block| block.roughness)));
     }
 
@@ -271,7 +233,6 @@ impl History {
             self.view_slot(1);
         }
         self.seasons.begin_hour(seconds);
-        self.expect();
     }
 
     /// Views the slot `age` before the one being gathered.
@@ -281,141 +242,34 @@ impl History {
         let Some(forecast) = forecast.filter(|_| !mean.is_nan()) else {
             return;
         };
-        let spread = self.spread(forecast);
-        let share = TUNING.cycle_excess;
-        let high = forecast.median + share * (forecast.high - forecast.median);
-        let low = forecast.median + share * (forecast.low - forecast.median);
-        let residual = [(mean - high) / spread, (low - mean) / spread];
-        let [_, b, c, d] = self.working.residuals;
+        let ([_, b, c, d], residual) = (self.working.residuals, mean - forecast.median);
         self.working.residuals = [b, c, d, residual];
-        self.tails.observe(place(View::Cycle, 1), residual);
-        let lasting = [0, 1].map(|lane| held(self.working.residuals.map(|it| it[lane]))[0]);
-        self.tails.observe(place(View::Cycle, 4), lasting);
-    }
-
-    /// How much more than at its steadiest the series varies at this place of its cycle.
-    pub(super) fn spread(&self, forecast: Forecast) -> f32 {
-        let range = self.tails.range(place(View::Level, 4)).unwrap_or(0.0) as f32;
-        let ratio = (forecast.high - forecast.low) / (TUNING.cycle_band * range);
-        if ratio.is_finite() { 1.0 + ratio } else { 1.0 }
-    }
-
-    /// The least and the most that the cycle expects around the slot of this `age`.
-    pub(super) fn bounds(&self, age: i64) -> Option<[f32; 2]> {
-        let here = self.seasons.forecast(age, &self.summary)?;
-        let near = [age - 1, age + 1].map(|age| self.seasons.forecast(age, &self.summary));
-        Some(
-            near.into_iter()
-                .flatten()
-                .fold([here.low, here.high], |[low, high], it| {
-                    [low.min(it.low), high.max(it.high)]
-                }),
-        )
-    }
-
-    fn expect(&mut self) {
-        self.working.bounds = self.bounds(0);
+        self.tails
+            .observe(place(View::Cycle, 1), [residual, -residual]);
+        self.tails
+            .observe(place(View::Cycle, 4), held(self.working.residuals));
     }
 
     /// Learns the views of a cycle that has just been adopted from the slots that are held.
     #[cold]
     pub(super) fn learn_cycle(&mut self) {
-        let (now, places) = (self.count(), [0, 1, 4].map(|span| place(View::Cycle, span)));
+        let (now, places) = (self.count(), [1, 4].map(|span| place(View::Cycle, span)));
         let slots = self.seasons.slots(&self.summary);
         let held = slots.iter().filter(|mean| !mean.is_nan()).count() as u64;
         let (slots, since) = (
             slots.len(),
             now.saturating_sub(held * self.seasons.slot_length()),
         );
-        self.working.expect_nothing();
-        self.tails.forget(places[0], now);
-        places[1..]
+        self.working.residuals = [0.0; 4];
+        places
             .iter()
             .for_each(|&place| self.tails.forget(place, since));
         for age in (1..=slots).rev() {
             self.view_slot(age);
             if age % 4 == 1 {
-                places[1..]
+                places
                     .iter()
                     .for_each(|&place| self.tails.end_block(place, since, 1));
-            }
-        }
-    }
-
-    /// The least width of the tails of the view at each place. It keeps a move that is tiny beside
-    /// the range, the level or the sensor's resolution from being rare.
-    pub(super) fn narrowest(&self) -> impl Fn(usize) -> [f64; 2] + '_ {
-        let base = |place, rises| self.tails.tail(Side { place, rises }).base().unwrap_or(0.0);
-        let range = move |span| self.tails.range(place(View::Level, span));
-        let fine = range(4).unwrap_or(0.0);
-        let centre = self.centre();
-        let level = (self.origin * self.per_unit + centre).abs();
-        let resolution = self.resolution * self.per_unit;
-        // Where there is noise, it shows how small a move is. Elsewhere the level has to.
-        let moves = base(place(View::Roughness, 16), false).powi(2);
-        let level = level
-            * if fine > 0.0 {
-                (1.0 - moves / (TUNING.noisy * fine)).max(0.0)
-            } else {
-                1.0
-            };
-        let least = (TUNING.digit_of_level * level)
-            .clamp(TUNING.of_resolution * resolution, resolution)
-            + TUNING.of_level * level
-            + f64::from(4.0 * f32::EPSILON) * centre.abs();
-        let width = TUNING.of_range * fine + least;
-        let zero = -self.origin * self.per_unit;
-        let [high, low] = [true, false].map(|rises| {
-            let edge =
-                (if rises { 1.0 } else { -1.0 } * base(place(View::Level, 4), rises) - zero).abs();
-            TUNING.of_range * (TUNING.near_zero * edge).clamp(TUNING.least_share * fine, fine)
-                + least
-        });
-        move |place| {
-            if VIEWS[place].0 == View::Level {
-                [high, low]
-            } else if VIEWS[place].0 == View::Dwell {
-                // Stays say little unless the series has left both sides again and again, at about one pace.
-                let peaks =
-                    [true, false].map(|rises| self.tails.tail(Side { place, rises }).peaks());
-                let [up, down] = peaks.map(|it| {
-                    [it.len() / 6, it.len() * 5 / 6]
-                        .map(|rank| f64::from(*it.get(rank).unwrap_or(&0.0)))
-                });
-                let is_regular = |[long, short]: [f64; 2]| short > 0.5 * long;
-                [up, down].map(|it| {
-                    if is_regular(up) && is_regular(down) {
-                        TUNING.dwell * it[0] + 8.0
-                    } else {
-                        f64::MAX
-                    }
-                })
-            } else {
-                [match VIEWS[place] {
-                    (View::Repeats, _) => TUNING.of_repeats * (base(place, true) + TUNING.repeats),
-                    (View::Roughness, _) => {
-                        TUNING.of_roughness * base(place, true)
-                            + TUNING.rough_of_width * width.sqrt()
-                    }
-                    (View::Spread, _) => 0.02,
-                    (View::Slope, _) => width / 256.0,
-                    (View::Step, _) => width * TUNING.w_step,
-                    (View::NewLevel, _) => width * TUNING.w_new,
-                    (View::Edge, _) => {
-                        width * TUNING.w_edge
-                            + TUNING.edge_noise
-                                * base(self::place(View::Contrast, 1), true).max(0.0)
-                    }
-                    (View::Cycle, _) => width * TUNING.w_cycle,
-                    (View::Bounds, span) => {
-                        TUNING.of_range
-                            * (fine * TUNING.w_bounds).max(range(span).unwrap_or(fine).min(fine))
-                            + least.max(0.5 * resolution)
-                    }
-                    (View::Contrast, 16..) => width * TUNING.w_contrast,
-                    (_, 16..) => width * TUNING.w_level,
-                    _ => width,
-                }; 2]
             }
         }
     }

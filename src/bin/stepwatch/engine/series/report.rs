@@ -238,6 +238,8 @@ impl Series {
         let mut history = self.detector.history();
         for block in &mut history.blocks {
             block.index += self.detector_from;
+            block.indexes.0 += self.detector_from;
+            block.indexes.1 += self.detector_from;
         }
         let times = history.blocks.iter().map(|block| block.time);
         Detail {

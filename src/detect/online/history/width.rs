@@ -1,0 +1,115 @@
+//! The least width of each view's tails, which keeps a tiny move from being rare.
+//!
+//! A move is tiny beside the usual range, or beside the sensor's resolution. In a series without
+//! noise, such as a historian's interpolated one, it can also be tiny beside the level.
+
+use super::History;
+use super::tails::{Side, VIEWS, place};
+use crate::detect::grounds::View;
+use crate::detect::online::tuning::TUNING;
+
+/// The sizes that the widths are made of, as of the last review.
+#[derive(Debug, Clone, Copy)]
+pub struct Sizes {
+    range: f64,
+    resolution: f64,
+    /// The level, or less of it the more noise there is.
+    level: f64,
+    rounding: f64,
+}
+
+impl History {
+    fn base(&self, place: usize, rises: bool) -> f64 {
+        self.tails.tail(Side { place, rises }).base().unwrap_or(0.0)
+    }
+
+    /// The middle of the usual range.
+    pub(super) fn centre(&self) -> f64 {
+        let level = const { place(View::Level, 4) };
+        0.5 * (self.base(level, true) - self.base(level, false))
+    }
+
+    pub(super) fn sizes(&self) -> Sizes {
+        let (range, centre) = (self.tails.level_range(4).unwrap_or(0.0), self.centre());
+        let noise = self
+            .base(const { place(View::Roughness, 16) }, false)
+            .powi(2);
+        let noisy = (noise / (TUNING.noisy * range + f64::MIN_POSITIVE)).min(1.0);
+        // A young series that has seldom crossed its middle has not yet shown its range.
+        let seen = f64::from(self.working.crossings) + 1.0 + self.count() as f64 / 256.0;
+        Sizes {
+            range: range * (1.0 + TUNING.crossings / seen.powi(2)),
+            resolution: self.resolution * self.per_unit,
+            level: (self.origin * self.per_unit + centre).abs() * (1.0 - noisy),
+            rounding: f64::from(4.0 * f32::EPSILON) * centre.abs(),
+        }
+    }
+
+    /// The least width of one side's tail.
+    pub(super) fn narrowest(&self, side: Side, sizes: Sizes) -> f64 {
+        let (
+            Sizes {
+                range,
+                resolution,
+                level,
+                rounding,
+            },
+            (view, span),
+        ) = (sizes, VIEWS[side.place]);
+        // The first move of a series that lay still is its resolution. It is more if it lasts.
+        let share = if (1..=4).contains(&span) {
+            TUNING.of_resolution
+        } else {
+            TUNING.of_range
+        };
+        let digit = (3.0 * TUNING.of_level * level).clamp(share * resolution, resolution);
+        let least = digit + TUNING.of_level * level + rounding;
+        let (width, base) = (
+            TUNING.of_range * range + least,
+            self.base(side.place, side.rises),
+        );
+        match view {
+            View::Level => {
+                // The end of the range that is near zero is not moved by a share of the other.
+                let end = (side.sign() * base + self.origin * self.per_unit).abs();
+                TUNING.of_range * (3.0 * end).clamp(0.1 * range, range) + least
+            }
+            View::Bounds => {
+                let range = self
+                    .tails
+                    .level_range(span)
+                    .map_or(range, |it| it.min(range));
+                TUNING.of_range * range + least.max(0.5 * resolution)
+            }
+            View::Edge => {
+                1.5 * width + 0.05 * self.base(const { place(View::Contrast, 1) }, true).abs()
+            }
+            View::Cycle => 0.5 * width,
+            View::Roughness => 0.05 * self.base(side.place, true) + 0.2 * width.sqrt(),
+            View::Repeats => base * base.abs().sqrt() + TUNING.repeats,
+            View::Dwell => self
+                .regular_dwell(side)
+                .map_or(f64::MAX, |long| 0.1 * long + 8.0),
+            View::Slope => width / 256.0,
+            View::Spread => TUNING.of_range,
+            View::Contrast | View::Step | View::NewLevel => width,
+        }
+    }
+
+    /// The usual dwell on a side, if the series leaves both again and again at about one pace.
+    fn regular_dwell(&self, side: Side) -> Option<f64> {
+        let long = |rises| {
+            let peaks = self.tails.tail(Side { rises, ..side }).peaks();
+            let [long, short] = [1, 5].map(|sixths| peaks.get(peaks.len() * sixths / 6).copied());
+            long.filter(|&long| short > Some(0.7 * long)).map(f64::from)
+        };
+        long(!side.rises).and(long(side.rises))
+    }
+
+    /// Brings the triggers of a view up to date with its tails.
+    pub(super) fn set_triggers(&mut self, place: usize, sizes: Sizes) {
+        let narrowest = [true, false].map(|rises| self.narrowest(Side { place, rises }, sizes));
+        self.tails
+            .set_triggers(place, self.summary.count, narrowest);
+    }
+}
