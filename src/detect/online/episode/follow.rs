@@ -134,13 +134,13 @@ impl Episodes {
         if outcome == Outcome::Reverted {
             return self.history.revert(life.single(), life.away - life.began);
         }
-        let least = if life.recurs {
-            2 * TUNING.settled
-        } else {
-            TUNING.reverted
-        };
-        self.history.settle(life.swing.max(least), life.recurs);
         if context.tier(episode.rarity) > 1 {
+            let least = if life.recurs {
+                2 * TUNING.settled
+            } else {
+                TUNING.reverted
+            };
+            self.history.settle(life.swing.max(least), life.recurs);
             if episode.has_change {
                 self.history.forget_cycles();
                 // The scan is slow to find the last of a gradual move.

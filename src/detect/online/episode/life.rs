@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Outcome;
+use crate::detect::grounds::View;
 use crate::detect::online::history::summary::BLOCK;
 use crate::detect::online::history::tails::Side;
 use crate::detect::online::history::{Bookmark, History};
@@ -110,7 +111,8 @@ impl Life {
         // A distance must hold for two blocks, so that a burst is no part of it.
         let distance = self.distance(self.value);
         let held = std::mem::replace(&mut self.previous, distance).min(distance);
-        if self.gauge == Gauge::Level && held > TUNING.further * self.moved.1 {
+        let can_move = !matches!(self.gauge, Gauge::View(side) if side.view() != View::Bounds);
+        if can_move && held > TUNING.further * self.moved.1 {
             self.moved = (now, held);
         }
         self.peak = self.peak.max(held);

@@ -114,13 +114,15 @@ impl Episodes {
         }
         self.last_change = (began, change.after - change.before);
         let tier = context.tier(change.rarity.unwrap_or(1.0));
-        // When a change comes must not depend on the size of the group.
-        let normal = Some(Sensitivity::Normal.threshold(1));
+        // A step that is nearly an alert waits to see if it lasts, in a group of any size.
+        let [high, normal] = [Sensitivity::High, Sensitivity::Normal].map(|it| it.threshold(1));
+        let is_in_doubt = change.rarity.is_some_and(|rarity| {
+            let if_lasting = self.history.judge_edge(levels[1] - levels[0]).rarity;
+            rarity < normal && (rarity >= high || if_lasting >= normal)
+        });
         if is_covered || is_repair {
             self.report(change, context);
-        } else if change.rarity < normal
-            && Some(self.history.judge_edge(levels[1] - levels[0]).rarity) >= normal
-        {
+        } else if is_in_doubt {
             self.held = Some(Box::new(Held { change, began }));
         } else if tier > 0 {
             let mut life = Life::new(Gauge::Level, levels, began, &self.history);

@@ -64,6 +64,10 @@ impl Suspicion {
     }
 
     pub fn add(&mut self, evidence: Evidence, is_separate: bool, history: &History) {
+        if self.is_sudden && evidence.side.rises != self.evidence.side.rises {
+            // It is the way back.
+            return;
+        }
         let rank = |it: Evidence| {
             (
                 matches!(it.side.view(), View::Cycle | View::Dwell),
@@ -112,12 +116,7 @@ impl Episodes {
         let was_back = std::mem::replace(&mut suspicion.is_back, left < TUNING.back);
         let is_over = suspicion.is_sudden && suspicion.is_back && (was_back || age <= 1);
         let least = context.settings.min_duration as u64 - 1;
-        let wait = least
-            + if suspicion.is_sudden {
-                TUNING.wait * context.hold
-            } else {
-                0
-            };
+        let wait = least + if suspicion.is_sudden { TUNING.wait } else { 0 };
         // After the first look, there is more to see only when a block has ended.
         if !is_over && (age < wait || age > wait && !self.history.count().is_multiple_of(BLOCK)) {
             return;
@@ -254,7 +253,7 @@ impl Episodes {
                 levels: [onset.before, after],
                 ages,
                 gauge: Gauge::Level,
-                scores: (is_wanted && !is_over && length >= context.hold)
+                scores: (is_wanted && !is_over && length > 3 * context.hold)
                     .then(confirm)
                     .flatten(),
             })
