@@ -244,5 +244,5 @@ pub const TUNING: Tuning = Tuning {
     wait: 5,
     slope_first: 192,
     settle_cycles: 3,
-    hold: 25,
+    hold: 28,
 };

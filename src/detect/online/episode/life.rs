@@ -41,6 +41,8 @@ pub struct Life {
     pub back: bool,
     /// Whether it has been back and has gone away again.
     pub recurs: bool,
+    /// Whether it began as a burst, so that each one like it counts as being away.
+    pub is_burst: bool,
     /// For how long the series' own swings can hide it.
     pub swing: u64,
     /// For how long it must be back.
@@ -64,6 +66,7 @@ impl Life {
             away: now,
             back: false,
             recurs: false,
+            is_burst: false,
             swing,
             rest: swing.max(TUNING.reverted),
         }
@@ -117,7 +120,8 @@ impl Life {
         }
         self.peak = self.peak.max(held);
         self.back = self.is_back(self.value);
-        if !self.back {
+        let is_like = |value: f64| self.distance(value) > 0.5 * self.peak;
+        if !self.back || self.is_burst && history.newest_extremes().into_iter().any(is_like) {
             self.note_away(now);
         }
     }

@@ -34,6 +34,8 @@ pub struct Suspicion {
     extremes: [f64; 2],
     /// Whether it began within a few readings, so that it may turn out to be a burst.
     is_sudden: bool,
+    /// How far it had come then.
+    jump: f64,
     /// Whether the latest reading was back.
     is_back: bool,
 }
@@ -51,6 +53,7 @@ impl Suspicion {
             rarity: 1.0,
             is_separate: false,
             is_sudden: false,
+            jump: 0.0,
             is_back: false,
             first: history.clock().newest,
             bookmark: history.bookmark(),
@@ -110,9 +113,13 @@ impl Episodes {
         let age = self.history.count() - 1 - suspicion.first.count;
         let left = (value - suspicion.before) / (suspicion.extreme() - suspicion.before);
         let side = suspicion.evidence.side;
-        let has_jumped =
-            side.sign() * (suspicion.extreme() - suspicion.before) > 3.0 * context.noise;
-        suspicion.is_sudden |= age == 0 && has_jumped && side.span() <= 4 && is_of_level(side);
+        let distance = side.sign() * (suspicion.extreme() - suspicion.before);
+        if age == 0 && distance > 3.0 * context.noise && side.span() <= 4 && is_of_level(side) {
+            (suspicion.is_sudden, suspicion.jump) = (true, distance);
+        }
+        // What has gone on growing was the start of a gradual move.
+        let has_grown = suspicion.jump > 0.0 && age >= TUNING.wait && left * distance > 1.5 * suspicion.jump;
+        suspicion.is_sudden &= !has_grown;
         let was_back = std::mem::replace(&mut suspicion.is_back, left < TUNING.back);
         let is_over = suspicion.is_sudden && suspicion.is_back && (was_back || age <= 1);
         let least = context.settings.min_duration as u64 - 1;
@@ -122,11 +129,14 @@ impl Episodes {
             return;
         }
         let suspicion = Suspicion::clone(suspicion);
-        let verdict = self.verdict(&suspicion, is_over, value, context);
+        let Some(verdict) = self.verdict(&suspicion, is_over, value, context) else {
+            self.suspicion = None;
+            return self.reject(suspicion.first.index, Reason::Faded);
+        };
         let is_move = verdict.kind == Kind::Level && verdict.gauge == Gauge::Level;
         if is_move && self.lacks_change(&suspicion) {
             // The scan may yet find it, and a gradual move may yet be confirmed.
-            let is_gradual = verdict.ages[0] > age + TUNING.gradual;
+            let is_gradual = has_grown || verdict.ages[0] > age + TUNING.gradual;
             let patience = wait + TUNING.patience + suspicion.grounds.span / 2;
             let is_for_slope = context.settings.kinds.contains(Kind::Slope)
                 && verdict.ages[1] < TUNING.slope_first;
@@ -151,7 +161,7 @@ impl Episodes {
         is_over: bool,
         value: f64,
         context: &Context,
-    ) -> Verdict {
+    ) -> Option<Verdict> {
         let (history, side) = (&self.history, suspicion.evidence.side);
         let age = history.count() - 1 - suspicion.first.count;
         let verdict = |kind, levels, length: u64, gauge| Verdict {
@@ -167,7 +177,7 @@ impl Episodes {
         let shown =
             [base.unwrap_or(latest), suspicion.evidence.value].map(|it| history.shown(side, it));
         let span = suspicion.grounds.span - 1;
-        match side.view() {
+        Some(match side.view() {
             _ if is_over => {
                 let levels = [suspicion.before, suspicion.extreme()];
                 verdict(Kind::Burst, levels, span.min(2), Gauge::Level)
@@ -196,10 +206,13 @@ impl Episodes {
                 let levels = [history.mean(age + run, 4 * run), history.last()];
                 verdict(Kind::Stuck, levels, run, Gauge::View(side))
             }
-            _ => self.placed(suspicion, value, context).unwrap_or_else(|| {
-                verdict(Kind::Level, [suspicion.before, value], span, Gauge::Level)
-            }),
-        }
+            // A long move that has ended while it was weighed is over before it is told.
+            View::Contrast if side.span() >= 64 && Some(latest) <= base => return None,
+            _ => self.placed(suspicion, value, context).or_else(|| {
+                let levels = [suspicion.before, value];
+                (suspicion.is_sudden).then(|| verdict(Kind::Level, levels, span, Gauge::Level))
+            })?,
+        })
     }
 
     /// A move of the level, placed among the blocks of the span that showed it, or among longer
@@ -244,6 +257,7 @@ impl Episodes {
                 .map(distance)
                 .fold(0.0, f64::max);
             let is_over = distance(&self.history.mean(0, length / 4)) < TUNING.back * furthest;
+            let after = if is_over { onset.before + side.sign() * furthest } else { after };
             (side.sign() * (after - onset.before) > 0.0).then(|| Verdict {
                 kind: if is_over && order < 2 {
                     Kind::Burst
@@ -253,7 +267,7 @@ impl Episodes {
                 levels: [onset.before, after],
                 ages,
                 gauge: Gauge::Level,
-                scores: (is_wanted && !is_over && length > 3 * context.hold)
+                scores: (is_wanted && !is_over && length >= context.hold && ages[2] >= 5 * (context.hold - 1))
                     .then(confirm)
                     .flatten(),
             })
@@ -295,7 +309,7 @@ impl Episodes {
         life.bookmark = suspicion.bookmark;
         match suspicion.evidence.side.view() {
             _ if kind == Kind::Burst => {
-                (life.value, life.back, life.rest) = (before, true, TUNING.reverted)
+                (life.value, life.back, life.rest, life.is_burst) = (before, true, TUNING.reverted, true)
             }
             View::Cycle => life.swing *= TUNING.settle_cycles,
             View::Repeats | View::Dwell => life.rest = TUNING.reverted,

@@ -283,7 +283,7 @@ impl Tails {
             (0..times).for_each(|_| {
                 tail.learn_late(
                     maximum.into(),
-                    if VIEWS[place].1 >= 64 { TUNING.lag } else { 0 },
+                    if VIEWS[place].1 >= 64 || VIEWS[place].0 == View::Cycle { TUNING.lag } else { 0 },
                 )
             });
             tail.forget_before(TUNING.memory_blocks);
