@@ -24,7 +24,6 @@ const KINDS = {
   floor: { fact: "Lowest readings", lines: "The floor before and after" },
   ceiling: { fact: "Highest readings", lines: "The ceiling before and after" },
   noise: { fact: "Typical move", lines: "" },
-  cycling: { fact: "Readings between switches", lines: "" },
 };
 const EXPECTED = { fact: "Expected → seen", lines: "What was expected, dashed, and what was seen" };
 

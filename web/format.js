@@ -221,7 +221,7 @@ export function harmless(text) {
 }
 
 /** Whether a change's `before` and `after` are values that its series could have. @param {{ kind: string }} change */
-export const isAboutLevels = ({ kind }) => !["slope", "spread", "noise", "cycling"].includes(kind);
+export const isAboutLevels = ({ kind }) => !["slope", "spread", "noise"].includes(kind);
 
 /** @param {Record<string, string>} labels */
 export const labelTexts = (labels) => Object.entries(labels).map(([name, value]) => `${name}=${value}`);

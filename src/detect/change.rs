@@ -25,8 +25,6 @@ pub enum Kind {
     Noise,
     /// The sensor repeats one value. `before` is the usual level.
     Stuck,
-    /// Equipment switches more or less often. `before` and `after` are readings between switches.
-    Cycling,
     /// The series left what its relatives predict, which is `before`.
     Relation,
     /// The series left its peers, the same name under other labels, whose median is `before`.
@@ -43,10 +41,7 @@ impl Kind {
 
     /// Whether its `before` and `after` are levels of the series.
     pub fn has_levels(self) -> bool {
-        !matches!(
-            self,
-            Self::Slope | Self::Spread | Self::Noise | Self::Cycling
-        )
+        !matches!(self, Self::Slope | Self::Spread | Self::Noise)
     }
 
     /// The name used in events, such as `level` or `burst`.
@@ -60,7 +55,6 @@ impl Kind {
             Self::Ceiling => "ceiling",
             Self::Noise => "noise",
             Self::Stuck => "stuck",
-            Self::Cycling => "cycling",
             Self::Relation => "relation",
             Self::Peers => "peers",
             Self::Shift => "shift",
@@ -98,7 +92,7 @@ pub struct Change {
     pub direction: Direction,
     /// The first reading of the new regime.
     pub index: u64,
-    /// The lower end of a 95% interval for `index`.
+    /// The lower end of an interval for `index`. For a step it covers 95%.
     pub index_low: u64,
     /// The upper end of that interval, inclusive.
     pub index_high: u64,

@@ -56,7 +56,7 @@ pub const MOST: f64 = 1e300;
 /// let mut tail = Tail::default();
 /// (0..100).for_each(|block| tail.learn(f64::from(block * block).sin()));
 /// assert!(tail.rarity(0.9, 1600.0, 0.01) < 1e3);
-/// assert!(tail.rarity(3.0, 1600.0, 0.01) > 1e9);
+/// assert!(tail.rarity(4.0, 1600.0, 0.01) > 1e6);
 /// ```
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tail {

@@ -193,7 +193,7 @@ impl Detector {
         let period = self
             .period
             .get_or_insert_with(|| Box::new(Period::new(window)));
-        let (level, tolerance) = if period.deseasonalised.end() > tuning::WARM_UP {
+        let (level, tolerance) = if period.deseasonalised.end() > TUNING.warm_up {
             (self.scans.level.level(), self.scans.level.tolerance())
         } else {
             (0.0, f64::MAX)
@@ -268,13 +268,13 @@ impl Detector {
         let level = &self.scans.level;
         let may_stall = || {
             self.period.is_none()
-                && self.readings.end() > tuning::WARM_UP
+                && self.readings.end() > TUNING.warm_up
                 && !self.settings.kinds.contains(Kind::Spread)
                 && (value - level.level()).abs() < level.tolerance()
         };
         match fresh.then(|| self.hold.push(value, may_stall)) {
             Some(Reading::Fresh) => {}
-            Some(Reading::Resumed(missed)) if missed < tuning::LONG_STALL => {}
+            Some(Reading::Resumed(missed)) if missed < TUNING.long_stall => {}
             Some(Reading::Resumed(missed)) => self.gap(missed.into()),
             Some(Reading::NewBeat) => self.start_again(),
             Some(Reading::Repeated) | None => {
@@ -462,6 +462,13 @@ impl Detector {
         Ok(())
     }
 
+    /// Says that the times to come are those at which readings arrived, and not their own. They
+    /// then serve to find cycles, but a pause in them is no gap.
+    #[inline]
+    pub fn set_arrival_times(&mut self, is_arrival: bool) {
+        self.episodes.history.set_arrival_times(is_arrival);
+    }
+
     /// Says how many series are watched together with this one, itself included. The more there
     /// are, the rarer an alert must be. Default 1.
     pub fn set_group_size(&mut self, series: u32) {
@@ -536,7 +543,7 @@ fn watchers(settings: &Settings, hold: u32) -> (Steps, Option<Box<OtherKinds>>) 
     let criteria = Criteria {
         min_change: settings.min_change,
         noise,
-        duration: duration.max(tuning::SHORTEST_STEP),
+        duration: duration.max(TUNING.shortest_step),
     };
     let mut level = Steps::new(settings.window, settings.seed, criteria);
     let mut others = OtherKinds::new(settings, duration);

@@ -17,7 +17,7 @@ use super::scan::model::Model;
 use super::scan::persistence::Persistence;
 use super::scan::schedule::Schedule;
 use super::scan::sums::EXACT;
-use super::tuning;
+use super::tuning::TUNING;
 use super::window::Recent;
 use crate::detect::change::Reason;
 use crate::detect::settings::MinChange;
@@ -148,8 +148,8 @@ impl Steps {
         let end = readings.end();
         let [earlier, last] = self.previous;
         self.previous = [last, value];
-        if end <= tuning::WARM_UP {
-            if end == tuning::WARM_UP {
+        if end <= TUNING.warm_up {
+            if end == TUNING.warm_up {
                 self.begin(readings);
             }
             return None;
@@ -196,9 +196,9 @@ impl Steps {
     /// Measures the first readings, and feeds them to the filter.
     #[cold]
     fn begin(&mut self, readings: &Recent) {
-        self.model.noise.measure(readings, 0, tuning::WARM_UP);
+        self.model.noise.measure(readings, 0, TUNING.warm_up);
         let tolerance = self.model.noise.tolerance();
-        self.filter.restart(0, readings.at(tuning::WARM_UP - 1));
+        self.filter.restart(0, readings.at(TUNING.warm_up - 1));
         self.filter.rewrite(0, cleaned(readings, 0, tolerance));
         self.update(readings);
     }
@@ -230,15 +230,15 @@ impl Steps {
     /// The latest jump that came too early to be confirmed. It begins a new segment all the same,
     /// since learning it as noise would hide the steps that follow.
     fn early_jump(&self, readings: &Recent) -> Option<u64> {
-        if readings.end() >= 2 * tuning::WARM_UP {
+        if readings.end() >= 2 * TUNING.warm_up {
             return None;
         }
         let (sums, limit) = (
             self.filter.sums(),
-            tuning::EARLY_JUMP * self.model.noise.tolerance(),
+            TUNING.early_jump * self.model.noise.tolerance(),
         );
         let jumps = |&at: &u64| (sums.mean(at, at + 1) - sums.mean(at - 1, at)).abs() > limit;
-        (self.filter.start() + 1..sums.end().min(tuning::EARLY)).rfind(jumps)
+        (self.filter.start() + 1..sums.end().min(TUNING.early)).rfind(jumps)
     }
 
     /// Does again, from `since` on, what was cleaned and fitted under another noise.
@@ -258,7 +258,7 @@ impl Steps {
     #[cold]
     fn examine(&mut self, readings: &Recent, found: Contrast) -> Option<Step> {
         let (end, threshold) = (readings.end(), self.model.threshold);
-        let oldest = (self.criteria.duration + tuning::MEASURED).min(self.filter.longest());
+        let oldest = (self.criteria.duration + TUNING.measured).min(self.filter.longest());
         let passes = found.z_squared >= threshold * threshold;
         if (self.candidate).is_some_and(|candidate| end - candidate.knot >= oldest) {
             // A contrast that still passes takes its place, and has not been rejected.
@@ -296,7 +296,7 @@ impl Steps {
             }
             Verdict::Reject(reason) => self.reject(reason),
             Verdict::Burst { positions, level } => {
-                if candidate.z_squared > (tuning::PLAIN_BURST * threshold).powi(2) {
+                if candidate.z_squared > (TUNING.plain_burst * threshold).powi(2) {
                     self.model.tails.strike(positions.start, end);
                 }
                 self.reject(Reason::Brief);
@@ -346,7 +346,7 @@ impl Steps {
         if relation.too_frequent {
             model.discount(end);
             // Such steps may be the noise itself, whose near misses they would otherwise hide.
-            if step.size().powi(2) < tuning::MODEST_STEP.powi(2) * model.grid.white() {
+            if step.size().powi(2) < TUNING.modest_step.powi(2) * model.grid.white() {
                 model.tails.note_outcome(step.right, false);
             }
         }

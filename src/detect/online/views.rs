@@ -1,7 +1,7 @@
 //! What a detector shows of its state. None of it affects detection.
 
 use super::Detector;
-use super::tuning;
+use super::tuning::TUNING;
 use crate::detect::change::{Band, Block, Cycle, History, Kind, Status, Window};
 use crate::fit::Solver;
 use crate::stats::median;
@@ -10,7 +10,7 @@ impl Detector {
     /// The present level, noise and score.
     pub fn status(&self) -> Status {
         let (end, steps) = (self.readings.end(), &self.scans.level);
-        let learning = self.watched().end() <= tuning::WARM_UP;
+        let learning = self.watched().end() <= TUNING.warm_up;
         let (level, noise) = if learning {
             let newest = &mut self.readings.to_vec(end.saturating_sub(5)..end);
             (
@@ -87,7 +87,7 @@ impl Detector {
         let (indexes, values) = self.recent(usize::MAX).into_iter().unzip();
         let mut fit = Vec::new();
         if end > 0 {
-            let lambda = tuning::LAMBDA * self.scans.level.noise();
+            let lambda = TUNING.lambda * self.scans.level.noise();
             Solver::default().solve(&self.readings.to_vec(start..end), lambda, &mut fit);
         }
         Window {

@@ -160,7 +160,6 @@ fn subject(member: &Member, name: &str) -> String {
         MemberKind::Floor => "the floor of ",
         MemberKind::Ceiling => "the ceiling of ",
         MemberKind::Noise => "the noise of ",
-        MemberKind::Cycling => "the time between switches of ",
         _ => "",
     };
     format!("{property}{name}")

@@ -203,7 +203,7 @@ pub struct Change {
     pub after: f64,
     /// The first reading of the new regime.
     pub index: u64,
-    /// With `index_high`, a 95% interval for `index`.
+    /// With `index_high`, an interval for `index`. For a step it covers 95%.
     pub index_low: u64,
     pub index_high: u64,
     /// The reading whose arrival raised the event.
@@ -269,7 +269,6 @@ pub enum MemberKind {
     Ceiling,
     Noise,
     Stuck,
-    Cycling,
     Relation,
     Peers,
     Shift,
@@ -287,7 +286,6 @@ impl MemberKind {
             Self::Ceiling => Kind::Ceiling,
             Self::Noise => Kind::Noise,
             Self::Stuck => Kind::Stuck,
-            Self::Cycling => Kind::Cycling,
             Self::Relation => Kind::Relation,
             Self::Peers => Kind::Peers,
             Self::Shift => Kind::Shift,
@@ -311,7 +309,6 @@ impl From<Kind> for MemberKind {
             Kind::Ceiling => Self::Ceiling,
             Kind::Noise => Self::Noise,
             Kind::Stuck => Self::Stuck,
-            Kind::Cycling => Self::Cycling,
             Kind::Relation => Self::Relation,
             Kind::Peers => Self::Peers,
             Kind::Shift => Self::Shift,

@@ -31,7 +31,7 @@ pub struct Tally {
 
 impl Tally {
     pub fn add(&mut self, event: &Event) {
-        if let Some(change) = &event.change {
+        if let Some(change) = event.change.filter(|change| !change.kind.is_anomaly()) {
             self.changes += 1;
             self.routine += u64::from(change.routine);
         }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 
 const TURN: f64 = 360.0;
 
@@ -17,7 +17,7 @@ impl Bearing {
         let degrees = wrap(degrees);
         let mean = self.0.get_or_insert(degrees);
         let unwrapped = degrees + TURN * ((*mean - degrees) / TURN).round();
-        *mean += (unwrapped - *mean) / tuning::BEARING_MEMORY;
+        *mean += (unwrapped - *mean) / TUNING.bearing_memory;
         unwrapped
     }
 }

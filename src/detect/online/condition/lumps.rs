@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::repeats::Reading;
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Lumps {
@@ -34,7 +34,7 @@ impl Lumps {
             self.zeros = self.zeros.saturating_add(1);
             // When a lump is long overdue, the meter has stopped.
             let stopped = || {
-                self.zeros / self.spacing >= tuning::LUMP_OVERDUE
+                self.zeros / self.spacing >= TUNING.quantum_overdue
                     && self.zeros.is_multiple_of(self.spacing)
             };
             return if !self.spreading || stopped() {
@@ -53,19 +53,19 @@ impl Lumps {
     fn end_lump(&mut self, value: &mut f64) -> Reading {
         let spacing = std::mem::take(&mut self.zeros).saturating_add(1);
         let regular = *value > 0.0
-            && (2..=tuning::LONGEST_HOLD).contains(&spacing)
+            && (2..=TUNING.longest_hold).contains(&spacing)
             && spacing.abs_diff(self.spacing) <= 1 + spacing / 4;
         self.evidence = match regular {
-            true => (self.evidence + 1).min(tuning::MOST_BEATS),
-            false => self.evidence.saturating_sub(tuning::OFF_BEAT),
+            true => (self.evidence + 1).min(TUNING.most_samplings),
+            false => self.evidence.saturating_sub(TUNING.off_period),
         };
         (self.spacing, self.seen) = (spacing, self.seen.saturating_add(1));
         // The first spacing is cut short, and the second has none to be compared with.
         let always = self.evidence + 2 >= self.seen;
         let needed = match (self.spreading, always) {
             (true, _) => 1,
-            (false, true) => tuning::LUMPS_WHEN_NEW,
-            (false, false) => tuning::LUMPS,
+            (false, true) => TUNING.quanta_when_new,
+            (false, false) => TUNING.quanta,
         };
         let was_spreading = std::mem::replace(&mut self.spreading, self.evidence >= needed);
         if self.spreading {

@@ -4,7 +4,7 @@
 //! one odd day does not become the usual, a new routine does within four, and a lasting step stays
 //! in what remains. Where the shape has a sharp edge, the edge may come a little early or late.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
@@ -85,7 +85,7 @@ impl Period {
         let goes_on = absent
             && self
                 .absent_since
-                .is_some_and(|since| now - since < tuning::ABSENCE);
+                .is_some_and(|since| now - since < TUNING.absence);
         if !goes_on {
             self.absent_since = absent.then_some(now);
         }
@@ -121,7 +121,7 @@ impl Period {
     /// What remains if the reading belongs on the other side of an edge nearby, or on the edge.
     fn across_an_edge(&self, value: f64, level: f64, tolerance: f64) -> Option<f64> {
         let (places, here) = (self.shape.len(), self.place(self.phase));
-        let reach = (tuning::LEEWAY * places as f64).round() as usize + usize::from(places >= 50);
+        let reach = (TUNING.leeway * places as f64).round() as usize + usize::from(places >= 50);
         let near = (0..=2 * reach)
             .map(|step| f64::from(self.shape[(here + places - reach + step) % places]));
         let (low, high) = near.fold((f64::MAX, f64::MIN), |(low, high), usual| {
@@ -191,7 +191,7 @@ impl Period {
             .enumerate()
             .map(|(place, mean)| mean - usual(place));
         let level = median(&mut levels.filter(|level| !level.is_nan()).collect::<Vec<f64>>());
-        if self.past.len() == tuning::GIVEN_CYCLES {
+        if self.past.len() == TUNING.given_cycles {
             self.past.pop_front();
         }
         self.past.push_back(
@@ -205,7 +205,7 @@ impl Period {
         let voters = if self.past.len() == 2 {
             1
         } else {
-            tuning::GIVEN_CYCLES
+            TUNING.given_cycles
         };
         let seen = |place: usize| {
             self.past

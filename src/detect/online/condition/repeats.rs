@@ -8,7 +8,7 @@
 //! A sensor that stalls gives its last value for a while, and that one reading's noise would look
 //! like a new level. The sign is a repeat in a series that never repeats itself.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 /// What a reading turns out to be.
@@ -56,7 +56,7 @@ impl SampleAndHold {
     pub fn push(&mut self, value: f64, may_stall: impl FnOnce() -> bool) -> Reading {
         if value == self.values[0] || self.run == 0 {
             (self.values[0], self.run) = (value, self.run.saturating_add(1));
-            if std::mem::take(&mut self.singles) >= tuning::NEVER_REPEATS {
+            if std::mem::take(&mut self.singles) >= TUNING.never_repeats {
                 // A series that comes to exactly 0 has been switched off.
                 self.stalled = value != 0.0 && may_stall();
             }
@@ -89,27 +89,27 @@ impl SampleAndHold {
         let beats = (run.saturating_add(self.beat / 2) / self.beat.max(1)).max(1);
         let expected = beats.saturating_mul(self.beat);
         if run < 2 || self.beat == 0 || run.abs_diff(expected) > 1 + expected / 8 {
-            self.evidence = self.evidence.saturating_sub(tuning::OFF_BEAT);
+            self.evidence = self.evidence.saturating_sub(TUNING.off_period);
             if self.evidence == 0 {
-                self.beat = if (2..=tuning::LONGEST_HOLD).contains(&run) {
+                self.beat = if (2..=TUNING.longest_hold).contains(&run) {
                     run
                 } else {
                     0
                 };
             }
         } else if beats == 1 && !returns {
-            self.evidence = (self.evidence + 1).min(tuning::MOST_BEATS);
+            self.evidence = (self.evidence + 1).min(TUNING.most_samplings);
         }
         // The first run is cut short, and the second sets the beat.
-        let plain = self.beat < tuning::SHORT_BEAT
+        let plain = self.beat < TUNING.short_period
             && self.beat > 2
             && self.evidence.saturating_add(2) >= self.changes;
         let enough = if self.held {
             1
         } else if plain {
-            tuning::BEATS_WHEN_NEW
+            TUNING.samplings_when_new
         } else {
-            tuning::BEATS
+            TUNING.samplings
         };
         if self.held == (self.evidence >= enough) {
             return Reading::Fresh;

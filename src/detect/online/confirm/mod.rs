@@ -17,7 +17,7 @@ use super::noise::law::NoiseLaw;
 use super::scan::filter::{Contrast, Filter};
 use super::scan::locate::{Location, locate};
 use super::scan::model::Model;
-use super::tuning;
+use super::tuning::TUNING;
 use super::window::Recent;
 use crate::detect::change::Reason;
 use crate::detect::settings::MinChange;
@@ -108,7 +108,7 @@ impl Checks<'_> {
         let location = self.locate(candidate, before, after, jump);
         let (knot, right) = (location.position, end - location.position);
 
-        let persisting = strength * ((after - before) / jump / tuning::PERSISTENCE).min(1.0);
+        let persisting = strength * ((after - before) / jump / TUNING.persistence).min(1.0);
         if persisting < threshold {
             return wait(persisting, 0, Reason::Faded);
         }
@@ -135,7 +135,7 @@ impl Checks<'_> {
         }
         let error = (after - before).abs() / strength;
         let at_least = after - jump.signum() * 2.0 * error;
-        let is_measured = right >= tuning::MEASURED.min(self.filter.longest() / 2);
+        let is_measured = right >= TUNING.measured.min(self.filter.longest() / 2);
         if !is_measured && !self.criteria.min_change.admits(before, at_least) {
             return wait(score, 0, Reason::TooSmall);
         }
@@ -182,7 +182,7 @@ impl Checks<'_> {
         // The median of a few coarse readings can be a whole step of the sensor off, and the
         // shape of their noise changes with the level.
         let reference = if self.model.noise.resolution() > self.model.noise.deviation() {
-            let from = if knot - start < tuning::TRANSIENT {
+            let from = if knot - start < TUNING.transient {
                 0
             } else {
                 start
@@ -200,9 +200,9 @@ impl Checks<'_> {
         let arm = ((knot - first) / 2).min(self.readings.end() - knot).min(8);
         let mean = |from: u64| self.readings.range(from..from + arm).sum::<f64>() / arm as f64;
         let [earlier, before, after] = [knot - 2 * arm, knot - arm, knot].map(mean);
-        arm >= tuning::SHORTEST_STEP
-            && (after - before) / size > tuning::ABRUPT
-            && ((before - earlier) / size).abs() < tuning::FLAT
+        arm >= TUNING.shortest_step
+            && (after - before) / size > TUNING.abrupt
+            && ((before - earlier) / size).abs() < TUNING.flat
     }
 
     /// The burst that explains the contrast, if the readings since are back at `level`.
@@ -218,7 +218,7 @@ impl Checks<'_> {
         let variance =
             self.model.grid.white() * (1.0 / (over - knot) as f64 + 1.0 / (last - over) as f64);
         let is_over =
-            (height - rest).powi(2) > 16.0 * variance && (rest / height).abs() < tuning::BURST_OVER;
+            (height - rest).powi(2) > 16.0 * variance && (rest / height).abs() < TUNING.burst_over;
         is_over.then_some(Verdict::Burst {
             positions: knot..over,
             level,
@@ -236,7 +236,7 @@ impl Checks<'_> {
             (values.clone().zip(values.skip(1))).map(|(a, b)| (b - a).abs())
         };
         // Normal noise moves by 2/√π standard deviations on average, give or take 85%.
-        let usual = (1.128 * self.model.tolerance / tuning::SPIKE).max(f64::MIN_POSITIVE.sqrt());
+        let usual = (1.128 * self.model.tolerance / TUNING.spike).max(f64::MIN_POSITIVE.sqrt());
         let ratio = |earlier: u64| {
             let after = differences(knot.max(end.saturating_sub(64))..end);
             let mut sizes: Vec<f64> = differences(knot.saturating_sub(earlier)..knot)
@@ -246,7 +246,7 @@ impl Checks<'_> {
             // A spike or an overshoot is not noise.
             sizes.sort_unstable_by(f64::total_cmp);
             let quartile = sizes.get(sizes.len() * 3 / 4);
-            let cap = tuning::SPIKE * quartile.map_or(usual, |size| size.max(usual));
+            let cap = TUNING.spike * quartile.map_or(usual, |size| size.max(usual));
             let ratio = sizes.iter().map(|size| size.min(cap)).sum::<f64>() / count / usual;
             // None of an excess counts below 1.5 standard errors, and all of it from 3.5 on.
             let weight = (((ratio - 1.0) * count.sqrt() / 0.85 - 1.5) / 2.0).clamp(0.0, 1.0);

@@ -5,7 +5,7 @@
 //! values get the mean score of their tie, which can only make a false alarm rarer.
 
 use crate::detect::online::noise::normal::mean_between;
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use crate::detect::online::window::Recent;
 use crate::stats::median;
 
@@ -64,7 +64,7 @@ impl Reference {
         let (mean, length) = (sum / count, count / (1.0 + count / total));
         let normal = mean * length.sqrt();
         let ties = || self.sorted.chunk_by(|a, b| a == b);
-        if mean <= 0.0 || !ties().any(|tie| tie.len() as f64 > tuning::HEAVY_TIE * total) {
+        if mean <= 0.0 || !ties().any(|tie| tie.len() as f64 > TUNING.heavy_tie * total) {
             return normal;
         }
         // Heavily tied scores vary less than normal ones, but their sum has a longer tail.

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Step;
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 
 /// How a step relates to the one before it.
 #[derive(Debug, Clone, Copy, Default)]
@@ -50,20 +50,19 @@ impl Transient {
         };
         let (since, held) = (position - last.position, position - last.moved);
         let (earlier, sigmas) = (last.after - last.before, size / variance.sqrt());
-        let undoes = (step.after - last.before) / earlier < tuning::BURST_OVER;
+        let undoes = (step.after - last.before) / earlier < TUNING.burst_over;
         // Beyond 3.5σ, a step is placed to a reading or two unless it is gradual.
         let is_sharp = sigmas > 3.5 && step.location.width() <= 2;
         let is_second = step.abrupt
-            && sigmas > tuning::SECOND_STEP_SIGMAS
-            && size > tuning::SECOND_STEP * earlier.abs();
-        let stands_alone = is_sharp && (is_second || tuning::SECOND_STEP * size > earlier.abs());
-        let is_part = held < tuning::TRANSIENT && !stands_alone;
-        let is_tail =
-            since < tuning::TAIL && size < tuning::BURST_OVER * earlier.abs() && !is_sharp;
+            && sigmas > TUNING.second_step_sigmas
+            && size > TUNING.second_step * earlier.abs();
+        let stands_alone = is_sharp && (is_second || TUNING.second_step * size > earlier.abs());
+        let is_part = held < TUNING.transient && !stands_alone;
+        let is_tail = since < TUNING.tail && size < TUNING.burst_over * earlier.abs() && !is_sharp;
         let is_news = undoes || !(is_part || is_tail);
 
         // A level that has held for not much longer than it took to find is hardly a level.
-        next.soon = (is_news || since >= tuning::TRANSIENT) && held < 64 + 8 * (end - position);
+        next.soon = (is_news || since >= TUNING.transient) && held < 64 + 8 * (end - position);
         // One excursion and its return is no pattern yet.
         let too_frequent = next.soon && (!undoes || last.soon);
         if is_news {

@@ -112,6 +112,12 @@ impl Episodes {
             }
             return self.reject(change.index, Reason::Continuation);
         }
+        let is_fresh =
+            |it: &Episode| began < it.life.began + TUNING.reverted / 2 && is_way_back(it);
+        if now - began > TUNING.hold && self.open.as_deref().is_some_and(is_fresh) {
+            // A way back that began at once and took long to show is a shock dying away.
+            return self.reject(change.index, Reason::Faded);
+        }
         self.last_change = (began, change.after - change.before);
         let tier = context.tier(change.rarity.unwrap_or(1.0));
         // A step that is nearly an alert waits to see if it lasts, in a group of any size.

@@ -118,7 +118,8 @@ impl Episodes {
             (suspicion.is_sudden, suspicion.jump) = (true, distance);
         }
         // What has gone on growing was the start of a gradual move.
-        let has_grown = suspicion.jump > 0.0 && age >= TUNING.wait && left * distance > 1.5 * suspicion.jump;
+        let has_grown =
+            suspicion.jump > 0.0 && age >= TUNING.wait && left * distance > 1.5 * suspicion.jump;
         suspicion.is_sudden &= !has_grown;
         let was_back = std::mem::replace(&mut suspicion.is_back, left < TUNING.back);
         let is_over = suspicion.is_sudden && suspicion.is_back && (was_back || age <= 1);
@@ -136,10 +137,10 @@ impl Episodes {
         let is_move = verdict.kind == Kind::Level && verdict.gauge == Gauge::Level;
         if is_move && self.lacks_change(&suspicion) {
             // The scan may yet find it, and a gradual move may yet be confirmed.
-            let is_gradual = has_grown || verdict.ages[0] > age + TUNING.gradual;
             let patience = wait + TUNING.patience + suspicion.grounds.span / 2;
             let is_for_slope = context.settings.kinds.contains(Kind::Slope)
                 && verdict.ages[1] < TUNING.slope_first;
+            let is_gradual = has_grown || verdict.ages[0] > age + TUNING.hold;
             let is_open = context.is_near || is_gradual && verdict.scores.is_none();
             if is_for_slope || is_open && age < patience {
                 return;
@@ -180,7 +181,11 @@ impl Episodes {
         Some(match side.view() {
             _ if is_over => {
                 let levels = [suspicion.before, suspicion.extreme()];
-                verdict(Kind::Burst, levels, span.min(2), Gauge::Level)
+                let ages = [age + span, age + span / 3, age];
+                Verdict {
+                    ages,
+                    ..verdict(Kind::Burst, levels, 0, Gauge::Level)
+                }
             }
             View::Cycle => {
                 let levels = history.against_cycle().unwrap_or([suspicion.before, value]);
@@ -257,7 +262,11 @@ impl Episodes {
                 .map(distance)
                 .fold(0.0, f64::max);
             let is_over = distance(&self.history.mean(0, length / 4)) < TUNING.back * furthest;
-            let after = if is_over { onset.before + side.sign() * furthest } else { after };
+            let after = if is_over {
+                onset.before + side.sign() * furthest
+            } else {
+                after
+            };
             (side.sign() * (after - onset.before) > 0.0).then(|| Verdict {
                 kind: if is_over && order < 2 {
                     Kind::Burst
@@ -267,7 +276,10 @@ impl Episodes {
                 levels: [onset.before, after],
                 ages,
                 gauge: Gauge::Level,
-                scores: (is_wanted && !is_over && length >= context.hold && ages[2] >= 5 * (context.hold - 1))
+                scores: (is_wanted
+                    && !is_over
+                    && length >= context.hold
+                    && ages[2] >= 5 * (context.hold - 1))
                     .then(confirm)
                     .flatten(),
             })
@@ -309,7 +321,8 @@ impl Episodes {
         life.bookmark = suspicion.bookmark;
         match suspicion.evidence.side.view() {
             _ if kind == Kind::Burst => {
-                (life.value, life.back, life.rest, life.is_burst) = (before, true, TUNING.reverted, true)
+                (life.value, life.back, life.rest, life.is_burst) =
+                    (before, true, TUNING.reverted, true)
             }
             View::Cycle => life.swing *= TUNING.settle_cycles,
             View::Repeats | View::Dwell => life.rest = TUNING.reverted,

@@ -11,8 +11,7 @@ const SAME: f64 = 1.4;
 /// So many equal steps are a sampling interval, and after so many an unequal one is a pause.
 const REGULAR: u8 = 5;
 const STEADY: u8 = 24;
-/// Steps shorter than this many seconds may be the arrival times of readings that are piped in,
-/// which must not change what is found.
+/// Steps shorter than this many seconds are too uneven, in most clocks, to show a pause.
 const QUICK: f64 = 0.25;
 /// A time is believed at once if it is within this many steps, or two hours, of the last.
 const BELIEVED: f64 = 16.0;
@@ -62,6 +61,8 @@ pub struct Clock {
     /// The latest regular interval that lasted, or 0.
     interval: f64,
     doubted: Option<f64>,
+    /// Whether the times only say when readings arrived, and nothing of the sampling.
+    pub is_arrival: bool,
 }
 
 impl Clock {
@@ -69,7 +70,11 @@ impl Clock {
     pub fn push(&mut self, mut mark: Mark) -> Sampling {
         let step = mark.seconds - self.newest.seconds;
         let is_same = step <= SAME * self.step && self.step <= SAME * step;
-        let sampling = match is_same && self.run == STEADY || step.is_nan() || mark.count == 0 {
+        let sampling = match is_same && self.run == STEADY
+            || step.is_nan()
+            || self.is_arrival
+            || mark.count == 0
+        {
             true => Sampling::Usual,
             false => self.irregular(&mut mark, is_same),
         };

@@ -205,8 +205,13 @@ impl Seasons {
         if self.by_clock().is_some() {
             self.periodic = None;
         } else if before.map_or(is_due, |before| before == order) {
-            let means: Vec<f64> = summary.means(order).iter().map(|&it| it.into()).collect();
-            self.periodic = strongest_period(&means).map(|period| (order, period as f32));
+            let (held, mut means) = (summary.means(order), [0.0; KEPT]);
+            means
+                .iter_mut()
+                .zip(held)
+                .for_each(|(mean, &it)| *mean = it.into());
+            self.periodic =
+                strongest_period(&means[..held.len()]).map(|period| (order, period as f32));
         }
         self.order() != before
     }

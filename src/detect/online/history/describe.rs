@@ -43,7 +43,7 @@ impl History {
             value: self.shown(side, value),
             record: record.map(|record| self.shown(side, record)),
             history: self.remembered(self.count().saturating_sub(since)),
-            interval: self.clock.interval(),
+            interval: self.clock.interval().filter(|_| !self.clock.is_arrival),
         }
     }
 

@@ -69,6 +69,10 @@ impl History {
         self.summary.count
     }
 
+    pub fn set_arrival_times(&mut self, is_arrival: bool) {
+        self.clock.is_arrival = is_arrival;
+    }
+
     /// The latest measurement.
     pub fn last(&self) -> f64 {
         self.working.last

@@ -11,7 +11,7 @@ pub const BLOCK: u64 = 4;
 /// The number of orders. The coarsest has blocks of 16,384 readings.
 pub const ORDERS: usize = 7;
 /// The blocks that each order keeps.
-pub const KEPT: usize = 72;
+pub const KEPT: usize = 96;
 
 /// The readings in a block of this order.
 #[inline]

@@ -244,13 +244,15 @@ impl Tails {
     pub fn end_due_blocks(&mut self, now: u64, longest: u64) -> u32 {
         let mut ended = 0;
         self.due = u64::MAX;
-        for (place, (_, span)) in VIEWS.into_iter().enumerate() {
+        for (place, (view, span)) in VIEWS.into_iter().enumerate() {
             if self.learned[place].due <= now {
                 self.end_block(place, now, 1);
                 ended |= 1 << place;
                 let learned = &mut self.learned[place];
-                let length =
-                    block_length(now - learned.since, longest).max(1 << span.max(1).ilog2());
+                // These have no values until the series has a cycle or steps, which may be never.
+                let is_idle = matches!(view, View::Cycle | View::NewLevel) && learned.since == now;
+                let age = if is_idle { now } else { now - learned.since };
+                let length = block_length(age, longest).max(1 << span.max(1).ilog2());
                 learned.due = (now | (length - 1)) + 1;
             }
             self.due = self.due.min(self.learned[place].due);
@@ -278,14 +280,14 @@ impl Tails {
             }
             return;
         }
+        let lag = match VIEWS[place] {
+            (View::Cycle, _) => 1,
+            (_, 64..) => TUNING.lag,
+            _ => 0,
+        };
         learned.blocks = learned.blocks.wrapping_add(times);
         for (tail, maximum) in learned.tails.iter_mut().zip(maxima) {
-            (0..times).for_each(|_| {
-                tail.learn_late(
-                    maximum.into(),
-                    if VIEWS[place].1 >= 64 || VIEWS[place].0 == View::Cycle { TUNING.lag } else { 0 },
-                )
-            });
+            (0..times).for_each(|_| tail.learn_late(maximum.into(), lag));
             tail.forget_before(TUNING.memory_blocks);
         }
     }

@@ -13,8 +13,10 @@ use crate::detect::online::tuning::TUNING;
 pub struct Sizes {
     range: f64,
     resolution: f64,
-    /// The level, or less of it the more noise there is.
+    /// The level, or less of it the more of the range is noise.
     level: f64,
+    /// Whether its moves mostly cancel out, and do not add up.
+    is_noisy: bool,
     rounding: f64,
 }
 
@@ -31,16 +33,22 @@ impl History {
 
     pub(super) fn sizes(&self) -> Sizes {
         let (range, centre) = (self.tails.level_range(4).unwrap_or(0.0), self.centre());
+        let moves = self
+            .base(const { place(View::Roughness, 16) }, true)
+            .powi(2);
         let noise = self
             .base(const { place(View::Roughness, 16) }, false)
             .powi(2);
-        let noisy = (noise / (TUNING.noisy * range + f64::MIN_POSITIVE)).min(1.0);
+        let of_range = (noise / (TUNING.noisy * range + f64::MIN_POSITIVE)).min(1.0);
+        let is_noisy = moves > TUNING.noisy * self.base(const { place(View::Contrast, 4) }, true);
         // A young series that has seldom crossed its middle has not yet shown its range.
         let seen = f64::from(self.working.crossings) + 1.0 + self.count() as f64 / 256.0;
         Sizes {
             range: range * (1.0 + TUNING.crossings / seen.powi(2)),
             resolution: self.resolution * self.per_unit,
-            level: (self.origin * self.per_unit + centre).abs() * (1.0 - noisy),
+            level: (self.origin * self.per_unit + centre).abs()
+                * (1.0 - of_range * f64::from(is_noisy)),
+            is_noisy,
             rounding: f64::from(4.0 * f32::EPSILON) * centre.abs(),
         }
     }
@@ -52,6 +60,7 @@ impl History {
                 range,
                 resolution,
                 level,
+                is_noisy,
                 rounding,
             },
             (view, span),
@@ -78,15 +87,21 @@ impl History {
                 let range = self
                     .tails
                     .level_range(span)
-                    .map_or(range, |it| it.min(range));
+                    .map_or(range, |it| it.clamp(0.3 * range, range));
                 TUNING.of_range * range + least.max(0.5 * resolution)
             }
             View::Edge => {
                 1.5 * width + 0.05 * self.base(const { place(View::Contrast, 1) }, true).abs()
             }
+            // Unlike the clock, a cycle of equipment may slip by a slot or two.
+            View::Cycle if self.seasons.order().is_some() && (span == 1 || self.slips(range)) => {
+                f64::MAX
+            }
             View::Cycle => 0.5 * width,
-            View::Roughness => 0.05 * self.base(side.place, true) + 0.2 * width.sqrt(),
-            View::Repeats => base * base.abs().sqrt() + TUNING.repeats,
+            View::Roughness => 0.05 * self.base(side.place, true) + TUNING.rough * width.sqrt(),
+            // Only a sensor that is noisy can be seen to stick.
+            View::Repeats if !is_noisy => f64::MAX,
+            View::Repeats => base.abs() * base.abs().sqrt() + TUNING.repeats,
             View::Dwell => self
                 .regular_dwell(side)
                 .map_or(f64::MAX, |long| 0.1 * long + 8.0),
@@ -94,6 +109,16 @@ impl History {
             View::Spread => TUNING.of_range,
             View::Contrast | View::Step | View::NewLevel => width,
         }
+    }
+
+    /// Whether the cycle often misses a slot by much of the `range`.
+    fn slips(&self, range: f64) -> bool {
+        [true, false].into_iter().any(|rises| {
+            let peaks = self.tails.tail(Side::new(View::Cycle, 1, rises)).peaks();
+            peaks
+                .get(2)
+                .is_none_or(|&miss| f64::from(miss) > TUNING.slip * range)
+        })
     }
 
     /// The usual dwell on a side, if the series leaves both again and again at about one pace.

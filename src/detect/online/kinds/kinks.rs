@@ -3,7 +3,7 @@
 //!
 //! A slope takes tens of readings to show, so this works on the means of blocks of readings.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
@@ -87,11 +87,11 @@ impl Trend {
     ) -> Option<Kink> {
         self.blocks.push(mean);
         let end = self.blocks.end();
-        if end > self.followed_until && !end.is_multiple_of(tuning::IDLE_TREND) {
+        if end > self.followed_until && !end.is_multiple_of(TUNING.idle_trend) {
             return None;
         }
         let kink = self.scan(grid, seen);
-        if kink.z_squared > (tuning::NEAR_THRESHOLD * threshold).powi(2) {
+        if kink.z_squared > (TUNING.near_threshold * threshold).powi(2) {
             self.followed_until = end + 1;
         }
         Some(kink)
@@ -103,7 +103,7 @@ impl Trend {
         let mut best = Kink::default();
         let Ok(fit) = self
             .warm
-            .solve(&self.values, tuning::TREND_LAMBDA * grid.white().sqrt())
+            .solve(&self.values, TUNING.trend_lambda * grid.white().sqrt())
         else {
             return best;
         };

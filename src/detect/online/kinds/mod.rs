@@ -5,7 +5,7 @@ mod kinks;
 mod slope;
 mod spread;
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
@@ -120,7 +120,7 @@ impl OtherKinds {
         };
         let (earliest, latest) = found.location.interval.clone().into_inner();
         let same =
-            |(kind, last): (Kind, u64)| kind != found.kind && earliest <= last + tuning::TOGETHER;
+            |(kind, last): (Kind, u64)| kind != found.kind && earliest <= last + TUNING.together;
         if self.last.is_some_and(same) {
             return None;
         }
@@ -132,11 +132,11 @@ impl OtherKinds {
         let (knot, end) = (step.location.position, readings.end());
         let stuck = || {
             readings
-                .range(knot.max(end - tuning::STUCK.min(end) / 8)..end)
+                .range(knot.max(end - TUNING.stuck.min(end) / 8)..end)
                 .all(|value| value == readings.at(end - 1))
         };
         if self.spread.is_some()
-            && end - knot < tuning::STUCK
+            && end - knot < TUNING.stuck
             && level.noise() > level.resolution()
             && stuck()
         {

@@ -4,7 +4,7 @@
 //! either passes, both shapes are fitted to the readings, and nothing is said until one is clearly
 //! the better.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
@@ -55,7 +55,7 @@ impl Slope {
             kinks: Kinks::new(window, seed),
             start: 0,
             deadline: 0,
-            lead: tuning::CLEARLY_BETTER * if steps_matter { 1.5 } else { 3.0 },
+            lead: TUNING.clearly_better * if steps_matter { 1.5 } else { 3.0 },
         }
     }
 
@@ -65,7 +65,7 @@ impl Slope {
         let mean = level.cleaned_mean(from..from + BLOCK)?;
         let kink = (self.kinks).push(mean, level.noise().powi(2), level.is_near())?;
         self.confirm(readings, level, kink).filter(|found| {
-            readings.end() - found.location.position >= duration.max(tuning::SHORTEST_SLOPE)
+            readings.end() - found.location.position >= duration.max(TUNING.shortest_slope)
         })
     }
 
@@ -90,7 +90,7 @@ impl Slope {
             };
         let score = (kink.z_squared * kink.variance * BLOCK as f64 / variance).sqrt();
         if score < self.kinks.threshold()
-            || best.gain - step.gain < tuning::CLEARLY_BETTER * variance
+            || best.gain - step.gain < TUNING.clearly_better * variance
         {
             return None;
         }

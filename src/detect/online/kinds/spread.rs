@@ -3,7 +3,7 @@
 //! The square root of a move's size is close to normal, and is 0 when the sensor is stuck. A step
 //! in the level is a single large move, so here it is only a spike.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::change::Kind;
@@ -23,7 +23,7 @@ pub struct Spread {
 impl Spread {
     pub fn new(window: usize, seed: u64, duration: u64) -> Self {
         let criteria = Criteria {
-            duration: duration.max(tuning::SHORTEST_SPREAD),
+            duration: duration.max(TUNING.shortest_spread),
             noise: NoiseLaw::Proportional,
             min_change: Default::default(),
         };
@@ -62,7 +62,7 @@ impl Spread {
         } else {
             (after, before)
         };
-        (high > tuning::SPREAD_RATIO * low && (new_slope - slope).abs() < 1.5 * high).then(|| {
+        (high > TUNING.spread_ratio * low && (new_slope - slope).abs() < 1.5 * high).then(|| {
             Finding {
                 kind: Kind::Spread,
                 location,

@@ -3,7 +3,7 @@
 //! Differences ignore drift, and each is capped, so neither a step nor a spike counts for much. Two
 //! cumulative sums notice when the noise has changed for good, and the estimate starts again.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -79,7 +79,7 @@ impl Noise {
 
     /// The most that half the square of one difference counts for.
     pub fn cap(&self) -> f64 {
-        (tuning::DIFFERENCE_CAP * self.variance).max(0.5 * self.resolution().powi(2))
+        (TUNING.difference_cap * self.variance).max(0.5 * self.resolution().powi(2))
     }
 
     /// The step between the values that the sensor can report, or 0 until it has moved enough.
@@ -93,7 +93,7 @@ impl Noise {
 
     /// How far a reading may stand out from both of its neighbours before it is a spike.
     pub fn tolerance(&self) -> f64 {
-        (tuning::SPIKE * self.deviation()).max(self.resolution())
+        (TUNING.spike * self.deviation()).max(self.resolution())
     }
 
     pub fn rescale(&mut self, ratio: f64) {
@@ -145,12 +145,12 @@ impl Noise {
             }
         }
         let count = (to - from) as f64;
-        self.weight = (self.weight + count).min(tuning::NOISE_MEMORY);
+        self.weight = (self.weight + count).min(TUNING.noise_memory);
         self.variance =
             (self.variance + (total - count * self.variance) / self.weight).max(SILENCE);
         let since = match (
-            self.louder.amount > tuning::LOUDER,
-            self.quieter.amount > tuning::QUIETER,
+            self.louder.amount > TUNING.louder,
+            self.quieter.amount > TUNING.quieter,
         ) {
             (true, _) => self.louder.since,
             (_, true) => self.quieter.since,

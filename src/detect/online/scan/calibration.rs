@@ -20,7 +20,7 @@ use crate::detect::online::noise::allan::AllanGrid;
 use crate::detect::online::noise::normal::quantile;
 use crate::detect::online::scan::filter::{Contrast, Filter, longest_arm};
 use crate::detect::online::scan::schedule::Schedule;
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 
 /// The number of ranks in one permutation.
 const RANKS: usize = 8192;
@@ -43,19 +43,19 @@ impl Calibration {
     /// The calibration of the Haar filter.
     pub fn of_steps(window: usize, seed: u64) -> Self {
         let trial = Trial {
-            reference: tuning::REFERENCE_SCORE,
-            permutations: tuning::PERMUTATIONS,
+            reference: TUNING.reference_score,
+            permutations: TUNING.permutations,
         };
         Self::shared((Kind::Level, window, seed), trial, || {
             let grid = AllanGrid::independent(longest_arm(window), 1);
             let (mut filter, mut schedule) = (
-                Filter::new(window, tuning::LAMBDA, false),
+                Filter::new(window, TUNING.lambda, false),
                 Schedule::default(),
             );
             let mut previous = 0.0;
             move |score| {
                 let jumped =
-                    (score - std::mem::replace(&mut previous, score)).abs() >= tuning::SPIKE;
+                    (score - std::mem::replace(&mut previous, score)).abs() >= TUNING.spike;
                 let mut best = Contrast::default();
                 if let Some(age) = schedule.due(filter.sums().end() + 1, jumped) {
                     best = filter.scan(&grid, score, age, |_, _| ());

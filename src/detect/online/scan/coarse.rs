@@ -11,7 +11,7 @@ use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::detect::online::noise::normal::t_inflation;
-use crate::detect::online::tuning::{self, TUNING};
+use crate::detect::online::tuning::TUNING;
 use crate::fit::Solver;
 use crate::stats::{median, quantile};
 
@@ -98,7 +98,7 @@ fn innovations(blocks: &[f64]) -> (f64, Vec<f64>) {
         .iter()
         .map(|innovation| innovation.abs())
         .collect();
-    let cap = tuning::WINSOR * quantile(&mut sizes, 0.9);
+    let cap = TUNING.winsor * quantile(&mut sizes, 0.9);
     innovations
         .iter_mut()
         .for_each(|innovation| *innovation = innovation.clamp(-cap, cap));

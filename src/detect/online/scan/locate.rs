@@ -4,7 +4,7 @@
 //! there, from the same contrast. The interval is the shortest one around the best position that
 //! holds enough of that likelihood.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use std::ops::RangeInclusive;
 
 use crate::detect::online::noise::law::{Arm, NoiseLaw};
@@ -30,7 +30,7 @@ impl Location {
             .max_by(|&a, &b| logs[a].total_cmp(&logs[b]))
             .unwrap_or(0);
         let weights: Vec<f64> = logs.iter().map(|log| (log - logs[best]).exp()).collect();
-        let mut excess = (1.0 - tuning::COVERAGE) * weights.iter().sum::<f64>();
+        let mut excess = (1.0 - TUNING.coverage) * weights.iter().sum::<f64>();
         let (mut low, mut high) = (0, weights.len() - 1);
         while low < high {
             let from_low = high == best || (low < best && weights[low] < weights[high]);

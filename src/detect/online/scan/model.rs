@@ -11,7 +11,7 @@ use super::sums::EXACT;
 use super::tails::Tails;
 use crate::detect::online::noise::allan::AllanGrid;
 use crate::detect::online::noise::size::{Noise, Regime};
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use crate::detect::online::window::Recent;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -77,8 +77,8 @@ impl Model {
     pub fn update_grid(&mut self, readings: &Recent, filter: &mut Filter, near: bool) {
         let (end, age) = (readings.end(), readings.end() - self.epoch);
         if !near || end - self.learned > EXACT / 2 {
-            let lag = (age / 12).clamp(tuning::UPDATE_LAG, self.window / 4);
-            self.update_to(filter, end - tuning::UPDATE_LAG, end - lag);
+            let lag = (age / 12).clamp(TUNING.update_lag, self.window / 4);
+            self.update_to(filter, end - TUNING.update_lag, end - lag);
         }
         // Little changes within a sixteenth of what has been seen.
         self.update_due = end + (age / 16).clamp(2, self.window.min(256) / 8);
@@ -116,7 +116,7 @@ impl Model {
         self.grid.refresh(self.threshold, self.tails.inflation());
         self.tolerance = self.noise.tolerance();
         // A new λ costs a new fit, so it waits until the noise has moved by a fifth.
-        let lambda = tuning::LAMBDA * self.grid.white().sqrt();
+        let lambda = TUNING.lambda * self.grid.white().sqrt();
         if !(0.8..1.25).contains(&(filter.lambda() / lambda)) {
             filter.refit(lambda);
         }
@@ -126,13 +126,13 @@ impl Model {
     pub fn rescale(&mut self, ratio: f64, end: u64) {
         self.noise.rescale(ratio);
         self.grid.rescale(self.grid.white() * ratio);
-        self.grid.discount(tuning::DISCOUNT_RESCALED);
+        self.grid.discount(TUNING.discount_rescaled);
         (self.refresh_due, self.update_due) = (0, end);
     }
 
     /// Trusts the noise to be independent no more than in a series that has just begun.
     pub fn discount(&mut self, end: u64) {
-        self.grid.discount(tuning::DISCOUNT_MISJUDGED);
+        self.grid.discount(TUNING.discount_misjudged);
         (self.epoch, self.refresh_due, self.update_due) = (end.saturating_sub(64), 0, end);
     }
 }

@@ -3,7 +3,7 @@
 //! A shock that dies away slowly looks just like a step when it comes. Only hindsight tells them
 //! apart, so a series whose steps keep melting away is made to show more before the next.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 
 use serde::{Deserialize, Serialize};
 
@@ -22,9 +22,9 @@ impl Persistence {
     /// Whether the step lasted, once that can be told.
     pub fn lasted(&self, sums: &Sums) -> Option<bool> {
         let end = sums.end();
-        (end >= self.position + tuning::MELT_TO).then(|| {
-            let level = sums.mean(end - (tuning::MELT_TO - tuning::MELT_FROM), end);
-            (level - self.before) / (self.after - self.before) >= tuning::MELT_SHARE
+        (end >= self.position + TUNING.transient_to).then(|| {
+            let level = sums.mean(end - (TUNING.transient_to - TUNING.transient_from), end);
+            (level - self.before) / (self.after - self.before) >= TUNING.transient_share
         })
     }
 }

@@ -4,7 +4,7 @@
 //! looked at every k-th time, and none more often than every fourth. A reading that jumps, or a
 //! score near the threshold, is followed at every reading. The calibration keeps the same schedule.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::online::scan::filter::Contrast;
@@ -25,8 +25,7 @@ impl Schedule {
         if jumped {
             self.alert_until = end + 2;
         }
-        let due =
-            self.is_near() | (end <= self.alert_until) | end.is_multiple_of(tuning::IDLE_SCAN);
+        let due = self.is_near() | (end <= self.alert_until) | end.is_multiple_of(TUNING.idle_scan);
         due.then(|| self.followed.max(8 << end.trailing_zeros().min(20)))
     }
 
@@ -34,7 +33,7 @@ impl Schedule {
     #[inline]
     pub fn note(&mut self, best: Contrast, threshold: f64) {
         self.rest();
-        if best.z_squared > (tuning::NEAR_THRESHOLD * threshold).powi(2) {
+        if best.z_squared > (TUNING.near_threshold * threshold).powi(2) {
             self.follow(best.right);
         }
     }
@@ -43,7 +42,7 @@ impl Schedule {
     /// the oldest keep their usual turns, and the cost of a reading does not grow with the window.
     #[inline]
     pub fn follow(&mut self, age: u64) {
-        self.followed = (self.followed.max(16 + 3 * age)).min(tuning::OLDEST_FOLLOWED);
+        self.followed = (self.followed.max(16 + 3 * age)).min(TUNING.oldest_followed);
     }
 
     #[inline]

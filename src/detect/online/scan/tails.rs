@@ -5,7 +5,7 @@
 //! the highest peaks that were not steps are kept, and compared with what permuted residuals
 //! reach in as many readings. Real steps are struck from the record, so they never raise the bar.
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::online::scan::calibration::Calibration;
@@ -51,7 +51,7 @@ pub struct Tails {
 impl Tails {
     pub fn new() -> Self {
         Self {
-            floors: [tuning::ORDINARY_SCORE * tuning::ORDINARY_SCORE; BANDS],
+            floors: [TUNING.ordinary_score * TUNING.ordinary_score; BANDS],
             inflation: [1.0; BANDS],
             melted: [1.0; BANDS],
             faded: 0,
@@ -96,9 +96,9 @@ impl Tails {
     pub fn note_outcome(&mut self, right: u64, lasted: bool) {
         let melted = &mut self.melted[band(right)];
         *melted = if lasted {
-            (*melted / tuning::LASTED).max(1.0)
+            (*melted / TUNING.lasted).max(1.0)
         } else {
-            (*melted * tuning::MELTED).min(1e4)
+            (*melted * TUNING.transient_raise).min(1e4)
         };
     }
 
@@ -116,7 +116,7 @@ impl Tails {
             peaks.sort_unstable_by(|a, b| b.z_squared.total_cmp(&a.z_squared));
             self.floors[band] = peaks[KEPT - 1]
                 .z_squared
-                .max(tuning::ORDINARY_SCORE * tuning::ORDINARY_SCORE)
+                .max(TUNING.ordinary_score * TUNING.ordinary_score)
                 / self.inflation[band];
         }
     }
@@ -130,9 +130,11 @@ impl Tails {
         // A tail that is heavy here is heavier still further out, up to that of a power law.
         let further = (budget / between).max(1.0);
         let power = 1.0 + 0.7 * further.ln();
-        let heaviest = further.powf(2.0 / tuning::TAIL_INDEX)
-            * (usual / calibration.threshold(budget)).powi(2);
-        let fading = tuning::MELTED.powf((now.saturating_sub(self.faded) as f64 / budget) as f32);
+        let heaviest =
+            further.powf(2.0 / TUNING.tail_index) * (usual / calibration.threshold(budget)).powi(2);
+        let fading = TUNING
+            .transient_raise
+            .powf((now.saturating_sub(self.faded) as f64 / budget) as f32);
         self.faded = now;
         for (band, peaks) in self.peaks.iter().enumerate() {
             self.melted[band] = (self.melted[band] / fading).max(1.0);
@@ -141,7 +143,8 @@ impl Tails {
                 .powf(power)
                 .min(excess * heaviest.max(1.0))
                 .clamp(1.0, 1e8);
-            self.inflation[band] = inflation as f32 * (self.melted[band] / tuning::MELTED).max(1.0);
+            self.inflation[band] =
+                inflation as f32 * (self.melted[band] / TUNING.transient_raise).max(1.0);
         }
         self.keep(|peak| (peak.age(now) as f64) < memory);
     }

@@ -18,6 +18,7 @@ macro_rules! shapes {
 mod format1;
 mod format2;
 
+use crate::detect::online::tuning::TUNING;
 use std::fmt;
 
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
@@ -318,7 +319,7 @@ impl Detector {
             self.missing = missing;
         }
         self.period = period;
-        self.reported = reported.max(found + super::tuning::UPGRADE_SLACK);
+        self.reported = reported.max(found + TUNING.upgrade_slack);
         self.episodes.outbox = Default::default();
         self.scans.level.rejected = None;
     }

@@ -29,6 +29,9 @@ use crate::types::sample::SeriesKey;
 /// The detector is given a new budget when the sampling rate has moved by this factor.
 const BUDGET_TOLERANCE: f64 = 1.1;
 
+/// The detector counts a larger reading as this.
+const LARGEST: f64 = 1e50;
+
 /// The reading is for a time that the series has covered.
 pub(super) struct Repeated;
 
@@ -165,6 +168,12 @@ impl Series {
             .period
             .and_then(|period| time::phase(reading.time, period));
         let clock = (reading.time != NO_TIME).then(|| time::local_seconds(reading.time));
+        if let Some(detector) = self.detector.adaptive() {
+            detector.set_arrival_times(!reading.own_time);
+        }
+        if value.abs() > LARGEST && value.is_finite() {
+            self.warn_of_size(value);
+        }
         let change = self.detector.push(value, phase, clock);
         Ok(self.report(change, reading))
     }
@@ -270,6 +279,18 @@ impl Series {
     fn set_budget(&mut self, readings: f64) {
         self.budget = readings;
         self.detector.set_false_alarm_every(readings);
+    }
+
+    #[cold]
+    fn warn_of_size(&self, value: f64) {
+        static WARNED: AtomicBool = AtomicBool::new(false);
+        if !WARNED.swap(true, Ordering::Relaxed) {
+            tracing::warn!(
+                "{} has a reading of {value:e}. Readings beyond ±{LARGEST:e} count as that, so no \
+                 change among them is found: use a larger unit, or name the value in --missing",
+                self.key
+            );
+        }
     }
 
     fn warn_of_no_times(&self) {

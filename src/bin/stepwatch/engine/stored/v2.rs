@@ -99,10 +99,10 @@ pub struct Alert {
 }
 
 /// Format 2 had only the first three. More may be added at the end.
-pub const KINDS: [Kind; 10] = {
-    use Kind::{Burst, Ceiling, Cycling, Floor, Level, Noise, Shift, Slope, Spread, Stuck};
+pub const KINDS: [Kind; 9] = {
+    use Kind::{Burst, Ceiling, Floor, Level, Noise, Shift, Slope, Spread, Stuck};
     [
-        Level, Slope, Spread, Burst, Floor, Ceiling, Noise, Stuck, Cycling, Shift,
+        Level, Slope, Spread, Burst, Floor, Ceiling, Noise, Stuck, Shift,
     ]
 };
 

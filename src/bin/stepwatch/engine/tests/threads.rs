@@ -8,6 +8,7 @@ use crate::engine::snapshot::Snapshot;
 use crate::engine::table::Store;
 use crate::journal::Journal;
 use crate::state::{Folder, FrameWriter};
+use crate::types::event::EventType;
 
 /// Twelve series in turn, which all step in the same rows.
 fn table_rows(rows: usize) -> Vec<(SeriesKey, f64)> {
@@ -78,7 +79,7 @@ pub(super) fn run_timed(
 fn events_and_their_order_do_not_depend_on_batches_or_threads() {
     let samples = table_rows(700);
     let expected = run(&samples, usize::MAX, "threads = 1\nmax_series = 10", None);
-    let is_change = |event: &&Arc<Event>| event.change.is_some();
+    let is_change = |event: &&Arc<Event>| event.event_type == EventType::Change;
     assert_eq!(expected.iter().filter(is_change).count(), 30);
     for (chunk, threads) in [(1, 2), (7, 3), (1000, 5), (usize::MAX, 16)] {
         let settings = format!("threads = {threads}\nmax_series = 10");
@@ -163,8 +164,8 @@ fn events_do_not_depend_on_whether_a_series_readings_come_in_runs() {
     by_column.sort_by(|a, b| a.0.cmp(&b.0));
     let ids = |samples, chunk| {
         let events = run(samples, chunk, "threads = 2", None);
-        // Only rows line series up, so that one can explain another.
-        let own = events.iter().filter(|event| !event.explained);
+        // Only rows line series up as a group, so what is said of their alerts differs.
+        let own = (events.iter()).filter(|event| event.event_type == EventType::Change);
         let mut events = Vec::from_iter(own.map(|e| (e.series.clone(), e.id.clone())));
         events.sort_by(|a, b| a.0.cmp(&b.0));
         events

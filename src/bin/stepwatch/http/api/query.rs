@@ -19,9 +19,9 @@ use crate::types::period::Period;
 use crate::types::sample::SeriesKey;
 
 /// What events can be filtered by: the kinds of change and of anomaly, and the other types.
-pub const KINDS: [&str; 14] = [
+pub const KINDS: [&str; 13] = [
     "level", "slope", "spread", "silent", "resumed", "burst", "floor", "ceiling", "noise", "stuck",
-    "cycling", "shift", "relation", "peers",
+    "shift", "relation", "peers",
 ];
 
 /// The most parameters in a request, words in a search, or braces in a pattern.

@@ -6,7 +6,7 @@
 use super::{AllanGrid, SHORT_MEMORY, UNUSABLE, left_arm, right_arm};
 use crate::detect::online::noise::normal::t_inflation;
 use crate::detect::online::scan::tails::BANDS;
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 
 /// The columns of the grid of the longest window.
 const MOST_COLUMNS: usize = 11;
@@ -38,7 +38,7 @@ impl AllanGrid {
                 if cell.mean > expected * margin {
                     // The cube root of a ratio of variances is close to normal.
                     let error = (2.0 / (9.0 * cell.freedom(right_arm(row)))).sqrt();
-                    if cell.mean > expected * (1.0 + tuning::DEPENDENT_ERRORS * error).powi(3) {
+                    if cell.mean > expected * (1.0 + TUNING.dependent_errors * error).powi(3) {
                         onset = arms;
                     }
                 }
@@ -52,7 +52,7 @@ impl AllanGrid {
         let (row, column) = SHORT_MEMORY;
         let cell = self.cells.chunks(self.columns).nth(row)?.get(column + 1)?;
         let (mean, freedom) = (cell.mean, cell.freedom(right_arm(row)));
-        (freedom > tuning::PRIOR_CONTRASTS).then(|| Plateau {
+        (freedom > TUNING.prior_contrasts).then(|| Plateau {
             ratio: (mean / self.white).max(1.0),
             known: t_inflation(freedom, threshold),
             reach: self.onset((row + 1, column), mean, 1.3) / 4,
@@ -63,7 +63,7 @@ impl AllanGrid {
     pub fn refresh(&mut self, threshold: f64, inflation: [f32; BANDS]) {
         let known = t_inflation(self.freedom.max(1.0), threshold);
         // Dependence sets in some way below the scale at which it first shows.
-        let onset = self.onset((0, 0), self.white, tuning::DEPENDENT) / 4;
+        let onset = self.onset((0, 0), self.white, TUNING.dependent) / 4;
         let plateau = self
             .plateau(threshold)
             .filter(|plateau| onset < 16 || plateau.ratio > 1.25);
@@ -84,7 +84,7 @@ impl AllanGrid {
                     plateau.map_or((1.0, known), |plateau| (plateau.ratio, plateau.known));
                 let prior = &mut priors[column];
                 *prior = prior.max(least);
-                *prior += (ratio - *prior) * freedom / (freedom + tuning::PRIOR_CONTRASTS);
+                *prior += (ratio - *prior) * freedom / (freedom + TUNING.prior_contrasts);
                 let factor = if cell.count == 0.0 {
                     UNUSABLE.into()
                 } else if arms >= onset && plateau.is_none() {

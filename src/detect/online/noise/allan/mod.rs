@@ -6,7 +6,7 @@
 
 mod factors;
 
-use crate::detect::online::tuning;
+use crate::detect::online::tuning::TUNING;
 use serde::{Deserialize, Serialize};
 
 use crate::detect::online::noise::size::SILENCE;
@@ -152,17 +152,17 @@ impl AllanGrid {
         let square = if cell.count < 2.0 {
             square
         } else {
-            square.min(tuning::CONTRAST_CAP * usual)
+            square.min(TUNING.contrast_cap * usual)
         };
         let arms = (right_arm(row) + left_arm(column)) as f32;
         let pace = (stride as f32 / arms).min(1.0) / 8.0;
-        cell.lately += (((square / usual).min(tuning::CONTRAST_CAP)) as f32 - cell.lately) * pace;
+        cell.lately += (((square / usual).min(TUNING.contrast_cap)) as f32 - cell.lately) * pace;
         // When the latest contrasts contradict the old ones, the old ones give way.
         if cell.lately > 4.0 || (cell.lately < 0.1 && cell.mean > 2.0 * self.white) {
             cell.forget(1.0 - 4.0 * pace);
         }
-        if cell.count >= tuning::ALLAN_MEMORY {
-            cell.forget(1.0 - 1.0 / tuning::ALLAN_MEMORY);
+        if cell.count >= TUNING.allan_memory {
+            cell.forget(1.0 - 1.0 / TUNING.allan_memory);
         }
         cell.count += 1.0;
         cell.span += stride as f32;
