@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::sample::{Column, Values};
-use super::tuning::{BEST, EXTRAPOLATION, INPUTS, LEAST_ROWS, OUTLIER, RIDGE, SAMPLE};
+use super::tuning::{BEST, EXTRAPOLATION, INPUTS, LEAST_ROWS, OUTLIER, PROOF, RIDGE, SAMPLE};
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Term {
     pub input: u8,
     pub weight: f32,
-    /// The input's mean, least and most in the rows that were fitted to.
+    /// The input's mean in the rows that were fitted to, and the range in which the fit has held.
     mean: f32,
     low: f32,
     high: f32,
@@ -31,7 +31,7 @@ pub struct Fit {
 pub struct Prediction {
     /// NaN if an input is missing.
     pub value: f32,
-    /// The typical error. It grows as the inputs leave the range that was fitted to.
+    /// The typical error. It grows as the inputs leave the range in which the fit has held.
     pub error: f32,
 }
 
@@ -129,13 +129,33 @@ impl Fit {
         }
         Prediction {
             value: self.mean + sum,
-            error: self.error + BEST * self.spread + EXTRAPOLATION * beyond,
+            error: self.least_error() + EXTRAPOLATION * beyond,
         }
+    }
+
+    /// Widens the range towards the inputs of a row that it missed by less than its typical error.
+    ///
+    /// Otherwise a record cold night would hide a fault, or put the blame on the thermometer,
+    /// although the fit had held all the way there.
+    #[inline]
+    pub fn widen(&mut self, miss: f32, value_of: impl Fn(usize) -> f32) {
+        if miss.abs() < self.least_error() {
+            for term in &mut self.terms[..self.size.into()] {
+                let value = value_of(term.input.into());
+                term.low += (value - term.low).min(0.0) / PROOF;
+                term.high += (value - term.high).max(0.0) / PROOF;
+            }
+        }
+    }
+
+    /// The typical error inside the range.
+    fn least_error(&self) -> f32 {
+        self.error + BEST * self.spread
     }
 
     /// The series' standard deviation in typical errors.
     pub fn sharpness(&self) -> f32 {
-        self.spread / (self.error + BEST * self.spread)
+        self.spread / self.least_error()
     }
 
     /// The intercept and the slope of a fit to one input.

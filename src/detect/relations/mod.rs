@@ -236,9 +236,10 @@ impl Relations {
             let Some(member) = member else { continue };
             let value = self.values[number * copies];
             member.is_current = false;
-            if let Some(fit) = member.fit.as_ref().filter(|_| entry.is_fresh) {
+            if let Some(fit) = member.fit.as_mut().filter(|_| entry.is_fresh) {
                 let prediction = fit.predict(|input| inputs[input]);
                 if ((value - prediction.value) / prediction.error).is_finite() {
+                    fit.widen(value - prediction.value, |input| inputs[input]);
                     member.compare(value, prediction, (entry.index, self.time));
                     member.is_current = true;
                     active |= u64::from(member.triggered().is_some()) << number;

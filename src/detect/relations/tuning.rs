@@ -48,6 +48,9 @@ pub const BEST: f32 = 0.01;
 pub const EXTRAPOLATION: f32 = 0.5;
 /// The same for a recent move of the prediction, since lags and timing are never exact.
 pub const MOTION: f32 = 0.2;
+/// A fit is trusted outside its range once it has held there for about this long. That is a block,
+/// so that a residual which only passes through zero proves little.
+pub const PROOF: f32 = BLOCK as f32;
 
 /// The scales at which a residual is averaged.
 pub const SCALES: [u32; 4] = [4, 16, 64, 256];
