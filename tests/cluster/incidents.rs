@@ -96,13 +96,24 @@ fn a_fault_from_a_mute_is_told_ranked_and_critical_to_the_sink_of_one_of_its_ser
     );
     let [a, b] = ["a", "b"].map(|node| nats.join(folder.path(), node, &tables));
     b.wait_for_metric(HELD, 2.0);
+    // Nothing is learned during a mute, so what is usual must be known before it.
+    let machines = [(0, "pump"), (10, "fan"), (20, "belt"), (30, "valve")];
+    for (seed, prefix) in machines {
+        send(&b, prefix, seed, &[(600, 10.0)]);
+    }
+    wait_until("the usual readings", || {
+        let processed = |worker: &Process| worker.metric("stepwatch_samples_processed_total");
+        processed(&a) + processed(&b) >= 32.0 * 600.0
+    });
     let mute = post(&a.url("/api/v1/mutes"), r#"{"series":"*","for":"1h"}"#).json();
     first(&b, "/api/v1/mutes", Value::is_object);
-    for (seed, prefix) in [(0, "pump"), (10, "fan"), (20, "belt"), (30, "valve")] {
-        send(&b, prefix, seed, &[(600, 10.0), (20, 300.0)]);
+    for (seed, prefix) in machines {
+        send(&b, prefix, seed, &[(20, 300.0)]);
     }
-    first(&a, "/api/v1/events?series=valve7", |event| {
-        event["muted"] == true
+    wait_until("a muted change of every series", || {
+        let events = get(&a.url("/api/v1/events?type=change")).json();
+        let muted = (events.as_array().unwrap().iter()).filter(|event| event["muted"] == true);
+        BTreeSet::from_iter(muted.map(|event| event["series"].as_str())).len() == 32
     });
     let unmuting = a.url(&format!("/api/v1/mutes/{}", mute["id"].as_str().unwrap()));
     assert_eq!(request("DELETE", &unmuting, &[], &[]).unwrap().status, 204);
