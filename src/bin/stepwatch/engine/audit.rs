@@ -110,7 +110,7 @@ impl Audit {
         let is_elsewhere = |hash: &u64, holding: &Holding| {
             partitions > 1
                 && !placed.contains(hash)
-                && holding.key.as_ref().and_then(lineage).is_some()
+                && holding.key().as_ref().and_then(lineage).is_some()
         };
         holdings.retain(|hash, holding| !is_elsewhere(hash, holding));
         self.lost.retain(|hash, _| holdings.contains_key(hash));
@@ -134,7 +134,7 @@ impl Audit {
         }
         let is_overdue = now - began > forget_after.min(LONGEST_ABSENCE).as_nanos() as i64;
         for (hash, holding) in holdings.iter().filter(|(_, holding)| holding.is_active()) {
-            self.lost.insert(*hash, (holding.news, 0));
+            self.lost.insert(*hash, (holding.news(), 0));
             events.extend(forgotten(holding, now).filter(|_| is_overdue));
         }
         (self.incidents).retain_effective(&mut events, timestamp(now).unwrap_or_default());
@@ -163,7 +163,7 @@ impl Audit {
         let hash = series.key.stable_hash();
         let told = holding.filter(|holding| holding.is_told);
         if let Some(millis) = silence {
-            let is_told = told.is_some_and(|holding| holding.is_silent);
+            let is_told = told.is_some_and(|holding| holding.is_silent());
             return (!is_told).then(|| series.presence_event(EventType::Silent, millis, now));
         }
         let lost = holding.and_then(|holding| self.lost_alert(series, holding));
@@ -173,23 +173,24 @@ impl Audit {
             }
             self.ahead.remove(&hash);
         }
-        if series.is_live() && holding.is_some_and(|holding| holding.is_silent) {
+        if series.is_live() && holding.is_some_and(|holding| holding.is_silent()) {
             return Some(series.presence_event(EventType::Resumed, 0, now));
         }
-        if series.is_live() && series.is_alerting() && !told.is_some_and(|told| told.is_alerting) {
+        if series.is_live() && series.is_alerting() && !told.is_some_and(|told| told.is_alerting())
+        {
             return series.restated().map(|event| *event);
         }
         let holding = holding?;
-        let moved = holding.movement?;
+        let moved = holding.movement()?;
         let along = series.level_along(moved).filter(|_| moved.is_of_values());
         let news = |kind, after, outcome| {
             series.news_of(Progress {
                 kind,
-                index: holding.index,
+                index: holding.index(),
                 before: moved.before,
                 after,
                 outcome,
-                rarity: holding.rarity,
+                rarity: holding.rarity(),
                 furthest: None,
                 reaches: None,
                 ended: None,
@@ -198,9 +199,9 @@ impl Audit {
         if !holding.is_told
             && series.is_live()
             && let Some((level, true)) = along
-            && (series.newest()?.duration_since(holding.began?) <= RECENT)
+            && (series.newest()?.duration_since(holding.began()?) <= RECENT)
         {
-            let time = holding.began;
+            let time = holding.began();
             return Some(Event {
                 time,
                 ..news(moved.kind.kind()?, level, None)
@@ -208,7 +209,7 @@ impl Audit {
         }
         let (kind, readings) = lost?;
         match along {
-            Some((level, false)) if readings >= READINGS_TO_END.0 && holding.is_alerting => {
+            Some((level, false)) if readings >= READINGS_TO_END.0 && holding.is_alerting() => {
                 Some(news(kind, level, Some(Outcome::Reverted)))
             }
             _ if readings < READINGS_TO_END.1 => None,
@@ -224,18 +225,18 @@ impl Audit {
     fn lost_alert(&mut self, series: &Series, holding: &Holding) -> Option<(Kind, u64)> {
         let hash = series.key.stable_hash();
         // An alert beside related series is kept elsewhere, and repeats itself while it is open.
-        let is_from_before = self.began.is_some_and(|(_, seq)| holding.news <= seq);
-        let kind = match holding.is_alerting && !series.is_alerting() {
-            true => Some(own_kind(holding.movement)),
-            false => holding.related.filter(|_| is_from_before),
+        let is_from_before = self.began.is_some_and(|(_, seq)| holding.news() <= seq);
+        let kind = match holding.is_alerting() && !series.is_alerting() {
+            true => Some(own_kind(holding.movement())),
+            false => holding.related().filter(|_| is_from_before),
         };
         let Some(kind) = kind else {
             self.lost.remove(&hash);
             return None;
         };
-        let since = (holding.news, series.readings());
+        let since = (holding.news(), series.readings());
         let known = self.lost.entry(hash).or_insert(since);
-        if known.0 != holding.news {
+        if known.0 != holding.news() {
             *known = since;
         }
         Some((kind, series.readings().saturating_sub(known.1)))
@@ -249,7 +250,7 @@ fn own_kind(movement: Option<Movement>) -> Kind {
 
 /// The end of a member that the engine does not know.
 fn forgotten(holding: &Holding, now: i64) -> Option<Event> {
-    let key = holding.key.as_ref()?;
+    let key = holding.key()?;
     Some(Event {
         series: key.name().to_owned(),
         labels: key.labels().iter().cloned().collect(),

@@ -1,35 +1,70 @@
 //! What the incidents hold to be true of each series, for the engine to check against the series.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use jiff::Timestamp;
 use stepwatch::Kind;
 
 use super::Incidents;
-use super::part::{Movement, OWN, RELATED};
+use super::part::{Movement, OWN, Part, RELATED};
 use crate::types::event::Event;
 use crate::types::sample::SeriesKey;
 
 /// One series that is active in an open incident, or that settled in one which was only history.
+///
+/// It shares the incident's part, since an audit takes one for every member.
 pub struct Holding {
-    pub key: Option<SeriesKey>,
-    /// The `seq` of its latest event.
-    pub news: u64,
-    /// When it began to move.
-    pub began: Option<Timestamp>,
-    pub index: u64,
-    pub movement: Option<Movement>,
-    pub rarity: Option<f64>,
+    part: Arc<Part>,
     /// Whether the sinks have been told of the incident, as far as they are to be.
     pub is_told: bool,
-    pub is_silent: bool,
-    /// Whether its own alert is open, and the kind of one that is open beside related series.
-    pub is_alerting: bool,
-    pub related: Option<Kind>,
 }
 
 impl Holding {
+    /// Unpacks the key, which allocates.
+    pub fn key(&self) -> Option<SeriesKey> {
+        self.part.series()
+    }
+
+    /// The `seq` of its latest event.
+    pub fn news(&self) -> u64 {
+        self.part.news
+    }
+
+    /// When it began to move.
+    pub fn began(&self) -> Option<Timestamp> {
+        self.part.time
+    }
+
+    pub fn index(&self) -> u64 {
+        self.part.index.unwrap_or(0)
+    }
+
+    pub fn movement(&self) -> Option<Movement> {
+        self.part.movement
+    }
+
+    pub fn rarity(&self) -> Option<f64> {
+        self.part.rarity
+    }
+
     pub fn is_active(&self) -> bool {
-        self.is_silent || self.is_alerting || self.related.is_some()
+        self.part.is_active()
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.part.silent
+    }
+
+    /// Whether its own alert is open.
+    pub fn is_alerting(&self) -> bool {
+        self.part.alerting & OWN != 0
+    }
+
+    /// The kind of an alert that is open beside related series.
+    pub fn related(&self) -> Option<Kind> {
+        let (kind, _) = (RELATED.iter()).find(|(_, bit)| self.part.alerting & bit != 0)?;
+        kind.kind()
     }
 }
 
@@ -51,20 +86,8 @@ impl Incidents {
                 {
                     continue;
                 }
-                let related = RELATED.iter().find(|(_, bit)| part.alerting & bit != 0);
-                let holding = Holding {
-                    key: part.series(),
-                    news: part.news,
-                    began: part.time,
-                    index: part.index.unwrap_or(0),
-                    movement: part.movement,
-                    rarity: part.rarity,
-                    is_told,
-                    is_silent: part.silent,
-                    is_alerting: part.alerting & OWN != 0,
-                    related: related.and_then(|(kind, _)| kind.kind()),
-                };
-                holdings.insert(hash, holding);
+                let part = part.clone();
+                holdings.insert(hash, Holding { part, is_told });
             }
         }
         holdings
