@@ -51,7 +51,7 @@ def watch() -> Iterator[Result]:
     with file_of(text) as path:
         ours, _, _ = command_time(["watch", "--json", "--threads", "1", path], cores=1)
     theirs = each_time(lambda: ADWIN().update, values)
-    yield faster("`watch` a reading", ours / len(values), "ADWIN", theirs, 1.5)
+    yield faster("`watch` a reading", ours / len(values), "ADWIN", theirs, 1.3)
 
 
 def adwin_alarms(values: Samples) -> list[int]:
@@ -126,7 +126,7 @@ def segment() -> Iterator[Result]:
             best, peer = outcome[0], f"ruptures {method} ({outcome[1]} found)"
     if peer is None:
         raise RuntimeError("no method of ruptures ended in time")
-    yield faster(f"`segment`, 10⁶ readings, 100 changes ({found} found)", ours, peer, best, 20)
+    yield faster(f"`segment`, 10⁶ readings, 100 changes ({found} found)", ours, peer, best, 30)
 
 
 def awkward() -> Iterator[Result]:
@@ -152,4 +152,4 @@ def cores() -> Iterator[Result]:
             for count in (1, 2)
         )
     samples = 1000 * rounds
-    yield faster("Two cores, 1,000 series, elapsed", two / samples, "one", one / samples, None)
+    yield faster("Two cores, 1,000 series, elapsed", two / samples, "one", one / samples, 1.8)

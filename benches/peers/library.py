@@ -1,11 +1,12 @@
 """The rows that time the library, from the Rust benchmarks and the peers on their samples."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import condat_tv
 import focus_cpt
 import numpy as np
+from river.anomaly import HalfSpaceTrees
 from river.drift import ADWIN
 
 from measure import bench, call_time, each_time
@@ -51,6 +52,27 @@ def detector() -> Iterator[Result]:
     yield Result("Detector, a step every 10,000", duration(bench("detector", "detector/steps")[0]))
     kinds, _ = bench("detector", "detector/all-kinds")
     yield dearer("Detector, level, slope and spread", kinds, "level alone", ours, 3)
+
+
+def trees() -> Iterator[Result]:
+    """The whole detector against river's half-space trees, which also score every reading."""
+    ours, samples = bench("detector", "detector/quiet")
+    # The trees run in Python, so a part will do. It is 80 of their windows.
+    part = samples[:20_000]
+    limits = {"value": (float(part.min()), float(part.max()))}
+
+    def scorer() -> Callable[[float], float]:
+        model = HalfSpaceTrees(limits=limits, seed=1)
+
+        def update(value: float) -> float:
+            reading = {"value": value}
+            score: float = model.score_one(reading)
+            model.learn_one(reading)
+            return score
+
+        return update
+
+    yield faster("Detector a reading", ours, "half-space trees", each_time(scorer, part), None)
 
 
 def window() -> Iterator[Result]:

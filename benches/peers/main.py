@@ -26,6 +26,7 @@ ROWS: dict[str, Callable[[], Iterator[Result]]] = {
     "cold": library.cold,
     "warm": library.warm,
     "detector": library.detector,
+    "trees": library.trees,
     "watch": commands.watch,
     "delay": commands.delay,
     "segment": commands.segment,

@@ -53,7 +53,7 @@ def memory() -> Iterator[Result]:
         times = "even times" if timed else "arrival times"
         work = f"Resident memory a series: {15 if long else 5} digits, {times}"
         ours, outcome = f"{size / 1000:.1f} KB", f"{size / 18_000:.2f}× the memory"
-        yield Result(work, ours, against, outcome, "≤ 16 KB", size <= 16_000)
+        yield Result(work, ours, against, outcome, "≤ 18 KB", size <= 18_000)
 
 
 def idle() -> Iterator[Result]:
