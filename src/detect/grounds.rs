@@ -21,7 +21,7 @@ pub enum View {
     Roughness,
     /// The number of readings in a row that are the same.
     Repeats,
-    /// The readings since the series last crossed the middle of its usual range.
+    /// The readings for which the series has been at one end of its usual range.
     Dwell,
     /// The distance from what the cycle expects.
     Cycle,

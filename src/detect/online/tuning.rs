@@ -203,9 +203,9 @@ pub struct Tuning {
     pub very_rare: f64,
     /// A value that is learned so many times is usual. It follows from the 20 peaks of a tail.
     pub usual_after: u16,
-    /// The share of the range by which the series must cross its middle to end a dwell.
-    /// Convention.
-    pub hysteresis: f64,
+    /// The share of the range by which a series must cross its middle, and that makes each of the
+    /// ends at which it dwells. Recordings: cycles that stop.
+    pub hysteresis: f32,
 
     // Cycle
     /// A cycle by the clock is adopted when its error is below this share of that without one, and
@@ -329,7 +329,7 @@ pub const TUNING: Tuning = Tuning {
     of_resolution: 0.07,
     of_level: 0.001,
     noisy: 0.3,
-    crossings: 200.0,
+    crossings: 600.0,
     rough: 0.04,
     repeats: 32.0,
     most_readings: 2e4,

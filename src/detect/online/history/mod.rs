@@ -185,8 +185,8 @@ impl History {
         let [least, most] = self.newest_extremes();
         let rounding = f64::from(4.0 * f32::EPSILON) * (most - self.origin).abs();
         self.is_lost = self.count() < 256 && (most - least).max(self.resolution) < rounding;
-        let margin = TUNING.hysteresis * self.tails.level_range(4).unwrap_or(0.0);
-        self.working.middle = [self.centre() - margin, self.centre() + margin].map(|it| it as f32);
+        let range = self.tails.level_range(4).unwrap_or(0.0);
+        self.working.middle = [self.centre() as f32, range as f32];
         let (now, sizes) = (self.count(), self.sizes());
         let mut ended = self.tails.end_due_blocks(now, self.longest_block());
         while ended != 0 {

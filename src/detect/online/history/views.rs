@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::History;
 use super::ring::back;
-use super::summary::{Block, block_length, order};
+use super::summary::{BLOCK, Block, block_length, order};
 use super::tails::{NONE, Side, place};
 use crate::detect::grounds::View;
+use crate::detect::online::tuning::TUNING;
 
 /// The orders whose blocks make the spans from 16 to 256.
 pub const WINDOWS: usize = 3;
@@ -28,11 +29,13 @@ pub struct Working {
     pub gap: (u64, u64),
     /// The counts from which the spans of 1, 4, 16… readings are clear of gaps and past events.
     clear: [u64; WINDOWS + 2],
-    /// The levels below which the series is low and above which it is high, whether it was last
-    /// high, and the count at which it became so.
+    /// The middle of the usual range, and its width.
     pub middle: [f32; 2],
-    dwell: (bool, u64),
+    /// Whether the series was last above the middle, and how often it has crossed it.
+    is_high: bool,
     pub crossings: u8,
+    /// The readings for which it has been at the top of the range, and at the bottom.
+    dwell: [f32; 2],
     /// The latest slots less their forecasts, oldest first.
     residuals: [f32; 4],
     /// The levels that steps have reached, the most recent first.
@@ -57,6 +60,25 @@ impl Working {
                 *clear = now + 8 * block_length(order);
             }
         }
+    }
+
+    /// Takes the mean of a block, and gives the dwell times.
+    #[inline]
+    fn dwell(&mut self, mean: f32) -> [f32; 2] {
+        let [middle, range] = self.middle;
+        let distance = mean - middle;
+        if (distance > 0.0) != self.is_high && distance.abs() > TUNING.hysteresis * range {
+            (self.is_high, self.crossings) = (!self.is_high, self.crossings.saturating_add(1));
+        }
+        for (dwell, distance) in self.dwell.iter_mut().zip([distance, -distance]) {
+            let is_at_end = distance > (0.5 - TUNING.hysteresis) * range;
+            *dwell = if is_at_end {
+                *dwell + BLOCK as f32
+            } else {
+                0.0
+            };
+        }
+        self.dwell
     }
 
     /// Notes a step, and returns the distance of its new level from the nearest earlier one.
@@ -151,16 +173,7 @@ impl History {
             };
             tails.observe(const { place(View::Edge, 20) }, edges);
         }
-        let ([low, high], (is_high, since)) = (self.working.middle, &mut self.working.dwell);
-        if if *is_high { mean < low } else { mean > high } {
-            (*is_high, *since) = (!*is_high, now);
-            self.working.crossings = self.working.crossings.saturating_add(1);
-        }
-        let dwell = (now - *since) as f32;
-        tails.observe(
-            const { place(View::Dwell, 16) },
-            if *is_high { [dwell, 0.0] } else { [0.0, dwell] },
-        );
+        tails.observe(const { place(View::Dwell, 16) }, self.working.dwell(mean));
         for order in 0..orders {
             if order < WINDOWS && now >= self.working.clear[order + 2] {
                 self.view_window(order);

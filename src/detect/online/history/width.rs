@@ -17,6 +17,8 @@ pub struct Sizes {
     level: f64,
     /// Whether its moves mostly cancel out, and do not add up.
     is_noisy: bool,
+    /// The typical move when it is at its smoothest.
+    noise: f64,
     rounding: f64,
 }
 
@@ -49,6 +51,7 @@ impl History {
             level: (self.origin * self.per_unit + centre).abs()
                 * (1.0 - of_range * f64::from(is_noisy)),
             is_noisy,
+            noise,
             rounding: f64::from(4.0 * f32::EPSILON) * centre.abs(),
         }
     }
@@ -61,6 +64,7 @@ impl History {
                 resolution,
                 level,
                 is_noisy,
+                noise,
                 rounding,
             },
             (view, span),
@@ -88,7 +92,7 @@ impl History {
                     .tails
                     .level_range(span)
                     .map_or(range, |it| it.clamp(0.3 * range, range));
-                TUNING.of_range * range + least.max(0.5 * resolution)
+                TUNING.of_range * range + least.max(0.5 * resolution).max(0.3 * noise)
             }
             View::Edge => {
                 1.5 * width + 0.05 * self.base(const { place(View::Contrast, 1) }, true).abs()
@@ -104,7 +108,7 @@ impl History {
             View::Repeats => base.abs() * base.abs().sqrt() + TUNING.repeats,
             View::Dwell => self
                 .regular_dwell(side)
-                .map_or(f64::MAX, |long| 0.1 * long + 8.0),
+                .map_or(f64::MAX, |long| 0.08 * long + 4.0),
             View::Slope => width / 256.0,
             View::Spread => TUNING.of_range,
             View::Contrast | View::Step | View::NewLevel => width,
@@ -121,14 +125,12 @@ impl History {
         })
     }
 
-    /// The usual dwell on a side, if the series leaves both again and again at about one pace.
+    /// The usual dwell at an end of the range, if the series stays there again and again for about
+    /// as long.
     fn regular_dwell(&self, side: Side) -> Option<f64> {
-        let long = |rises| {
-            let peaks = self.tails.tail(Side { rises, ..side }).peaks();
-            let [long, short] = [1, 5].map(|sixths| peaks.get(peaks.len() * sixths / 6).copied());
-            long.filter(|&long| short > Some(0.7 * long)).map(f64::from)
-        };
-        long(!side.rises).and(long(side.rises))
+        let peaks = self.tails.tail(side).peaks();
+        let [long, short] = [1, 5].map(|sixths| peaks.get(peaks.len() * sixths / 6).copied());
+        (long.filter(|&long| short > Some(16f32.max(0.6 * long)))).map(f64::from)
     }
 
     /// Brings the triggers of a view up to date with its tails.

@@ -101,7 +101,7 @@ fn an_alert_names_what_was_expected_and_ends_when_its_series_is_forgotten() {
         let blamed = Vec::from_iter(rig.of_kind(kind).into_iter().filter(|it| !it.explained));
         assert_eq!(
             Vec::from_iter(blamed.iter().map(|it| it.key())),
-            [heat.clone()]
+            std::slice::from_ref(&heat)
         );
         assert!(
             blamed[0].reason.as_ref().unwrap().contains(words),
