@@ -290,6 +290,10 @@ impl Batch {
             *slot = self.series.len() as u32;
             self.series.push(series.clone());
         }
+        if self.readings.len() == 4 {
+            // A batch that is more than one small message is mostly far larger.
+            self.readings.reserve(252);
+        }
         self.readings.push(Reading {
             series: *slot,
             value: if value.is_finite() { value } else { f64::NAN },

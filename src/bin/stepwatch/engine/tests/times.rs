@@ -62,9 +62,13 @@ fn arrival_times_label_events_and_change_nothing_else() {
         live.push_untimed("a", arriving(arrival(row)), &[*value]);
     }
     assert_eq!(seconds(changes(&live.events)[1]).0, Some(arrival(600)));
-    let untimed = |event| Event {
+    let untimed = |event: Event| Event {
         time: None,
         detected_time: None,
+        progress: (event.progress).map(|news| crate::types::event::Progress {
+            ended: None,
+            ..news
+        }),
         ..event
     };
     assert_eq!(
